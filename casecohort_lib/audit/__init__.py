@@ -1,0 +1,1 @@
+"""Stored results: what was made from what, and whether it still holds."""

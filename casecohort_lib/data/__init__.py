@@ -1,0 +1,1 @@
+"""Files, value spellings, schemas and formulas."""

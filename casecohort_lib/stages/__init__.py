@@ -1,0 +1,1 @@
+"""The stages: pure functions of earlier tables and of their own settings."""
