@@ -1,0 +1,81 @@
+"""Array types, and the small pieces of linear algebra that every model here needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from casecohort_lib.stats import tolerances
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
+    """Sum the rows of values (n, k) or (n,) within groups, giving (groups, k) or (groups,)."""
+    if values.ndim == 1:
+        return np.asarray(np.bincount(group, values, groups), dtype=np.float64)
+    sums = np.empty((groups, values.shape[1]), order="F")
+    for column in range(values.shape[1]):
+        sums[:, column] = np.bincount(group, values[:, column], groups)
+    return sums
+
+
+def take_rows(values: Floats, rows: Ints) -> Floats:
+    """values[rows] for (n, k), with each column contiguous, as the column-wise sums prefer."""
+    return np.take(values.T, rows, axis=1).T
+
+
+def product(tall: Floats, small: Floats) -> Floats:
+    """tall (n, k) @ small (k, m), with each column contiguous."""
+    return (small.T @ tall.T).T
+
+
+def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floats, Floats]:
+    """Return the columns of (n, k) centred and scaled over the used rows, the centre, the scale.
+
+    Unused rows, whatever they held, and constant columns come back as 0.
+    """
+    scaled = np.array(values, dtype=np.float64, order="F")
+    unused = np.empty(0, dtype=np.intp) if used is None else np.flatnonzero(~used)
+    count = max(len(scaled) - len(unused), 1)
+    scaled[unused] = 0
+    centre = scaled.sum(axis=0) / count
+    scaled -= centre
+    scaled[unused] = 0
+    scale = np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / count)
+    constant = scale <= tolerances.CONSTANT * np.abs(centre)
+    scale[constant] = 1
+    scaled *= np.where(constant, 0, 1 / scale)
+    return scaled, centre, scale
+
+
+def independent_columns(gram: Floats, size: float) -> Bools:
+    """Mark each column that the marked columns before it do not determine.
+
+    `gram` is the columns' cross-product matrix, and `size` what a healthy diagonal entry would be.
+    """
+    floor = tolerances.COLLINEAR * np.maximum(gram.diagonal(), size)
+    try:
+        if (np.linalg.cholesky(gram).diagonal() ** 2 > floor).all():
+            return np.ones(len(gram), dtype=bool)
+    except np.linalg.LinAlgError:
+        pass
+    residual = gram.copy()
+    keep = np.zeros(len(gram), dtype=bool)
+    for column in range(len(gram)):
+        pivot = residual[column, column]
+        if pivot > floor[column]:
+            keep[column] = True
+            residual -= np.outer(residual[:, column], residual[column] / pivot)
+    return keep
+
+
+def entangled_columns(gram: Floats, keep: Bools) -> Bools:
+    """Mark the columns left out of `keep`, and the kept ones that add up to them."""
+    entangled = ~keep
+    if keep.any() and entangled.any():
+        loadings = np.linalg.solve(gram[np.ix_(keep, keep)], gram[np.ix_(keep, ~keep)])
+        entangled[keep] = np.abs(loadings).max(axis=1) > tolerances.COLLINEAR**0.5
+    return entangled

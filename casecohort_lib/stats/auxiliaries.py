@@ -1,0 +1,74 @@
+"""Auxiliary variables from the imputed cohort (section 4.1). Raking adds the constant 1."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.cox import CoxFit, CoxOutcome, PartialLikelihood, fit_cox
+from casecohort_lib.stats.hazard import BaselineHazard
+from casecohort_lib.stats.raking import Auxiliaries, RakingOutcome, rake
+from casecohort_lib.stats.risk_sets import RiskSets
+from casecohort_lib.stats.sample import Sample
+
+Method = Literal["shin", "breslow", "breslow_lumley"]
+Step = Literal["imputed cohort", "first raking", "first fit"]
+
+
+def construct(
+    method: Method,
+    cohort: RiskSets,
+    imputed: Floats,
+    sample: Sample,
+    phase_two: Ints,
+    intervals: Floats,
+    heed: Callable[[Step, CoxOutcome | RakingOutcome], None],
+) -> Floats:
+    """Breslow's columns, one for each term, and then the method's own for each interval.
+
+    `imputed` is (cohort, terms), and `phase_two` the sample's rows in it. Each solver's outcome
+    goes to `heed`, which raises if it will not do.
+    """
+    # Scoped, so that the cohort's fit is freed before the columns are put together.
+    on_beta, on_hazards = _cohort_influences(
+        cohort, imputed, sample.efron, intervals if method == "breslow_lumley" else None, heed
+    )
+    if method == "breslow" or not len(intervals):
+        return on_beta
+    if on_hazards is not None:
+        return np.vstack([on_beta.T, on_hazards.T]).T
+    raking = rake(Auxiliaries.of(on_beta, phase_two), sample.design.weights)
+    heed("first raking", raking)
+    first = fit_cox(replace(sample, calibration=raking.calibration).likelihood)
+    heed("first fit", first)
+    predictor = imputed @ np.where(first.estimable, first.fit.beta, 0)
+    relative_hazard = np.exp(predictor - predictor.mean())  # raking ignores a constant factor
+    columns = np.empty((len(imputed), on_beta.shape[1] + len(intervals)), order="F")
+    columns[:, : on_beta.shape[1]] = on_beta
+    for column, interval in zip(columns.T[on_beta.shape[1] :], intervals, strict=True):
+        np.multiply(cohort.follow_up.time_at_risk(*interval), relative_hazard, out=column)
+    return columns
+
+
+def _cohort_influences(
+    cohort: RiskSets,
+    imputed: Floats,
+    efron: bool,
+    intervals: Floats | None,
+    heed: Callable[[Step, CoxOutcome], None],
+) -> tuple[Floats, Floats | None]:
+    """The influences of the unweighted fit to the imputed cohort, on β and on Λ0."""
+    outcome = fit_cox(PartialLikelihood(cohort, imputed, np.ones(len(imputed)), efron))
+    heed("imputed cohort", outcome)
+    fit = outcome.fit
+    if outcome.runaway.any():
+        fit = CoxFit(fit.state, fit.beta, fit.free & ~outcome.runaway)
+    on_beta = fit.derivatives().total()
+    if intervals is None or not len(intervals):
+        return on_beta, None
+    # Taken at the mean covariates: beside the influences on β, that spans the same space as at 0.
+    baseline = BaselineHazard.of(cohort, imputed, np.ones(len(imputed)), fit.beta)
+    direct = np.hstack([(z + a).formed() for z, a in baseline.derivatives(intervals)])
+    return on_beta, direct - on_beta @ baseline.cumulative(intervals)[1].T

@@ -1,0 +1,98 @@
+"""A subjects × estimates matrix that need not be formed.
+
+A subject pulls on the hazard of their own baseline stratum directly, and on every other one
+through a few shared quantities (auxiliaries, phase-three weights). With thousands of strata the
+matrix is therefore kept as a sparse part plus thin products, and costs stay linear.
+"""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product, take_rows
+
+Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
+
+
+def _one_in_each_row(values: Floats, column: Ints, columns: int) -> Matrix:
+    from scipy.sparse import csr_array
+
+    return csr_array((values, column, np.arange(len(values) + 1)), shape=(len(values), columns))
+
+
+def _dense(matrix: Matrix) -> Floats:
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The matrix `own + Σ features @ loadings`. If `own` is dense, it is the whole matrix."""
+
+    own: Matrix
+    products: tuple[tuple[Matrix, Matrix], ...] = ()
+
+    @classmethod
+    def by_stratum(cls, values: Floats, stratum: Ints, strata: int) -> "Columns":
+        """Each subject's value in the column of their stratum."""
+        return cls(_one_in_each_row(values, stratum, strata))
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self.own, np.ndarray)
+
+    def formed(self) -> Floats:
+        return sum((_dense(f @ loadings) for f, loadings in self.products), _dense(self.own))
+
+    def plus_product(self, features: Floats, loadings: Floats) -> "Columns":
+        if self.is_dense:
+            return Columns(self.own + product(features, loadings))
+        return Columns(self.own, (*self.products, (features, loadings)))
+
+    def __add__(self, other: "Columns") -> "Columns":
+        merged = {id(loadings): (features, loadings) for features, loadings in self.products}
+        for features, loadings in other.products:
+            known = merged.get(id(loadings))
+            merged[id(loadings)] = (features if known is None else known[0] + features, loadings)
+        return Columns(self.own + other.own, tuple(merged.values()))
+
+    def times(self, factor: Floats) -> "Columns":
+        """Each row multiplied by its factor."""
+        column = factor[:, None]
+        return Columns(self.own * column, tuple((f * column, each) for f, each in self.products))
+
+    def sums(self, group: Ints, groups: int) -> "Columns":
+        """The rows summed within groups."""
+        if self.is_dense:
+            return Columns(group_sums(self.own, group, groups))
+        adder = _one_in_each_row(np.ones(len(group)), group, groups).T
+        return Columns(adder @ self.own, tuple((adder @ f, each) for f, each in self.products))
+
+    def spread(self, group: Ints) -> "Columns":
+        """From a row for each group, the row of each subject's group."""
+        if self.is_dense:
+            return Columns(take_rows(self.own, group))
+        picker = _one_in_each_row(np.ones(len(group)), group, self.own.shape[0])
+        nothing = type(picker)((len(group), self.own.shape[1]))
+        shared = tuple((picker @ features, loadings) for features, loadings in self.products)
+        return Columns(nothing, (*shared, (picker, self.own)))
+
+    def against(self, features: Floats) -> Floats:
+        """features' @ self, for features (subjects, k): (k, estimates)."""
+        parts = (_dense((features.T @ f) @ loadings) for f, loadings in self.products)
+        return sum(parts, _dense(features.T @ self.own))
+
+    def cross(self, other: "Columns", weights: Floats | None = None) -> Floats:
+        """Σᵢ weightᵢ·selfᵢ·otherᵢ'. If self is not dense, only the diagonal of that."""
+        weighted = self if weights is None else self.times(weights)
+        if self.is_dense:
+            return other.against(weighted.own)
+        diagonal = (weighted.own * other.own).sum(axis=0)
+        for side, rest in ((weighted, other), (other, weighted)):
+            for features, loadings in side.products:
+                diagonal = diagonal + (loadings * (features.T @ rest.own)).sum(axis=0)
+        for pair in ((left, right) for left in weighted.products for right in other.products):
+            # With the dense factor outside, no intermediate is larger than its loadings.
+            outer, inner = pair if isinstance(pair[0][0], np.ndarray) else pair[::-1]
+            diagonal = diagonal + (outer[1] * ((outer[0].T @ inner[0]) @ inner[1])).sum(axis=0)
+        return np.asarray(diagonal, dtype=np.float64)

@@ -1,0 +1,240 @@
+"""The weighted partial likelihood: its maximum, and each subject's pull on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import (
+    Bools,
+    Floats,
+    entangled_columns,
+    group_sums,
+    independent_columns,
+    product,
+    standardise,
+    take_rows,
+)
+from casecohort_lib.stats.newton import maximise
+from casecohort_lib.stats.risk_sets import RiskSets
+
+
+class PartialLikelihood:
+    """Covariates (subjects, terms) with weights on events and, if they differ, on risk sets.
+
+    A subject of weight 0 plays no part, whatever their covariates hold: so fits that lose
+    different subjects share one `RiskSets`. The likelihood is a sum over *steps*. Under Breslow's
+    rule a step is an event time; under Efron's, each of d tied events is a step, and the k-th
+    leaves out the share k/d of the tied cases.
+    """
+
+    def __init__(
+        self,
+        risk_sets: RiskSets,
+        covariates: Floats,
+        weights: Floats,
+        efron: bool = False,
+        risk_weights: Floats | None = None,
+    ) -> None:
+        self.risk_sets = risk_sets
+        self.risk_weights = weights if risk_weights is None else risk_weights
+        event_weights = weights[risk_sets.cases]
+        if risk_weights is not None:
+            someone_at_risk = risk_sets.totals(risk_weights)[risk_sets.case_time] > 0
+            event_weights = event_weights * someone_at_risk
+        counted = event_weights > 0
+        self.cases = risk_sets.cases[counted]
+        self.case_time = risk_sets.case_time[counted]
+        self.event_weights = event_weights[counted]
+
+        self.used = self.risk_weights > 0
+        self.used[self.cases] = True
+        self.covariates, _, self.scale = standardise(covariates, self.used)
+        self._centre_within_strata()
+        self.case_covariates = take_rows(self.covariates, self.cases)
+        self.event_total = self.event_weights @ self.case_covariates
+
+        self.tied = np.bincount(self.case_time, minlength=len(risk_sets.times))
+        self.step_time = np.flatnonzero(self.tied)
+        self.step_weight = self.by_event_time(self.event_weights)[self.step_time]
+        self.step_share: Floats | None = None
+        if efron and (self.tied > 1).any():
+            steps = self.tied[self.step_time]
+            self.step_time = np.repeat(self.step_time, steps)
+            self.step_weight = np.repeat(self.step_weight / steps, steps)
+            order = np.arange(len(self.step_time)) - np.repeat(np.cumsum(steps) - steps, steps)
+            self.step_share = order / self.tied[self.step_time]
+
+    def _centre_within_strata(self) -> None:
+        """Differences between strata carry no information, and would only cost digits."""
+        follow_up = self.risk_sets.follow_up
+        if follow_up.stratum is not None and follow_up.strata > 1:
+            sums = group_sums(self.covariates, follow_up.stratum, follow_up.strata)
+            sizes = np.bincount(follow_up.stratum, self.used, follow_up.strata)
+            self.covariates -= take_rows(sums / np.maximum(sizes, 1)[:, None], follow_up.stratum)
+            self.covariates[~self.used] = 0
+
+    def by_event_time(self, case_values: Floats) -> Floats:
+        return group_sums(case_values, self.case_time, len(self.risk_sets.times))
+
+    def by_step_time(self, step_values: Floats) -> Floats:
+        return group_sums(step_values, self.step_time, len(self.risk_sets.times))
+
+    def at(self, point: Floats) -> "CoxState":
+        """The likelihood at coefficients of the standardised covariates."""
+        return CoxState(self, point)
+
+
+class CoxState:
+    """Risk-set sums at one point, on the scale of the standardised covariates."""
+
+    def __init__(self, model: PartialLikelihood, point: Floats) -> None:
+        self.model = model
+        predictor = model.covariates @ point
+        predictor -= predictor.max()
+        self.relative_hazard = np.exp(predictor)
+        weighted = model.risk_weights * self.relative_hazard
+        moments = model.covariates * weighted[:, None]
+        total = model.risk_sets.totals(weighted)[model.step_time]
+        first_moment = take_rows(model.risk_sets.totals(moments), model.step_time)
+        if model.step_share is not None:
+            total -= model.step_share * model.by_event_time(weighted[model.cases])[model.step_time]
+            tied_moment = model.by_event_time(take_rows(moments, model.cases))
+            first_moment -= model.step_share[:, None] * take_rows(tied_moment, model.step_time)
+        self.mean = first_moment / total[:, None]
+        self.hazard = model.step_weight / total
+        self.cumulative_hazard = self._integrals(self.hazard[:, None])
+
+        self.value = float(
+            model.event_weights @ predictor[model.cases] - model.step_weight @ np.log(total)
+        )
+        self.gradient = model.event_total - model.step_weight @ self.mean
+        moments *= self.cumulative_hazard
+        self.information = self._information(moments, model.step_weight)
+
+    def _integrals(self, increments: Floats) -> Floats:
+        """Each subject's sum of increments (steps, k) over the steps at which they are at risk."""
+        model = self.model
+        sums = model.risk_sets.integrals(model.by_step_time(increments))
+        if model.step_share is not None:
+            left_out = model.by_step_time(increments * model.step_share[:, None])
+            sums[model.cases] -= left_out[model.case_time]
+        return sums
+
+    def _information(self, expected_moments: Floats, step_weight: Floats) -> Floats:
+        """Σ dÑ·(S2/S0 − EE'), with the first sum taken over subjects, so S2 is never formed."""
+        between_times = (self.mean * step_weight[:, None]).T @ self.mean
+        return expected_moments.T @ self.model.covariates - between_times
+
+    def timed_information(self, multiplier: Floats) -> Floats:
+        """The information with each event time's share multiplied by multiplier (times,)."""
+        model = self.model
+        step = multiplier[model.step_time]
+        expected = self._integrals((self.hazard * step)[:, None])
+        expected *= (model.risk_weights * self.relative_hazard)[:, None]
+        return self._information(model.covariates * expected, model.step_weight * step)
+
+    @cached_property
+    def schoenfeld(self) -> Floats:
+        """Xᵢ − E at each counted case's own event: (cases, terms)."""
+        model = self.model
+        mean = take_rows(model.by_step_time(self.mean), model.case_time)
+        if model.step_share is not None:
+            mean /= model.tied[model.case_time, None]
+        return model.case_covariates - mean
+
+    def risk_residuals(self, multiplier: Floats | None = None) -> Floats:
+        """−∫ (Xᵢ − E)·Yᵢ·exp(β'Xᵢ)·dÑ/S0, the score's derivative in i's risk-set weight."""
+        hazard, cumulative = self.hazard[:, None], self.cumulative_hazard
+        if multiplier is not None:
+            hazard = hazard * multiplier[self.model.step_time, None]
+            cumulative = self._integrals(hazard)
+        residuals = self._integrals(self.mean * hazard)
+        for residual, covariate in zip(residuals.T, self.model.covariates.T, strict=True):
+            residual -= covariate * cumulative[:, 0]
+        residuals *= (self.relative_hazard * self.model.used)[:, None]
+        return residuals
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """An estimate's derivatives in each subject's risk-set weight and each case's event weight."""
+
+    model: PartialLikelihood
+    risk: Floats  # (subjects, estimates)
+    event: Floats  # (counted cases, estimates)
+
+    def total(self) -> Floats:
+        """z, the derivative in a weight that stands on risk sets and events alike."""
+        total = self.risk.copy(order="F")
+        total[self.model.cases] += self.event
+        return total
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """The maximum over the `free` terms; the others are held at 0."""
+
+    state: CoxState
+    beta: Floats
+    free: Bools
+
+    @classmethod
+    def at(cls, model: PartialLikelihood, beta: Floats, free: Bools) -> "CoxFit":
+        """The fit whose coefficients are known already."""
+        return cls(model.at(beta * model.scale), beta, free)
+
+    @cached_property
+    def inverse_information(self) -> Floats:
+        inverse = np.zeros_like(self.state.information)
+        block = np.ix_(self.free, self.free)
+        inverse[block] = np.linalg.inv(self.state.information[block])
+        return inverse
+
+    def derivatives(self) -> Derivatives:
+        """z(β) = I⁻¹ ∫ (Xᵢ − E)(dNᵢ − Yᵢ·exp(β'Xᵢ)·dÑ/S0), in the covariates' own units."""
+        model = self.state.model
+        to_beta = self.inverse_information / model.scale
+        risk = product(self.state.risk_residuals(), to_beta)
+        return Derivatives(model, risk, self.state.schoenfeld @ to_beta)
+
+
+@dataclass(frozen=True)
+class CoxOutcome:
+    """A fit, with the terms for which it gives no estimate."""
+
+    fit: CoxFit
+    iterations: int
+    decrement: float
+    settled: bool  # if not, no coefficient can be trusted
+    constant: Bools  # no variation inside any risk set
+    collinear: Bools
+    runaway: Bools  # heading for ±∞: separation
+
+    @property
+    def estimable(self) -> Bools:
+        return ~(self.constant | self.collinear | self.runaway) & self.settled
+
+
+def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome:
+    """Maximise the partial likelihood. Callers must heed `estimable`."""
+    point = np.zeros(len(model.scale)) if start is None else start * model.scale
+    state = model.at(point)
+    events = float(model.step_weight.sum())
+    free = independent_columns(state.information, events)
+    if start is not None and not free.all():
+        return fit_cox(model)
+    constant = np.zeros_like(free)
+    for term in np.flatnonzero(~free):
+        constant[term] = not independent_columns(state.information[[term]][:, [term]], events)[0]
+    collinear = entangled_columns(state.information, free) & ~constant
+    solution = maximise(model.at, point, free, state)
+    return CoxOutcome(
+        CoxFit(solution.state, solution.point / model.scale, free),
+        solution.iterations,
+        solution.decrement,
+        solution.settled,
+        constant,
+        collinear,
+        solution.runaway & free,
+    )

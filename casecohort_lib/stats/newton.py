@@ -1,0 +1,105 @@
+"""One damped Newton solver for the Cox, raking and logistic models, which are all concave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from casecohort_lib.stats import tolerances
+from casecohort_lib.stats.arrays import Bools, Floats
+
+
+class Curvature(Protocol):
+    """An objective at one point: its value, gradient (k,) and negated Hessian (k, k)."""
+
+    @property
+    def value(self) -> float: ...
+    @property
+    def gradient(self) -> Floats: ...
+    @property
+    def information(self) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    value: float
+    gradient: Floats
+    information: Floats
+
+
+State = TypeVar("State", bound=Curvature)
+
+
+@dataclass(frozen=True)
+class Solution(Generic[State]):
+    """Where the solver stopped.
+
+    `runaway` marks coordinates that were still moving. With `settled`, the objective had reached
+    its supremum all the same, so the other coordinates are at their limits.
+    """
+
+    point: Floats
+    state: State
+    iterations: int
+    decrement: float
+    settled: bool
+    runaway: Bools
+
+    @property
+    def converged(self) -> bool:
+        return self.settled and not self.runaway.any()
+
+
+def maximise(
+    evaluate: Callable[[Floats], State],
+    point: Floats,
+    free: Bools | None = None,
+    state: State | None = None,
+) -> Solution[State]:
+    """Maximise over the free coordinates, from `point` (whose `state` may be known already).
+
+    Coordinates must be on the scale of standardised columns, since steps are judged by length.
+    """
+    moving = np.arange(len(point)) if free is None else np.flatnonzero(free)
+    state = state or evaluate(point)
+    step = np.zeros(len(point))
+    decrement = last_length = np.inf
+    iteration = 0
+    for iteration in range(tolerances.ITERATIONS):
+        try:
+            proposal = np.linalg.solve(state.information[moving][:, moving], state.gradient[moving])
+        except np.linalg.LinAlgError:
+            break
+        if not np.isfinite(proposal).all():
+            break
+        step[moving] = proposal
+        decrement = abs(float(state.gradient @ step))
+        length = float(np.abs(step).max(initial=0))
+        arrived = decrement < tolerances.CONVERGED and length < tolerances.RUNAWAY_STEP
+        if arrived or (decrement < tolerances.FLAT and length > last_length / 2):
+            runaway = np.abs(step) > tolerances.RUNAWAY_STEP
+            return Solution(point, state, iteration, decrement, True, runaway)
+        advanced = _advance(evaluate, point, step, state.value)
+        if advanced is None:
+            break
+        point, state = advanced
+        last_length = length
+    runaway = np.abs(step) >= np.abs(step).max(initial=0) / 100
+    return Solution(point, state, iteration, decrement, False, runaway)
+
+
+def _advance(
+    evaluate: Callable[[Floats], State], point: Floats, step: Floats, value: float
+) -> tuple[Floats, State] | None:
+    """Halve the step until the objective does not fall by more than its rounding error."""
+    floor = value - 1e-12 * (abs(value) + 1)
+    # Far from the maximum the curvature can all but vanish, and the full step overshoot wildly.
+    step = step * min(1.0, (10 + np.abs(point).max()) / np.abs(step).max())
+    for _ in range(tolerances.HALVINGS):
+        with np.errstate(all="ignore"):
+            state = evaluate(point + step)
+        if floor <= state.value < np.inf and np.isfinite(state.information).all():
+            return point + step, state
+        step = step / 2
+    return None

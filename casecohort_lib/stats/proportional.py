@@ -1,0 +1,67 @@
+"""Checks of proportional hazards: does a coefficient drift with time?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product
+from casecohort_lib.stats.cox import CoxFit, Derivatives
+from casecohort_lib.stats.sample import Sample
+from casecohort_lib.stats.variance import design_based
+
+
+def time_trend_scores(sample: Sample, fit: CoxFit) -> Floats:
+    """For each term, the score of adding term × time over its design-based standard error.
+
+    The score's influence is its derivative in a subject's weight, less what passes through β.
+    NaN where events fall at one time alone.
+    """
+    state = fit.state
+    model = state.model
+    time = model.risk_sets.times
+    time = time - np.average(time[model.case_time], weights=model.event_weights)
+    if len(np.unique(time[model.case_time])) < 2:
+        return np.full(len(fit.beta), np.nan)
+    timed = state.schoenfeld * time[model.case_time, None]
+    through_beta = fit.inverse_information @ state.timed_information(time)
+    derivatives = Derivatives(
+        model,
+        state.risk_residuals(time) - product(state.risk_residuals(), through_beta),
+        timed - state.schoenfeld @ through_beta,
+    )
+    variance = design_based(sample.covariance(sample.influences(derivatives))).diagonal()
+    return model.event_weights @ timed / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+@dataclass(frozen=True)
+class BinnedResiduals:
+    """Scaled Schoenfeld residuals plus β, averaged in bins of time: β(t), roughly."""
+
+    time: Floats  # (bins,), the mean event time
+    events: Ints
+    coefficient: Floats  # (bins, terms)
+    std_error: Floats  # from the spread of residuals inside the bin; for the eye, not for tests
+
+
+def binned_residuals(fit: CoxFit, most: int = 10, least_events: int = 10) -> BinnedResiduals:
+    """Bins hold about equally many events, and at least `least_events`: none shows a person."""
+    model = fit.state.model
+    time, weights = model.risk_sets.times[model.case_time], model.event_weights
+    bins = min(most, len(time) // least_events)
+    if not bins:
+        nothing = np.empty((0, len(fit.beta)))
+        return BinnedResiduals(np.empty(0), np.empty(0, dtype=np.intp), nothing, nothing)
+    # Tied events stay together, so a bin is closed at the first new time after it has filled.
+    ordered = np.sort(time)
+    edges, start = [], 0
+    while (stop := start + len(time) // bins) <= len(time) - least_events:
+        start = int(np.searchsorted(ordered, ordered[stop - 1], "right"))
+        if len(time) - start >= least_events:
+            edges.append(ordered[start])
+    group, bins = np.searchsorted(edges, time, "right"), len(edges) + 1
+    scaled = fit.state.schoenfeld @ fit.inverse_information * (weights.sum() / model.scale)
+    share = (weights / group_sums(weights, group, bins)[group])[:, None]
+    mean = group_sums(scaled * share, group, bins)
+    variance = group_sums(((scaled - mean[group]) * share) ** 2, group, bins)
+    centre = group_sums(time * share[:, 0], group, bins)
+    return BinnedResiduals(centre, np.bincount(group), mean + fit.beta, np.sqrt(variance))

@@ -1,0 +1,113 @@
+"""Raking: w* = w·exp(η'A), such that the weighted sample gives the cohort's totals of A."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from casecohort_lib.stats import tolerances
+from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns, take_rows
+from casecohort_lib.stats.newton import Quadratic, maximise
+
+_BLOCK_ROWS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Auxiliaries:
+    """The constant 1 and the auxiliaries, standardised over the cohort.
+
+    Influence columns are tiny and a calendar year is nearly constant; standardised, both are well
+    behaved, and the cohort's totals are (N, 0, ..., 0). Subjects outside phase two enter the
+    variance only through their cross-products.
+    """
+
+    sample: Floats  # (phase two, 1 + columns)
+    outside_gram: Floats
+    cohort_size: int
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, cohort: Floats, phase_two: Ints) -> "Auxiliaries":
+        """From the raw columns (cohort, columns), without the constant."""
+        size, count = cohort.shape
+        centre = cohort.mean(axis=0)
+        gram = np.zeros((count + 1, count + 1))
+        for start in range(0, size, _BLOCK_ROWS):
+            block = cohort[start : start + _BLOCK_ROWS] - centre
+            gram[1:, 1:] += block.T @ block
+        scale = np.sqrt(gram.diagonal()[1:] / size)
+        scale[scale <= tolerances.CONSTANT * np.abs(centre)] = np.inf
+        gram[1:, 1:] /= np.outer(scale, scale)
+        gram[0, 0] = size
+        sample = np.ones((len(phase_two), count + 1), order="F")
+        sample[:, 1:] = (take_rows(cohort, phase_two) - centre) / scale
+        return cls(sample, gram - sample.T @ sample, size, centre, scale)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Calibrated weights over phase two (0 outside phase three), and the columns they match."""
+
+    auxiliaries: Auxiliaries
+    kept: Bools
+    weights: Floats
+
+    @cached_property
+    def columns(self) -> Floats:
+        return np.asfortranarray(self.auxiliaries.sample[:, self.kept])
+
+    @cached_property
+    def outside_gram(self) -> Floats:
+        return self.auxiliaries.outside_gram[np.ix_(self.kept, self.kept)]
+
+    @cached_property
+    def weighted_columns(self) -> Floats:
+        return self.columns * self.weights[:, None]
+
+    @cached_property
+    def gram(self) -> Floats:
+        return self.weighted_columns.T @ self.columns
+
+    def fitted(self, cohort: Floats, loadings: Floats) -> Floats:
+        """Γ'A for the raw columns (cohort, columns), given Γ (kept, estimates)."""
+        slopes = np.zeros((len(self.kept), loadings.shape[1]))
+        slopes[self.kept] = loadings
+        slopes[1:] /= self.auxiliaries.scale[:, None]
+        fitted: Floats = slopes[1:].T @ cohort.T
+        fitted += (slopes[0] - self.auxiliaries.centre @ slopes[1:])[:, None]
+        return fitted.T
+
+
+@dataclass(frozen=True)
+class RakingOutcome:
+    calibration: Calibration
+    iterations: int
+    decrement: float
+    unmatched: Bools  # columns, the constant first, whose totals no positive weights reach
+
+
+def rake(auxiliaries: Auxiliaries, weights: Floats) -> RakingOutcome:
+    """Solve the calibration equation (section 4.1). Callers must heed `unmatched`."""
+    columns = auxiliaries.sample
+    target = np.zeros(columns.shape[1])
+    target[0] = auxiliaries.cohort_size
+
+    def raked(eta: Floats) -> Floats:
+        return weights * np.exp(np.where(weights > 0, columns @ eta, 0))
+
+    def dual(eta: Floats) -> Quadratic:
+        current = raked(eta)
+        gram = (columns * current[:, None]).T @ columns
+        return Quadratic(float(target @ eta - current.sum()), target - gram[0], gram)
+
+    start = np.zeros(len(target))
+    state = dual(start)
+    kept = independent_columns(state.information, auxiliaries.cohort_size)
+    solution = maximise(dual, start, kept, state)
+    unmatched = solution.runaway
+    if solution.converged:
+        # A column can be collinear in the sample and yet not in the cohort.
+        unmatched = np.abs(solution.state.gradient) > tolerances.CALIBRATED * target[0]
+    calibration = Calibration(auxiliaries, kept, raked(solution.point))
+    return RakingOutcome(calibration, solution.iterations, solution.decrement, unmatched)
