@@ -1,0 +1,211 @@
+"""Columns read as categories: labels, flags and case status."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from casecohort_lib.data.cells import Text, coded, strings
+from casecohort_lib.data.columns import Column
+from casecohort_lib.data.headers import folded, tidy
+from casecohort_lib.data.matching import flag, match_labels, numeral
+from casecohort_lib.data.words import describe, or_list_as_missing, present, stored
+from casecohort_lib.errors import Findings, counted, quoted, suggestion
+
+# No leading zeros, and not three decimals after a comma, which might be thousands.
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+|,([0-9]{1,2}|[0-9]{4,}))")
+
+
+def value_labels(column: Column) -> dict[str, str]:
+    """Code → label, as a Stata, SPSS or R file holds them. No two codes share a label."""
+    names = {code: tidy(name) for code, name in column.code_labels.items() if tidy(name)}
+    codes: dict[str, int] = {}
+    for name in names.values():
+        codes[folded(name)] = codes.get(folded(name), 0) + 1
+    return {
+        code: name if codes[folded(name)] == 1 else f"{name} ({code})"
+        for code, name in names.items()
+    }
+
+
+def labels(
+    column: Column, findings: Findings, levels: Sequence[str] | None = None
+) -> pd.Categorical:
+    """The column as categories: those observed, or exactly `levels`."""
+    if levels is None:
+        text = _merged(column, findings)
+        names = _names(column, text.words.to_pylist())
+        if len(set(names)) < len(names):  # a label that reads like another, unlabelled, code
+            names = [
+                name if name == code else f"{name} ({code})"
+                for code, name in zip(text.words.to_pylist(), names, strict=True)
+            ]
+        return _categorical(text.codes, names)
+    text, words = _observed(column, keep=levels)
+    found = match_labels(words, levels)
+    if None in found:
+        plain = match_labels(map(_plain, words), levels)
+        found = [b if a is None else a for a, b in zip(found, plain, strict=True)]
+    if column.code_labels:
+        found = _by_label_or_code(
+            column, match_labels(_names(column, words), levels), found, findings
+        )
+    codes = text.spread(np.array([-1 if at is None else at for at in found], np.int32), -1)
+    if None in found:
+        bad = (codes < 0) & (text.codes >= 0)
+        outside = f"not among its levels {quoted(levels, 8)}"
+        findings.problem(
+            f"{describe(column, bad, 'is ' + outside, 'are ' + outside)} Correct the file, "
+            f"add the level under categorical, or {or_list_as_missing(column, bad)}."
+        )
+    return _categorical(codes, levels)
+
+
+def flags(column: Column, findings: Findings) -> NDArray[np.float64]:
+    """1 for yes, 0 for no, NaN where missing."""
+    values, bad = _flags(column, findings)
+    if bad is not None:
+        findings.problem(
+            f"{describe(column, bad, 'is not a yes or a no', 'are not a yes or a no')} "
+            f"Use 1/0, yes/no or true/false, or {or_list_as_missing(column, bad)}."
+        )
+    return values
+
+
+def events(column: Column, event: Sequence[str] | None, findings: Findings) -> NDArray[np.float64]:
+    """1 for a case, 0 for anyone else, NaN where missing."""
+    if event is None:
+        values, bad = _flags(column, findings)
+        if bad is not None:
+            found = _names(column, _merged(column, Findings()).words.to_pylist())
+            findings.problem(
+                f"{describe(column, bad, 'is not 0 or 1', 'are not 0 or 1')} Set `event` to "
+                f"the value or values that mean a case, among {quoted(found, 8)}."
+            )
+        return values
+    text = _merged(column, findings, keep=event)
+    codes = text.words.to_pylist()
+    names = _names(column, codes)
+    chosen = match_labels(event, codes)
+    if column.code_labels:
+        chosen = _by_label_or_code(column, match_labels(event, names), chosen, findings)
+    is_case = np.zeros(len(codes))
+    is_case[[at for at in chosen if at is not None]] = 1
+    others = [name for name, case in zip(names, is_case, strict=True) if not case]
+    for value, at in zip(event, chosen, strict=True):
+        if at is None:
+            message = f"{column.where} never holds {value!r}, which is listed under `event`."
+            near = "" if numeral(str(value)) is not None else suggestion(str(value), others)
+            # One site may well lack one of several causes; a near miss is a typing error.
+            if near or not is_case.any():
+                findings.problem(message + (near or f" Its values are {quoted(names, 8)}."))
+            else:
+                findings.warn(message)
+    return text.spread(is_case, np.nan)
+
+
+def _flags(
+    column: Column, findings: Findings
+) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
+    """The flags, and which rows are not flags, if any."""
+    if not isinstance(column.cells, Text) and not column.code_labels:
+        array = stored(column)
+        if array.dtype.kind != "M":
+            values = array.astype(np.float64, copy=False)
+            bad = (values != 0) & (values != 1) & ~np.isnan(values)
+            return (np.where(bad, np.nan, values), bad) if bad.any() else (values, None)
+    text, words = _observed(column)
+    found: list[int | None] = [flag(_plain(word)) for word in words]
+    if column.code_labels:
+        by_label: list[int | None] = [flag(name) for name in _names(column, words)]
+        found = _by_label_or_code(column, by_label, found, findings)
+    values = text.spread(np.array(found, dtype=np.float64), np.nan)
+    return values, np.isnan(values) & (text.codes >= 0) if None in found else None
+
+
+def _by_label_or_code(
+    column: Column, by_label: list[int | None], by_code: list[int | None], findings: Findings
+) -> list[int | None]:
+    """Labels win, as they are what the file's own program shows, unless only the codes fit."""
+    pairs = list(zip(by_label, by_code, strict=True))
+    if all(label is None or code is None or label == code for label, code in pairs):
+        return [code if label is None else label for label, code in pairs]
+    use_codes = None in by_label and None not in by_code
+    findings.warn(
+        f"{column.where} has value labels that read differently from their codes. "
+        f"The {'codes' if use_codes else 'labels'} are used."
+    )
+    return by_code if use_codes else by_label
+
+
+def _observed(column: Column, keep: Sequence[str] = ()) -> tuple[Text, list[str]]:
+    """The distinct spellings in use."""
+    text = present(column, keep)
+    distinct = coded(text.words)
+    if len(distinct.words) < len(text.words):
+        text = Text(distinct.words, text.spread(distinct.codes, -1), text.factor)
+    return text, text.words.to_pylist()
+
+
+def _merged(column: Column, findings: Findings, keep: Sequence[str] = ()) -> Text:
+    """One word for each category, in order."""
+    text, words = _observed(column, keep)
+    plain = [_plain(word) for word in words]
+    all_flags = all(flag(word) is not None for word in plain)
+    groups: dict[Hashable, list[int]] = {}
+    for position, word in enumerate(plain):
+        # Labelled codes are the file's own: 'a' and 'A' may stand for different things.
+        key = word if column.code_labels else flag(word) if all_flags else word.casefold()
+        groups.setdefault(key, []).append(position)
+    members = list(groups.values())
+    if len(members) < len(words):
+        counts = text.counts()
+        for group in members:
+            group.sort(key=lambda position: (-counts[position], words[position]))
+        mixed = sorted(plain[group[0]] for group in members if len(group) > 1)
+        respelled = sum(int(counts[group[1:]].sum()) for group in members if len(group) > 1)
+        findings.warn(
+            f"{column.where} spells {quoted(mixed)} in more than one way. "
+            f"{counted(respelled, 'value was', 'values were')} merged with the commonest spelling."
+        )
+    if not text.factor:
+        members.sort(key=lambda group: _sort_key(plain[group[0]]))
+    names = [plain[group[0]] for group in members]
+    numbers = [number for number in map(numeral, names) if number is not None]
+    if len(set(numbers)) < len(numbers):
+        findings.warn(
+            f"{column.where} has codes that are equal as numbers, as 1 and 01 are. "
+            "They are kept apart."
+        )
+    renumbered = np.empty(len(words), np.int32)
+    for code, group in enumerate(members):
+        for position in group:
+            renumbered[position] = code
+    unchanged = np.array_equal(renumbered, np.arange(len(words)))
+    return Text(strings(names), text.codes if unchanged else text.spread(renumbered, -1))
+
+
+def _plain(word: str) -> str:
+    """'1.0' and '1,0' read '1', as they would in a file that stores numbers."""
+    if _DECIMAL.fullmatch(word):
+        word = word.replace(",", ".").rstrip("0").rstrip(".")
+        return "0" if word == "-0" else word
+    return tidy(word)
+
+
+def _sort_key(word: str) -> tuple[Any, ...]:
+    number = numeral(word)
+    return (1, word.casefold(), word) if number is None else (0, number, word)
+
+
+def _names(column: Column, codes: list[str]) -> list[str]:
+    names = value_labels(column)
+    return [names.get(code, code) for code in codes]
+
+
+def _categorical(codes: NDArray[Any], names: Sequence[str]) -> pd.Categorical:
+    dtype = pd.CategoricalDtype(pd.Index(list(names), dtype="str"))
+    return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)

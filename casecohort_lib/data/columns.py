@@ -1,0 +1,119 @@
+"""Columns as a file holds them, before anyone says what they mean."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from casecohort_lib.data.cells import Cells, Text, from_series, with_gaps
+from casecohort_lib.data.headers import Headers
+from casecohort_lib.errors import Findings, listed
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a file writes its values."""
+
+    decimal: str | None = None  # as the config states it
+    usual_decimal: str | None = "."  # as the rest of the file suggests; None if it does not
+    date_format: str | None = None
+    missing_values: tuple[str, ...] = ()
+    key: str = "data"  # where in the config these are set
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column, with what it takes to say where in the file a value stands."""
+
+    name: str
+    file: str
+    cells: Cells
+    row_numbers: range | NDArray[np.int64]  # 0 where a joined file has no row for the person
+    spelling: Spelling = Spelling()
+    code_labels: Mapping[str, str] = field(default_factory=dict)
+    joined_to: "Column | None" = None  # the main file's identifiers
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}: column {self.name!r}"
+
+    def take(self, index: NDArray[Any]) -> "Column":
+        """The rows at these positions, under their old row numbers."""
+        index = _positions(index)
+        return replace(
+            self,
+            cells=self.cells[index],
+            row_numbers=self._row_numbers_at(index),
+            joined_to=None if self.joined_to is None else self.joined_to.take(index),
+        )
+
+    def aligned(self, index: NDArray[Any], identifiers: "Column") -> "Column":
+        """Like `take`, onto the rows of another file; position -1 gives a missing value."""
+        return replace(
+            self,
+            cells=with_gaps(self.cells, index),
+            row_numbers=np.where(index < 0, 0, self._row_numbers_at(index)),
+            joined_to=identifiers,
+        )
+
+    def rows(self, mask_or_index: NDArray[Any] | Sequence[int]) -> str:
+        """'row 3', or 'rows 14, 88 and 301', as the user sees them in the file."""
+        index = _positions(mask_or_index)
+        numbers = self._row_numbers_at(index)
+        if self.joined_to is None or numbers.all():
+            return rows_in_words(numbers)
+        absent = f"{self.joined_to.rows(index[numbers == 0])} of {self.joined_to.file}"
+        absent += f", not found in {self.file}"
+        return f"{rows_in_words(numbers[numbers > 0])}, and {absent}" if numbers.any() else absent
+
+    def _row_numbers_at(self, index: NDArray[Any]) -> NDArray[np.int64]:
+        if isinstance(self.row_numbers, range):
+            return np.where(index < 0, self.row_numbers.stop, self.row_numbers.start) + index
+        return np.asarray(self.row_numbers[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The columns that were asked for, under the names they were asked for by."""
+
+    file: str
+    names: list[str]
+    length: int
+    columns: dict[str, Column]
+
+
+def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -> Sheet:
+    """The wanted columns of a DataFrame. Rows count from 1, whatever the index."""
+    file = "the table"
+    headers = Headers(file, [str(name) for name in frame.columns])
+    columns = {}
+    for name, position in headers.locate(wanted, findings).items():
+        series = frame.iloc[:, position]
+        if series.dtype.kind == "m":
+            findings.warn(f"{file}: column {name!r} holds durations, which are read as days.")
+        columns[name] = Column(name, file, from_series(series), range(1, len(frame) + 1))
+    return Sheet(file, headers.names, len(frame), columns)
+
+
+def is_factor(column: Column) -> bool:
+    return isinstance(column.cells, Text) and column.cells.factor
+
+
+def rows_in_words(numbers: NDArray[Any] | Sequence[int], most: int = 5) -> str:
+    if len(numbers) == 0:
+        return "no row"
+    shown = [str(number) for number in numbers[:most]]
+    if len(numbers) > most:
+        shown.append(f"{len(numbers) - most:,} more")
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(shown, most + 1)}"
+
+
+def _positions(mask_or_index: NDArray[Any] | Sequence[int]) -> NDArray[np.intp]:
+    array = np.asarray(mask_or_index)
+    return np.flatnonzero(array) if array.dtype == bool else array.astype(np.intp, copy=False)

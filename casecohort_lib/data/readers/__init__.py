@@ -1,0 +1,126 @@
+"""Reads the wanted columns of a cohort file, and of the files joined to it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from casecohort_lib.data.columns import Column, Sheet, Spelling
+from casecohort_lib.data.headers import Headers
+from casecohort_lib.data.readers.base import Reader, file_name, reading
+from casecohort_lib.data.readers.formats import open_reader
+from casecohort_lib.data.readers.join import line_up
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings, InputError
+
+_SETTING = re.compile(r"\bdata\.(?=encoding|separator|decimal|sheet)")
+
+
+def read_names(source: Source) -> list[str]:
+    """The headers of the file and of its joined files, each once."""
+    return list(dict.fromkeys(name for part in _open(source) for name in part.headers.names))
+
+
+def read_sheet(
+    source: Source, wanted: Sequence[str], findings: Findings, id: str | None = None
+) -> Sheet:
+    """The wanted columns, with one row for each row of the main file."""
+    main, *joined = parts = _open(source)
+    if joined and id is None:
+        raise InputError("data.join needs `id`, the column that identifies a person in each file.")
+    if id is not None:
+        if joined or len(main.headers.candidates(id)) == 1:
+            main.find_id(id, findings)
+        for part in joined:
+            part.find_id(part.source.id or id, findings)
+
+    # A joined file's identifier repeats the main file's, so it is no second column of that name.
+    places = [
+        (part, position)
+        for part in parts
+        for position in range(len(part.reader.names))
+        if part is main or position != part.id_position
+    ]
+    headers = Headers(
+        main.file,
+        [part.reader.names[position] for part, position in places],
+        [part.file for part, _ in places],
+    )
+    located = {name: places[at] for name, at in headers.locate(wanted, findings).items()}
+
+    def asked_of(part: _Part) -> dict[str, int]:
+        return {name: position for name, (owner, position) in located.items() if owner is part}
+
+    columns, people, length = main.read(asked_of(main), bool(joined), findings)
+    for part in joined:
+        if people is None or part.id_position is None or not asked_of(part):
+            continue
+        theirs, their_people, _ = part.read(asked_of(part), True, findings)
+        assert their_people is not None
+        index = line_up(people, their_people, findings)
+        columns |= {name: column.aligned(index, people) for name, column in theirs.items()}
+    ordered = {name: columns[name] for name in located if name in columns}
+    return Sheet(main.file, headers.names, length, ordered)
+
+
+class _Part:
+    """One file of a source."""
+
+    def __init__(self, source: Source, key: str) -> None:
+        self.source, self.key, self.file = source, key, file_name(source)
+        self.id_name = ""
+        self.id_position: int | None = None
+        with self._blame(Findings()):
+            if source.decimal not in (None, ".", ","):
+                raise InputError(f"data.decimal is {source.decimal!r}. It must be '.' or ','.")
+            self.reader: Reader = open_reader(source)
+        self.headers = Headers(self.file, self.reader.names)
+
+    def find_id(self, name: str, findings: Findings) -> None:
+        own = Findings()
+        self.id_name, self.id_position = name, self.headers.locate([name], own).get(name)
+        advice = " Name its identifier under `id` in its entry of data.join."
+        for problem in own.problems:
+            findings.problem(problem + advice * (self.key != "data"))
+
+    def read(
+        self, wanted: dict[str, int], with_id: bool, findings: Findings
+    ) -> tuple[dict[str, Column], Column | None, int]:
+        """The wanted columns, the identifiers if asked for, and the number of rows."""
+        id_position = self.id_position if with_id else None
+        positions = {*wanted.values(), *([] if id_position is None else [id_position])}
+        with self._blame(findings) as own:
+            table = self.reader.read(sorted(positions) or [0], self.id_position, own)
+        if not len(table.row_numbers):
+            raise InputError(f"{self.file} has headers but no rows.")
+        source = self.source
+        spelling = Spelling(
+            source.decimal, table.usual_decimal, source.date_format, source.missing_values, self.key
+        )
+
+        def column(name: str, at: int) -> Column:
+            labels = table.code_labels.get(at, {})
+            return Column(name, self.file, table.cells[at], table.row_numbers, spelling, labels)
+
+        people = None if id_position is None else column(self.id_name, id_position)
+        columns = {name: column(name, at) for name, at in wanted.items()}
+        return columns, people, len(table.row_numbers)
+
+    @contextmanager
+    def _blame(self, findings: Findings) -> Iterator[Findings]:
+        """Have a reader's messages name this file's own settings."""
+        own = Findings()
+        try:
+            with reading(self.source):
+                yield own
+        except InputError as error:
+            raise InputError(_SETTING.sub(f"{self.key}.", str(error))) from error.__cause__
+        for warning in own.warnings:
+            findings.warn(_SETTING.sub(f"{self.key}.", warning))
+        for problem in own.problems:
+            findings.problem(_SETTING.sub(f"{self.key}.", problem))
+
+
+def _open(source: Source) -> list[_Part]:
+    if any(entry.join for entry in source.join):
+        raise InputError("An entry of data.join cannot have a `join`. List all files side by side.")
+    return [_Part(source, "data"), *(_Part(entry, "data.join") for entry in source.join)]

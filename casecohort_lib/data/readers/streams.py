@@ -1,0 +1,158 @@
+"""A file's bytes, decompressed within limits, and its text encoding."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from casecohort_lib import limits
+from casecohort_lib.data.readers.base import check_expansion, check_size, file_name
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import InputError
+
+_CHUNK = 1 << 20
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_MARKS = {  # UTF-32 first: its mark begins like that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+WESTERN = "cp1252"
+# Whole words of accented letters, UTF-8 among the rest, bytes that Windows-1252 lacks, or its
+# punctuation inside a word (which is where DOS and Mac code pages keep their accented letters).
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{4}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x82-\x89\x9f][a-z]"
+)
+
+
+def decompressor(source: Source) -> Callable[..., Any] | None:
+    with Path(source.path).open("rb") as stream:
+        start = stream.read(10)
+    return next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), None)
+
+
+def open_bytes(source: Source) -> BinaryIO:
+    return cast(BinaryIO, (decompressor(source) or open)(source.path, "rb"))
+
+
+def chunks(source: Source, most: int) -> Iterator[bytes]:
+    compressed, total = decompressor(source) is not None, 0
+    with open_bytes(source) as stream:
+        while chunk := stream.read(_CHUNK):
+            total += len(chunk)
+            if compressed:
+                check_expansion(source, total, most)
+            yield chunk
+
+
+def stated_encoding(source: Source) -> str | None:
+    if source.encoding is None:
+        return None
+    try:
+        "a".encode(source.encoding)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"data.encoding is {source.encoding!r}, which is no text encoding. "
+            "Common ones are utf-8, cp1252, cp1250, cp1251 and shift_jis."
+        ) from None
+    name = codecs.lookup(source.encoding).name
+    return "utf-8" if name == "utf-8-sig" else name
+
+
+def known_encoding(source: Source, start: bytes) -> str | None:
+    """The encoding that the file marks or the config states, if either does."""
+    stated = stated_encoding(source)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if stated in (None, "utf-16"):
+        even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+        if max(even, odd) > len(start[:400]) / 4 and min(even, odd) < max(even, odd) / 4:
+            return "utf-16-le" if odd > even else "utf-16-be"
+    return stated
+
+
+def legacy_encoding(source: Source, sample: bytes) -> str:
+    """For bytes that are not UTF-8: Windows-1252 if they make sense in it."""
+    if not _NOT_WESTERN.search(sample):
+        return WESTERN
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in sample.splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(lines[:200])).best()
+    hint = f" (perhaps {best.encoding})" if best and best.encoding != "utf_8" else ""
+    raise InputError(
+        f"{file_name(source)} is not in UTF-8 throughout, and does not say what its encoding is. "
+        f"Set data.encoding{hint}, or save the file as UTF-8."
+    )
+
+
+@dataclass(frozen=True)
+class Survey:
+    encoding: str
+    assumed: bool  # nothing said which encoding it is, and it is not UTF-8
+    lines: int
+    last_line: str
+
+
+def survey(source: Source, known: str | None) -> Survey:
+    """Pass over a text file once, so that limits and encoding are settled before parsing."""
+    try:
+        return _survey(source, known or "utf-8", assumed=False)
+    except _UndecodableError as error:
+        if known:
+            raise InputError(
+                f"{file_name(source)} is not valid {known} near row {error.line}. It is cut "
+                "short, or in another encoding: set data.encoding, or save it as UTF-8."
+            ) from None
+    for chunk in chunks(source, limits.DECOMPRESSED_BYTES):
+        if not chunk.isascii():
+            legacy_encoding(source, chunk)
+    return _survey(source, WESTERN, assumed=True)
+
+
+class _UndecodableError(Exception):
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+def _survey(source: Source, encoding: str, assumed: bool) -> Survey:
+    file = file_name(source)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    lines, unended, tail = 0, 0, ""
+    try:
+        for chunk in chunks(source, limits.DECOMPRESSED_BYTES):
+            text = decoder.decode(chunk)
+            if "\0" in text:
+                raise InputError(f"{file} holds zero bytes: it is damaged, or is not a table.")
+            lines += text.count("\n") - (tail.endswith("\r") and text.startswith("\n"))
+            if "\r" in text:
+                lines += text.count("\r") - text.count("\r\n")
+            end = max(text.rfind("\n"), text.rfind("\r"))
+            unended = unended + len(text) if end < 0 else len(text) - end - 1
+            if unended > limits.LINE_BYTES:
+                raise too_long(file)
+            check_size(file, lines, 1)
+            tail = text or tail
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+        raise _UndecodableError(lines + before.count(b"\n") + 1) from None
+    tail = tail.rstrip("\r\n")
+    last_line = tail[max(tail.rfind("\n"), tail.rfind("\r")) + 1 :]
+    return Survey(encoding, assumed, lines + (unended > 0), last_line)
+
+
+def too_long(file: str) -> InputError:
+    return InputError(f"{file} has a line of more than {limits.LINE_BYTES:,} bytes, the limit.")

@@ -1,0 +1,273 @@
+"""Turns a column into numbers, flags, labels, identifiers or times.
+
+Each converter notes every bad value in `findings` and returns its best effort, so that one pass
+finds all that is wrong. A result may share memory with the column: do not write to it.
+"""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from casecohort_lib.data.categories import events, flags, labels, value_labels
+from casecohort_lib.data.cells import LARGEST_EXACT_INTEGER, Text, to_numpy
+from casecohort_lib.data.columns import Column, Spelling
+from casecohort_lib.data.dates import (
+    DATE_SHAPE,
+    DAYS_IN_YEAR,
+    dates,
+    formatted_date,
+    unambiguous_date,
+)
+from casecohort_lib.data.matching import flag, match_label, match_labels, numeral
+from casecohort_lib.data.numerals import NUMBER, parse_numbers
+from casecohort_lib.data.words import describe, matches, or_list_as_missing, present, stored
+from casecohort_lib.errors import Findings, counted
+
+__all__ = [
+    "events",
+    "flags",
+    "identifiers",
+    "kind",
+    "labels",
+    "match_label",
+    "match_labels",
+    "numbers",
+    "times",
+    "value_labels",
+]
+
+Kind = Literal["number", "flag", "text", "date", "labelled"]
+_MANY = 20  # so many distinct numbers are measurements, whatever text stands among them
+
+
+def kind(column: Column) -> Kind:
+    """What the column holds, judged by its values."""
+    if column.code_labels:
+        words = present(column).words
+        if 0 < len(words) <= len(column.code_labels) and all(
+            word in column.code_labels for word in words.to_pylist()
+        ):
+            return "labelled"
+    if isinstance(column.cells, Text):
+        return _kind_of_text(present(column), column.spelling)
+    held = column.cells.dtype.kind
+    return "flag" if held == "b" else "date" if held == "M" else "number"
+
+
+def numbers(column: Column, findings: Findings) -> NDArray[np.float64]:
+    """Finite numbers, NaN where missing."""
+    if isinstance(column.cells, Text):
+        values = _numbers_from_text(column, findings)
+    elif column.cells.dtype.kind == "M":
+        findings.problem(f"{column.where} holds dates, where numbers are needed.")
+        return np.full(len(column), np.nan)
+    else:
+        array = stored(column)
+        values = array.astype(np.float64, copy=False)
+        if array.dtype.kind != "f" and not column.code_labels:
+            return values
+    if (bad := np.isinf(values)).any():
+        findings.problem(
+            f"{describe(column, bad, 'is infinite', 'are infinite')} "
+            "Replace them with numbers, or leave them empty."
+        )
+        values = np.where(bad, np.nan, values)
+    if column.code_labels:
+        _warn_of_labels(column, values, findings)
+    return values
+
+
+def identifiers(column: Column, findings: Findings) -> "pd.Series[str]":
+    """One distinct text for each row."""
+    # A missing code such as 999 is meant for measurements: somebody may well be number 999.
+    column = replace(column, spelling=Spelling(), code_labels={})
+    keys = _whole_numbers(column, findings)
+    if keys is not None:
+        words = pa.array(keys).cast(pa.large_string())
+        distinct = bool((keys[1:] > keys[:-1]).all()) or bool(np.diff(np.sort(keys)).all())
+    else:
+        text = present(column)
+        words = text.words
+        if pc.any(pc.ends_with(words, ".0")).as_py() or pc.any(pc.ends_with(words, "00")).as_py():
+            words = pc.replace_substring_regex(words, r"^([0-9]+)\.0{1,2}$", r"\1")
+        words = words.take(pa.array(text.codes, mask=text.codes < 0))
+        distinct = _all_distinct(words.drop_null())
+    series: pd.Series[str] = pd.Series(pd.array(words, dtype="str"), name=column.name, copy=False)
+    if words.null_count:
+        findings.problem(
+            f"{column.where} lacks {counted(words.null_count, 'identifier')} "
+            f"({column.rows(to_numpy(words.is_null()))}). Give each row one, or remove the row."
+        )
+    if not distinct:
+        bad = (series.duplicated(keep=False) & series.notna()).to_numpy()
+        findings.problem(
+            f"{describe(column, bad, 'is a duplicate identifier', 'are duplicate identifiers')} "
+            "Keep one row for each person."
+        )
+    return series
+
+
+def times(column: Column, origin: Column | str | None, findings: Findings) -> NDArray[np.float64]:
+    """Numbers as they are, or dates as years since the origin."""
+    if origin is None:
+        if kind(column) != "date":
+            return numbers(column, findings)
+        findings.problem(
+            f"{column.where} holds dates. Set `origin` to the date, or the column of dates "
+            "(birth, baseline), from which time counts."
+        )
+        return np.full(len(column), np.nan)
+    end = _dates_or_problem(column, "but `origin` is set. Remove `origin`", findings)
+    start: Any
+    if isinstance(origin, Column):
+        start = _dates_or_problem(origin, "but is the `origin`. Name a column of dates", findings)
+    elif (start := unambiguous_date(origin.strip())) is not None:
+        start = np.datetime64(start)
+    else:
+        findings.problem(f"`origin` is {origin!r}, which is no column and no date like 2005-12-31.")
+    if start is None or end is None:
+        return np.full(len(column), np.nan)
+    years: NDArray[np.float64] = (end - start) / np.timedelta64(1, "D") / DAYS_IN_YEAR
+    if isinstance(origin, Column) and (bad := np.isnat(start) & ~np.isnat(end)).any():
+        blank = bad & (present(origin).codes < 0)
+        if blank.any():
+            findings.problem(
+                f"{origin.where} lacks {counted(int(blank.sum()), 'date')} "
+                f"({origin.rows(blank)}). Everyone needs an origin."
+            )
+    if (bad := years < 0).any():
+        findings.problem(
+            f"{describe(column, bad, 'is before the origin', 'are before the origin')} "
+            "Correct the dates, or `origin`."
+        )
+    return years
+
+
+def _dates_or_problem(
+    column: Column, advice: str, findings: Findings
+) -> NDArray[np.datetime64] | None:
+    compact = (column.spelling.date_format or "").replace("%", "").isalpha()
+    if kind(column) == "number" and not compact and len(present(column).words):
+        findings.problem(
+            f"{column.where} holds numbers, not dates, {advice}, or set "
+            f"{column.spelling.key}.date_format to '%Y%m%d' for dates such as 20051231."
+        )
+        return None
+    return dates(column, findings)
+
+
+def _kind_of_text(text: Text, spelling: Spelling) -> Kind:
+    words = text.words
+    if not len(words):
+        return "number"
+    number = matches(words, NUMBER)
+    distinct_numbers = len(pc.unique(words.filter(number)[:100_000]))
+    if text.factor:
+        # R makes a factor of a whole column of measurements for the sake of one '<0.2'.
+        return "number" if distinct_numbers > _MANY and not number.all() else "text"
+    if number.all():
+        return "number"
+    if _are_flags(words):
+        return "flag"
+    counts = text.counts()
+    half = counts.sum() / 2
+    if counts[matches(words, DATE_SHAPE)].sum() >= half or (
+        spelling.date_format and formatted_date(words[0].as_py(), spelling.date_format)
+    ):
+        return "date"
+    bounded = matches(words, f"[<>≤≥]=? *{NUMBER}|(?i:[+-]?inf(inity)?)")
+    with_unit = matches(words, f"[$€£]? ?{NUMBER} ?[%$€£a-zA-Zµμ/]*")
+    measured = (
+        (distinct_numbers > 0 and counts[number | bounded].sum() >= half)
+        or distinct_numbers > len(pc.unique(words.filter(~number)))
+        or len(pc.unique(words.filter(with_unit))) > _MANY
+    )
+    return "number" if measured else "text"
+
+
+def _are_flags(words: Any) -> bool:
+    if len(words) > _MANY:
+        words = pc.unique(words)
+    return len(words) <= _MANY and all(flag(word) is not None for word in words.to_pylist())
+
+
+def _numbers_from_text(column: Column, findings: Findings) -> NDArray[np.float64]:
+    text = present(column)
+    parsed = parse_numbers(text.words, column.spelling)
+    unread = np.isnan(parsed.values)
+    if unread.any() and _are_flags(text.words):
+        return flags(column, findings)
+    if parsed.unsettled.any():
+        bad = text.spread(parsed.unsettled, False)
+        key, stated = f"{column.spelling.key}.decimal", column.spelling.decimal
+        if stated:
+            unclear = f"not use the decimal mark {stated!r}"
+            advice = f"Correct the file, or {key}."
+        else:
+            unclear = "not show whether '.' or ',' is the decimal mark"
+            advice = f"Set {key} to '.' or ',', and use that mark throughout."
+        findings.problem(f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} {advice}")
+    if (unread := unread & ~parsed.unsettled).any():
+        bad = text.spread(unread, False)
+        findings.problem(
+            f"{describe(column, bad, 'is not a number', 'are not numbers')} "
+            f"Replace them, or {or_list_as_missing(column, bad)}."
+            + (" If it is a category, list it under categorical." * (len(text.words) <= _MANY))
+        )
+    return text.spread(parsed.values, np.nan)
+
+
+def _warn_of_labels(column: Column, values: NDArray[np.float64], findings: Findings) -> None:
+    codes = {
+        float(number): label
+        for code, label in column.code_labels.items()
+        if (number := numeral(code)) is not None
+    }
+    labelled = np.isin(values, list(codes))
+    used = {code: codes[code] for code in np.unique(values[labelled]).tolist()}
+    if used and (~labelled & ~np.isnan(values)).any():
+        findings.warn(
+            f"{column.where} has {counted(int(labelled.sum()), 'value')} with a value label "
+            f"among plain numbers. They are used as numbers; if their codes mean 'missing', "
+            f"list them under {column.spelling.key}.missing_values."
+        )
+    elif any(
+        (n := numeral(label)) is not None and float(n) != code for code, label in used.items()
+    ):
+        findings.warn(
+            f"{column.where} has value labels that are other numbers than their codes. "
+            "The codes are used."
+        )
+
+
+def _whole_numbers(column: Column, findings: Findings) -> NDArray[Any] | None:
+    """The identifiers as integers, if that is what they all are."""
+    values = column.cells
+    if isinstance(values, Text) or values.dtype.kind not in "iuf":
+        return None
+    if values.dtype.kind != "f":
+        return values
+    exact = LARGEST_EXACT_INTEGER if values.dtype.itemsize >= 8 else 2**24
+    if (bad := np.abs(values) > exact).any():
+        rounded = "too long to be stored exactly as a number"
+        findings.problem(
+            f"{describe(column, bad, 'is ' + rounded, 'are ' + rounded)} Store them as text."
+        )
+        return None
+    return values.astype(np.int64) if (values == np.floor(values)).all() else None
+
+
+def _all_distinct(words: Any) -> bool:
+    """Sorting integers takes a fraction of the memory of hashing millions of strings."""
+    try:
+        keys = to_numpy(words.cast(pa.int64()))
+        if np.diff(np.sort(keys)).all():
+            return True
+    except pa.ArrowInvalid:
+        pass
+    return len(pc.unique(words)) == len(words)
