@@ -1,0 +1,97 @@
+"""A results folder: its lock, and the list of the files in it that are ours to replace."""
+
+import fcntl
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+from casecohort_lib.audit.files import json_bytes, read_json, write_bytes
+from casecohort_lib.errors import InputError, quoted
+
+PRIVATE = ".casecohort"
+RUN_LOG = "logs/casecohort.log"
+
+
+class ResultsFolder:
+    """The user may keep other files here. Those are never overwritten or deleted."""
+
+    def __init__(self, path: Path, shown: str | None = None) -> None:
+        self.path = path.resolve()
+        self.shown = shown or str(path)  # as the user wrote it, for messages
+        self.private = self.path / PRIVATE
+        self.scratch = self.private / "scratch"
+        self._lock: IO[str] | None = None
+
+    def lock(self) -> None:
+        """Hold the folder until `unlock`, or until this process ends, however it ends."""
+        if self._lock is not None:
+            return
+        try:
+            self.private.mkdir(parents=True, exist_ok=True)
+            lock = (self.private / "lock").open("a")
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(
+                f"{self.shown}: cannot write results here ({error.strerror}). "
+                "Choose another folder with 'results' or --results."
+            ) from None
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            raise InputError(
+                f"{self.shown}: another run is using this results folder. "
+                "Wait for it to end, or choose another folder with --results."
+            ) from None
+        self._lock = lock
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        if not (self.private / ".gitignore").exists():
+            self.write(f"{PRIVATE}/.gitignore", b"*\n")
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+            self._lock = None
+
+    def write(self, name: str, content: bytes) -> None:
+        write_bytes(self.path / name, content, self.scratch)
+
+    def owned(self) -> set[str]:
+        """What we wrote here. The manifest vouches too, in case the private folder was lost."""
+        names = set(read_json(self.private / "owned.json") or ())
+        manifest = read_json(self.path / "manifest.json")
+        if isinstance(manifest, dict) and manifest.get("software") == "casecohort":
+            names |= {"manifest.json", RUN_LOG, *manifest.get("artifacts", ())}
+        return names
+
+    def check_free(self, names: Iterable[str]) -> None:
+        """Refuse if a file that we did not write stands where one of these is to go."""
+        owned = self.owned()
+        foreign: set[str] = set()
+        for name in names:
+            path = self.path / name
+            if path.is_dir() or ((path.exists() or path.is_symlink()) and name not in owned):
+                foreign.add(name)
+            parents = Path(name).parents[:-1]
+            foreign.update(str(parent) for parent in parents if (self.path / parent).is_file())
+        if foreign:
+            raise InputError(
+                f"{self.shown}: casecohort did not write {quoted(sorted(foreign))}, and will not "
+                "overwrite what is not its own. Move that away, or choose another folder with "
+                "'results' or --results."
+            )
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Record, before writing them, that these files are ours."""
+        wanted = set(names)
+        self.check_free(wanted)
+        self._record(self.owned() | wanted)
+
+    def release_unwritten(self) -> None:
+        """Give up the claim on files that do not exist, since the user may yet create them."""
+        self._record({name for name in self.owned() if (self.path / name).exists()})
+
+    def _record(self, names: set[str]) -> None:
+        content = json_bytes(sorted(names))
+        if read_json(self.private / "owned.json") != sorted(names):
+            self.write(f"{PRIVATE}/owned.json", content)

@@ -1,0 +1,48 @@
+"""The software that a number depends on: our code, and the libraries that compute."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from casecohort_lib.errors import InputError
+
+FORMAT_VERSION = 1
+"""Of stored results and bundles. Raise it only together with a migration of the older ones."""
+
+_NUMERICAL = (
+    *("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic"),
+    *("pyreadstat", "rdata", "python-calamine", "charset-normalizer"),
+)
+_DRAWING = ("matplotlib", "jinja2")
+
+
+def check_format(found: object, what: str) -> None:
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{what} has no format version, so casecohort did not write it.")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{what} has format version {found}, and this casecohort reads up to "
+            f"{FORMAT_VERSION}. Upgrade casecohort to a newer release."
+        )
+
+
+@cache
+def code_digest() -> str:
+    """The SHA-256 of the library's source and templates."""
+    package = Path(__file__).resolve().parents[1]
+    total = hashlib.sha256()
+    for path in sorted(package.rglob("*")):
+        name = path.relative_to(package)
+        if path.suffix in {".py", ".html", ".css", ".jinja"} and name.parts[0] != "shipped":
+            content = path.read_bytes()
+            total.update(f"{name.as_posix()}\0{len(content)}\0".encode() + content)
+    return total.hexdigest()
+
+
+@cache
+def versions(drawing: bool = True) -> dict[str, str]:
+    """Versions of Python and the numerical libraries and, if asked, of those behind the report."""
+    names = ("casecohort", *_NUMERICAL, *(_DRAWING if drawing else ()))
+    return {"python": platform.python_version(), **{name: version(name) for name in names}}

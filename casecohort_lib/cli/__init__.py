@@ -1,0 +1,37 @@
+"""The `casecohort` command. Each command's module imports what it needs only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from casecohort_lib.cli.console import say
+from casecohort_lib.errors import CaseCohortError
+
+app = typer.Typer(
+    help="Hazard ratios and pure risks from case-cohort studies, with design-based variances.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    """Hazard ratios and pure risks from case-cohort studies."""
+
+
+def main() -> None:
+    # Jobs run side by side, and a sum's last digits would depend on the number of BLAS threads.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    try:
+        app()
+    except CaseCohortError as error:
+        say(f"error: {error}", error=True)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}.", error=True)
+        sys.exit(1)

@@ -1,0 +1,40 @@
+"""What commands print. Users' text is never read as markup, nor as terminal control codes."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "", error: bool = False) -> None:
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total): a bar on a terminal, else a line at each quarter."""
+    stream = sys.stderr  # taken now, before Snakemake's output is redirected
+    if not stream.isatty():
+        shown = 0
+
+        def line(done: int, total: int) -> None:
+            nonlocal shown
+            if 4 * done // total > shown:
+                shown = 4 * done // total
+                print(f"{description}: {done} of {total} steps", file=stream, flush=True)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
+    with Progress(
+        *columns, console=Console(file=stream), redirect_stdout=False, redirect_stderr=False
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

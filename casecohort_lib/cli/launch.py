@@ -1,0 +1,97 @@
+"""Runs a shipped Snakefile in this process, with Snakemake's own output sent to the run log."""
+
+import contextlib
+import logging
+import os
+import shutil
+import socket
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any
+
+from casecohort_lib.audit.files import json_bytes
+from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
+from casecohort_lib.errors import InputError
+from casecohort_lib.shipped import WORKFLOW
+
+RESULTS_FROM_WORKDIR = "../.."
+"""Snakemake works in <results>/.casecohort/snakemake, so it never sees a user's path: braces in
+one would be taken for wildcards. Its own state is thrown away, so no stale lock can outlive a kill.
+"""
+
+
+def find_profile(name: str) -> Path | str:
+    """A folder or file of the user's, else a shipped profile, else one that Snakemake knows."""
+    if Path(name).is_file() or any(Path(name).glob("*.yaml")):
+        return Path(name).resolve()
+    if (WORKFLOW / "profiles" / name).is_dir():
+        return WORKFLOW / "profiles" / name
+    from snakemake.cli import get_profile_dir
+
+    if get_profile_dir(name) is None:
+        raise InputError(f"--profile: there is no profile {name!r}. Give 'slurm', or a folder.")
+    return name
+
+
+@contextlib.contextmanager
+def run_log(folder: ResultsFolder) -> Iterator[IO[str]]:
+    """The one place for clock times and hosts. Each run adds to it."""
+    folder.claim([RUN_LOG])
+    (folder.path / RUN_LOG).parent.mkdir(exist_ok=True)
+    with (folder.path / RUN_LOG).open("a", encoding="utf-8", buffering=1) as log:
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        print(f"=== {now} on {socket.gethostname()} in {Path.cwd()}: {sys.argv[1:]}", file=log)
+        yield log
+
+
+def launch(
+    snakefile: str,
+    config: Mapping[str, Any],
+    folder: ResultsFolder,
+    log: IO[str],
+    cores: int | None,
+    profile: str | None,
+    on_progress: Callable[[int, int], None],
+) -> bool:
+    """Run workflow/<snakefile> in a locked folder, and return whether every job succeeded.
+
+    `on_progress` hears how many jobs are done, and of how many.
+    """
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.logging import logger
+
+    workdir = folder.private / "snakemake"
+    arguments = ["--snakefile", WORKFLOW / snakefile, "--directory", workdir, "--nocolor"]
+    arguments += ["--workflow-profile", WORKFLOW / "profiles" / "default", "--drop-metadata"]
+    arguments += ["--configfile", workdir / "config.json"]
+    if profile is not None:
+        arguments += ["--profile", find_profile(profile)]
+    if cores is not None or profile is None:
+        arguments += ["--cores", str(cores or _available_cores())]
+    shutil.rmtree(workdir, ignore_errors=True)
+    workdir.mkdir()
+    (workdir / "config.json").write_bytes(json_bytes(config))
+
+    def overhear(record: logging.LogRecord) -> bool:
+        if getattr(record, "event", None) == "progress":
+            on_progress(record.__dict__["done"], record.__dict__["total"])
+        return True
+
+    logger.addFilter(overhear)
+    try:
+        with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
+            parser, parsed = parse_args([str(argument) for argument in arguments])
+            succeeded = bool(args_to_api(parsed, parser))
+    finally:
+        logger.removeFilter(overhear)
+    if succeeded:  # after a failure, the logs of cluster jobs are wanted
+        shutil.rmtree(workdir, ignore_errors=True)
+    return succeeded
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
