@@ -101,7 +101,7 @@ def from_series(series: "pd.Series[Any]") -> Cells:
         words = strings([cell_text(level) or "" for level in dtype.categories.to_numpy()])
         return Text(words, series.cat.codes.to_numpy(), factor=True)
     if isinstance(dtype, pd.SparseDtype):
-        return from_series(series.sparse.to_dense())
+        return from_series(pd.Series(series.to_numpy()))
     if isinstance(dtype, np.dtype) and dtype.kind in "iufb":
         return series.to_numpy()
     if dtype.kind in "iufbmM" or isinstance(dtype, pd.StringDtype | pd.ArrowDtype):
@@ -137,6 +137,12 @@ def from_arrow(array: Any, decimal: str | None = None) -> Cells:
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
         return coded(array)
     return coded(strings([cell_text(value, decimal) for value in array.to_pylist()]))
+
+
+def dates_since(epoch: str, seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:
+    """NaN gives NaT. Absurd values stay absurd, and are reported later, instead of overflowing."""
+    microseconds = np.rint(np.clip(seconds, -1e12, 1e12) * 1e6)
+    return np.asarray(np.datetime64(epoch, "us") + microseconds.astype("timedelta64[us]"))
 
 
 def with_gaps(cells: Cells, index: NDArray[Any]) -> Cells:

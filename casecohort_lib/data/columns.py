@@ -74,7 +74,8 @@ class Column:
 
     def _row_numbers_at(self, index: NDArray[Any]) -> NDArray[np.int64]:
         if isinstance(self.row_numbers, range):
-            return np.where(index < 0, self.row_numbers.stop, self.row_numbers.start) + index
+            first = np.where(index < 0, self.row_numbers.stop, self.row_numbers.start)
+            return np.asarray(first + index)
         return np.asarray(self.row_numbers[index])
 
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from casecohort_lib import limits
 from casecohort_lib.data.cells import Cells
+from casecohort_lib.data.matching import match_label
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import CaseCohortError, Findings, InputError
+from casecohort_lib.errors import CaseCohortError, Findings, InputError, counted, quoted
 
 
 @dataclass(frozen=True)
@@ -79,3 +80,23 @@ def check_expansion(source: Source, expanded: int, most: int) -> None:
             f"{file_name(source)} decompresses to more than {min(most, plausible):,} bytes, the "
             "limit for a file of its kind and size. If it is genuine, save it as plain CSV."
         )
+
+
+def choose_sheet(source: Source, names: Sequence[str], what: str) -> str:
+    """The sheet or object that data.sheet names or numbers (from 1), or else the only one."""
+    file, sheet = file_name(source), source.sheet
+    if sheet is None:
+        if len(names) == 1:
+            return names[0]
+        raise InputError(
+            f"{file} has {counted(len(names), what)} ({quoted(names, 10)}). "
+            "Name the one to read under data.sheet."
+        )
+    position = match_label(sheet, names)
+    if position is None and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+        position = int(sheet) - 1
+    if position is None:
+        raise InputError(
+            f"{file} has no {what} {sheet!r}. Set data.sheet to one of {quoted(names, 10)}."
+        )
+    return names[position]

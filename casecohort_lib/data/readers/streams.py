@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 from collections.abc import Callable, Iterator
@@ -156,3 +157,18 @@ def _survey(source: Source, encoding: str, assumed: bool) -> Survey:
 
 def too_long(file: str) -> InputError:
     return InputError(f"{file} has a line of more than {limits.LINE_BYTES:,} bytes, the limit.")
+
+
+def loaded(source: Source) -> bytes:
+    """The whole file, decompressed. It is measured first, so that a refusal takes no memory."""
+    most = limits.DECOMPRESSED_BYTES_IN_MEMORY
+    if decompressor(source):
+        for _ in chunks(source, most):
+            pass
+    with open_bytes(source) as stream:
+        return stream.read()
+
+
+def seekable(source: Source) -> BinaryIO:
+    """For formats whose readers jump about in the file."""
+    return io.BytesIO(loaded(source)) if decompressor(source) else open_bytes(source)

@@ -1,0 +1,128 @@
+"""Spreadsheets (xlsx, xlsb, xls, ods), through calamine."""
+
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from casecohort_lib import limits
+from casecohort_lib.data.cells import cell_text, from_objects
+from casecohort_lib.data.columns import rows_in_words
+from casecohort_lib.data.readers import streams
+from casecohort_lib.data.readers.base import Table, check_expansion, choose_sheet, file_name
+from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings, InputError
+
+_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
+_ERROR = re.compile(rb"<(?:\w+:)?v>#(?!N/A)")
+_UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+
+
+class ExcelReader:
+    def __init__(self, source: Source) -> None:
+        from python_calamine import (
+            CalamineWorkbook,
+            PasswordError,
+            SheetTypeEnum,
+            SheetVisibleEnum,
+        )
+
+        self.source, self.file = source, file_name(source)
+        self.broken_cells = False
+        with streams.seekable(source) as stream:
+            if zipfile.is_zipfile(stream):
+                self._inspect(stream)
+            stream.seek(0)
+            try:
+                workbook = CalamineWorkbook.from_filelike(stream)
+            except PasswordError:
+                raise InputError(f"{self.file} has a password. Save a copy without.") from None
+        with workbook:
+            sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+            names = [sheet.name for sheet in sheets]
+            if source.sheet is None and len(names) > 1:
+                shown = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
+                names = [n for n in shown if workbook.get_sheet_by_name(n).height] or names[:1]
+            self.sheet = workbook.get_sheet_by_name(choose_sheet(source, names, "sheet"))
+        head = [
+            [cell_text(cell) or "" for cell in row] for row in self.sheet.to_python(nrows=HEAD_ROWS)
+        ]
+        header = find_header(head)
+        if header is None or self.sheet.start is None:
+            raise InputError(f"{self.file}: sheet {self.sheet.name!r} is empty.")
+        self.top, self.left = self.sheet.start
+        self.header = self.top + header
+        self.names = head[header]
+
+    def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
+        numbers, rows = [], []
+        for number, row in self._rows():
+            if any(not isinstance(cell, str) or cell.strip() for cell in row):
+                numbers.append(number)
+                rows.append([None if row[at] == "" else row[at] for at in positions])
+        if self.broken_cells:
+            findings.warn(
+                f"{self.file} has cells with an error such as #DIV/0!, or with a formula that was "
+                "never calculated. Where they are in use, they count as missing."
+            )
+        self._report_merged(positions, findings)
+        cells = {
+            at: from_objects([row[place] for row in rows], self.source.decimal)
+            for place, at in enumerate(positions)
+        }
+        return Table(cells, np.array(numbers, np.int64))
+
+    def _rows(self) -> Iterator[tuple[int, list[Any]]]:
+        """The rows below the header. calamine starts at row 1, but at the first column in use."""
+        for position, row in enumerate(self.sheet.iter_rows()):
+            if position > self.header:
+                yield position + 1, row
+
+    def _report_merged(self, positions: Sequence[int], findings: Findings) -> None:
+        """A merged cell shows its value in every row, but holds it only in the first."""
+        merged: dict[int, list[int]] = {}
+        for (top, left), (bottom, right) in self.sheet.merged_cell_ranges or []:
+            if top > self.header and (top, left) != (bottom, right):
+                for at in positions:
+                    if left <= at + self.left <= right:
+                        merged.setdefault(at, []).append(top + 1)
+        for at, rows in merged.items():
+            findings.problem(
+                f"{self.file}: column {self.names[at]!r} has merged cells (from "
+                f"{rows_in_words(sorted(rows))}). Unmerge them, and give each row its own value."
+            )
+
+    def _inspect(self, stream: IO[bytes]) -> None:
+        """Check the limits before calamine, which allocates the rectangle around all cells."""
+        with zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+            if not any(re.match(r"xl[/\\]|content\.xml", member.filename) for member in members):
+                raise InputError(f"{self.file} is a zip archive, not a workbook. Unpack it first.")
+            expanded = sum(member.file_size for member in members)
+            check_expansion(self.source, expanded, limits.DECOMPRESSED_BYTES_IN_MEMORY)
+            for member in members:
+                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
+                    with archive.open(member) as xml:
+                        self._inspect_sheet(xml)
+
+    def _inspect_sheet(self, xml: IO[bytes]) -> None:
+        rows, columns, text = 0, 0, b""
+        while chunk := xml.read(1 << 20):
+            text = text[-200:] + chunk
+            self.broken_cells |= bool(_ERROR.search(text) or _UNCALCULATED.search(text))
+            if cells := _CELL.findall(text):
+                letters, numbers = zip(*cells, strict=True)
+                rows = max(rows, *map(int, set(numbers)))
+                columns = max(columns, *map(_column_number, set(letters)))
+            if rows * columns > limits.SHEET_CELLS:
+                raise InputError(
+                    f"{self.file} has a sheet that spans more than {limits.SHEET_CELLS:,} cells, "
+                    "the limit. Delete stray cells far from the table, or save it as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
