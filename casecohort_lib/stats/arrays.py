@@ -51,23 +51,32 @@ def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floa
     return scaled, centre, scale
 
 
+def largest_magnitudes(values: Floats) -> Floats:
+    """Of each column of (n, k)."""
+    return np.asarray(np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0)))
+
+
 def independent_columns(gram: Floats, size: float) -> Bools:
     """Mark each column that the marked columns before it do not determine.
 
     `gram` is the columns' cross-product matrix, and `size` what a healthy diagonal entry would be.
+    A residual is judged against the combination of columns that leaves it, as its rounding error
+    grows with that: year and year² leave much noise of (year − 2000)².
     """
     floor = tolerances.COLLINEAR * np.maximum(gram.diagonal(), size)
     try:
-        if (np.linalg.cholesky(gram).diagonal() ** 2 > floor).all():
+        if (np.linalg.inv(np.linalg.cholesky(gram)) ** 2 @ floor < 1).all():
             return np.ones(len(gram), dtype=bool)
     except np.linalg.LinAlgError:
         pass
     residual = gram.copy()
+    combination = np.eye(len(gram))
     keep = np.zeros(len(gram), dtype=bool)
     for column in range(len(gram)):
         pivot = residual[column, column]
-        if pivot > floor[column]:
+        if pivot > combination[column] ** 2 @ floor:
             keep[column] = True
+            combination -= np.outer(residual[:, column] / pivot, combination[column])
             residual -= np.outer(residual[:, column], residual[column] / pivot)
     return keep
 

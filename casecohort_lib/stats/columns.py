@@ -25,6 +25,20 @@ def _dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
+def _cheaper_formed(features: Matrix, loadings: Matrix) -> bool:
+    """Whether a sparse product costs less to form than features'·features·loadings would.
+
+    Few sampling strata over thousands of phase-three strata make features'·features dense.
+    """
+    if isinstance(features, np.ndarray):
+        return False
+    width = features.shape[1]
+    rows, columns = features.nonzero()
+    spread = np.bincount(loadings.nonzero()[0], minlength=width)
+    pairs = (np.bincount(rows) ** 2).sum()
+    return bool(spread[columns].sum() < pairs + min(pairs, width**2) * spread.mean())
+
+
 @dataclass(frozen=True)
 class Columns:
     """The matrix `own + Σ features @ loadings`. If `own` is dense, it is the whole matrix."""
@@ -66,7 +80,14 @@ class Columns:
         if self.is_dense:
             return Columns(group_sums(self.own, group, groups))
         adder = _one_in_each_row(np.ones(len(group)), group, groups).T
-        return Columns(adder @ self.own, tuple((adder @ f, each) for f, each in self.products))
+        own, products = adder @ self.own, []
+        for features, loadings in self.products:
+            summed = adder @ features
+            if _cheaper_formed(summed, loadings):
+                own = own + summed @ loadings
+            else:
+                products.append((summed, loadings))
+        return Columns(own, tuple(products))
 
     def spread(self, group: Ints) -> "Columns":
         """From a row for each group, the row of each subject's group."""

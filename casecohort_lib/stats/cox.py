@@ -11,6 +11,7 @@ from casecohort_lib.stats.arrays import (
     entangled_columns,
     group_sums,
     independent_columns,
+    largest_magnitudes,
     product,
     standardise,
     take_rows,
@@ -228,7 +229,9 @@ def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome
     for term in np.flatnonzero(~free):
         constant[term] = not independent_columns(state.information[[term]][:, [term]], events)[0]
     collinear = entangled_columns(state.information, free) & ~constant
-    solution = maximise(model.at, point, free, state)
+    solution = maximise(model.at, point, free, state, largest_magnitudes(model.covariates))
+    if start is not None and not solution.converged:
+        return fit_cox(model)  # separation is judged against the information at 0
     return CoxOutcome(
         CoxFit(solution.state, solution.point / model.scale, free),
         solution.iterations,

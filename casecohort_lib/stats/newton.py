@@ -35,8 +35,8 @@ State = TypeVar("State", bound=Curvature)
 class Solution(Generic[State]):
     """Where the solver stopped.
 
-    `runaway` marks coordinates that were still moving. With `settled`, the objective had reached
-    its supremum all the same, so the other coordinates are at their limits.
+    `runaway` marks coordinates that were still moving, or no longer mattered. With `settled`, the
+    objective had reached its supremum all the same, so the other coordinates are at their limits.
     """
 
     point: Floats
@@ -56,29 +56,36 @@ def maximise(
     point: Floats,
     free: Bools | None = None,
     state: State | None = None,
+    reach: Floats | float = 1.0,
 ) -> Solution[State]:
     """Maximise over the free coordinates, from `point` (whose `state` may be known already).
 
     Coordinates must be on the scale of standardised columns, since steps are judged by length.
+    `reach` is each column's largest magnitude: a rare indicator runs away in very short steps.
     """
     moving = np.arange(len(point)) if free is None else np.flatnonzero(free)
     state = state or evaluate(point)
+    block = np.ix_(moving, moving)
+    first_information = state.information[block]
+    flat = max(tolerances.FLAT, tolerances.FLAT_SHARE * first_information.max(initial=0))
     step = np.zeros(len(point))
     decrement = last_length = np.inf
     iteration = 0
     for iteration in range(tolerances.ITERATIONS):
         try:
-            proposal = np.linalg.solve(state.information[moving][:, moving], state.gradient[moving])
+            proposal = np.linalg.solve(state.information[block], state.gradient[moving])
         except np.linalg.LinAlgError:
             break
         if not np.isfinite(proposal).all():
             break
         step[moving] = proposal
         decrement = abs(float(state.gradient @ step))
-        length = float(np.abs(step).max(initial=0))
+        length = float(np.abs(step * reach).max(initial=0))
         arrived = decrement < tolerances.CONVERGED and length < tolerances.RUNAWAY_STEP
-        if arrived or (decrement < tolerances.FLAT and length > last_length / 2):
-            runaway = np.abs(step) > tolerances.RUNAWAY_STEP
+        if arrived or (decrement < flat and length > last_length / 2):
+            runaway = np.abs(step * reach) > tolerances.RUNAWAY_STEP
+            share = tolerances.COLLAPSED_BESIDE_RUNAWAY if runaway.any() else tolerances.COLLAPSED
+            runaway[moving] |= _collapsed(first_information, state.information[block], share)
             return Solution(point, state, iteration, decrement, True, runaway)
         advanced = _advance(evaluate, point, step, state.value)
         if advanced is None:
@@ -87,6 +94,20 @@ def maximise(
         last_length = length
     runaway = np.abs(step) >= np.abs(step).max(initial=0) / 100
     return Solution(point, state, iteration, decrement, False, runaway)
+
+
+def _collapsed(first: Floats, last: Floats, share: float) -> Bools:
+    """The coordinates that lean on a direction with less than `share` of its first curvature.
+
+    Steps do not reveal them all. One long step can land where the gradient rounds to 0, and a
+    term that varies only among separated subjects comes to rest at a value that means nothing.
+    """
+    eps = np.finfo(np.float64).eps
+    curvatures, axes = np.linalg.eigh(first)
+    axes = axes / np.sqrt(np.maximum(curvatures, eps * curvatures.max(initial=0)))
+    kept, directions = np.linalg.eigh(axes.T @ last @ axes)
+    variances = (axes @ directions) ** 2 / np.maximum(np.abs(kept), eps)
+    return np.asarray(variances[:, kept < share].sum(axis=1) > variances.sum(axis=1) / 100)
 
 
 def _advance(

@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.stats import tolerances
-from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns, take_rows
+from casecohort_lib.stats.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    independent_columns,
+    largest_magnitudes,
+    take_rows,
+)
 from casecohort_lib.stats.newton import Quadratic, maximise
 
 _BLOCK_ROWS = 1 << 14
@@ -31,7 +38,8 @@ class Auxiliaries:
     def of(cls, cohort: Floats, phase_two: Ints) -> "Auxiliaries":
         """From the raw columns (cohort, columns), without the constant."""
         size, count = cohort.shape
-        centre = cohort.mean(axis=0)
+        # Column by column: down the rows of a row-major array, the sum's error would pass CONSTANT.
+        centre = np.array([column.mean() for column in cohort.T])
         gram = np.zeros((count + 1, count + 1))
         for start in range(0, size, _BLOCK_ROWS):
             block = cohort[start : start + _BLOCK_ROWS] - centre
@@ -104,7 +112,7 @@ def rake(auxiliaries: Auxiliaries, weights: Floats) -> RakingOutcome:
     start = np.zeros(len(target))
     state = dual(start)
     kept = independent_columns(state.information, auxiliaries.cohort_size)
-    solution = maximise(dual, start, kept, state)
+    solution = maximise(dual, start, kept, state, largest_magnitudes(columns))
     unmatched = solution.runaway
     if solution.converged:
         # A column can be collinear in the sample and yet not in the cohort.

@@ -62,7 +62,7 @@ class RiskSets:
         if follow_up.stratum is not None and follow_up.strata > 1:
             # Lay the strata end to end on one axis, and keep the times at which each has an event.
             width = len(times) + 1
-            origin = follow_up.stratum * width
+            origin = follow_up.stratum.astype(np.intp, copy=False) * width
             keys = np.unique(origin[cases] + stop[cases])
             first = np.searchsorted(keys, origin if first is None else origin + first, "right")
             stop = np.searchsorted(keys, origin + stop, "right")

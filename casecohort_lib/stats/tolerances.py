@@ -7,7 +7,7 @@ CONSTANT = 1e-12
 """A column is constant if its standard deviation is below this share of its mean."""
 
 COLLINEAR = 1e-11
-"""A column is collinear if earlier columns leave less than this share of its variance."""
+"""Columns are collinear if a combination of them keeps less than this share of their variance."""
 
 CONVERGED = 1e-18
 """Newton stops at this decrement: the squared distance to the maximum, in standard errors."""
@@ -15,8 +15,17 @@ CONVERGED = 1e-18
 FLAT = 1e-9
 """Below this decrement, steps that no longer shrink mean rounding noise or no finite maximum."""
 
+FLAT_SHARE = 1e-13
+"""With huge weights rounding noise exceeds FLAT, and this share of the information replaces it."""
+
 RUNAWAY_STEP = 1e-3
-"""On a flat objective, a step this long (in standard deviations) is a run to infinity."""
+"""On a flat objective, a step that moves a linear predictor this far is a run to infinity."""
+
+COLLAPSED = 1e-8
+"""A direction has no finite maximum if it keeps less than this share of its first curvature."""
+
+COLLAPSED_BESIDE_RUNAWAY = 1e-3
+"""The same once a run to infinity has been seen, since the solver stops that run early."""
 
 ITERATIONS = 100
 HALVINGS = 40

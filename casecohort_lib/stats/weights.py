@@ -18,7 +18,9 @@ class StratumCounts:
 
     @classmethod
     def of(cls, stratum: Ints, strata: int, case: Bools, member: Bools) -> "StratumCounts":
-        cells = np.bincount(4 * stratum + (2 * case + member), minlength=4 * strata)
+        cells = np.bincount(
+            4 * stratum.astype(np.intp, copy=False) + (2 * case + member), minlength=4 * strata
+        )
         table = cells.reshape(strata, 2, 2).astype(np.float64)
         cases, members = table[:, 1].sum(axis=1), table[:, :, 1].sum(axis=1)
         return cls(table.sum(axis=(1, 2)), cases, members, table[:, 1, 1])
