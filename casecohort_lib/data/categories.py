@@ -1,6 +1,7 @@
 """Columns read as categories: labels, flags and case status."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -94,6 +95,9 @@ def events(column: Column, event: Sequence[str] | None, findings: Findings) -> N
         chosen = _by_label_or_code(column, match_labels(event, names), chosen, findings)
     is_case = np.zeros(len(codes))
     is_case[[at for at in chosen if at is not None]] = 1
+    if not column.code_labels:  # '01' is no other outcome than '1'
+        numbers = {numeral(codes[at]) for at in chosen if at is not None} - {None}
+        is_case[[at for at, code in enumerate(codes) if numeral(code) in numbers]] = 1
     others = [name for name, case in zip(names, is_case, strict=True) if not case]
     for value, at in zip(event, chosen, strict=True):
         if at is None:
@@ -113,6 +117,8 @@ def _flags(
     """The flags, and which rows are not flags, if any."""
     if not isinstance(column.cells, Text) and not column.code_labels:
         array = stored(column)
+        if array.dtype.kind in "iub" and array.min(initial=0) == 0 and array.max(initial=0) <= 1:
+            return array.astype(np.float64), None
         if array.dtype.kind != "M":
             values = array.astype(np.float64, copy=False)
             bad = (values != 0) & (values != 1) & ~np.isnan(values)
@@ -158,7 +164,7 @@ def _merged(column: Column, findings: Findings, keep: Sequence[str] = ()) -> Tex
     groups: dict[Hashable, list[int]] = {}
     for position, word in enumerate(plain):
         # Labelled codes are the file's own: 'a' and 'A' may stand for different things.
-        key = word if column.code_labels else flag(word) if all_flags else word.casefold()
+        key = word if column.code_labels else flag(word) if all_flags else _gist(word)
         groups.setdefault(key, []).append(position)
     members = list(groups.values())
     if len(members) < len(words):
@@ -194,6 +200,11 @@ def _plain(word: str) -> str:
         word = word.replace(",", ".").rstrip("0").rstrip(".")
         return "0" if word == "-0" else word
     return tidy(word)
+
+
+def _gist(word: str) -> str:
+    """Without letter case, full-width forms or a closing full stop."""
+    return unicodedata.normalize("NFKC", word).casefold().removesuffix(".")
 
 
 def _sort_key(word: str) -> tuple[Any, ...]:

@@ -21,7 +21,9 @@ _EITHER_WAY = _SIGN + "[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1.234: about one, or over
 
 def _pattern(mark: str) -> str:
     plain = f"([0-9]+([{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
-    grouped = f"[1-9][0-9]{{0,2}}([{_OTHER[mark]}{_GAPS}][0-9]{{3}})+([{mark}][0-9]*)?"
+    # One kind of gap in a number, or '1 234,567' could be a million.
+    groups = "|".join(f"([{gap}][0-9]{{3}})+" for gap in _OTHER[mark] + _GAPS)
+    grouped = f"[1-9][0-9]{{0,2}}({groups})([{mark}][0-9]*)?"
     return f"{_SIGN}({plain}|{grouped})"
 
 

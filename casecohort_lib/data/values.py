@@ -4,17 +4,14 @@ Each converter notes every bad value in `findings` and returns its best effort, 
 finds all that is wrong. A result may share memory with the column: do not write to it.
 """
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from casecohort_lib.data.categories import events, flags, labels, value_labels
-from casecohort_lib.data.cells import LARGEST_EXACT_INTEGER, Text, to_numpy
+from casecohort_lib.data.cells import Text
 from casecohort_lib.data.columns import Column, Spelling
 from casecohort_lib.data.dates import (
     DATE_SHAPE,
@@ -23,6 +20,7 @@ from casecohort_lib.data.dates import (
     formatted_date,
     unambiguous_date,
 )
+from casecohort_lib.data.identity import identifiers
 from casecohort_lib.data.matching import flag, match_label, match_labels, numeral
 from casecohort_lib.data.numerals import NUMBER, parse_numbers
 from casecohort_lib.data.words import describe, matches, or_list_as_missing, present, stored
@@ -80,36 +78,6 @@ def numbers(column: Column, findings: Findings) -> NDArray[np.float64]:
     if column.code_labels:
         _warn_of_labels(column, values, findings)
     return values
-
-
-def identifiers(column: Column, findings: Findings) -> "pd.Series[str]":
-    """One distinct text for each row."""
-    # A missing code such as 999 is meant for measurements: somebody may well be number 999.
-    column = replace(column, spelling=Spelling(), code_labels={})
-    keys = _whole_numbers(column, findings)
-    if keys is not None:
-        words = pa.array(keys).cast(pa.large_string())
-        distinct = bool((keys[1:] > keys[:-1]).all()) or bool(np.diff(np.sort(keys)).all())
-    else:
-        text = present(column)
-        words = text.words
-        if pc.any(pc.ends_with(words, ".0")).as_py() or pc.any(pc.ends_with(words, "00")).as_py():
-            words = pc.replace_substring_regex(words, r"^([0-9]+)\.0{1,2}$", r"\1")
-        words = words.take(pa.array(text.codes, mask=text.codes < 0))
-        distinct = _all_distinct(words.drop_null())
-    series: pd.Series[str] = pd.Series(pd.array(words, dtype="str"), name=column.name, copy=False)
-    if words.null_count:
-        findings.problem(
-            f"{column.where} lacks {counted(words.null_count, 'identifier')} "
-            f"({column.rows(to_numpy(words.is_null()))}). Give each row one, or remove the row."
-        )
-    if not distinct:
-        bad = (series.duplicated(keep=False) & series.notna()).to_numpy()
-        findings.problem(
-            f"{describe(column, bad, 'is a duplicate identifier', 'are duplicate identifiers')} "
-            "Keep one row for each person."
-        )
-    return series
 
 
 def times(column: Column, origin: Column | str | None, findings: Findings) -> NDArray[np.float64]:
@@ -243,31 +211,3 @@ def _warn_of_labels(column: Column, values: NDArray[np.float64], findings: Findi
             f"{column.where} has value labels that are other numbers than their codes. "
             "The codes are used."
         )
-
-
-def _whole_numbers(column: Column, findings: Findings) -> NDArray[Any] | None:
-    """The identifiers as integers, if that is what they all are."""
-    values = column.cells
-    if isinstance(values, Text) or values.dtype.kind not in "iuf":
-        return None
-    if values.dtype.kind != "f":
-        return values
-    exact = LARGEST_EXACT_INTEGER if values.dtype.itemsize >= 8 else 2**24
-    if (bad := np.abs(values) > exact).any():
-        rounded = "too long to be stored exactly as a number"
-        findings.problem(
-            f"{describe(column, bad, 'is ' + rounded, 'are ' + rounded)} Store them as text."
-        )
-        return None
-    return values.astype(np.int64) if (values == np.floor(values)).all() else None
-
-
-def _all_distinct(words: Any) -> bool:
-    """Sorting integers takes a fraction of the memory of hashing millions of strings."""
-    try:
-        keys = to_numpy(words.cast(pa.int64()))
-        if np.diff(np.sort(keys)).all():
-            return True
-    except pa.ArrowInvalid:
-        pass
-    return len(pc.unique(words)) == len(words)

@@ -25,7 +25,13 @@ from casecohort_lib.data.numerals import decimal_marks
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
 from casecohort_lib.data.readers.gather import Gatherer
-from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header, find_separator, split
+from casecohort_lib.data.readers.layout import (
+    HEAD_ROWS,
+    find_header,
+    find_separator,
+    report_totals,
+    split,
+)
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError, counted
 
@@ -79,10 +85,15 @@ class DelimitedReader:
                 f"{self.file} is not in UTF-8, and is read as Western European (cp1252). "
                 "If accents look wrong, set data.encoding."
             )
+        table = None
         if not self.padded and self.separator.isascii() and self.separator != " ":
             with suppress(pa.ArrowInvalid, _IrregularError):
-                return self._table(survey, positions, id_position, regular=True)
-        return self._table(survey, positions, id_position, regular=False)
+                table = self._table(survey, positions, id_position, regular=True)
+        table = table or self._table(survey, positions, id_position, regular=False)
+        if len(table.row_numbers):
+            last = next(split([survey.last_line], self.separator), [])
+            report_totals(self.file, int(table.row_numbers[-1]), last, self.sample, findings)
+        return table
 
     def _table(
         self,
@@ -94,14 +105,16 @@ class DelimitedReader:
         batches = self._arrow_batches if regular else self._python_batches
         usual = self._usual_decimal()
         points = (self.source.decimal or usual) == "." and not self.source.missing_values
-        gatherers = {at: Gatherer(as_numbers=points and at != id_position) for at in positions}
+        gatherers = {
+            at: Gatherer(survey.lines, as_numbers=points and at != id_position) for at in positions
+        }
         blanks = []
         for batch in batches(survey, positions):
             blanks.append(_blank(batch))
             for at, array in zip(positions, batch, strict=True):
                 gatherers[at].add(array)
         if again := [at for at in positions if gatherers[at].failed]:
-            gatherers |= {at: Gatherer(as_numbers=False) for at in again}
+            gatherers |= {at: Gatherer(survey.lines, as_numbers=False) for at in again}
             for batch in batches(survey, again):
                 for at, array in zip(again, batch, strict=True):
                     gatherers[at].add(array)

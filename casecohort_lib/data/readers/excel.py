@@ -12,7 +12,7 @@ from casecohort_lib.data.cells import cell_text, from_objects
 from casecohort_lib.data.columns import rows_in_words
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_expansion, choose_sheet, file_name
-from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header
+from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header, report_totals
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
@@ -45,7 +45,7 @@ class ExcelReader:
             names = [sheet.name for sheet in sheets]
             if source.sheet is None and len(names) > 1:
                 shown = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
-                names = [n for n in shown if workbook.get_sheet_by_name(n).height] or names[:1]
+                names = [n for n in shown if _is_table(workbook.get_sheet_by_name(n))] or names[:1]
             self.sheet = workbook.get_sheet_by_name(choose_sheet(source, names, "sheet"))
         head = [
             [cell_text(cell) or "" for cell in row] for row in self.sheet.to_python(nrows=HEAD_ROWS)
@@ -55,14 +55,18 @@ class ExcelReader:
             raise InputError(f"{self.file}: sheet {self.sheet.name!r} is empty.")
         self.top, self.left = self.sheet.start
         self.header = self.top + header
-        self.names = head[header]
+        self.names, self.sample = head[header], head[header + 1 :]
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
-        numbers, rows = [], []
+        numbers, rows, last = [], [], []
         for number, row in self._rows():
             if any(not isinstance(cell, str) or cell.strip() for cell in row):
                 numbers.append(number)
+                last = row
                 rows.append([None if row[at] == "" else row[at] for at in positions])
+        if numbers:
+            texts = [cell_text(cell) or "" for cell in last]
+            report_totals(self.file, numbers[-1], texts, self.sample, findings)
         if self.broken_cells:
             findings.warn(
                 f"{self.file} has cells with an error such as #DIV/0!, or with a formula that was "
@@ -122,6 +126,11 @@ class ExcelReader:
                     f"{self.file} has a sheet that spans more than {limits.SHEET_CELLS:,} cells, "
                     "the limit. Delete stray cells far from the table, or save it as CSV."
                 )
+
+
+def _is_table(sheet: Any) -> bool:
+    """Notes take one column, or one row. A cohort cannot."""
+    return bool(sheet.height > 1 and sheet.width > 1)
 
 
 def _column_number(letters: bytes) -> int:

@@ -20,12 +20,14 @@ class Gatherer:
     would take three times the memory.
     """
 
-    def __init__(self, as_numbers: bool) -> None:
+    def __init__(self, most_rows: int, as_numbers: bool) -> None:
         self.failed = False  # text turned up among the floats: read the column again
         self._as_numbers = as_numbers
         self._form: Literal["coded", "plain", "floats"] | None = None
         self._parts: list[Any] = []
         self._rows = 0
+        self._most_rows = most_rows
+        self._values = np.empty(0)
 
     def add(self, array: Any) -> None:
         self._rows += len(array)
@@ -42,7 +44,7 @@ class Gatherer:
         if self._form is None:
             self._choose()
         if self._form == "floats":
-            return np.concatenate(self._parts)
+            return self._values[: self._rows]
         if self._form == "plain":
             words = pa.chunked_array(self._parts).cast(pa.large_string()).combine_chunks()
             return Text(words, np.arange(self._rows, dtype=np.int32))
@@ -57,7 +59,7 @@ class Gatherer:
         if self._as_numbers and len(distinct) > _TRIAL_ROWS / 2:
             values = _floats(distinct)
             if values is not None and (values % 1 > 0).any():
-                self._form = "floats"
+                self._form, self._values = "floats", np.empty(self._most_rows)
         self._keep(trial)
 
     def _keep(self, array: Any) -> None:
@@ -66,16 +68,20 @@ class Gatherer:
         elif self._form == "coded":
             self._parts.append(pc.dictionary_encode(array))
         elif not self.failed:
-            self._parts.append(values := _floats(array))
+            values = _floats(array)
             self.failed = values is None
+            if not self.failed:
+                self._values[self._rows - len(array) : self._rows] = values
 
 
 def _floats(array: Any) -> Any:
-    gaps = pc.is_in(array, pa.array(_GAPS))
-    if gaps.true_count:
-        array = pc.if_else(gaps, None, array)
+    gaps = 0
+    # Looking at lengths is far cheaper than looking each word up.
+    if (to_numpy(pc.binary_length(array)) <= max(map(len, _GAPS))).any():
+        array = pc.if_else(pc.is_in(array, pa.array(_GAPS)), None, array)
+        gaps = array.null_count
     try:
         values = to_numpy(array.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
-    return values if np.isfinite(values).sum() == len(values) - gaps.true_count else None
+    return values if np.isfinite(values).sum() == len(values) - gaps else None

@@ -5,8 +5,25 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from casecohort_lib.errors import Findings
+
 HEAD_ROWS = 200
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _NUMERIC = re.compile(r"\s*[+-]?[0-9.,][0-9.,:/ -]*")
+
+
+def report_totals(
+    file: str, number: int, last: Sequence[str], above: Sequence[Sequence[str]], findings: Findings
+) -> None:
+    """A last row of totals would otherwise count as one more person."""
+    filled = [(at, cell) for at, cell in enumerate(last) if cell.strip()]
+    if not filled or not _TOTAL.fullmatch(filled[0][1].strip()):
+        return
+    at, word = filled[0]
+    # In a column of categories, 'total' may be just one of them.
+    others = [row[at] for row in above if at < len(row) and list(row) != list(last)]
+    if word not in others and (len(filled) < len(last) or len(set(others)) == len(others)):
+        findings.problem(f"{file}: row {number} holds totals ({word!r}), not a person. Remove it.")
 
 
 def split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
@@ -51,7 +68,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
     for position, row in enumerate(rows):
         if not filled[position]:
             continue
-        if 2 * best_count > typical and any(_NUMERIC.fullmatch(cell) for cell in row):
+        full = filled[position] >= typical
+        if 2 * best_count > typical and full and any(map(_NUMERIC.fullmatch, row)):
             break
         # R and pandas leave the header of their row names empty.
         count = filled[position] + (not row[0].strip())

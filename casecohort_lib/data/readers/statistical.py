@@ -44,6 +44,8 @@ class StatisticalReader:
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
         stated = max(self.metadata.number_rows or 0, 0)
         check_size(self.file, stated, len(positions))
+        if self.format == "xport":
+            self._check_transport_end()
         names = {at: self.names[at] for at in positions}
         data, metadata = self._read(usecols=list(names.values()))
         rows = len(data[names[positions[0]]])
@@ -62,15 +64,27 @@ class StatisticalReader:
             }
         return Table(cells, range(1, rows + 1), code_labels)
 
+    def _check_transport_end(self) -> None:
+        """A transport file does not count its rows, but ends in a whole one, padded with blanks."""
+        row_bytes = max(sum(self.metadata.variable_storage_width.values()), 1)
+        with streams.seekable(self.source) as stream:
+            for record in iter(lambda: stream.read(_XPORT_RECORD), b""):
+                if record.startswith(b"HEADER RECORD*******OBS"):
+                    break
+            start, end = stream.tell(), stream.seek(0, 2)
+            stream.seek(end - (end - start) % row_bytes)
+            if end % _XPORT_RECORD or stream.read().strip(b" \0"):
+                raise InputError(
+                    f"{self.file} was cut short, or holds several data sets. "
+                    "Copy it again, or export the cohort alone."
+                )
+
     def _read(self, **options: Any) -> tuple[Any, Any]:
         import pyreadstat
 
         read = getattr(pyreadstat, f"read_{self.format}")
         encoding = self.source.encoding if streams.stated_encoding(self.source) else None
         with streams.seekable(self.source) as stream:
-            # A transport file does not say how many rows it has, but its records are all whole.
-            if self.format == "xport" and stream.seek(0, 2) % _XPORT_RECORD:
-                raise InputError(f"{self.file} was cut short. Copy or export it again.")
             # Before version 14 Stata named no encoding, and ReadStat assumes Windows-1252.
             for attempt in ["UTF-8", None] if self.format == "dta" and not encoding else [encoding]:
                 stream.seek(0)
