@@ -24,7 +24,8 @@ _LEVELS = 10
 _NAMES = {
     "id": [r"id|eid|pid|seqno|usubjid", r"(subject|patient|person|participant|study|record)_?id"],
     "time": [
-        r"time|futime|follow_?up|fu|edrel|exit|stop|tstop|age_(at_)?(exit|out)",
+        r"time",
+        r"futime|follow_?up|fu|edrel|exit|stop|tstop|age_(at_)?(exit|out)",
         r"(follow_?up|fu|surv|survival|event|exit|end)_?(time|years|months|days|date)",
         r"(time|years|days)_to_.*|date_(of_)?(exit|end)|pyears|person_years",
     ],
@@ -34,7 +35,7 @@ _NAMES = {
     "subcohort": [r"(in_?|is_?)?sub_?co(h|hort)?", r".*sub_?cohort.*"],
     "strata": [r"(sampling_)?strat(um|a)"],
 }
-_NOT_COVARIATES = r".*(weight\d|sampling|censor).*|wt|wgt|cause"
+_NOT_COVARIATES = r".*(weight\d|sampling|censor).*|wt|wgt|cause|years|months|days"
 
 _MEANINGS = {
     "id": "One identifier for each person.",

@@ -42,7 +42,7 @@ def test_what_cannot_be_guessed_is_left_to_fill_in(tmp_path):
 
 
 def test_equally_likely_columns_are_not_chosen_between(tmp_path):
-    _, config = guessed(tmp_path, time=[1, 2], futime=[3, 4], censored=[0, 1])
+    _, config = guessed(tmp_path, exit=[1, 2], futime=[3, 4], censored=[0, 1])
     assert (config["time"], config["status"]) == (FILL_IN, FILL_IN)
 
 

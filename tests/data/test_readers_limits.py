@@ -34,9 +34,9 @@ for path in sys.argv[1:]:
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 def test_refusals_under_a_cap_on_memory_and_time(tmp_path):
-    row = b"1," + b"2" * 997 + b"\n"
+    row = b"1," + b"2" * 99_997 + b"\n"
     for name, start, megabyte in (
-        ("rows.csv.gz", b"a,b\n", row * 1000),
+        ("rows.csv.gz", b"a,b\n", row * 10),
         ("line.csv.gz", b"a,b\n1,", b"2" * 10**6),
         ("zeros.rds", b"X\n\0\0\0\3", bytes(10**6)),
     ):

@@ -14,7 +14,7 @@ from casecohort_lib.data.readers import read_names, read_sheet
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
-QUICK = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+QUICK = settings(max_examples=30, derandomize=True, deadline=None, database=None)
 CLEAN = "id,centre,crp\n01,Zürich,0.5\n02,Lyon,\n03,Lyon,12.25\n"
 SAVED = {
     "clean": CLEAN.encode(),

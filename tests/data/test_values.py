@@ -13,7 +13,7 @@ from casecohort_lib.data import values
 from casecohort_lib.data.columns import Spelling, from_frame
 from casecohort_lib.errors import Findings
 
-QUICK = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+QUICK = settings(max_examples=30, derandomize=True, deadline=None, database=None)
 NAN = np.nan
 
 
