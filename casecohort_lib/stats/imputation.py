@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import (
     Bools,
     Floats,
@@ -70,11 +71,11 @@ def impute_levels(
     shares = np.bincount(level, weights, levels)
     present = np.flatnonzero(shares)
     observed = (level == present[1:, None]) * weights
+    own_level = np.searchsorted(present, level).clip(max=len(present) - 1), np.arange(len(level))
     width, count = design.shape[1], len(present) - 1
 
     def likelihood(point: Floats) -> Quadratic:
-        logits = point.reshape(count, width) @ design.T
-        probabilities, log_total = _softmax(logits)
+        probabilities = _softmax(point.reshape(count, width) @ design.T)
         expected = probabilities[1:] * weights
         information = np.empty((count, width, count, width))
         for j in range(count):
@@ -82,7 +83,8 @@ def impute_levels(
                 curvature = expected[j] * ((j == k) - probabilities[k + 1])
                 information[j, :, k] = information[k, :, j] = (design.T * curvature) @ design
         return Quadratic(
-            float((observed * logits).sum() - weights @ log_total),
+            # Not Σ logit − Σ log denominator: under separation both are huge, and cancel.
+            float(weights @ np.log(probabilities[own_level])),
             ((observed - expected) @ design).ravel(),
             information.reshape(count * width, count * width),
         )
@@ -92,25 +94,27 @@ def impute_levels(
     null = likelihood(start.ravel())
     solution = maximise(likelihood, start.ravel(), state=null)
     expected = np.zeros((levels, len(cohort)))
-    expected[present] = _softmax(predictors.predict(solution.point.reshape(count, width).T))[0]
+    expected[present] = _softmax(predictors.predict(solution.point.reshape(count, width).T))
+    explained = 1 - solution.state.value / null.value if count else 0.0
+    # On the way to a perfect prediction the information can turn singular and stop the solver.
+    perfect = explained > 1 - tolerances.PERFECT
     return Imputation(
         expected.T,
-        1 - solution.state.value / null.value if count else 0.0,
+        explained,
         ~predictors.kept[1:],
         solution.iterations,
         solution.decrement,
-        solution.settled,
+        solution.settled or perfect,
         bool(solution.runaway.any()),
     )
 
 
-def _softmax(logits: Floats) -> tuple[Floats, Floats]:
-    """Probabilities (1 + k, n), the reference first, and the log of their denominator (n,)."""
+def _softmax(logits: Floats) -> Floats:
+    """Probabilities (1 + k, n), the reference first."""
     peak = logits.max(axis=0, initial=0)
     odds = np.empty((len(logits) + 1, logits.shape[1]))
     np.negative(peak, out=odds[0])
     np.subtract(logits, peak, out=odds[1:])
     np.exp(odds, out=odds)
-    total = odds.sum(axis=0)
-    odds /= total
-    return odds, peak + np.log(total)
+    odds /= odds.sum(axis=0)
+    return odds

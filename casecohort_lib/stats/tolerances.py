@@ -32,3 +32,6 @@ HALVINGS = 40
 
 CALIBRATED = 1e-4
 """How near, in standard deviations, the mean of an auxiliary left out as collinear must come."""
+
+PERFECT = 1e-8
+"""An imputation model that leaves less than this share of the deviance has reached its limit."""
