@@ -6,6 +6,7 @@ import sys
 import typer
 
 from casecohort_lib.cli.console import say
+from casecohort_lib.cli.simulate import simulate
 from casecohort_lib.errors import CaseCohortError
 
 app = typer.Typer(
@@ -20,6 +21,9 @@ app = typer.Typer(
 @app.callback()
 def _commands() -> None:
     """Hazard ratios and pure risks from case-cohort studies."""
+
+
+app.command()(simulate)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""The simulation studies of Etievant and Gail (2024), and one for what they leave out."""

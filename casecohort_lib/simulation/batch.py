@@ -1,0 +1,95 @@
+"""Runs a batch of replicates. As a program: SEED SCENARIO FIRST STOP OUTPUT.
+
+Each batch is a process of its own, so this module imports little more than NumPy.
+"""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from casecohort_lib.audit.files import atomic, fingerprint
+from casecohort_lib.errors import EstimationError
+from casecohort_lib.simulation import studies
+from casecohort_lib.simulation.extensions import extensions
+from casecohort_lib.simulation.population import PARAMETERS
+from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.stats.arrays import Floats
+
+STUDIES = {
+    "main": studies.main,
+    "weak_proxy": studies.weak_proxy,
+    "poststratified": studies.poststratified,
+    "missing": studies.missing,
+    "extensions": extensions,
+}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What each method gave in each replicate."""
+
+    methods: NDArray[np.str_]
+    kept: Floats  # (methods, 2): the `missing` study's setting, else NaN
+    truth: Floats  # (methods, parameters)
+    relative_to: NDArray[np.str_]  # (methods,)
+    results: Floats  # (replicates, methods, 3, parameters), as from `Analysis.estimates`, or NaN
+    failures: NDArray[np.str_]  # (replicates, methods): the reason, or ""
+
+    def save(self, path: Path) -> None:
+        with atomic(path) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, **{f.name: getattr(self, f.name) for f in fields(self)})
+
+    @classmethod
+    def load(cls, paths: Sequence[Path]) -> "Batch":
+        """One scenario's batches, end to end."""
+        parts = []
+        for path in paths:
+            with np.load(path) as stored:
+                parts.append(dict(stored))
+        joined = {key: np.concatenate([p[key] for p in parts]) for key in ("results", "failures")}
+        return cls(**(parts[0] | joined))
+
+
+def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.Method]:
+    """A replicate has a random stream of its own, whichever batch or core it falls to."""
+    entropy = int(fingerprint([seed, scenario.name, replicate]), 16)
+    return STUDIES[scenario.study](scenario, np.random.default_rng(entropy))
+
+
+def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
+    results, failures = [], []
+    for replicate in replicates:
+        methods = draw_replicate(seed, scenario, replicate)
+        result = np.full((len(methods), 3, len(PARAMETERS)), np.nan)
+        failure = [""] * len(methods)
+        done: dict[object, Floats] = {}
+        for at, method in enumerate(methods):
+            key = (method.analysis, method.naive)
+            try:
+                if key not in done:
+                    done[key] = method.analysis().estimates(method.naive)
+                result[at, :, : done[key].shape[1]] = done[key]
+            except EstimationError as error:
+                failure[at] = str(error)
+            except np.linalg.LinAlgError:
+                failure[at] = "a matrix is singular"
+        results.append(result)
+        failures.append(failure)
+    return Batch(
+        np.array([method.name for method in methods]),
+        np.array([method.kept or (np.nan, np.nan) for method in methods]),
+        np.array([method.cohort.truth for method in methods]),
+        np.array([method.relative_to for method in methods]),
+        np.array(results),
+        np.array(failures),
+    )
+
+
+if __name__ == "__main__":
+    _seed, _name, _first, _stop, _output = sys.argv[1:]
+    _replicates = range(int(_first), int(_stop))
+    run_batch(int(_seed), Scenario.named(_name), _replicates).save(Path(_output))

@@ -1,0 +1,98 @@
+"""The study of designs that the paper does not simulate, on the paper's people."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from numpy.random import Generator
+
+from casecohort_lib.simulation.analysis import Analysis
+from casecohort_lib.simulation.population import INTERVAL, Cohort, People
+from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.simulation.studies import KEPT, Method, draw
+from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.risk_sets import FollowUp
+
+# Centres are bands of X3's proxy, so an analysis that ignored them would be biased.
+CENTRE_CUTS = (-0.9, 0.2)
+CENTRE_KEPT = np.array([0.95, 0.8, 0.65])
+CENTRE_HAZARD = np.array([0.7, 1.0, 1.5])
+
+ENTRY_AGES = (40, 70)
+AGEING = 0.08  # the yearly rise of the log hazard
+TYPICAL_AGE = 62  # at which the baseline hazard is the scenario's
+AGE_INTERVAL = (55.0, 70.0)
+
+
+def extensions(scenario: Scenario, random: Generator) -> list[Method]:
+    cohort, subcohorts = draw(scenario, random)
+    people, case = cohort.people, cohort.follow_up.case
+    stratified, unstratified = subcohorts["SCC"], subcohorts["USCC"]
+    centre = np.searchsorted(CENTRE_CUTS, people.proxies[:, 2])
+    kept_by_status = random.random(scenario.n) < np.where(case, KEPT[0][1], KEPT[0][0])
+    kept_by_centre = random.random(scenario.n) < CENTRE_KEPT[centre]
+    chance = np.divide(scenario.subcohort_sizes, scenario.stratum_sizes)[people.stratum]
+    tossed = replace(stratified, member=random.random(scenario.n) < chance)
+    by_centre = _with_centres(people, scenario, centre)
+    by_age = _on_age_scale(people, scenario, random.uniform(*ENTRY_AGES, scenario.n))
+    yearly = _seen_yearly(cohort, scenario)
+
+    plain = cache(lambda: Analysis.sampled(cohort, stratified))
+    simple = partial(Analysis.sampled, cohort, unstratified)
+    centres = partial(Analysis.sampled, by_centre, stratified)
+    ages = partial(Analysis.sampled, by_age, stratified)
+    tied = cache(lambda: Analysis.sampled(yearly, stratified))
+    counted = cache(lambda: Analysis.sampled(cohort, tossed, bernoulli=True))
+
+    def lost_by_status() -> Analysis:
+        return plain().with_estimated_losses(kept_by_status, case.astype(np.intp))
+
+    def known_chances() -> Analysis:
+        analysis = counted()
+        weight = 1 / chance[analysis.rows]
+        return analysis.with_design(replace(analysis.sample.design, member_weight=weight))
+
+    same_cohort = partial(Method, relative_to="SCC")
+    return [
+        Method("SCC", cohort, plain, relative_to=""),
+        same_cohort("Lost.Calib", cohort, lambda: lost_by_status().calibrated()),
+        same_cohort(
+            "Lost.ByCentre", cohort, lambda: plain().with_estimated_losses(kept_by_centre, centre)
+        ),
+        Method("BaselineStrata", by_centre, centres, relative_to=""),
+        Method("AgeScale", by_age, ages, relative_to=""),
+        Method("Ties.Breslow", yearly, tied, relative_to=""),
+        Method("Ties.Efron", yearly, lambda: tied().by(efron=True), relative_to=""),
+        same_cohort("Bernoulli.Known", cohort, known_chances),
+        same_cohort("Bernoulli.Counted", cohort, counted),
+        same_cohort("Prentice", cohort, lambda: simple().by("prentice")),
+        same_cohort("BorganI", cohort, lambda: plain().by("borgan_i")),
+    ]
+
+
+def _with_centres(people: People, scenario: Scenario, centre: Ints) -> Cohort:
+    """A baseline hazard for each centre, and one profile's risk in each."""
+    hazard = scenario.baseline_hazard * CENTRE_HAZARD
+    failure = people.tolerance / hazard[centre]
+    exit_, case = np.minimum(failure, people.censoring), failure <= people.censoring
+    follow_up = FollowUp(exit_, case, stratum=centre, strata=len(hazard))
+    return Cohort(people, follow_up, hazard * INTERVAL[1], profile_stratum=(0, 1, 2))
+
+
+def _on_age_scale(people: People, scenario: Scenario, entry: Floats) -> Cohort:
+    """Delayed entry, under Gompertz's hazard."""
+    scale = scenario.baseline_hazard / AGEING * np.exp(-AGEING * TYPICAL_AGE)
+    failure = np.log(np.exp(AGEING * entry) + people.tolerance / scale) / AGEING
+    censoring = entry + people.censoring
+    follow_up = FollowUp(np.minimum(failure, censoring), failure <= censoring, entry)
+    start, end = scale * np.exp(AGEING * np.array(AGE_INTERVAL))
+    return Cohort(people, follow_up, np.full(3, end - start), AGE_INTERVAL)
+
+
+def _seen_yearly(cohort: Cohort, scenario: Scenario) -> Cohort:
+    """Events are found, and follow-up ends, at yearly visits: ten event times in all."""
+    failure = np.ceil(cohort.people.tolerance / scenario.baseline_hazard)
+    last_visit = np.ceil(cohort.people.censoring)
+    return replace(
+        cohort, follow_up=FollowUp(np.minimum(failure, last_visit), failure <= last_visit)
+    )

@@ -1,0 +1,42 @@
+"""Gathers a study's batches into its tables and its figure."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from casecohort_lib.audit.files import json_bytes
+from casecohort_lib.audit.folder import ResultsFolder
+from casecohort_lib.audit.software import FORMAT_VERSION, code_digest, versions
+from casecohort_lib.data.csv_output import csv_bytes
+from casecohort_lib.simulation.batch import Batch
+from casecohort_lib.simulation.comparison import compare
+from casecohort_lib.simulation.figure import efficiency_svg
+from casecohort_lib.simulation.plan import OUTPUTS, Plan
+from casecohort_lib.simulation.summary import count_failures, summarise
+
+
+def write_outputs(plan: Plan, results: Path) -> None:
+    summaries, failures = [], []
+    for scenario in plan.scenarios:
+        batch = Batch.load([results / name for name in plan.batches(scenario)])
+        summaries.append(summarise(scenario, batch))
+        failures.append(count_failures(scenario, batch))
+    summary = pd.concat(summaries, ignore_index=True)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "scenarios": [scenario.name for scenario in plan.scenarios],
+        "replicates": plan.replicates,
+        "seed": plan.seed,
+        "code_digest": code_digest(),
+        "versions": versions(),
+    }
+    contents = {
+        "summary": csv_bytes(summary),
+        "comparison": csv_bytes(compare(summary)),
+        "failures": csv_bytes(pd.concat(failures, ignore_index=True)),
+        "figure": efficiency_svg(summary),
+        "record": json_bytes(record),
+    }
+    folder = ResultsFolder(results)
+    for output, content in contents.items():
+        folder.write(OUTPUTS[output], content)

@@ -1,0 +1,43 @@
+"""The simulation studies. Start it with `casecohort simulate`, whose flags are its config."""
+
+import sys
+from pathlib import Path
+
+from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR as RESULTS
+from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, Plan
+from casecohort_lib.simulation.scenarios import Scenario
+
+plan = Plan(**config)
+
+
+rule summarise:
+    input:
+        batches=[f"{RESULTS}/{name}" for each in plan.scenarios for name in plan.batches(each)],
+    output:
+        **{output: f"{RESULTS}/{name}" for output, name in OUTPUTS.items()},
+    localrule: True
+    run:
+        from casecohort_lib.simulation.outputs import write_outputs
+
+        write_outputs(plan, Path(RESULTS))
+
+
+# A process, not a `run:` body: threads would take turns at Python's global lock.
+# Snakemake holds BLAS to the job's one thread.
+rule batch:
+    output:
+        batch=f"{RESULTS}/{BATCHES}/{plan.software}/{{seed}}/{{scenario}}/{{first}}-{{stop}}.npz",
+    wildcard_constraints:
+        seed=r"\d+",
+        scenario=r"[^/]+",
+        first=r"\d+",
+        stop=r"\d+",
+    params:
+        python=lambda wildcards: sys.executable,
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards: Scenario.named(wildcards.scenario).megabytes,
+        runtime=lambda wildcards: Scenario.named(wildcards.scenario).minutes(plan.batch_size),
+    shell:
+        "{params.python:q} -m casecohort_lib.simulation.batch"
+        " {wildcards.seed} {wildcards.scenario} {wildcards.first} {wildcards.stop} {output.batch:q}"
