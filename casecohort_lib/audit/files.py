@@ -12,20 +12,26 @@ from typing import Any
 
 
 @contextmanager
+def temporary_in(folder: Path) -> Iterator[Path]:
+    """Yield an unused path. Whatever is there at the end is removed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    temporary = folder / f".{secrets.token_hex(8)}.part"
+    try:
+        yield temporary
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
 def atomic(target: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Yield a temporary path to write, which then takes the target's place in one step.
 
     It lies in `scratch` (on the target's file system), or else beside the target.
     """
-    folder = scratch or target.parent
-    folder.mkdir(parents=True, exist_ok=True)
-    temporary = folder / f".{secrets.token_hex(8)}.part"
-    try:
+    with temporary_in(scratch or target.parent) as temporary:
         yield temporary
         target.parent.mkdir(parents=True, exist_ok=True)
         temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_bytes(target: Path, content: bytes, scratch: Path | None = None) -> None:

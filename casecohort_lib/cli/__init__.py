@@ -5,8 +5,8 @@ import sys
 
 import typer
 
+from casecohort_lib.cli import check, diff, init, predict, run, simulate, verify
 from casecohort_lib.cli.console import say
-from casecohort_lib.cli.simulate import simulate
 from casecohort_lib.errors import CaseCohortError
 
 app = typer.Typer(
@@ -18,12 +18,16 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _commands() -> None:
-    """Hazard ratios and pure risks from case-cohort studies."""
-
-
-app.command()(simulate)
+for _command in (
+    init.init,
+    check.check,
+    run.run,
+    predict.predict,
+    verify.verify,
+    diff.diff,
+    simulate.simulate,
+):
+    app.command()(_command)
 
 
 def main() -> None:

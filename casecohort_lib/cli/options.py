@@ -1,8 +1,11 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from casecohort_lib.errors import InputError
 
 Config = Annotated[
     str | None,
@@ -14,3 +17,13 @@ Cores = Annotated[int | None, typer.Option(min=1, help="Cores to use.", show_def
 Profile = Annotated[
     str | None, typer.Option(metavar="NAME", help="'slurm', or a Snakemake profile of your own.")
 ]
+
+
+def new_file(output: str, endings: tuple[str, ...] = ()) -> Path:
+    """The path given to --output. A user's file is never overwritten."""
+    target = Path(output)
+    if endings and target.suffix.lower() not in endings:
+        raise InputError(f"--output must end in {' or '.join(endings)}, unlike {output!r}.")
+    if target.exists() or target.is_symlink():
+        raise InputError(f"--output: {output} exists already. Remove it, or choose another name.")
+    return target

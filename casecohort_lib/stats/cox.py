@@ -1,5 +1,6 @@
 """The weighted partial likelihood: its maximum, and each subject's pull on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -192,10 +193,12 @@ class CoxFit:
         inverse[block] = np.linalg.inv(self.state.information[block])
         return inverse
 
-    def derivatives(self) -> Derivatives:
+    def derivatives(self, terms: Sequence[int] | None = None) -> Derivatives:
         """z(β) = I⁻¹ ∫ (Xᵢ − E)(dNᵢ − Yᵢ·exp(β'Xᵢ)·dÑ/S0), in the covariates' own units."""
         model = self.state.model
         to_beta = self.inverse_information / model.scale
+        if terms is not None:
+            to_beta = to_beta[:, terms]
         risk = product(self.state.risk_residuals(), to_beta)
         return Derivatives(model, risk, self.state.schoenfeld @ to_beta)
 

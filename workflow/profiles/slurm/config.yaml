@@ -16,14 +16,3 @@ seconds-between-status-checks: 5
 default-resources:
   mem_mb: 1000 + 20 * input.size_mb
   runtime: 10 + input.size_mb // 50
-
-# A stage takes seconds, less than a wait in the queue, so an analysis's stages are one job.
-groups:
-  validate: analysis
-  weigh: analysis
-  impute: analysis
-  auxiliaries: analysis
-  calibrate: analysis
-  fit: analysis
-  influence: analysis
-  variance: analysis

@@ -1,0 +1,152 @@
+"""Compares two runs: settings, software, inputs, counts and estimates."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.audit.stored import StoredResults
+
+KEYS = {
+    "estimates": ["analysis", "group", "quantity", "term", "start", "end"],
+    "pooled": ["analysis", "term", "method"],
+    "scan": ["analysis", "exposure", "term"],
+    "counts": ["analysis", "group", "stratum"],
+}
+_RESULTS = ("estimates", "pooled", "scan")
+_COUNTS = {
+    "cohort": "subjects",
+    "cases": "cases",
+    "subcohort": "subcohort",
+    "phase_three": "complete",
+}
+_UNCHANGED = 1e-9  # standard errors
+
+
+def paired(old: StoredResults, new: StoredResults, table: str) -> pd.DataFrame | None:
+    """Rows side by side, as `x_old` and `x_new`; `_merge` marks those that one run lacks."""
+    frames = [run.table(table).frame if run.has(table) else None for run in (old, new)]
+    some = next((frame for frame in frames if frame is not None), None)
+    if some is None:
+        return None
+    left, right = (some.iloc[:0] if frame is None else frame for frame in frames)
+    right = right.assign(order=np.arange(len(right)))
+    merged = left.merge(right, "outer", KEYS[table], suffixes=("_old", "_new"), indicator=True)
+    return merged.sort_values("order", kind="stable")
+
+
+def row_name(row: Mapping[Any, Any], table: str) -> str:
+    name = " ".join(row[key] for key in KEYS[table] if key not in ("start", "end") and row[key])
+    return name if pd.isna(row.get("start")) else f"{name} ({row['start']:g}, {row['end']:g}]"
+
+
+def differences(old: StoredResults, new: StoredResults) -> dict[str, list[str]]:
+    """Lines under each heading; none where nothing differs."""
+    software = [
+        {**run.manifest["versions"], "code": run.manifest["code_digest"]} for run in (old, new)
+    ]
+    return {
+        "Settings": list(_changes(*(run.manifest["config"]["analyses"] for run in (old, new)))),
+        "Versions": list(_changes(software[0], software[1])),
+        "Inputs": list(_changes(old.manifest["inputs"], new.manifest["inputs"])),
+        "Subjects and cases in each stratum": list(_counts(old, new)),
+        "Estimates": [line for table in _RESULTS for line in _shifts(old, new, table)],
+        "Warnings": list(_warnings(old.manifest["warnings"], new.manifest["warnings"])),
+    }
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any], path: str = "") -> Iterator[str]:
+    def shown(value: Any) -> str:
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        return text if len(text) <= 100 else f"{text[:97]}..."
+
+    for key in {**old, **new}:
+        if key not in old or key not in new:
+            value = shown(new.get(key, old.get(key)))
+            yield f"{path}{key}: {'added' if key in new else 'removed'} ({value})"
+        elif isinstance(old[key], dict) and isinstance(new[key], dict):
+            yield from _changes(old[key], new[key], f"{path}{key}.")
+        elif old[key] != new[key]:
+            yield f"{path}{key}: {shown(old[key])} -> {shown(new[key])}"
+
+
+def _counts(old: StoredResults, new: StoredResults) -> Iterator[str]:
+    rows = paired(old, new, "counts")
+    for row in [] if rows is None else rows.to_dict("records"):
+        values = {
+            label: [
+                "none" if pd.isna(n) else f"{n:.0f}" for n in (row[f"{k}_old"], row[f"{k}_new"])
+            ]
+            for k, label in _COUNTS.items()
+        }
+        if any(before != after for before, after in values.values()):
+            parts = (
+                f"{label} {' -> '.join(dict.fromkeys(both))}" for label, both in values.items()
+            )
+            yield f"{row_name(row, 'counts')}: {', '.join(parts)}"
+
+
+def _shifts(old: StoredResults, new: StoredResults, table: str) -> Iterator[str]:
+    """Hazard ratios repeat the log hazard ratios, on whose scale a shift is measured."""
+    rows = paired(old, new, table)
+    for row in [] if rows is None else rows.to_dict("records"):
+        if row.get("quantity") == "hazard_ratio":
+            continue
+        name = row_name(row, table)
+        before, after, error = row["estimate_old"], row["estimate_new"], row["std_error_old"]
+        if pd.isna(before) != pd.isna(after):
+            yield f"{name}: " + (
+                f"added ({after:.6g})" if pd.isna(before) else f"removed ({before:.6g})"
+            )
+        elif max(abs(after - before), abs(row["std_error_new"] - error)) > _UNCHANGED * error:
+            shift = f"{(after - before) / error:+.3g} SE" if error else "no former SE"
+            yield (
+                f"{name}: {before:.6g} -> {after:.6g} ({shift}; "
+                f"SE {error:.4g} -> {row['std_error_new']:.4g})"
+            )
+
+
+def _warnings(old: Mapping[str, list[str]], new: Mapping[str, list[str]]) -> Iterator[str]:
+    for word, these, those in (("gone", old, new), ("new", new, old)):
+        for analysis, messages in these.items():
+            yield from (
+                f"{analysis}, {word}: {m}" for m in messages if m not in those.get(analysis, ())
+            )
+
+
+def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> list[str]:
+    """Each number of `old` that `new` does not give again, within a relative tolerance.
+
+    A number that may be near 0 is measured against its row's standard error, or variance, as well.
+    """
+    lines = []
+    for table in _RESULTS:
+        if (rows := paired(old, new, table)) is None:
+            continue
+        wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
+        for column in (
+            c.removesuffix("_old")
+            for c in rows.select_dtypes("number").columns
+            if c.endswith("_old")
+        ):
+            if f"{column}_new" not in rows:
+                continue
+            before, after = rows[f"{column}_old"], rows[f"{column}_new"]
+            scale = before.abs()
+            if column.startswith(("variance", "tau2")):
+                scale = scale + rows["std_error_old"].fillna(0) ** 2
+            elif column.startswith(("estimate", "conf_", "prediction_")):
+                scale = scale + rows["std_error_old"].fillna(0)
+            elif column.endswith(("_value", "i2")):
+                scale = scale + 1
+            same = ((before - after).abs() <= tolerance * scale) | (before == after)
+            wrong = wrong.mask((wrong == "") & ~same & ~(before.isna() & after.isna()), column)
+        lines += [
+            f"{table}.parquet, {row_name(row, table)}: {what} differs when recomputed"
+            for row, what in zip(
+                rows[wrong != ""].to_dict("records"), wrong[wrong != ""], strict=True
+            )
+        ]
+    return lines

@@ -1,0 +1,83 @@
+"""A private copy of each artifact under its digest, and a record of the step that made it.
+
+Snakemake deletes a job's outputs before the job starts. The store is what lets the last complete
+results come back after a failure, and a step whose inputs turn out unchanged keep its outputs.
+"""
+
+import os
+import shutil
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from casecohort_lib.audit.files import (
+    atomic,
+    digest,
+    json_bytes,
+    read_json,
+    temporary_in,
+    write_bytes,
+)
+from casecohort_lib.audit.folder import ResultsFolder
+
+
+def is_summary(name: str) -> bool:
+    """Whether an artifact belongs to the whole study, and not to one analysis."""
+    return "/" not in name or name.startswith("figures/")
+
+
+class Store:
+    def __init__(self, folder: ResultsFolder) -> None:
+        self.folder = folder
+        self._objects, self._records = folder.private / "objects", folder.private / "records"
+
+    def add(self, write: Callable[[Path], object]) -> str:
+        """Keep the file that `write` writes, and return its digest."""
+        with temporary_in(self.folder.scratch) as temporary:
+            write(temporary)
+            found = digest(temporary)
+            assert found is not None
+            if not self.has(found):
+                self._objects.mkdir(exist_ok=True)
+                temporary.replace(self._objects / found)
+        return found
+
+    def has(self, sha256: str) -> bool:
+        return digest(self._objects / sha256) == sha256
+
+    def find(self, name: str, sha256: str) -> Path | None:
+        """Where an artifact can be had with this content: in its place, or else here."""
+        places = (self.folder.path / name, self._objects / sha256)
+        return next((path for path in places if digest(path) == sha256), None)
+
+    def place(self, sha256: str, name: str) -> None:
+        """Large tables are linked, so they take no more room. The study's summaries, which people
+        open and might save over, are copied."""
+        target = self.folder.path / name
+        if digest(target) == sha256:
+            return
+        with atomic(target, self.folder.scratch) as temporary:
+            if not is_summary(name):
+                try:
+                    os.link(self._objects / sha256, temporary)
+                    return
+                except OSError:  # some network drives have no hard links
+                    pass
+            shutil.copyfile(self._objects / sha256, temporary)
+
+    def record(self, key: str) -> dict[str, Any] | None:
+        """The step with this key, if it was run and all that it made is still whole."""
+        record = read_json(self._records / key)
+        if not isinstance(record, dict) or record.get("key") != key:
+            return None
+        return record if all(map(self.has, record["outputs"].values())) else None
+
+    def save_record(self, record: dict[str, Any]) -> None:
+        write_bytes(self._records / record["key"], json_bytes(record), self.folder.scratch)
+
+    def keep_only(self, keys: Collection[str], digests: Collection[str]) -> None:
+        """Person-level data of replaced runs must not linger."""
+        for folder, wanted in ((self._records, keys), (self._objects, digests)):
+            for path in folder.iterdir():
+                if path.name not in wanted:
+                    path.unlink()

@@ -1,0 +1,76 @@
+"""Holds a results folder against its manifest."""
+
+import re
+from pathlib import Path
+
+from casecohort_lib.audit.files import digest
+from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
+from casecohort_lib.audit.history import HISTORY, former_runs
+from casecohort_lib.audit.manifest import NAME, Manifest, is_whole, last_complete, read_manifest
+from casecohort_lib.errors import Findings, InputError
+
+_HARMLESS = {"README.md", ".gitignore", ".DS_Store", "Thumbs.db"}
+
+
+def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
+    """A problem for each file that was changed, is missing or does not belong."""
+    findings = Findings()
+    if not folder.path.is_dir():
+        raise InputError(f"{folder.shown}: there is no such folder. Name a results folder.")
+    if not is_whole(read_manifest(folder.path / NAME)):
+        findings.problem(
+            f"{NAME} {'was changed' if (folder.path / NAME).exists() else 'is missing'}"
+        )
+    manifest = last_complete(folder)
+    if manifest is None:
+        return findings
+    _compare(folder.path, manifest["artifacts"], "", findings)
+    for path in sorted(folder.path.rglob("*")):
+        name = path.relative_to(folder.path).as_posix()
+        ours = name in (NAME, RUN_LOG) or name in manifest["artifacts"] or path.name in _HARMLESS
+        aside = name.split("/")[0] in (PRIVATE, HISTORY)
+        if not (ours or aside) and (path.is_symlink() or not path.is_dir()):
+            findings.problem(f"{name} does not belong")
+    for entry in former_runs(folder):
+        former, prefix = read_manifest(entry / NAME), f"{HISTORY}/{entry.name}/"
+        if is_whole(former):
+            kept = {name: sha for name, sha in former["artifacts"].items() if "/" not in name}
+            _compare(entry, kept, prefix, findings)
+        else:
+            findings.problem(f"{prefix}{NAME} was changed")
+    for given, (place, same) in find_inputs(folder, manifest, data).items():
+        if place is None:
+            findings.warn(f"The input {given} is not to be found from here, so it was not checked.")
+        elif not same:
+            findings.problem(f"the input {given} was changed since the run")
+    return findings
+
+
+def _compare(root: Path, artifacts: dict[str, str], prefix: str, findings: Findings) -> None:
+    for name, sha256 in artifacts.items():
+        if (found := digest(root / name)) != sha256:
+            findings.problem(f"{prefix}{name} {'was changed' if found else 'is missing'}")
+
+
+def find_inputs(
+    folder: ResultsFolder, manifest: Manifest, data: str | None
+) -> dict[str, tuple[Path | None, bool]]:
+    """Where each input is now, and whether it is as it was. `data` is a further place to look.
+
+    Paths count from the working folder, the results' parent, or where the last run was started.
+    """
+    bases = [Path.cwd(), folder.path.parent]
+    if (folder.path / RUN_LOG).is_file():
+        log = (folder.path / RUN_LOG).read_text(encoding="utf-8", errors="replace")
+        bases += map(Path, re.findall(r"^=== \S+ on \S+ in (.*): \[", log, re.MULTILINE)[-1:])
+    if data is not None and digest(Path(data)) not in manifest["inputs"].values():
+        raise InputError(
+            f"--data: {data} is missing, or is not a file that these results came from."
+        )
+    found: dict[str, tuple[Path | None, bool]] = {}
+    for given, sha256 in manifest["inputs"].items():
+        there = [base / given for base in bases if (base / given).is_file()]
+        offered = [Path(data).resolve()] if data else []
+        same = next((path for path in (*there, *offered) if digest(path) == sha256), None)
+        found[given] = (same, True) if same else (next(iter(there), None), False)
+    return found

@@ -1,0 +1,24 @@
+"""casecohort check"""
+
+from casecohort_lib.cli import options
+from casecohort_lib.cli.console import say
+from casecohort_lib.errors import InputError, counted
+
+
+def check(config: options.Config = None, data: options.Data = None) -> None:
+    """List every problem in a config and its data, without fitting or writing anything."""
+    from casecohort_lib.cli.study import load_study
+    from casecohort_lib.pipeline.publish import by_analysis
+    from casecohort_lib.pipeline.review import review
+
+    project = load_study(config, data).project
+    reviews = {name: review(project, settings) for name, settings in project.analyses.items()}
+    several = len(reviews) > 1
+    for name, (_, counts) in reviews.items():
+        if counts:
+            say(f"{name}: {counts}")
+    for line in by_analysis({name: r.warnings for name, (r, _) in reviews.items()}, several):
+        say(f"warning: {line}")
+    if problems := by_analysis({name: r.problems for name, (r, _) in reviews.items()}, several):
+        raise InputError("\n".join([f"{counted(len(problems), 'problem')} found.", *problems]))
+    say("No problems found.")

@@ -1,0 +1,60 @@
+"""casecohort predict"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from casecohort_lib.cli import options
+from casecohort_lib.cli.console import say
+from casecohort_lib.errors import Findings, InputError, counted, quoted, suggestion
+
+
+def predict(
+    results: options.Results,
+    people: Annotated[str, typer.Argument(help="A table with the model's covariates.")],
+    output: Annotated[str, typer.Option(metavar="FILE", help="A new .csv or .parquet file.")],
+    analysis: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Needed if the study has several.")
+    ] = None,
+    start: Annotated[float | None, typer.Option(help="Start of the interval.")] = None,
+    end: Annotated[
+        float | None, typer.Option(help="End of the interval.", show_default="the config's")
+    ] = None,
+) -> None:
+    """Give the pure risk, with its interval, of each row of a new table."""
+    from dataclasses import replace
+
+    from casecohort_lib.audit.files import atomic
+    from casecohort_lib.audit.parquet import write_table
+    from casecohort_lib.audit.stored import StoredResults
+    from casecohort_lib.data.csv_output import csv_bytes
+    from casecohort_lib.data.source import Source
+    from casecohort_lib.stages import predict as stage
+    from casecohort_lib.stages.tables import Table
+    from casecohort_lib.stages.validate import Opener
+
+    target = options.new_file(output, (".csv", ".parquet"))
+    stored = StoredResults(Path(results))
+    names = list(stored.analyses)
+    name = analysis or (names[0] if len(names) == 1 else "")
+    if name not in names:
+        raise InputError(f"--analysis must be one of {quoted(names, 20)}.{suggestion(name, names)}")
+    settings = stored.analyses[name]
+    stage.check_predictable(settings)
+    tables = {t: stored.table(f"{name}/{t}") for t in stage.NEEDS if stored.has(f"{name}/{t}")}
+    # The study's missing codes hold for new people too: 999 must not become an age.
+    source = replace(
+        Source(people), missing_values=settings.source.missing_values if settings.source else ()
+    )
+    findings = Findings()
+    risks = stage.predict(tables, settings, Opener.of_source(source, None), (start, end), findings)
+    with atomic(target) as temporary:
+        if target.suffix.lower() == ".csv":
+            temporary.write_bytes(csv_bytes(risks))
+        else:
+            write_table(Table(risks, warnings=findings.warnings), temporary)
+    for warning in findings.warnings:
+        say(f"warning: {warning}")
+    interval = f"({risks['start'].iloc[0]:g}, {risks['end'].iloc[0]:g}]"
+    say(f"Wrote the risks in {interval} of {counted(len(risks), 'row')} to {output}.")

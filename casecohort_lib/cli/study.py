@@ -1,0 +1,43 @@
+"""Finds and loads the study that a command is given."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from casecohort_lib.audit.folder import ResultsFolder
+from casecohort_lib.config_file import load_config
+from casecohort_lib.errors import InputError
+from casecohort_lib.pipeline.jobs import Project
+from casecohort_lib.settings import resolve_study
+
+DEFAULTS = ("config/config.yaml", "config.yaml")
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    project: Project
+    config: dict[str, Any]
+    file: str
+    data: str | None
+
+
+def load_study(file: str | None, data: str | None, results: str | None = None) -> LoadedStudy:
+    if file is None:
+        found = [name for name in DEFAULTS if Path(name).exists()]
+        if not found:
+            raise InputError(
+                f"There is no {DEFAULTS[0]} here. Name a config, "
+                "or write one with 'casecohort init'."
+            )
+        if len(found) > 1:
+            raise InputError(f"Both {found[0]} and {found[1]} are here. Name the one to use.")
+        file = found[0]
+    return study_of(load_config(Path(file)), file, data, results)
+
+
+def study_of(
+    config: dict[str, Any], file: str, data: str | None, results: str | None
+) -> LoadedStudy:
+    study = resolve_study(config, file, data)
+    folder = ResultsFolder(Path(results or study.results))
+    return LoadedStudy(Project(study, Path.cwd(), folder), config, file, data)

@@ -1,0 +1,174 @@
+"""A model formula: its factors, and how they combine into terms.
+
+formulaic does the algebra of `+ - * : / **`, but on stand-in names only. It would run a factor's
+text as Python, so it never sees one.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from casecohort_lib import limits
+from casecohort_lib.data.syntax import NAME, TEXT, Expression, parse_expression
+from casecohort_lib.errors import InputError
+
+_START = re.compile(
+    rf"(?P<operator>%in%|\*\*|[-+*/:^()])|(?P<number>\d+(?![\w.]))|(?P<brace>\{{)"
+    rf"|(?:{NAME}|\d[\w.]*)(?P<call>\s*\()?|\s+"
+)
+_INSIDE = re.compile(rf"{TEXT}|`[^`]*`|[({{]|[)}}]")
+_ORDER = 8  # factors in one interaction
+_EXPANSION = 20 * limits.MODEL_COLUMNS  # products formed, before repeats are removed
+
+Scoped = list[tuple[str, bool]]
+"""A block of columns: factors, each with whether its reference level is left out."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    texts: Mapping[str, str]  # each factor's name → the text that parses to it
+    terms: tuple[tuple[str, ...], ...]
+
+    @property
+    def factors(self) -> dict[str, Expression]:
+        return {name: parse_expression(text) for name, text in self.texts.items()}
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(c for each in self.factors.values() for c in each.columns))
+
+    def scoped(self, categories: set[str]) -> list[Scoped]:
+        """The blocks of a full-rank model matrix, given which factors are categories."""
+        present = {frozenset(term) for term in ((), *self.terms)}
+        if all(
+            frozenset(term) - {factor} in present
+            for term in self.terms
+            for factor in categories.intersection(term)
+        ):
+            return [[(factor, factor in categories) for factor in term] for term in self.terms]
+        # An interaction lacks one of its margins. formulaic knows which levels it must then keep.
+        import pandas as pd
+        from formulaic import model_matrix
+
+        names = list(self.texts)
+        stand_ins = {
+            f"f{at}": pd.Categorical(["a", "b"]) if name in categories else [0.0, 1.0]
+            for at, name in enumerate(names)
+        }
+        text = " + ".join(":".join(f"f{names.index(f)}" for f in term) for term in self.terms)
+        structure = model_matrix(text, pd.DataFrame(stand_ins), context={}).model_spec.structure
+        return [
+            [(names[int(each.factor.expr[1:])], each.reduced) for each in scoped.factors]
+            for row in structure or ()
+            for scoped in row.scoped_terms
+            if scoped.factors
+        ]
+
+
+@lru_cache(maxsize=256)
+def parse_formula(text: str, key: str) -> Formula:
+    """`key` is the config key that holds the formula."""
+    from formulaic import SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(f"'{key}' is longer than {limits.FORMULA_LENGTH:,} characters.")
+    texts: dict[str, str] = {}
+    tokens = _split(text.strip().removeprefix("~"), key, texts)
+    _check_expansion(tokens, key)
+    try:
+        parsed = SimpleFormula.from_spec(" ".join(tokens))
+        stand_ins = [[factor.expr for factor in term.factors] for term in parsed]
+    except (FormulaicError, ValueError, TypeError, LookupError, StopIteration, RecursionError):
+        stand_ins = [["?"]]
+    terms = [term for term in stand_ins if term != ["1"]]
+    if not all(factor.startswith("f") for term in terms for factor in term):
+        raise InputError(
+            f"'{key}' cannot be read: {text[:200]!r}. Join its terms with + * or :, put arithmetic "
+            "inside I(...), and put a column name with spaces in `backticks`."
+        )
+    if len(terms) > limits.MODEL_COLUMNS or max(map(len, terms), default=0) > _ORDER:
+        raise InputError(
+            f"'{key}' has more than {limits.MODEL_COLUMNS:,} terms, or an interaction of more "
+            f"than {_ORDER} factors. Simplify it."
+        )
+    names = list(texts)
+    named = tuple(tuple(names[int(factor[1:])] for factor in term) for term in terms)
+    return Formula({name: texts[name] for term in named for name in term}, named)
+
+
+def _split(text: str, key: str, texts: dict[str, str]) -> list[str]:
+    """The formula's operators and stand-ins; the factors go to `texts`."""
+    tokens, position = [], 0
+    while position < len(text):
+        start = _START.match(text, position)
+        if start is None:
+            hint = "Put a column name with such characters in `backticks`."
+            if text[position] == "~":
+                hint = "Give the right-hand side alone: 'time' and 'status' name the outcome."
+            raise InputError(f"'{key}' has the character {text[position]!r} in its terms. {hint}")
+        position = start.end()
+        if start["operator"] or start["number"]:
+            tokens.append(start[0])
+        elif start[0].strip():
+            if start["call"] or start["brace"]:
+                position = _closing(text, position, key)
+            factor = text[start.start() : position]
+            if start["brace"]:
+                factor = factor[1:-1]
+            elif not start["call"]:
+                factor = f"`{factor.strip('`')}`"
+            try:
+                name = parse_expression(factor).name()
+            except InputError as error:
+                raise InputError(f"'{key}': {factor[:200]!r} {error}") from None
+            if parse_expression(texts.setdefault(name, factor)).columns != (
+                parse_expression(factor).columns
+            ):
+                raise InputError(f"'{key}': a column and a term are both named {name!r}.")
+            tokens.append(f"f{list(texts).index(name)}")
+    return tokens
+
+
+def _closing(text: str, position: int, key: str) -> int:
+    depth = 1
+    for token in _INSIDE.finditer(text, position):
+        depth += (token[0] in ("(", "{")) - (token[0] in (")", "}"))
+        if not depth:
+            return token.end()
+    raise InputError(f"'{key}' has a bracket that is never closed.")
+
+
+def _check_expansion(tokens: list[str], key: str) -> None:
+    """Bound the work of multiplying the formula out, before anyone tries."""
+    stack: list[tuple[float, float, str]] = []
+    total, product, operator = 0.0, 0.0, "+"
+    for token in tokens:
+        if token == "(":
+            stack.append((total, product, operator))
+            total, product, operator = 0.0, 0.0, "+"
+        elif token == ")" or token[0].isalnum():
+            size = 1.0
+            if token == ")" and stack:
+                size = total + product
+                total, product, operator = stack.pop()
+            if operator in ("+", "-"):
+                total, product = total + product, size
+            elif operator in ("**", "^"):
+                power = int(token[:3]) if token.isdigit() else 0
+                product = product**power if 0 < power <= _ORDER else float("inf")
+            elif operator == ":":
+                product *= size
+            else:
+                product = (product + 1) * (size + 1) - 1
+        elif not (token in ("+", "-") and operator not in ("+", "-", "")):
+            operator = token
+            continue
+        if token == ")" or token[0].isalnum():
+            operator = ""
+        if len(stack) > limits.FORMULA_DEPTH or not total + product <= _EXPANSION:
+            raise InputError(
+                f"'{key}' is nested deeper than {limits.FORMULA_DEPTH} levels, or multiplies out "
+                f"to more than {limits.MODEL_COLUMNS:,} terms. Simplify it."
+            )

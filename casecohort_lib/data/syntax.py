@@ -1,0 +1,158 @@
+"""Parses an expression of a formula or a subset into a tree that can hold nothing but data.
+
+The tree is Python's, but it is never compiled or run: `expressions.py` walks it.
+"""
+
+import ast
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from casecohort_lib import limits
+from casecohort_lib.errors import InputError, suggestion
+
+_BOUNDS = ("df", "knots", "lower_bound", "upper_bound")
+FUNCTIONS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(["log", "log2", "log10", "log1p", "exp", "sqrt", "abs"], ()),
+    **dict.fromkeys(["I", "C", "center", "is_missing"], ()),
+    **dict.fromkeys(["minimum", "maximum"], ("other",)),
+    "scale": ("center", "scale"),
+    "poly": ("degree", "raw"),
+    "bs": ("df", "knots", "degree", "lower_bound", "upper_bound", "extrapolation"),
+    **dict.fromkeys(["cr", "cs", "cc"], (*_BOUNDS, "constraints", "extrapolation")),
+}
+"""Each function, with the names of its arguments after the first."""
+
+_INSTEAD = {
+    "strata": "Use the key 'baseline_strata'.",
+    "factor": "Write C(x), or use the key 'categorical'.",
+    "as.factor": "Write C(x), or use the key 'categorical'.",
+    "ns": "For a natural spline write cr(x, df=3).",
+    "c": "Write a list as [1, 2].",
+    **dict.fromkeys(
+        ["relevel", "contr.treatment", "Treatment"],
+        "Under 'categorical', list the column's levels with the reference first.",
+    ),
+}
+TEXT = r"'[^'\\\n]*'|\"[^\"\\\n]*\""
+NAME = r"`[^`\n]+`|[^\W\d][\w.\u0300-\u036f]*"
+_TOKEN = re.compile(
+    rf"(?P<text>{TEXT})|(?P<name>{NAME})(?P<after>\s*\(|\s*=(?!=))?"
+    r"|(?P<number>(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)"
+    r"|(?P<symbol>%in%|&&?|\|\|?|!(?!=)|~|\^)|[-+*/%<>=!()\[\],]|(?P<space>\s+)|(?P<other>.)",
+    re.DOTALL,
+)
+# Rewritten as text, so that `age > 50 & sex == 1` and `2 * x^2` bind as they do in R and Stata.
+_SYMBOLS = {"%": " in ", "&": " and ", "|": " or ", "!": " not ", "~": " not ", "^": "**"}
+_WORDS = {"TRUE": "True", "FALSE": "False", "true": "True", "false": "False"}
+_KEYWORDS = {"and", "or", "not", "in", "True", "False"}
+_ALLOWED = (
+    *(ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv),
+    *(ast.UnaryOp, ast.USub, ast.UAdd, ast.Not, ast.BoolOp, ast.And, ast.Or),
+    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+)
+_PLACEHOLDER = re.compile(rf"{TEXT}|\b_(\d+)\b")
+
+
+@dataclass(frozen=True)
+class Expression:
+    """In the tree, the name `_3` stands for `columns[3]`."""
+
+    tree: ast.expr
+    columns: tuple[str, ...]
+    spellings: tuple[str, ...]
+
+    def name(self, renamed: dict[str, str] | None = None) -> str:
+        """As formulaic would write it, perhaps with other names for some columns."""
+        renamed = renamed or {}
+        if isinstance(self.tree, ast.Name):
+            return renamed.get(self.columns[0], self.columns[0])
+
+        def spelled(match: re.Match[str]) -> str:
+            if match[1] is None:
+                return match[0]
+            new = renamed.get(self.columns[int(match[1])])
+            if new is None:
+                return self.spellings[int(match[1])]
+            return new if new.replace(".", "_").isidentifier() else f"`{new}`"
+
+        return _PLACEHOLDER.sub(spelled, ast.unparse(self.tree))
+
+
+def function_name(call: ast.Call) -> str:
+    assert isinstance(call.func, ast.Name)
+    return call.func.id.removeprefix("np.")
+
+
+@lru_cache(maxsize=4096)
+def parse_expression(text: str) -> Expression:
+    """Raises InputError with the second half of a sentence: the caller says where."""
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(f"is longer than {limits.FORMULA_LENGTH:,} characters.")
+    columns: dict[str, str] = {}
+    functions: list[str] = []
+
+    def rewrite(token: re.Match[str]) -> str:
+        name, after = token["name"], (token["after"] or "").strip()
+        if token["other"]:
+            raise InputError(
+                f"has the character {token['other']!r}, which has no meaning here. "
+                "Put a column name with such characters in `backticks`."
+            )
+        if token["symbol"] or token["space"]:
+            return _SYMBOLS.get(token[0][0], " ")
+        if not name:
+            return token[0]
+        if _WORDS.get(name, name) in _KEYWORDS:
+            return f" {_WORDS.get(name, name)} {after}"
+        if after == "=" and name.isidentifier():
+            return f" {name}="
+        if after == "(":
+            if name.removeprefix("np.") not in FUNCTIONS:
+                hint = _INSTEAD.get(name) or suggestion(name, list(FUNCTIONS)).strip()
+                hint = hint or f"The functions are {', '.join(FUNCTIONS)}."
+                raise InputError(f"calls {name!r}, which is not an allowed function. {hint}")
+            functions.append(name)
+            return f" f{len(functions) - 1}("
+        columns.setdefault(name.strip("`"), name)
+        return f" _{list(columns).index(name.strip('`'))} {after}"
+
+    code = _TOKEN.sub(rewrite, text).strip()
+    try:
+        tree = ast.parse(code, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            "cannot be read. Check its brackets and operators, write == to compare, and put a "
+            "column name with spaces in `backticks`."
+        ) from None
+    _check(tree, functions, 0)
+    if not columns:
+        raise InputError("names no column.")
+    return Expression(tree, tuple(columns), tuple(columns.values()))
+
+
+def _check(node: ast.AST, functions: list[str], depth: int) -> None:
+    if depth > limits.FORMULA_DEPTH:
+        raise InputError(f"is nested deeper than {limits.FORMULA_DEPTH} levels.")
+    if not isinstance(node, _ALLOWED) or (
+        isinstance(node, ast.Constant) and not isinstance(node.value, str | int | float)
+    ):
+        raise InputError("may hold only columns, numbers, quoted text, operators and functions.")
+    if isinstance(node, ast.Name) and not re.fullmatch(r"_\d+", node.id):
+        raise InputError("has a misplaced name.")
+    children = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Call):
+        if not isinstance(node.func, ast.Name) or not node.func.id.startswith("f"):
+            raise InputError("has a bracket where an operator is missing.")
+        node.func.id = functions[int(node.func.id[1:])]
+        children.remove(node.func)
+        name = function_name(node)
+        allowed = FUNCTIONS[name]
+        unknown = [k.arg for k in node.keywords if k.arg not in allowed[len(node.args) - 1 :]]
+        if unknown or not 1 <= len(node.args) <= 1 + len(allowed):
+            hint = f" {_INSTEAD['relevel']}" if name == "C" else ""
+            usage = f"{name}({', '.join(['x', *allowed])})"
+            raise InputError(f"gives {name} arguments that it does not take. Write {usage}.{hint}")
+    for child in children:
+        _check(child, functions, depth + 1)

@@ -1,0 +1,154 @@
+"""A covariate once it is typed: numbers, or the levels of a category."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from casecohort_lib import limits
+from casecohort_lib.data import values
+from casecohort_lib.data.columns import Column
+from casecohort_lib.data.headers import Headers
+from casecohort_lib.data.matching import flag, match_labels, numeral
+from casecohort_lib.errors import Findings, InputError, quoted
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Category:
+    codes: NDArray[np.signedinteger[Any]]  # positions in `levels`; −1 where missing
+    levels: Sequence[str]
+    aliases: Mapping[str, str] = field(default_factory=dict)  # a file's code or label → level
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Category":
+        return replace(self, codes=self.codes[rows])
+
+    def counts(self) -> Ints:
+        return np.bincount(self.codes.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:]
+
+    def find(self, labels: Sequence[object]) -> list[int | None]:
+        """The position of each label among the levels, by any of its spellings."""
+        aliases = list(self.aliases)
+        return [
+            self.levels.index(self.aliases[aliases[other]])
+            if at is None and other is not None
+            else at
+            for at, other in zip(
+                match_labels(labels, self.levels), match_labels(labels, aliases), strict=True
+            )
+        ]
+
+    def as_numbers(self) -> Floats | None:
+        """The levels' own values, if all are numbers, codes of value labels, or yes and no."""
+        code_of = {level: alias for alias, level in self.aliases.items()}
+        found: list[Any] = [numeral(level) for level in self.levels]
+        if None in found:
+            found = [numeral(code_of.get(level, "")) for level in self.levels]
+        if None in found:
+            found = [flag(level) for level in self.levels]
+        return None if None in found else np.array([*found, np.nan], dtype=float)[self.codes]
+
+    def to_pandas(self) -> pd.Categorical:
+        dtype = pd.CategoricalDtype(pd.Index(list(self.levels), dtype="str"))
+        return pd.Categorical.from_codes(self.codes, dtype=dtype, validate=False)
+
+
+Variable: TypeAlias = Floats | Category
+
+
+def is_missing(variable: Variable) -> Bools:
+    return variable.codes < 0 if isinstance(variable, Category) else np.isnan(variable)
+
+
+def category_of(column: Column, levels: Sequence[str] | None, findings: Findings) -> Category:
+    labels = values.labels(column, findings, levels)
+    names = list(labels.categories)
+    aliases = {}
+    for code, label in values.value_labels(column).items():
+        by_label, by_code = match_labels([label, code], names)
+        if by_label is not None:
+            aliases[code] = names[by_label]
+        elif by_code is not None:
+            aliases[label] = names[by_code]
+    return Category(labels.codes, names, aliases)
+
+
+def category_of_numbers(numbers: Floats) -> Category:
+    known = ~np.isnan(numbers)
+    distinct, inverse = np.unique(numbers[known], return_inverse=True)
+    check_levels(len(distinct), "it")
+    codes = np.full(len(numbers), -1)
+    codes[known] = inverse
+    return Category(codes, [f"{x:.0f}" if x.is_integer() else repr(x) for x in distinct.tolist()])
+
+
+def check_levels(count: int, what: str) -> None:
+    if count > limits.CATEGORY_LEVELS:
+        raise InputError(
+            f"{what} has {count:,} levels, and a category may have {limits.CATEGORY_LEVELS}. "
+            "Group the levels, or use it in 'baseline_strata'."
+        )
+
+
+def variable_of(
+    column: Column, declared: Mapping[str, Sequence[str] | None], findings: Findings
+) -> Variable:
+    """Text and declared columns are categories; numbers, and true and false, are numbers."""
+    if column.name in declared:
+        return category_of(column, declared[column.name], findings)
+    kind = values.kind(column)
+    if kind in ("number", "date"):
+        return values.numbers(column, findings)
+    category = category_of(column, None, findings)
+    if kind == "flag" and {level.casefold() for level in category.levels} <= {"true", "false"}:
+        return values.numbers(column, findings)
+    if kind == "labelled":
+        findings.warn(
+            f"{column.where} has value labels ({quoted(category.levels)}), so it is taken as a "
+            "category. List it under 'categorical' to confirm, or write I(...) for its codes."
+        )
+    return category
+
+
+def combine(parts: Sequence[Category], size: int) -> Category:
+    """The combinations that occur, each named by its values joined with '/'."""
+    if not parts:
+        return Category(np.zeros(size, dtype=np.int8), ["all"])
+    result = compact(parts[0])
+    for part in parts[1:]:
+        width = len(part.levels)
+        known = (result.codes >= 0) & (part.codes >= 0)
+        keys = result.codes[known].astype(np.int64) * width + part.codes[known]
+        codes = np.full(size, -1, dtype=np.int32)
+        codes[known], present = pd.factorize(keys, sort=True)
+        names = [f"{result.levels[key // width]}/{part.levels[key % width]}" for key in present]
+        result = Category(codes, names)
+    if len(set(result.levels)) < len(result.levels):
+        raise InputError(
+            "Two strata get the same name when their values are joined with '/'. "
+            "Take the '/' out of those values."
+        )
+    return result
+
+
+def compact(category: Category) -> Category:
+    """Without the levels that do not occur."""
+    present = category.counts() > 0
+    if present.all():
+        return category
+    levels = [level for level, kept in zip(category.levels, present, strict=True) if kept]
+    renumbered = np.r_[np.cumsum(present) - 1, -1].astype(category.codes.dtype)
+    aliases = {alias: level for alias, level in category.aliases.items() if level in levels}
+    return Category(renumbered[category.codes], levels, aliases)
+
+
+def rekeyed(mapping: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """The entries that stand for one of the names, spelled as loosely as a header may be."""
+    headers, items = Headers("", list(mapping)), list(mapping.values())
+    return {name: items[at[0]] for name in names if (at := headers.candidates(name))}

@@ -1,0 +1,1 @@
+"""The study as jobs: what is stale, and running it with Parquet between the stages."""

@@ -1,0 +1,111 @@
+"""Runs one job: reads its tables, computes, and stores what it made."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from casecohort_lib.audit.files import digest
+from casecohort_lib.audit.parquet import read_table, read_warnings, write_table
+from casecohort_lib.audit.software import code_digest, versions
+from casecohort_lib.data.csv_output import csv_bytes
+from casecohort_lib.data.schemas import conform, empty_frame
+from casecohort_lib.errors import InputError
+from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location, moved
+from casecohort_lib.report.content import AnalysisContent, StudyContent
+from casecohort_lib.report.text import analysis_text
+from casecohort_lib.stages.apply import apply, blas
+from casecohort_lib.stages.tables import Table
+from casecohort_lib.stages.validate import Opener
+
+Made: TypeAlias = dict[str, Table | bytes]
+
+
+def execute(project: Project, job: Job, force: bool = False) -> str:
+    """Return a line for the log. Unless forced, a job whose key is known computes nothing."""
+    blas().limit(limits=1)
+    inputs = {name: digest(project.folder.path / name) for name in job.inputs}
+    step = project.describe(job, inputs)
+    record = None if force else project.store.record(step["key"])
+    outcome = "computed" if record is None else "kept"
+    if record is None:
+        try:
+            made = _STEPS.get(job.rule, _stage)(project, job)
+        finally:
+            for path, sha256 in project.data_digests(job.data).items():
+                if sha256 != step["data"][path]:
+                    raise InputError(f"{path} changed while it was being read. Run again.")
+        first = next(iter(made.values()))
+        warnings = first.warnings if job.stage and isinstance(first, Table) else []
+        outputs = {name: project.store.add(_writer(content)) for name, content in made.items()}
+        record = {**step, "outputs": outputs, "warnings": warnings}
+        project.store.save_record(record)
+    for name, sha256 in record["outputs"].items():
+        project.store.place(sha256, location(name))
+    return f"{job.name}: {outcome}"
+
+
+def _writer(content: Table | bytes) -> Callable[[Path], object]:
+    if isinstance(content, Table):
+        return partial(write_table, content)
+    return lambda path: path.write_bytes(content)
+
+
+def _stage(project: Project, job: Job) -> Made:
+    assert job.stage is not None and job.analysis is not None
+    settings = project.analyses[job.analysis]
+    if job.data:
+        assert settings.source is not None
+        opener = Opener.of_source(moved(settings.source, project.path), settings.id)
+        tables = apply(job.stage, opener, settings)
+    else:
+        paths = zip(job.stage.needs, job.inputs, strict=True)
+        read = {table: read_table(project.folder.path / name) for table, name in paths}
+        tables = apply(job.stage, read, settings)
+    for name, table in tables.items():
+        if name != "cohort":  # validate has checked that one
+            conform(name, table.frame)
+    return {path: tables[name] for name, path in zip(job.stage.makes, job.outputs, strict=True)}
+
+
+def _collect(project: Project, job: Job) -> Made:
+    """Each kind of table, with every analysis's rows."""
+    parts: dict[str, list[Table]] = {"estimates": []}
+    for name in job.inputs:
+        table, path = read_table(project.folder.path / name), Path(name)
+        if path.stem == "strata":
+            keys = {"analysis": path.parts[0], "group": table.frame.get("group", "")}
+            table.frame = table.frame.assign(**keys)[[*keys, *empty_frame("strata").columns]]
+        parts.setdefault("counts" if path.stem == "strata" else path.stem, []).append(table)
+    made: Made = {}
+    for kind, tables in parts.items():
+        frames = [table.frame for table in tables]
+        frame = pd.concat(frames, ignore_index=True) if frames else empty_frame(kind)
+        conform(kind, frame)
+        warnings = list(dict.fromkeys(message for table in tables for message in table.warnings))
+        made[f"{kind}.parquet"] = Table(frame, warnings=warnings)
+        made[f"{kind}.csv"] = csv_bytes(frame)
+    return {name: made[name] for name in job.outputs}
+
+
+def _report(project: Project, job: Job) -> Made:
+    from casecohort_lib.report.page import render_report
+
+    tables: dict[str, dict[str, Table]] = {name: {} for name in project.analyses}
+    for name in job.inputs:
+        path = project.folder.path / name
+        tables[Path(name).parts[0]][path.stem] = (
+            read_table(path)
+            if is_aggregate(name)
+            else Table(pd.DataFrame(), {}, read_warnings(path))
+        )
+    analyses = [AnalysisContent.of(project.analyses[name], own) for name, own in tables.items()]
+    inputs = [(Path(path).name, sha) for path, sha in project.data_digests(job.data).items()]
+    summary = "\n\n\n".join(map(analysis_text, analyses)) + "\n"
+    content = StudyContent(analyses, list(dict.fromkeys(inputs)), versions(), code_digest())
+    return {**render_report(content), "summary.txt": summary.encode()}
+
+
+_STEPS = {"collect": _collect, "report": _report}

@@ -1,0 +1,100 @@
+"""The validated cohort, as the arrays that the engine takes."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.data.model import Model
+from casecohort_lib.data.variables import Category, Variable, compact
+from casecohort_lib.stages.tables import Table, Tables
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
+
+EXPOSURE = "exposure"
+
+
+class Cohort:
+    """One analysis's subjects or, with `by`, one group's."""
+
+    def __init__(self, table: Table) -> None:
+        self.frame, self.meta = table.frame, table.meta
+        self.size = len(table.frame)
+        self.case: Bools = table.column("case")
+        self.member: Bools = table.column("subcohort")
+        self.phase_two: Ints = np.flatnonzero(self.case | self.member)
+        self.complete: Bools = self.sampled(table.column("complete"))
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Cohort":
+        return tables["cohort"].derived("cohort", lambda: cls(tables["cohort"]))
+
+    def sampled(self, values: Any) -> Any:
+        """The values at phase two's rows."""
+        return values if len(self.phase_two) == self.size else values[self.phase_two]
+
+    def get(self, name: str) -> Any:
+        """A column as numbers or as a Category; None if there is no such column."""
+        if name not in self.frame.columns:
+            return None
+        values = self.frame[name].array
+        if not isinstance(values, pd.Categorical):
+            return np.asarray(values)
+        aliases = self.meta["aliases"].get(name, {})
+        return Category(values.codes, values.categories.tolist(), aliases)
+
+    def named(self, prefix: str) -> dict[str, Variable]:
+        names = (name for name in self.frame.columns if name.startswith(prefix))
+        return {name.removeprefix(prefix): self.get(name) for name in names}
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return self.named("x:")
+
+    @cached_property
+    def model(self) -> Model:
+        return Model.from_json(self.meta["model"])
+
+    @cached_property
+    def sample_variables(self) -> dict[str, Variable]:
+        return {name: self.sampled(values) for name, values in self.variables.items()}
+
+    @cached_property
+    def covariates(self) -> Floats:
+        """The model matrix over phase two. Its rows outside phase three mean nothing."""
+        return self.model.matrix(self.sample_variables, len(self.phase_two))
+
+    @cached_property
+    def baseline(self) -> Category | None:
+        strata = self.get("baseline_stratum")
+        if strata is None:
+            return None
+        return compact(Category(strata.codes, strata.levels, self.meta["baseline_aliases"]))
+
+    @property
+    def baseline_names(self) -> list[str]:
+        return ["baseline"] if self.baseline is None else list(self.baseline.levels)
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        stratum = None if self.baseline is None else self.baseline.codes.astype(np.intp)
+        strata = len(self.baseline_names)
+        return FollowUp(self.get("exit"), self.case, self.get("entry"), stratum, strata)
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        """Of phase two."""
+        whole = len(self.phase_two) == self.size
+        return RiskSets.of(self.follow_up if whole else self.follow_up.take(self.phase_two))
+
+    def with_exposure(self, exposure: Variable, complete: Bools, model: Model) -> "Cohort":
+        """The same subjects and risk sets with a scan's marker, given for them or for phase two."""
+        other = copy.copy(self)
+        other.risk_sets, other.complete, other.model = self.risk_sets, complete, model
+        everyone = len(exposure) == self.size
+        other.variables = self.variables | ({EXPOSURE: exposure} if everyone else {})
+        in_sample = self.sampled(exposure) if everyone else exposure
+        other.sample_variables = self.sample_variables | {EXPOSURE: in_sample}
+        return other

@@ -1,0 +1,83 @@
+"""diagnose: covariate summaries, the proportional-hazards check, and the solvers' convergence."""
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.data.model import block
+from casecohort_lib.data.variables import Category
+from casecohort_lib.errors import Findings
+from casecohort_lib.settings import Settings
+from casecohort_lib.stages.cohort import Cohort
+from casecohort_lib.stages.fit import fit_of, sample_of
+from casecohort_lib.stages.outcomes import chosen
+from casecohort_lib.stages.tables import Table, Tables, text
+from casecohort_lib.stages.variance import two_sided
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.proportional import binned_residuals, time_trend_scores
+from casecohort_lib.stats.sample import Sample
+
+_FEWEST = 5  # the mean of fewer people could give one of them away
+
+
+def diagnose(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
+    cohort, sample, fit = Cohort.of(tables), sample_of(tables, settings), fit_of(tables, settings)
+    keep = ~np.isnan(tables["coefficients"].column("estimate"))
+    terms = chosen(cohort.model.names(), keep)
+    scores, bins = time_trend_scores(sample, fit)[keep], binned_residuals(fit)
+    residuals = {
+        "term": text([term for term in terms for _ in bins.time]),
+        "time": np.tile(bins.time, len(terms)),
+        "events": np.tile(bins.events, len(terms)),
+        "coefficient": bins.coefficient[:, keep].T.ravel(),
+        "std_error": bins.std_error[:, keep].T.ravel(),
+    }
+    test = {"term": text(terms), "z": scores, "p_value": two_sided(scores)}
+    return {
+        "covariates": _covariates(cohort, sample),
+        "proportional_hazards": Table.of(test),
+        "residuals": Table.of(residuals),
+        "solvers": _solvers(tables),
+    }
+
+
+def _covariates(cohort: Cohort, sample: Sample) -> Table:
+    """Means and standard deviations; for a category, each level's share."""
+    complete = sample.design.complete
+    case, weights = sample.design.case[complete], sample.weights[complete]
+    rows = []
+    for name in cohort.model.columns:
+        value = cohort.sample_variables[name][complete]
+        levels = value.levels if isinstance(value, Category) else [""]
+        for level, column in zip(levels, block(value).T, strict=True):
+            cases = _moments(column[case], np.ones(case.sum()), bool(level))
+            rows.append((name, level, *cases, *_moments(column, weights, bool(level))))
+    names = ["covariate", "level", "cases_mean", "cases_sd", "weighted_mean", "weighted_sd"]
+    return Table(pd.DataFrame(rows, columns=names))
+
+
+def _moments(values: Floats, weights: Floats, share: bool) -> tuple[float, float]:
+    if len(values) < _FEWEST:
+        return np.nan, np.nan
+    return float(np.average(values, weights=weights)), np.nan if share else weighted_sd(
+        values, weights
+    )
+
+
+def weighted_sd(values: Floats, weights: Floats) -> float:
+    """The standard deviation in the population that the weighted subjects stand for."""
+    total = weights.sum()
+    return float(np.sqrt(weights @ (values - weights @ values / total) ** 2 / (total - 1)))
+
+
+def _solvers(tables: Tables) -> Table:
+    rows = []
+    if "imputation" in tables:
+        rows += [
+            {**fit, "solver": f"Imputation of {fit['factor']}"}
+            for fit in tables["imputation"].frame.to_dict("records")
+            if fit["model"] != "linear"
+        ]
+    for name in ("auxiliaries", "calibrated_weights", "coefficients"):
+        rows += tables[name].meta["solvers"] if name in tables else []
+    frame = pd.DataFrame(rows, columns=["solver", "iterations", "decrement"])
+    return Table(frame.astype({"decrement": float}))

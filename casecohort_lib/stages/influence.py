@@ -1,0 +1,61 @@
+"""influence: each subject's pull on each log hazard ratio, in its three parts."""
+
+import numpy as np
+
+from casecohort_lib.errors import Findings
+from casecohort_lib.settings import Settings
+from casecohort_lib.stages.cohort import Cohort
+from casecohort_lib.stages.fit import fit_of, sample_of
+from casecohort_lib.stages.tables import Table, Tables
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.columns import Columns
+from casecohort_lib.stats.influence import Influences
+
+
+def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
+    cohort, sample = Cohort.of(tables), sample_of(tables, settings)
+    influences = sample.influences(fit_of(tables, settings).derivatives())
+    terms = cohort.model.names()
+    nothing = np.zeros(cohort.size)
+
+    def for_everyone(part: Columns | None, outside: Floats | None = None) -> list[Floats]:
+        if part is None:
+            return [nothing] * len(terms)
+        if len(cohort.phase_two) == cohort.size:
+            return list(part.own.T)
+        full = np.zeros((len(terms), cohort.size)) if outside is None else outside.T
+        full[:, cohort.phase_two] = part.own.T
+        return list(full)
+
+    outside = None
+    if sample.calibration is not None and influences.loadings is not None:
+        outside = sample.calibration.fitted(tables["auxiliaries"].matrix(), influences.loadings)
+    parts = {
+        "a": for_everyone(influences.a, outside),
+        "b": for_everyone(influences.b),
+        "c": for_everyone(influences.c),
+    }
+    columns = {
+        f"{part}:{term}": values[at]
+        for part, values in parts.items()
+        for at, term in enumerate(terms)
+    }
+    table = Table.of(
+        {"id": cohort.frame["id"].array, **columns},
+        parts=[part for part in parts if getattr(influences, part) is not None],
+        loadings=None if influences.loadings is None else influences.loadings.tolist(),
+    )
+    return {"influences": table}
+
+
+def influences_of(tables: Tables) -> Influences:
+    """The influences over phase two, back from this stage's table."""
+    table, cohort = tables["influences"], Cohort.of(tables)
+    terms = tables["coefficients"].frame["term"].tolist()
+
+    def part(name: str) -> Columns:
+        return Columns(np.array([cohort.sampled(table.column(f"{name}:{t}")) for t in terms]).T)
+
+    a, b = (part(name) if name in table.meta["parts"] else None for name in "ab")
+    loadings = table.meta["loadings"]
+    return Influences(a, b, part("c"), None if loadings is None else np.array(loadings))

@@ -1,0 +1,70 @@
+"""Puts a solver's failure in words that name the term or the auxiliary at fault."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from casecohort_lib.errors import EstimationError, quoted
+from casecohort_lib.stages.tables import finite_or_none
+from casecohort_lib.stats.arrays import Bools
+from casecohort_lib.stats.cox import CoxOutcome
+from casecohort_lib.stats.raking import RakingOutcome
+
+_REASONS = {
+    "constant": (
+        "it does not vary among those at risk together",
+        "Remove it from the formula; baseline strata absorb what is constant within them.",
+    ),
+    "collinear": (
+        "it is collinear with other terms",
+        "Remove one of the collinear terms from the formula.",
+    ),
+    "runaway": (
+        "separation sends its hazard ratio to 0 or infinity, as when a level has no case",
+        "Merge sparse levels, or remove the term.",
+    ),
+}
+
+
+def chosen(names: Sequence[str], marks: Bools) -> list[str]:
+    return [names[at] for at in np.flatnonzero(marks).tolist()]
+
+
+def reasons(outcome: CoxOutcome) -> list[str]:
+    """For each term, why it has no estimate; empty if it has one."""
+    return [
+        next((why for kind, (why, _) in _REASONS.items() if getattr(outcome, kind)[term]), "")
+        for term in range(len(outcome.constant))
+    ]
+
+
+def heed_cox(outcome: CoxOutcome, terms: Sequence[str], tolerant: bool) -> None:
+    """Raise unless every term has an estimate or, if tolerant, some term has."""
+    if outcome.estimable.all() or (tolerant and outcome.estimable.any()):
+        return
+    lines = []
+    for kind, (why, advice) in _REASONS.items():
+        if failed := chosen(terms, getattr(outcome, kind)):
+            if kind == "runaway" and not outcome.settled:
+                why = "the fit does not converge, most likely because of separation or an outlier"
+            which = "term" if len(failed) == 1 else "any of the terms"
+            lines.append(f"There is no estimate for {which} {quoted(failed, 12)}: {why}. {advice}")
+    raise EstimationError(
+        "\n".join(lines) or f"The fit of {quoted(terms)} does not converge. Simplify the formula."
+    )
+
+
+def heed_raking(outcome: RakingOutcome, auxiliaries: Sequence[str]) -> None:
+    if outcome.unmatched.any():
+        names = chosen(auxiliaries, outcome.unmatched[1:]) or auxiliaries
+        raise EstimationError(
+            "'calibration' has no solution: no positive weights make the sample match the "
+            f"cohort's totals of {quoted(names, 8)}. The sample may lack a kind of subject that "
+            "the cohort has. Use fewer or other auxiliaries, or remove 'calibration'."
+        )
+
+
+def convergence(solver: str, outcome: CoxOutcome | RakingOutcome) -> dict[str, Any]:
+    decrement = finite_or_none(outcome.decrement)
+    return {"solver": solver, "iterations": outcome.iterations, "decrement": decrement}

@@ -1,0 +1,109 @@
+"""Pure risks for the rows of a new table, from a fitted analysis's tables."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.data import values
+from casecohort_lib.data.headers import Headers
+from casecohort_lib.data.variables import Category
+from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.settings import Settings
+from casecohort_lib.stages.cohort import Cohort
+from casecohort_lib.stages.fitted import Fitted, check_intervals
+from casecohort_lib.stages.people import columns_needed, from_sheet, translate
+from casecohort_lib.stages.tables import Tables
+from casecohort_lib.stages.validate import Opener
+from casecohort_lib.stages.validate.reading import Reading
+from casecohort_lib.stages.variance import root
+from casecohort_lib.stats.risk import log_interval
+from casecohort_lib.stats.variance import design_based
+
+NEEDS = (
+    *("cohort", "design_weights", "strata", "auxiliaries", "calibrated_weights"),
+    *("coefficients", "influences"),
+)
+
+
+def check_predictable(settings: Settings) -> None:
+    if settings.batches or settings.estimator != "weighted":
+        kind = "a scan" if settings.batches else f"estimator {settings.estimator!r}"
+        raise InputError(
+            f"Analysis {settings.name!r} gives no risks, since {kind} has no baseline hazard. "
+            "Use a single model with estimator 'weighted'."
+        )
+
+
+def predict(
+    tables: Tables,
+    settings: Settings,
+    people: Opener,
+    interval: tuple[float | None, float | None],
+    findings: Findings,
+) -> pd.DataFrame:
+    """One row for each person, in order. With `by`, each gets the model of their own group."""
+    start, end = _interval(settings, *interval)
+    split = {name: tables[name].groups() or {"": tables[name]} for name in NEEDS if name in tables}
+    groups = {g: {name: parts[g] for name, parts in split.items()} for g in split["influences"]}
+    wanted = columns_needed(Cohort.of(next(iter(groups.values()))))
+    id = (
+        settings.id if settings.id and Headers("", people.names()).candidates(settings.id) else None
+    )
+    sheet = people.sheet([*wanted, *filter(None, [settings.by, id])], findings)
+    findings.raise_problems()
+    place = np.zeros(sheet.length, dtype=np.intp)
+    if settings.by is not None:
+        given = Reading(sheet, {}, findings).strata("by", [settings.by], np.arange(sheet.length))
+        findings.raise_problems()
+        column, known = sheet.columns[settings.by], Category(place, list(groups))
+        place = translate(
+            given, known, "group", lambda bad: f"{column.where}, {column.rows(bad)}", findings
+        )
+
+    estimate, log_variance = np.empty((2, sheet.length))
+    intervals = np.array([[start, end]])
+    for at, (group, own) in enumerate(groups.items()):
+        if not len(rows := np.flatnonzero(place == at)):
+            continue
+        fitted = Fitted(own, settings)
+        check_intervals(fitted.cohort, intervals, f"{group} interval".strip(), findings)
+        found = from_sheet(sheet, rows, fitted.cohort, findings)
+        if (beyond := ~fitted.covers(found)).any():
+            findings.problem(
+                f"{sheet.file}, {sheet.columns[wanted[0]].rows(rows[beyond])}: group {group!r} "
+                "lacks a term's estimate or the baseline stratum that the risk needs."
+            )
+        risk = fitted.risks(fitted.hazards(intervals), found, 0)
+        estimate[rows], log_variance[rows] = risk.estimate, design_based(risk.log_variance)
+    findings.raise_problems()
+    if none := int((estimate == 0).sum()):
+        findings.warn(
+            f"For {none:,} rows the baseline has no event, so the risk is 0, with no interval."
+        )
+    low, high = log_interval(estimate, log_variance, settings.confidence, 1)
+    frame = pd.DataFrame(
+        {
+            "start": start,
+            "end": end,
+            "estimate": estimate,
+            "std_error": estimate * root(log_variance),
+            "conf_low": low,
+            "conf_high": high,
+        }
+    )
+    if id is not None:
+        frame.insert(0, "id", values.identifiers(sheet.columns[id], Findings()))
+    return frame
+
+
+def _interval(settings: Settings, start: float | None, end: float | None) -> tuple[float, float]:
+    if start is None and end is None and len(settings.intervals) == 1:
+        start, end = settings.intervals[0]
+    if start is None and settings.entry is None:
+        start = 0.0
+    if start is None or end is None:
+        raise InputError("Give the start and the end of the interval, on the scale of 'time'.")
+    if not -math.inf < start < end < math.inf:
+        raise InputError(f"The interval's start ({start:g}) must come before its end ({end:g}).")
+    return float(start), float(end)

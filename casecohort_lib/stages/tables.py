@@ -1,0 +1,83 @@
+"""What stages hand one another, and how the groups of `by` share one table."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.stats.arrays import Floats
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Table:
+    """Rows, a few JSON values that go with them, and the warnings of the stage that made them."""
+
+    frame: pd.DataFrame
+    meta: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Any], **meta: Any) -> "Table":
+        return cls(pd.DataFrame(dict(columns), copy=False), meta)
+
+    @classmethod
+    def of_matrix(cls, matrix: Floats, names: Sequence[str], **meta: Any) -> "Table":
+        """Columns are named `x:<name>`, apart from any name of ours."""
+        return cls(pd.DataFrame(matrix, columns=[f"x:{n}" for n in names], copy=False), meta)
+
+    def matrix(self) -> Floats:
+        return np.asfortranarray(self.frame.to_numpy(dtype=np.float64))
+
+    def column(self, name: str) -> Any:
+        return self.derived(("column", name), lambda: self.frame[name].to_numpy())
+
+    def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Something that follows from this table, computed once while it is in memory."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return cast(T, self._derived[key])
+
+    def groups(self) -> dict[str, "Table"] | None:
+        """Each group's own table, or None if the analysis has no groups."""
+        if "groups" not in self.meta:
+            return None
+        return self.derived("groups", self._split)
+
+    def _split(self) -> dict[str, "Table"]:
+        parts, start = {}, 0
+        for name, part in self.meta["groups"].items():
+            frame = self.frame.iloc[start : start + part["rows"]][part["columns"]]
+            parts[name] = Table(frame.reset_index(drop=True), part["meta"])
+            start += part["rows"]
+        return parts
+
+
+Tables: TypeAlias = Mapping[str, Table]
+
+
+def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table:
+    """One table with a `group` column. `failed` gives the reason for each group that has none."""
+    frames = [part.frame for part in parts.values()]
+    frame = pd.concat([each for each in frames if len(each)] or frames[:1], ignore_index=True)
+    frame["group"] = text(np.repeat(list(parts), [len(each) for each in frames]))
+    groups = {
+        name: {"rows": len(part.frame), "columns": list(part.frame.columns), "meta": part.meta}
+        for name, part in parts.items()
+    }
+    first = [name for name in ("analysis", "group") if name in frame]
+    frame = frame[[*first, *(name for name in frame.columns if name not in first)]]
+    return Table(frame, {"groups": groups, "failed": dict(failed)})
+
+
+def text(values: Any) -> Any:
+    """A column of text, also when it is empty."""
+    return pd.array(values, dtype="str")
+
+
+def finite_or_none(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

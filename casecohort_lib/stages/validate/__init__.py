@@ -1,0 +1,260 @@
+"""validate: from the user's data to the typed cohort, or to a list of all that is wrong with it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from casecohort_lib import limits
+from casecohort_lib.data import values
+from casecohort_lib.data.columns import Sheet, from_frame
+from casecohort_lib.data.readers import read_names, read_sheet
+from casecohort_lib.data.schemas import conform
+from casecohort_lib.data.source import Source
+from casecohort_lib.data.variables import Category, Variable
+from casecohort_lib.errors import Findings
+from casecohort_lib.settings import Settings
+from casecohort_lib.stages.cohort import EXPOSURE
+from casecohort_lib.stages.tables import Table, stack_groups, text
+from casecohort_lib.stages.validate.covariates import (
+    Covariates,
+    Wanted,
+    matching_markers,
+    read_covariates,
+)
+from casecohort_lib.stages.validate.reading import Reading, spread
+from casecohort_lib.stages.validate.sizes import Sampling, read_weights, sizes_beyond_file
+from casecohort_lib.stages.validate.subjects import (
+    Subjects,
+    origin_column,
+    read_subjects,
+    subset_condition,
+)
+from casecohort_lib.stats.arrays import Bools, Ints
+
+
+@dataclass(frozen=True)
+class Opener:
+    """The user's data, in a file or in memory."""
+
+    names: Callable[[], list[str]]
+    sheet: Callable[[Sequence[str], Findings], Sheet]
+
+    @classmethod
+    def of_source(cls, source: Source, id: str | None) -> "Opener":
+        return cls(lambda: read_names(source), lambda want, f: read_sheet(source, want, f, id))
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> "Opener":
+        return cls(
+            lambda: list(map(str, frame.columns)), lambda want, f: from_frame(frame, want, f)
+        )
+
+
+def validate(data: Opener, settings: Settings, findings: Findings) -> dict[str, Table]:
+    tables = inspect(data, settings, findings)
+    findings.raise_problems()
+    conform("cohort", tables["cohort"].frame)
+    return tables
+
+
+def inspect(data: Opener, settings: Settings, findings: Findings) -> dict[str, Table]:
+    """The tables as far as they can be made: sound only if `findings` gets no problem."""
+    markers = settings.scan_columns or []
+    if settings.scan_pattern is not None:
+        markers = matching_markers(settings.scan_pattern, data.names())
+    wanted = Wanted.of(settings, markers, findings)
+    condition = None
+    with findings.collecting():
+        condition = subset_condition(settings)
+    names = [
+        *(settings.id, settings.time, settings.entry, origin_column(settings), settings.status),
+        *(settings.subcohort, settings.weights_column, settings.missing_weights, settings.by),
+        *(*settings.strata, *settings.baseline_strata, *(settings.missing_strata or ())),
+        *(*wanted.columns, *settings.auxiliary_columns, *(condition.columns if condition else ())),
+    ]
+    sheet = data.sheet(list(dict.fromkeys(name for name in names if name is not None)), findings)
+    reading = Reading(sheet, settings.categorical, findings)
+    reading.check_declared(list(settings.categorical))
+
+    subjects = read_subjects(reading, settings, condition)
+    rows = np.flatnonzero(subjects.included)
+    if not findings.problems and not (len(rows) > 1 and subjects.case[rows].any()):
+        findings.problem(
+            f"{sheet.file}: there is no case (column {settings.status!r}), or a single person, to "
+            "analyse. Check 'status', 'event' and any 'subset'."
+        )
+    pick: Any = slice(None) if len(rows) == sheet.length else rows
+    columns: dict[str, Any] = {"id": _identifiers(reading, settings.id)[pick]}
+    if subjects.entry is not None:
+        columns["entry"] = subjects.entry[pick]
+    case, member = subjects.case[pick], subjects.member[pick]
+    columns |= {"exit": subjects.exit[pick], "case": case, "subcohort": member}
+    meta: dict[str, Any] = {}
+    _add_sampling(reading, settings, subjects, columns, meta)
+    covariates = read_covariates(reading, wanted, settings, rows, case | member)
+    _add_covariates(reading, settings, rows, covariates, columns, meta)
+
+    cohort = Table.of(
+        {k: v.to_pandas() if isinstance(v, Category) else v for k, v in columns.items()}
+    )
+    cohort.meta = meta
+    if settings.by is not None:
+        cohort = _in_groups(cohort, reading.strata("by", [settings.by], rows), findings)
+    tables = {"cohort": cohort, "flow": _flow(settings, subjects, covariates.complete)}
+    if wanted.scanning:
+        everyone = settings.auxiliary_method is not None and not wanted.is_imputed(EXPOSURE)
+        tables |= _markers(reading, markers, rows if everyone else rows[case | member], settings)
+    return tables
+
+
+def _identifiers(reading: Reading, name: str | None) -> Any:
+    if name is not None and reading.has(name):
+        return values.identifiers(reading.column(name), reading.findings).array
+    return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
+
+
+def _add_sampling(
+    reading: Reading,
+    settings: Settings,
+    subjects: Subjects,
+    columns: dict[str, Any],
+    meta: dict[str, Any],
+) -> None:
+    """Where the file lacks part of the cohort, a subset is a domain: all rows set the weights."""
+    findings = reading.findings
+    whole_file = settings.cohort_size is not None or settings.weights_column is not None
+    rows = np.flatnonzero(subjects.followed if whole_file else subjects.included)
+    pick: Any = slice(None) if len(rows) == reading.sheet.length else rows
+    case, member, inside = subjects.case[pick], subjects.member[pick], subjects.in_subset[pick]
+    stratum = reading.strata("strata", settings.strata, rows)
+    columns["stratum"] = stratum if inside.all() else stratum[inside]
+    weights = None
+    if settings.weights_column is not None and reading.has(settings.weights_column):
+        inverse = settings.weights_are_probabilities
+        weights = read_weights(reading, settings.weights_column, rows, member & ~case, inverse)
+        columns["own_weight2"] = np.where(member & ~case, weights, np.nan)[inside]
+    meta["sizes"] = None
+    if (
+        settings.subcohort is None
+        or not reading.has(settings.status, settings.subcohort, settings.weights_column)
+        or not reading.has(*settings.strata)
+        or (stratum.codes < 0).any()
+        or (weights is not None and not np.isfinite(weights[member & ~case]).all())
+        or not len(rows)
+    ):
+        return
+    sampling = Sampling(case, member, stratum, weights)
+    counts = sizes_beyond_file(sampling, settings, reading.sheet.file, findings)
+    if counts is None:
+        return
+    meta["sizes"] = {key: numbers.tolist() for key, numbers in asdict(counts).items()}
+    if settings.auxiliary_method or settings.auxiliary_columns:
+        findings.problem(
+            f"'calibration' needs a row for everyone in the cohort, but {reading.sheet.file} holds "
+            f"{len(rows):,} of {counts.cohort.sum():,.0f}. Use the whole cohort's file, or "
+            "remove 'calibration'."
+        )
+
+
+def _add_covariates(
+    reading: Reading,
+    settings: Settings,
+    rows: Ints,
+    covariates: Covariates,
+    columns: dict[str, Any],
+    meta: dict[str, Any],
+) -> None:
+    sampled = columns["case"] | columns["subcohort"]
+    columns["complete"] = covariates.complete
+    if settings.baseline_strata:
+        needed = sampled | (settings.auxiliary_method is not None)
+        baseline = reading.strata("baseline_strata", settings.baseline_strata, rows, needed)
+        columns["baseline_stratum"] = baseline
+        meta["baseline_aliases"] = dict(baseline.aliases)
+    if settings.missing_strata is not None:
+        two = np.flatnonzero(sampled)
+        strata = reading.strata("missing.strata", settings.missing_strata, rows[two])
+        columns["missing_stratum"] = spread(strata, two, len(rows))
+    if settings.missing_weights is not None and reading.has(settings.missing_weights):
+        needed = covariates.complete
+        weights = read_weights(reading, settings.missing_weights, rows, needed, inverse=False)
+        columns["own_weight3"] = np.where(needed, weights, np.nan)
+    named: dict[str, Variable] = {f"x:{k}": v for k, v in covariates.variables.items()}
+    named |= {f"predicted:{k}": v for k, v in covariates.predictions.items()}
+    named |= {f"auxiliary:{k}": v for k, v in covariates.auxiliaries.items()}
+    columns |= named
+    meta |= {
+        "aliases": {k: dict(v.aliases) for k, v in named.items() if isinstance(v, Category)},
+        "baseline_strata": settings.baseline_strata,
+        "model": covariates.model and covariates.model.to_json(),
+        "predictors": covariates.predictors,
+        "grouped": settings.by is not None,
+    }
+
+
+def _in_groups(cohort: Table, group: Category, findings: Findings) -> Table:
+    if len(group.levels) > limits.GROUPS:
+        findings.problem(
+            f"'by' makes {len(group.levels):,} groups, and there may be {limits.GROUPS:,}. "
+            "Use 'baseline_strata', or a coarser column."
+        )
+    if findings.problems:
+        return cohort
+    order = np.argsort(group.codes, kind="stable")
+    parts = {}
+    for name, rows in zip(group.levels, np.split(order, np.cumsum(group.counts())), strict=False):
+        frame, meta = cohort.frame.take(rows), dict(cohort.meta)
+        if meta["sizes"] is not None:  # a group is a domain of the strata that it reaches into
+            reached = np.bincount(
+                frame["stratum"].cat.codes, minlength=len(meta["sizes"]["cohort"])
+            )
+            meta["sizes"] = {
+                k: (np.array(v) * (reached > 0)).tolist() for k, v in meta["sizes"].items()
+            }
+        parts[name] = Table(frame, meta)
+    return stack_groups(parts, {})
+
+
+def _flow(settings: Settings, subjects: Subjects, complete: Bools) -> Table:
+    """How many remain after each exclusion."""
+    kind = 2 * subjects.case.astype(np.int8) + subjects.member
+    included = kind[subjects.included]
+    steps = {"In the data": kind, "With follow-up": kind[subjects.followed]}
+    if settings.subset is not None:
+        steps["In the subset"] = included
+    if settings.subcohort is not None:
+        steps["Subcohort and cases"] = included[included > 0]
+    steps["With every covariate"] = included[complete]
+    counts = np.array([[np.count_nonzero(k == at) for at in range(4)] for k in steps.values()])
+    return Table.of(
+        {
+            "step": text(list(steps)),
+            "subjects": counts.sum(axis=1),
+            "subcohort": counts[:, 1] + counts[:, 3],
+            "cases": counts[:, 2] + counts[:, 3],
+            "subcohort_cases": counts[:, 3],
+        }
+    )
+
+
+def _markers(
+    reading: Reading, names: list[str], rows: Ints, settings: Settings
+) -> dict[str, Table]:
+    """Each batch's markers, end to end in one column: thousands of columns are slow to store."""
+    tables = {}
+    present = [name for name in names if reading.has(name)]
+    for batch, positions in enumerate(np.array_split(np.arange(len(present)), settings.batches), 1):
+        chosen = [present[at] for at in positions]
+        matrix, levels = np.empty((len(chosen), len(rows))), {}
+        for row, name in zip(matrix, chosen, strict=True):
+            marker = reading.variable(name, rows)
+            if isinstance(marker, Category):
+                levels[name] = list(marker.levels)
+            row[:] = marker.codes if isinstance(marker, Category) else marker
+        table = Table.of({"value": matrix.ravel()}, markers=chosen, levels=levels, rows=len(rows))
+        tables[f"scan/markers-{batch}"] = table
+    return tables

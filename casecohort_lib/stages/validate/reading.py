@@ -1,0 +1,114 @@
+"""Typed access to the user's columns, which notes each problem and carries on."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from casecohort_lib.data.columns import Column, Sheet
+from casecohort_lib.data.headers import Headers
+from casecohort_lib.data.model import Locate
+from casecohort_lib.data.syntax import Expression
+from casecohort_lib.data.variables import (
+    Category,
+    Variable,
+    category_of,
+    combine,
+    is_missing,
+    rekeyed,
+    variable_of,
+)
+from casecohort_lib.errors import Findings, counted, suggestion
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+
+V = TypeVar("V", Floats, Category, Variable)
+
+
+class Reading:
+    def __init__(
+        self, sheet: Sheet, categorical: dict[str, list[str] | None], findings: Findings
+    ) -> None:
+        self.sheet, self.findings = sheet, findings
+        self.declared = rekeyed(categorical, list(sheet.columns)) if categorical else {}
+
+    def check_declared(self, names: Sequence[str]) -> None:
+        """A slip in a name under `categorical` would leave its column a number, in silence."""
+        headers = Headers(self.sheet.file, self.sheet.names)
+        for name in (name for name in names if not headers.candidates(name)):
+            self.findings.problem(
+                f"'categorical' lists {name!r}, but {self.sheet.file} has no such column."
+                + (suggestion(name, self.sheet.names) or " Remove it.")
+            )
+
+    def has(self, *names: str | None) -> bool:
+        return all(name is None or name in self.sheet.columns for name in names)
+
+    def column(self, name: str, rows: Ints | None = None) -> Column:
+        """`rows` are increasing positions, so as many as the file has means all of them."""
+        column = self.sheet.columns[name]
+        return column if rows is None or len(rows) == len(column) else column.take(rows)
+
+    def convert(
+        self,
+        name: str,
+        converter: Callable[[Column, Findings], V],
+        needed: Bools | bool,
+        advice: str,
+        rows: Ints | None = None,
+    ) -> V:
+        """The column at `rows`. It is a problem if a `needed` value is missing."""
+        column, own = self.column(name, rows), Findings()
+        result = converter(column, own)
+        for warning in own.warnings:
+            self.findings.warn(warning)
+        for problem in own.problems:
+            self.findings.problem(problem)
+        if needed is not False and (lacking := is_missing(result) & needed).any():
+            if own.problems:  # values that could not be read are reported already
+                lacking &= is_missing(category_of(column, None, Findings()))
+            if lacking.any():
+                self.findings.problem(
+                    f"{column.where} has {counted(int(lacking.sum()), 'missing value')} "
+                    f"({column.rows(lacking)}). {advice}"
+                )
+        return result
+
+    def variable(
+        self, name: str, rows: Ints | None = None, needed: Bools | bool = False, advice: str = ""
+    ) -> Variable:
+        def typed(column: Column, own: Findings) -> Variable:
+            return variable_of(column, self.declared, own)
+
+        return self.convert(name, typed, needed, advice, rows)
+
+    def strata(
+        self, key: str, names: Sequence[str], rows: Ints, needed: Bools | bool = True
+    ) -> Category:
+        """The combinations of some columns' values, at `rows`."""
+
+        def labels(column: Column, own: Findings) -> Category:
+            return category_of(column, self.declared.get(column.name), own)
+
+        advice = f"It is listed under '{key}', so fill these in."
+        parts = [self.convert(n, labels, needed, advice, rows) for n in names if self.has(n)]
+        return combine(parts, len(rows))
+
+    def locator(self, rows: Ints) -> Locate:
+        def locate(expression: Expression, bad: Bools) -> str:
+            column = self.sheet.columns[expression.columns[0]]
+            return f"{column.where}, {column.rows(rows[bad])}"
+
+        return locate
+
+
+def spread(values: Variable, rows: Ints, size: int) -> Variable:
+    """Values known at some rows, as a full column that is missing elsewhere."""
+    if len(rows) == size:
+        return values
+    if isinstance(values, Category):
+        codes = np.full(size, -1, dtype=values.codes.dtype)
+        codes[rows] = values.codes
+        return Category(codes, values.levels, values.aliases)
+    full = np.full(size, np.nan)
+    full[rows] = values
+    return full

@@ -1,0 +1,183 @@
+"""The cohort's size in each sampling stratum: counted, stated, or implied by the user's weights."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from casecohort_lib.data import values
+from casecohort_lib.data.matching import match_labels
+from casecohort_lib.data.variables import Category
+from casecohort_lib.errors import Findings, counted, quoted, suggestion
+from casecohort_lib.settings import Settings
+from casecohort_lib.stages.validate.reading import Reading
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.weights import StratumCounts
+
+_FAR_SHARE = 0.1  # a total of weights is far from a size when off by this share of it,
+_FAR_ERRORS = 4  # and by this many standard errors of Bernoulli sampling
+_SUSPECT_FRACTION = 0.75
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Arrays over the rows that count towards the weights."""
+
+    case: Bools
+    member: Bools
+    stratum: Category
+    own_weights: Floats | None
+
+
+def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse: bool) -> Floats:
+    """Inverse sampling probabilities at `rows`; those that are not needed are not checked."""
+    advice = "Everyone who was sampled needs a weight."
+    found = reading.convert(name, values.numbers, needed, advice, rows)
+    bad = needed & ((found <= 0) | (found > 1) if inverse else found < 1 - 1e-9)
+    if bad.any():
+        column = reading.column(name, rows)
+        rule = "A weight is 1 / (sampling probability), so it is at least 1."
+        if inverse:
+            rule = "A probability is above 0 and at most 1."
+        reading.findings.problem(
+            f"{column.where} has {counted(int(bad.sum()), 'value')} out of range "
+            f"({column.rows(bad)}). {rule}"
+        )
+    with np.errstate(divide="ignore"):
+        return 1 / found if inverse else found
+
+
+def sizes_beyond_file(
+    sampling: Sampling, settings: Settings, file: str, findings: Findings
+) -> StratumCounts | None:
+    """The strata's counts if the cohort is more than the file's rows; else None."""
+    stratum, case, member = sampling.stratum, sampling.case, sampling.member
+    codes = stratum.codes.astype(np.intp)
+    counts = StratumCounts.of(codes, len(stratum.levels), case, member)
+    drawn = int((member & ~case).sum())
+    unsampled = int((~member & ~case).sum())
+    sizes = None
+    if settings.cohort_size is not None:
+        sizes = _stated(settings.cohort_size, stratum, counts, file, findings)
+        if sizes is None:
+            return None
+        if unsampled and (sizes > counts.cohort).any():
+            findings.warn(
+                f"{file} has {counted(unsampled, 'row')} of neither cases nor subcohort members. "
+                "With 'cohort_size' given, they play no part."
+            )
+    if sampling.own_weights is not None:
+        sizes = _check_own(sampling, settings, counts, sizes, unsampled, findings)
+    elif sizes is None and not unsampled:
+        findings.problem(
+            f"{file}: every non-case is in the subcohort ({settings.subcohort!r}), so all weights "
+            "would be 1. If the file holds the sample alone, give 'cohort_size' (or a 'weights' "
+            "column); if it is the whole cohort, remove 'subcohort'."
+        )
+    elif sizes is None and drawn > _SUSPECT_FRACTION * (drawn + unsampled):
+        findings.warn(
+            f"{file}: {drawn / (drawn + unsampled):.0%} of the non-cases are in the subcohort. "
+            "The file is taken to be the whole cohort; if it is not, give 'cohort_size'."
+        )
+    if sizes is None or np.array_equal(sizes, counts.cohort):
+        return None
+    return replace(counts, cohort=sizes)
+
+
+def _stated(
+    stated: dict[str, float],
+    stratum: Category,
+    counts: StratumCounts,
+    file: str,
+    findings: Findings,
+) -> Floats | None:
+    names = list(stratum.levels)
+    if list(stated) == [""]:
+        if len(names) > 1:
+            findings.problem(
+                f"'cohort_size' is one number, but there are {len(names)} strata. Give each "
+                f"stratum its size, as in {{{names[0]!r}: 1000, ...}}."
+            )
+            return None
+        stated = {names[0]: stated[""]}
+    before = len(findings.problems)
+    sizes = np.full(len(names), np.nan)
+    for key, at in zip(stated, match_strata(list(stated), stratum), strict=True):
+        if at is None:
+            findings.problem(
+                f"'cohort_size' names the stratum {key!r}, of which {file} has nobody."
+                + (suggestion(key, names) or f" Its strata are {quoted(names)}.")
+            )
+        elif not np.isnan(sizes[at]):
+            findings.problem(f"'cohort_size' gives the stratum {names[at]!r} twice. Keep one.")
+        else:
+            sizes[at] = stated[key]
+    if absent := [name for name, size in zip(names, sizes, strict=True) if np.isnan(size)]:
+        findings.problem(f"'cohort_size' lacks {quoted(absent)}. Give every stratum its size.")
+    for at in np.flatnonzero(sizes < counts.cohort)[:10]:
+        findings.problem(
+            f"'cohort_size' for stratum {names[at]!r} is {sizes[at]:,.0f}, smaller than its "
+            f"sample of {counts.cohort[at]:,.0f} rows in {file}. Give the size of the cohort "
+            "from which the sample was drawn."
+        )
+    return sizes if len(findings.problems) == before else None
+
+
+def match_strata(keys: list[str], stratum: Category) -> list[int | None]:
+    """By whole name, or else value by value, so that '1.0/North' finds '1/north'."""
+    found = stratum.find(keys)
+    split = [name.split("/") for name in stratum.levels]
+    if None not in found or len({len(parts) for parts in split}) > 1:
+        return found
+    choices = [sorted(set(column)) for column in zip(*split, strict=True)]
+    places = {name: at for at, name in enumerate(stratum.levels)}
+    for position, key in enumerate(keys):
+        if found[position] is None and len(parts := key.split("/")) == len(choices):
+            matches = [match_labels([p], c)[0] for p, c in zip(parts, choices, strict=True)]
+            spelled = ("" if at is None else c[at] for at, c in zip(matches, choices, strict=True))
+            found[position] = places.get("/".join(spelled))
+    return found
+
+
+def _check_own(
+    sampling: Sampling,
+    settings: Settings,
+    counts: StratumCounts,
+    stated: Floats | None,
+    unsampled: int,
+    findings: Findings,
+) -> Floats | None:
+    """Hold the user's weights against the sizes known otherwise, and return the sizes to use."""
+    assert sampling.own_weights is not None
+    drawn = sampling.member & ~sampling.case
+    codes, weights = sampling.stratum.codes[drawn], sampling.own_weights[drawn]
+    strata, column = len(counts.cohort), settings.weights_column
+    if unused := int((np.abs(sampling.own_weights[sampling.case] - 1) > 1e-9).sum()):
+        findings.warn(
+            f"Column {column!r} is not used for cases: all are sampled, and weigh 1. "
+            f"It has another value for {unused:,} of them."
+        )
+    sums = np.bincount(codes, weights, strata)
+    totals = counts.cases + sums
+    variances = np.bincount(codes, weights * (weights - 1), strata)
+    known = counts.cohort if stated is None else stated
+    names = ["", *(f" in stratum {name!r}" for name in sampling.stratum.levels)]
+    far = [
+        f"The weights in column {column!r} stand for {total:,.0f} people{name}, "
+        f"far from the {size:,.0f}"
+        for name, total, size, variance in zip(
+            names, *(np.r_[each.sum(), each] for each in (totals, known, variances)), strict=True
+        )
+        if abs(total - size) > max(_FAR_SHARE * size, _FAR_ERRORS * variance**0.5)
+    ]
+    if stated is not None:
+        if far:
+            findings.problem(f"{far[0]} of 'cohort_size'. Correct the one that is wrong.")
+        return stated
+    if unsampled and not far:
+        return None
+    if unsampled:
+        findings.warn(f"{far[0]} rows of the file. The weights are trusted; check them.")
+    # A weight of n/m gives n, as m is known. Weights that vary give it by their total.
+    mean = sums / np.maximum(np.bincount(codes, minlength=strata), 1)
+    varies = np.bincount(codes, np.abs(weights / mean[codes] - 1) > 1e-9, strata) > 0
+    return np.maximum(np.where(varies, totals, mean * counts.members), counts.cohort)
