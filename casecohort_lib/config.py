@@ -1,7 +1,7 @@
 """The keys of a config, and the shapes that their values may take."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -221,6 +221,18 @@ class Analysis(_Section):
     by: Text | None = None
     scan: Annotated[Scan, _short_for("columns")] | None = None
     pooling: Pooling | None = None
+
+
+def json_schema() -> dict[str, Any]:
+    """For editors: it offers the keys, and flags unknown ones. It does not judge all values."""
+    keys: dict[str, Any] = {key: {} for key in Analysis.model_fields}
+    for key, field in Analysis.model_fields.items():
+        if get_origin(field.annotation) is Literal:
+            keys[key] = {"enum": [*get_args(field.annotation), None]}
+    analysis = {"type": ["object", "null"], "properties": keys, "additionalProperties": False}
+    top = {"results": {"type": "string"}, "analyses": {"additionalProperties": analysis}}
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "casecohort"}
+    return {**schema, **analysis, "properties": {**keys, **top}}
 
 
 def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Analysis:

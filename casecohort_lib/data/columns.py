@@ -98,7 +98,10 @@ def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -
         series = frame.iloc[:, position]
         if series.dtype.kind == "m":
             findings.warn(f"{file}: column {name!r} holds durations, which are read as days.")
-        columns[name] = Column(name, file, from_series(series), range(1, len(frame) + 1))
+        cells = from_series(series)
+        if isinstance(cells, np.ndarray) and cells.dtype == np.float64:
+            cells = cells.copy()  # these go into a result as they are; the frame may yet be edited
+        columns[name] = Column(name, file, cells, range(1, len(frame) + 1))
     return Sheet(file, headers.names, len(frame), columns)
 
 

@@ -110,7 +110,7 @@ def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Find
         )
     stratum = sample.risk_sets.time_stratum
     with np.errstate(over="ignore", invalid="ignore"):
-        hazard = baseline.increments * np.exp(-baseline.centre @ beta)
+        hazard = baseline.increments * np.exp(-baseline.centre @ beta)[stratum]
     if len(cohort.baseline_names) == 1:
         cumulative = np.cumsum(hazard)
     else:

@@ -49,18 +49,19 @@ def from_profiles(
         texts = [profile.get(column) for profile in given]
         if (lacking := np.array([each is None for each in texts], dtype=bool)).any():
             own.problem(f"{where(lacking)}: the covariate {column!r} is missing. Give it a value.")
-            continue
-        levels = {level: at for at, level in enumerate(dict.fromkeys(map(str, texts)))}
-        codes = np.array([levels[str(each)] for each in texts], dtype=np.intp)
+        levels = {level: at for at, level in enumerate(dict.fromkeys(filter(None, texts)))}
+        codes = np.array([-1 if each is None else levels[each] for each in texts], dtype=np.intp)
         variables[column] = labels[column] = Category(codes, list(levels))
         if not _is_category(cohort, column):
             numbers = [flag(t) if numeral(t) is None else numeral(t) for t in levels]
-            variables[column] = found = np.array(numbers, dtype=float)[codes]
-            if (bad := ~np.isfinite(found)).any():
+            variables[column] = found = np.array([*numbers, None], dtype=float)[codes]
+            if (bad := ~np.isfinite(found) & ~lacking).any():
                 value = texts[int(bad.argmax())]
                 own.problem(f"{where(bad)}: {column!r} must be a number, not {value!r}.")
-    own.raise_problems()
-    return _people(variables, labels, cohort, len(names), where, findings)
+    people = _people(variables, labels, cohort, len(names), where, own)
+    for warning in own.warnings:
+        findings.warn(f"'risk.profiles': {warning}")
+    return people
 
 
 def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> People:
@@ -75,7 +76,6 @@ def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> 
             )
         if not _is_category(cohort, name):
             variables[name] = reading.convert(name, values.numbers, True, advice, rows)
-    findings.raise_problems()
     first = reading.column(columns_needed(cohort)[0], rows)
     return _people(
         variables,
@@ -95,28 +95,28 @@ def _people(
     where: Where,
     findings: Findings,
 ) -> People:
-    own = Findings()
+    """Raises the problems in `findings`, with any that it finds itself."""
     for name in cohort.model.columns:
         if isinstance(known := cohort.variables[name], Category):
-            codes = translate(labels[name], known, f"level of {name!r}", where, own)
+            codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
     stratum = np.zeros(size, dtype=np.intp)
     if cohort.baseline is not None:
         given = combine([labels[name] for name in cohort.meta["baseline_strata"]], size)
         everywhere = replace(cohort.get("baseline_stratum"), aliases=cohort.baseline.aliases)
-        codes = translate(given, everywhere, "baseline stratum", where, own)
+        codes = translate(given, everywhere, "baseline stratum", where, findings)
         here = {name: at for at, name in enumerate(cohort.baseline.levels)}
-        stratum = np.array([here.get(name, -1) for name in everywhere.levels])[codes]
-    own.raise_problems()
+        stratum = np.array([*(here.get(name, -1) for name in everywhere.levels), -1])[codes]
+    findings.raise_problems()
     blocks = {}
     for name, factor in cohort.model.factors.items():
         try:
             value = factor.value(variables, findings)
         except InputError as error:
             raise InputError(f"{where(np.ones(size, dtype=bool))}: {name!r} {error}") from None
-        check_finite(factor.expression, value, "formula", own, lambda _, bad: where(bad))
+        check_finite(factor.expression, value, "formula", findings, lambda _, bad: where(bad))
         blocks[name] = block(value)
-    own.raise_problems()
+    findings.raise_problems()
     return People(cohort.model.assemble(blocks, size), stratum)
 
 
@@ -128,8 +128,8 @@ def translate(
     for alias, level in given.aliases.items():  # a value label's code, if the label is unknown
         if places[at := list(given.levels).index(level)] is None:
             places[at] = known.find([alias])[0]
-    codes: Ints = np.array([-1 if at is None else at for at in places], dtype=np.intp)[given.codes]
-    if (bad := codes < 0).any():
+    codes: Ints = np.array([-1 if at is None else at for at in [*places, None]])[given.codes]
+    if (bad := (codes < 0) & (given.codes >= 0)).any():
         unknown = [given.levels[at] for at in np.unique(given.codes[bad])]
         findings.problem(
             f"{where(bad)}: {quoted(unknown)} is an unknown {what}. "

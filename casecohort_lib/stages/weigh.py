@@ -10,10 +10,8 @@ from casecohort_lib.errors import EstimationError, Findings, InputError, counted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.cohort import Cohort
 from casecohort_lib.stages.tables import Table, Tables, text
-from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.weights import Design, StratumCounts
-
-_SAME_WEIGHT = 1e-6  # relative; allows for weights stored in single precision
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.weights import Design, StratumCounts, varying_strata
 
 
 def weigh(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
@@ -118,7 +116,7 @@ def phase_two_design(
             gone = replace(gone, cohort=0 * gone.cohort)  # stated sizes stand
         counts = StratumCounts(*(np.array(astuple(counts)) - np.array(astuple(gone))))
 
-    def names(chosen: np.ndarray) -> str:
+    def names(chosen: Bools) -> str:
         found = [stratum.levels[at] for at in np.flatnonzero(chosen).tolist()]
         return f"{'stratum' if len(found) == 1 else 'strata'} {quoted(found)}"
 
@@ -139,12 +137,13 @@ def phase_two_design(
     if (own := cohort.get("own_weight2")) is None:
         return design, counts
     own, drawn = cohort.sampled(own), ~case
-    mean = _ratio(*(np.bincount(codes[drawn], each, strata) for each in (own[drawn], None)))
-    off = np.abs(own[drawn] / mean[codes[drawn]] - 1) > _SAME_WEIGHT
-    if off.any() and not settings.bernoulli:
+    if (
+        not settings.bernoulli
+        and (varies := varying_strata(codes[drawn], own[drawn], strata)).any()
+    ):
         raise InputError(
             f"The 'weights' column varies inside sampling "
-            f"{names(np.bincount(codes[drawn], off, strata) > 0)}, which sampling without "
+            f"{names(varies)}, which sampling without "
             "replacement cannot give. Set 'sampling: bernoulli' for individual probabilities, or "
             "list the 'strata' within which the weights are constant."
         )

@@ -47,8 +47,20 @@ def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floa
     scale = np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / count)
     constant = scale <= tolerances.CONSTANT * np.abs(centre)
     scale[constant] = 1
+    scale = np.exp2(np.rint(np.log2(scale)))  # so that scaling, there and back, changes no digit
     scaled *= np.where(constant, 0, 1 / scale)
     return scaled, centre, scale
+
+
+def centre_within(values: Floats, used: Bools, group: Ints | None, groups: int) -> Floats:
+    """In place, take each group's mean from standardised values; return the means (groups, k)."""
+    if group is None or groups == 1:
+        return np.zeros((1, values.shape[1]))
+    sizes = np.bincount(group, used, groups)
+    means = group_sums(values, group, groups) / np.maximum(sizes, 1)[:, None]
+    values -= take_rows(means, group)
+    values[~used] = 0
+    return means
 
 
 def largest_magnitudes(values: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from casecohort_lib.stats.arrays import (
     Bools,
     Floats,
+    centre_within,
     entangled_columns,
     group_sums,
     independent_columns,
@@ -52,7 +53,9 @@ class PartialLikelihood:
         self.used = self.risk_weights > 0
         self.used[self.cases] = True
         self.covariates, _, self.scale = standardise(covariates, self.used)
-        self._centre_within_strata()
+        # Differences between strata carry no information, and would only cost digits.
+        follow_up = risk_sets.follow_up
+        centre_within(self.covariates, self.used, follow_up.stratum, follow_up.strata)
         self.case_covariates = take_rows(self.covariates, self.cases)
         self.event_total = self.event_weights @ self.case_covariates
 
@@ -66,15 +69,6 @@ class PartialLikelihood:
             self.step_weight = np.repeat(self.step_weight / steps, steps)
             order = np.arange(len(self.step_time)) - np.repeat(np.cumsum(steps) - steps, steps)
             self.step_share = order / self.tied[self.step_time]
-
-    def _centre_within_strata(self) -> None:
-        """Differences between strata carry no information, and would only cost digits."""
-        follow_up = self.risk_sets.follow_up
-        if follow_up.stratum is not None and follow_up.strata > 1:
-            sums = group_sums(self.covariates, follow_up.stratum, follow_up.strata)
-            sizes = np.bincount(follow_up.stratum, self.used, follow_up.strata)
-            self.covariates -= take_rows(sums / np.maximum(sizes, 1)[:, None], follow_up.stratum)
-            self.covariates[~self.used] = 0
 
     def by_event_time(self, case_values: Floats) -> Floats:
         return group_sums(case_values, self.case_time, len(self.risk_sets.times))

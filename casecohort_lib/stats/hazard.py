@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, group_sums, standardise
+from casecohort_lib.stats.arrays import Floats, centre_within, group_sums, standardise
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.influence import Influences, pass_back
 from casecohort_lib.stats.risk_sets import RiskSets
@@ -13,13 +13,13 @@ from casecohort_lib.stats.sample import Sample
 
 @dataclass(frozen=True)
 class BaselineHazard:
-    """The hazard of a subject whose covariates are `centre`, at each event time.
+    """The hazard of a subject whose covariates are their stratum's `centre`, at each event time.
 
     The hazard at covariates 0 can overflow (think of a calendar year); this one cannot.
     """
 
     risk_sets: RiskSets
-    centre: Floats
+    centre: Floats  # (strata, terms)
     relative_hazard: Floats  # (subjects,), 0 outside phase three
     events: Floats  # unweighted, cases with lost covariates included
     inverse_total: Floats  # 1/S0, and 0 where nobody of the sample is at risk
@@ -30,6 +30,9 @@ class BaselineHazard:
         cls, risk_sets: RiskSets, covariates: Floats, weights: Floats, beta: Floats
     ) -> "BaselineHazard":
         scaled, centre, scale = standardise(covariates, weights > 0)
+        follow_up = risk_sets.follow_up
+        means = centre_within(scaled, weights > 0, follow_up.stratum, follow_up.strata)
+        centre = centre + means * scale
         relative_hazard = np.exp(scaled @ (beta * scale)) * (weights > 0)
         weighted = weights * relative_hazard
         total = risk_sets.totals(weighted)
@@ -79,7 +82,7 @@ class Hazards:
     """
 
     beta: Floats
-    centre: Floats
+    centre: Floats  # (hazards, terms)
     cumulative: Floats  # (hazards,)
     beta_covariance: Floats  # (4, terms, terms)
     cross_covariance: Floats  # (4, terms, hazards)
@@ -106,4 +109,5 @@ def estimate_hazards(
     else:
         full = None
         variance = np.concatenate(squares, axis=1) - ((cross + direct_cross) * drift.T).sum(axis=1)
-    return Hazards(beta, baseline.centre, cumulative, beta_covariance, cross, variance, full)
+    centre = np.tile(baseline.centre, (len(intervals), 1))
+    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)

@@ -24,7 +24,7 @@ class Positive:
 
 def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Positive:
     """exp(β'x)·Λ0 for each row of covariates (n, terms), with the hazard that `which` names."""
-    offset = covariates - hazards.centre
+    offset = covariates - hazards.centre[which]
     base = hazards.cumulative[which]
     some = base > 0
     base = np.where(some, base, 1)
@@ -49,7 +49,7 @@ def pure_risk(hazards: Hazards, covariates: Floats, which: Ints) -> Positive:
 
 def baseline_covariance(hazards: Hazards) -> tuple[Floats, Floats | None]:
     """For Λ0 at covariates 0: its covariance with β and, for a single baseline, with itself."""
-    drift = np.outer(hazards.cumulative, hazards.centre)
+    drift = hazards.cumulative[:, None] * hazards.centre
     cross = hazards.cross_covariance - hazards.beta_covariance @ drift.T
     with np.errstate(over="ignore", invalid="ignore"):
         factor = np.exp(-hazards.centre @ hazards.beta)
@@ -57,7 +57,7 @@ def baseline_covariance(hazards: Hazards) -> tuple[Floats, Floats | None]:
             return factor * cross, None
         transposed = hazards.cross_covariance.transpose(0, 2, 1)
         full = hazards.covariance - drift @ cross - transposed @ drift.T
-        return factor * cross, factor**2 * full
+        return factor * cross, np.outer(factor, factor) * full
 
 
 def normal_quantile(confidence: float) -> float:

@@ -35,3 +35,6 @@ CALIBRATED = 1e-4
 
 PERFECT = 1e-8
 """An imputation model that leaves less than this share of the deviance has reached its limit."""
+
+SAME_WEIGHT = 1e-6
+"""Weights this near, relatively, are the same: they may have been stored in single precision."""

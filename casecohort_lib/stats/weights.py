@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
 
@@ -30,6 +31,14 @@ class StratumCounts:
         if poststratified:
             return self.cohort - self.cases, self.members - self.member_cases
         return self.cohort, self.members
+
+
+def varying_strata(stratum: Ints, weights: Floats, strata: int) -> Bools:
+    """The strata in which the weights are not all the same."""
+    one = np.ones(strata)
+    one[stratum] = weights
+    differs = np.abs(weights / one[stratum] - 1) > tolerances.SAME_WEIGHT
+    return np.bincount(stratum, differs, strata) > 0
 
 
 @dataclass(frozen=True)

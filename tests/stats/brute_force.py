@@ -77,3 +77,12 @@ def hazards(follow_up, relative_hazard, event_counts, intervals):
             for code in range(follow_up.strata)
         ]
     )
+
+
+def centred_in_strata(study, used):
+    """Each baseline stratum's mean covariates among the used rows, and the covariates less them."""
+    stratum = study.follow_up.stratum
+    stratum = np.zeros(len(used), dtype=int) if stratum is None else stratum
+    strata = range(study.follow_up.strata)
+    centres = np.array([study.covariates[used & (stratum == s)].mean(axis=0) for s in strata])
+    return centres, study.covariates - centres[stratum]

@@ -72,7 +72,7 @@ def test_score_residuals():
 def test_baseline_hazard():
     baseline = BaselineHazard.of(RISK_SETS, X[:, None], np.ones(6), BETA)
     at_centre = baseline.cumulative(np.array([[0, 2], [2, 5], [0, 9], [2, 4.9]]))[0]
-    assert_allclose(at_centre / 2**baseline.centre, [2 / 6, 1 / 4, 2 / 6 + 1 / 4, 0])
+    assert_allclose(at_centre / 2 ** baseline.centre[0], [2 / 6, 1 / 4, 2 / 6 + 1 / 4, 0])
 
 
 def test_estimate_and_risk():

@@ -111,8 +111,8 @@ def auxiliaries(method, study):
 
 def test_breslow_lumley_columns_are_the_cohorts_influences():
     study = small_study(80, strata=2)
-    cox, centred = brute_force.BruteCox(study.follow_up, study.covariates), study.covariates
-    centred = centred - centred.mean(axis=0)
+    cox = brute_force.BruteCox(study.follow_up, study.covariates)
+    _, centred = brute_force.centred_in_strata(study, np.ones(80, dtype=bool))
     start = cox.fit(np.ones(80), np.zeros(2), 10)
 
     def estimates(weights):

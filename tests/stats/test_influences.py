@@ -29,7 +29,7 @@ CASES = {
 
 
 class Truth:
-    """Estimates (β, then the hazards at the centre) and their parts a, b, c over the cohort."""
+    """Estimates (β, then hazards at the strata's centres) and their parts a, b, c for all."""
 
     def __init__(self, strata=1, **options):
         self.options = options
@@ -38,7 +38,7 @@ class Truth:
         self.size, self.case = len(study.member), study.follow_up.case
         self.two = study.member | self.case
         self.three = self.two & (study.complete if "losses" in options else True)
-        self.centre = study.covariates[self.three].mean(axis=0)
+        self.centres, self.centred = brute_force.centred_in_strata(study, self.three)
         self.cox = brute_force.BruteCox(
             study.follow_up.take(self.three), study.covariates[self.three], "efron" in options
         )
@@ -78,7 +78,7 @@ class Truth:
                 eta = eta + np.linalg.solve((columns.T * raked) @ columns, gap)
             weights = weights * np.exp(columns @ eta)
         beta = self.cox.fit(weights[self.three], self.beta, iterations)
-        relative = weights * np.exp((study.covariates - self.centre) @ beta)
+        relative = weights * np.exp(self.centred @ beta)
         hazards = brute_force.hazards(study.follow_up, relative, in_cohort, INTERVALS)
         return np.r_[beta, hazards], eta, beta
 
@@ -162,12 +162,13 @@ def test_risks_and_the_baseline_at_zero_follow_by_the_delta_method(name):
     truth = truth_of(name)
     hazards, profile = analyse(truth.sample), np.array([1.5, 1])
     which = np.arange(len(hazards.cumulative))
+    centre = np.tile(truth.centres, (len(INTERVALS), 1))
 
     def risks(estimates):
-        return 1 - np.exp(-np.exp((profile - truth.centre) @ estimates[:2]) * estimates[2:])
+        return 1 - np.exp(-np.exp((profile - centre) @ estimates[:2]) * estimates[2:])
 
     def at_zero(estimates):
-        return np.r_[estimates[:2], np.exp(-truth.centre @ estimates[:2]) * estimates[2:]]
+        return np.r_[estimates[:2], np.exp(-centre @ estimates[:2]) * estimates[2:]]
 
     risk = pure_risk(hazards, np.tile(profile, (len(which), 1)), which)
     assert_close(risk.estimate, risks(truth.estimates))

@@ -143,7 +143,7 @@ def _add_sampling(
         or not reading.has(settings.status, settings.subcohort, settings.weights_column)
         or not reading.has(*settings.strata)
         or (stratum.codes < 0).any()
-        or (weights is not None and not np.isfinite(weights[member & ~case]).all())
+        or (weights is not None and np.isnan(weights[member & ~case]).any())
         or not len(rows)
     ):
         return

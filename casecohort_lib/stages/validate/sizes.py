@@ -11,7 +11,7 @@ from casecohort_lib.errors import Findings, counted, quoted, suggestion
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.stats.weights import StratumCounts
+from casecohort_lib.stats.weights import StratumCounts, varying_strata
 
 _FAR_SHARE = 0.1  # a total of weights is far from a size when off by this share of it,
 _FAR_ERRORS = 4  # and by this many standard errors of Bernoulli sampling
@@ -43,7 +43,7 @@ def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse
             f"({column.rows(bad)}). {rule}"
         )
     with np.errstate(divide="ignore"):
-        return 1 / found if inverse else found
+        return np.where(bad, np.nan, 1 / found if inverse else found)
 
 
 def sizes_beyond_file(
@@ -149,7 +149,7 @@ def _check_own(
     """Hold the user's weights against the sizes known otherwise, and return the sizes to use."""
     assert sampling.own_weights is not None
     drawn = sampling.member & ~sampling.case
-    codes, weights = sampling.stratum.codes[drawn], sampling.own_weights[drawn]
+    codes, weights = sampling.stratum.codes[drawn].astype(np.intp), sampling.own_weights[drawn]
     strata, column = len(counts.cohort), settings.weights_column
     if unused := int((np.abs(sampling.own_weights[sampling.case] - 1) > 1e-9).sum()):
         findings.warn(
@@ -173,11 +173,11 @@ def _check_own(
         if far:
             findings.problem(f"{far[0]} of 'cohort_size'. Correct the one that is wrong.")
         return stated
-    if unsampled and not far:
+    if not drawn.any() or (unsampled and not far):
         return None
     if unsampled:
         findings.warn(f"{far[0]} rows of the file. The weights are trusted; check them.")
     # A weight of n/m gives n, as m is known. Weights that vary give it by their total.
     mean = sums / np.maximum(np.bincount(codes, minlength=strata), 1)
-    varies = np.bincount(codes, np.abs(weights / mean[codes] - 1) > 1e-9, strata) > 0
-    return np.maximum(np.where(varies, totals, mean * counts.members), counts.cohort)
+    implied = np.where(varying_strata(codes, weights, strata), totals, mean * counts.members)
+    return np.maximum(implied, counts.cohort)

@@ -1,0 +1,160 @@
+"""Formulas give formulaic's columns, and can hold nothing but data."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from formulaic import model_matrix
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from casecohort_lib.data.formula import parse_formula
+from casecohort_lib.data.model import Model
+from casecohort_lib.data.variables import Category
+from casecohort_lib.errors import Findings, InputError
+
+RANDOM = np.random.default_rng(1)
+FRAME = pd.DataFrame(
+    {
+        "x": RANDOM.normal(size=60),
+        "y": RANDOM.uniform(1, 3, 60),
+        "k": RANDOM.integers(0, 3, 60),
+        "a": pd.Categorical(RANDOM.choice(list("uvw"), 60)),
+        "b": pd.Categorical(RANDOM.choice(["no", "yes"], 60)),
+    }
+).assign(**{"âge vrai": lambda d: d.y * 20, "in.x": lambda d: d.x + 1, "class": lambda d: d.k})
+VARIABLES = {
+    name: Category(column.array.codes, list(column.cat.categories))
+    if column.dtype == "category"
+    else column.to_numpy(float)
+    for name, column in FRAME.items()
+}
+
+
+def matrix(text):
+    findings = Findings()
+    formula = parse_formula(text, "formula")
+    if not set(formula.columns) <= set(VARIABLES):
+        raise InputError("no such column")
+    model = Model.learn(formula, VARIABLES, "formula", findings, lambda *_: "some rows")
+    findings.raise_problems()
+    stored = Model.from_json(model.to_json())
+    return pd.DataFrame(stored.matrix(VARIABLES, len(FRAME)), columns=stored.names())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x:y + a + log( y ) + np.sqrt(y)",
+        "a * b * x",
+        "(a + b + x)**2 - a:b",
+        "a:b",
+        "x:a + b",
+        "a / x",
+        "C(k) + C(k):y + I(x > 0) + {y * 2} + I(y ** 2 - 1)",
+        "center(x) + scale(y) + poly(x, 3) + poly(y, 2, raw=True)",
+        "bs(x, df=5) * a + bs(y, knots=[2], degree=2)",
+        "cr(x, df=3, constraints='center') + cc(y, df=3, constraints='center')",
+        "`âge vrai` + log(`âge vrai`):a",
+    ],
+)
+def test_columns_and_names_are_formulaics(text):
+    expected = pd.DataFrame(model_matrix(text, FRAME)).drop(columns="Intercept").astype(float)
+    pd.testing.assert_frame_equal(matrix(text), expected, atol=1e-12, check_column_type=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("I(2 * y^2)", 2 * FRAME.y**2),
+        ("~ 0 + x", FRAME.x),
+        ("exp(in.x)", np.exp(FRAME.x + 1)),
+        ("log1p(class)", np.log1p(FRAME.k)),
+        ("I(x > 0 & k == 1 | a == 'U')", (FRAME.x > 0) & (FRAME.k == 1) | (FRAME.a == "u")),
+        ("I(1 < y <= 2)", FRAME.y <= 2),
+        ("I(k not in [0, 2])", FRAME.k == 1),
+        ("I(b == TRUE)", FRAME.b == "yes"),
+        ("I(b * x)", (FRAME.b == "yes") * FRAME.x),
+        ("maximum(x, 0)", FRAME.x.clip(lower=0)),
+    ],
+)
+def test_spellings_from_r_and_stata(text, expected):
+    np.testing.assert_allclose(matrix(text).squeeze(), expected.astype(float))
+
+
+def test_a_natural_spline_leaves_out_the_constant():
+    columns = matrix("cr(x, df=3)").assign(one=1)
+    assert np.linalg.matrix_rank(columns) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("__import__('os').system('true')", "not an allowed function"),
+        ("I(x.__class__)", "no such column"),
+        ("I((x).real)", "has the character '.'"),
+        ("I(open('f'))", "not an allowed function"),
+        ("np.load('f')", "not an allowed function"),
+        ("I([x for x in y])", "cannot be read"),
+        ("I(x[0])", "may hold only"),
+        ("I(lambda: x)", "has the character"),
+        ("I(f'{x}')", "cannot be read"),
+        ("I('a' * 10**9 * x)", "not a number"),
+        ("I(x + 9**9**9**9)", "overflow"),
+        ("bs(x, df=10**9)", "whole number"),
+        ("bs(x, _state=1)", "does not take"),
+        ("bs(x, knots=[50])", "knot outside"),
+        ("log(bs(x, df=3))", "several columns"),
+        ("log(k)", "log of zero"),
+        ("log(a)", "computes with a category"),
+        ("I(k == 'one')", "compares numbers with text"),
+        ("y ~ x", "right-hand side"),
+        ("x + strata(a)", "baseline_strata"),
+        ("C(a, contr.treatment('v'))", "reference first"),
+        ("x y", "backticks"),
+        ("2 * x", "inside I"),
+        ("log(x", "never closed"),
+        ("x + " * 3000 + "x", "longer than"),
+        ("(" * 50 + "x" + ")" * 50, "nested deeper"),
+        ("I(" * 50 + "x" + ")" * 50, "nested deeper"),
+        ("*".join(f"v{i}" for i in range(40)), "multiplies out"),
+        ("(" + "+".join(f"v{i}" for i in range(100)) + ")**8", "multiplies out"),
+        ("(x + y)**99999999999", "multiplies out"),
+        ("bs(x, df=200):bs(y, df=200)", "40,000 columns"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=message):
+        matrix(text)
+
+
+PIECES = [
+    *(
+        "x",
+        "y",
+        "a",
+        "k",
+        "`in.x`",
+        "log(",
+        "I(",
+        "C(",
+        "bs(",
+        "poly(",
+        "scale(",
+        "minimum(",
+        "df=",
+    ),
+    *"()[]{},+-*/:^|&!~.'`= 012",
+    *("**", "==", "<", " in ", " not ", "'u'", "%in%", "1e999", "True", "is_missing(", "__x__"),
+]
+
+
+@settings(max_examples=1500, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=7).map("".join),
+    st.sampled_from(["{}", "I({})", "x + bs(x, {})"]),
+)
+def test_any_text_gives_finite_columns_or_a_clear_error(text, frame):
+    with contextlib.suppress(InputError):
+        assert np.isfinite(matrix(frame.format(text)).to_numpy()).all()
