@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from casecohort_lib.cli import check, diff, init, predict, run, simulate, verify
+from casecohort_lib.cli import check, diff, export, init, pool, predict, run, simulate, verify
 from casecohort_lib.cli.console import say
 from casecohort_lib.errors import CaseCohortError
 
@@ -25,6 +25,8 @@ for _command in (
     predict.predict,
     verify.verify,
     diff.diff,
+    export.export,
+    pool.pool,
     simulate.simulate,
 ):
     app.command()(_command)

@@ -1,0 +1,37 @@
+"""Which counts leave a site, and how coarsely.
+
+Blanking small counts is not enough, since differences give them back. So no exact count leaves:
+each is rounded down to a multiple of 10, and one under 10 is withheld. Then
+
+- two nested counts (before and after an exclusion, in one analysis or two) that differ by less
+  than 5 read the same if they differ by 9: as 109 and 100 inside one ten, or 100 and 91 across two;
+- a part under 5 of a total reads the same if it is 9: lower the other parts, each inside its
+  ten, until they add up to the bottom of the total's ten, or are below that already;
+- the subcohort's cases cannot be counted, because neither that overlap nor the union is given.
+"""
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Bools
+
+STEP = 10
+FEWEST_EVENTS = 5
+"""Behind a shared hazard or risk, whose relative variance is about one over its events."""
+
+
+def blurred(count: int) -> int | None:
+    return count // STEP * STEP or None
+
+
+def shared_counts(
+    case: Bools, member: Bools, complete: Bools, whole_cohort: bool
+) -> dict[str, int | None]:
+    """Arrays over a unit's rows. The rows of a sample alone are the union, so they go uncounted."""
+    counted = {
+        "subjects": np.full(len(case), whole_cohort),
+        "subcohort": member,
+        "cases": case,
+        "complete_subcohort": member & complete,
+        "complete_cases": case & complete,
+    }
+    return {name: blurred(int(marks.sum())) for name, marks in counted.items()}

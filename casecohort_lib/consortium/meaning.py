@@ -1,0 +1,138 @@
+"""What a model's terms mean, apart from how they are spelled and from any one site's data."""
+
+import ast
+from typing import TypeAlias
+
+from casecohort_lib.data.model import Factor, Model
+from casecohort_lib.data.syntax import FUNCTIONS, Expression, function_name, parse_expression
+
+TermKey: TypeAlias = frozenset[tuple[str, str, bool]]
+
+_BOUNDED = "knots=[...], lower_bound=..., upper_bound=..."
+_SHIFT = "Subtract a stated number instead, as in I(age - 50)."
+
+
+def _arguments(call: ast.Call) -> dict[str, ast.expr]:
+    named = dict(zip(FUNCTIONS[function_name(call)], call.args[1:], strict=False))
+    return named | {str(keyword.arg): keyword.value for keyword in call.keywords}
+
+
+def _respelled(node: ast.expr, columns: tuple[str, ...]) -> ast.expr:
+    """A copy, since parsed trees are cached and shared."""
+
+    def again(child: ast.expr) -> ast.expr:
+        return _respelled(child, columns)
+
+    match node:
+        case ast.Name(id=name):
+            column = columns[int(name[1:])]
+            return ast.Name(column if column.isidentifier() else f"`{column}`")
+        case ast.Constant(value=float(number)) if number.is_integer():
+            return ast.Constant(int(number))
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return ast.List([again(item) for item in items], ast.Load())
+        case ast.UnaryOp(op=operator, operand=operand):
+            return ast.UnaryOp(operator, again(operand))
+        case ast.BinOp(left=left, op=operator, right=right):
+            return ast.BinOp(again(left), operator, again(right))
+        case ast.BoolOp(op=joiner, values=parts):
+            return ast.BoolOp(joiner, sorted(map(again, parts), key=ast.unparse))
+        case ast.Compare(left=left, ops=operators, comparators=rest):
+            return ast.Compare(again(left), operators, [again(each) for each in rest])
+        case ast.Call(args=[first, *_]) if function_name(node) == "I":
+            return again(first)
+        case ast.Call(args=[first, *_]):
+            named = [ast.keyword(k, again(v)) for k, v in sorted(_arguments(node).items())]
+            return ast.Call(ast.Name(function_name(node)), [again(first)], named)
+    return node
+
+
+def spelling(expression: Expression) -> str:
+    """One text for `np.log(x)` and `I(log(x))`, or for `b > 1.0 & a` and `a and b > 1`."""
+    return ast.unparse(_respelled(expression.tree, expression.columns))
+
+
+def factor_key(factor: Factor) -> str:
+    """A category is `C(x)`, whether the formula, the config or the file made it one."""
+    text = spelling(factor.expression)
+    return text if factor.levels is None or text.startswith("C(") else f"C({text})"
+
+
+def block_keys(model: Model) -> list[str]:
+    """The formula multiplied out, in an order of its own."""
+    keys = {name: factor_key(factor) for name, factor in model.factors.items()}
+
+    def part(name: str, reduced: bool) -> str:
+        return keys[name] + "[every level]" * (bool(model.factors[name].levels) and not reduced)
+
+    return sorted(":".join(sorted(part(*each) for each in block)) for block in model.blocks)
+
+
+def term_keys(model: Model) -> list[TermKey]:
+    """For each of `model.names()`, what it shares with the same term in another spelling."""
+    keys = {name: factor_key(factor) for name, factor in model.factors.items()}
+    columns = {name: factor.levels or factor.suffixes for name, factor in model.factors.items()}
+    return [
+        frozenset((keys[name], columns[name][at], reduced) for name, at, reduced in term)
+        for term in model.layout
+    ]
+
+
+def _remedy(call: ast.Call) -> str | None:
+    """How to state what this call would learn from the data; None if it learns nothing."""
+    name, given = function_name(call), _arguments(call)
+
+    def value(key: str, default: object) -> object:
+        node = given.get(key)
+        return default if node is None else node.value if isinstance(node, ast.Constant) else node
+
+    bounded = {"lower_bound", "upper_bound"} <= set(given)
+    if name == "scale" and value("scale", True) is True:
+        return "State the numbers, as in scale(x, center=50, scale=10)."
+    if name == "center" or (name == "scale" and value("center", True) is True):
+        return _SHIFT
+    if name == "poly" and value("raw", False) is not True:
+        return "Add raw=True."
+    if name == "bs" and not (bounded and value("df", None) in (None, value("degree", 3))):
+        return f"Write bs(x, {_BOUNDED})."
+    # By default these bases are centred on the site's own sample, which mixes their columns.
+    if name in ("cr", "cs", "cc") and not (
+        bounded and "df" not in given and isinstance(given.get("constraints"), ast.List)
+    ):
+        return (
+            f"Write {name}(x, {_BOUNDED}, constraints=[1, 0, ...]), with one number for each "
+            "column of the basis, or use bs."
+        )
+    return None
+
+
+def _remedies(expression: Expression) -> list[tuple[ast.Call, str]]:
+    calls = (node for node in ast.walk(expression.tree) if isinstance(node, ast.Call))
+    return [(call, remedy) for call in calls if (remedy := _remedy(call))]
+
+
+def centred(model: Model) -> list[str]:
+    """Factors that are only shifted by the site's mean: that moves the baseline hazard alone."""
+    interacting = {name for block in model.blocks if len(block) > 1 for name, _ in block}
+    return [
+        name
+        for name, factor in model.factors.items()
+        if name not in interacting
+        and _remedies(factor.expression) == [(factor.expression.tree, _SHIFT)]
+    ]
+
+
+def site_bound(model: Model, subset: str | None) -> list[str]:
+    """A sentence for each part of an analysis whose meaning depends on the site's own data.
+
+    This is judged from the text. Even a hash of the learned values would give them away to anyone
+    who tried all likely ages.
+    """
+    harmless = centred(model)
+    parts = [factor.expression for name, factor in model.factors.items() if name not in harmless]
+    return [
+        f"{expression.name()!r} takes its knots, centre or scale from each site's own data, so "
+        f"its meaning differs between sites. {remedy}"
+        for expression in [*parts, *([parse_expression(subset)] if subset else [])]
+        for _, remedy in _remedies(expression)[:1]
+    ]
