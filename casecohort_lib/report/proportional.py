@@ -1,0 +1,91 @@
+"""The check of proportional hazards: each term's test, and its residuals over time."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+from casecohort_lib.errors import counted
+from casecohort_lib.report.canvas import STYLES
+from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.grids import Column, Row, alike, evenly, names, rows_of, side_by_side
+from casecohort_lib.report.numbers import p_value
+from casecohort_lib.report.panels import MOST_PANELS, Panel, Series, residual_plot
+from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
+from casecohort_lib.report.risks import time_label
+
+_SIZE = 0.05
+
+
+def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    columns = []
+    for analysis in analyses:
+        labels = analysis.labels
+        rows: dict[tuple[Hashable, ...], Row] = {
+            (row["group"], labels[row["term"]], row["term"]): row
+            for row in rows_of(analysis, "proportional_hazards")
+        }
+        columns.append(Column(analysis, ["z", "p"], rows))
+    note = (
+        "A positive z means that the hazard ratio rises with time. Marked: "
+        f"p < {_SIZE}, which chance alone gives for one term in {1 / _SIZE:.0f}. Where hazards are "
+        "not proportional, the hazard ratio is an average over follow-up, and risks may be off."
+    )
+    caption = "Score tests of each term's product with time."
+    parts = side_by_side(
+        caption, ["Group", "Term"], columns, "proportional_hazards", _cells, [note]
+    )
+
+    def comparable(analysis: AnalysisContent) -> tuple[Hashable, ...]:
+        settings, binned = analysis.settings, len(analysis.tables.get("residuals", ()))
+        return (time_label(settings), settings.by and settings.name) if binned else ()
+
+    for same in alike(analyses, comparable).values():
+        parts += [_figure(run) for run in evenly(same, 4)]
+    if few := [each for each in analyses if "residuals" in each.tables and not comparable(each)]:
+        parts.append(Prose(f"There are too few events in {names(few)} for a plot of residuals."))
+    return parts
+
+
+def _cells(row: Row) -> Cells:
+    if math.isnan(row["z"]):
+        return "no test", ""
+    return f"{row['z']:z.2f}", Cell(p_value(row["p_value"]), flagged=row["p_value"] < _SIZE)
+
+
+def _figure(analyses: Sequence[AnalysisContent]) -> Part:
+    """A panel for each term, and in it a series for each analysis, or each group of one."""
+    styles: dict[str, int] = {}
+    series: dict[tuple[str, str], list[Series]] = {}
+    evidence: dict[tuple[str, str], float] = {}
+    for analysis in analyses:
+        bins: dict[tuple[str, str], list[tuple[float, float, float, float]]] = {}
+        for row in rows_of(analysis, "residuals"):
+            value, error = row["coefficient"], row["std_error"]
+            point = (row["time"], value, value - error, value + error)
+            bins.setdefault((row["group"], row["term"]), []).append(point)
+        tests = {(r["group"], r["term"]): r["z"] for r in rows_of(analysis, "proportional_hazards")}
+        for row in rows_of(analysis, "coefficients"):
+            if (own := (row["group"], row["term"])) not in bins:
+                continue
+            style = styles.setdefault(row["group"] or analysis.settings.name, len(styles))
+            if style < len(STYLES):
+                term = (row["label"], row["term"])
+                series.setdefault(term, []).append(Series(style, bins[own], row["estimate"]))
+                evidence[term] = max(evidence.get(term, 0), abs(tests.get(own, 0)))
+    worst = sorted(series, key=lambda term: -evidence[term])[:MOST_PANELS]
+    panels = [Panel(term[0], own) for term, own in series.items() if term in worst]
+    caption = (
+        f"The log hazard ratio over time: {names(analyses)}. A point is the estimate (dashed line) "
+        "plus the mean scaled Schoenfeld residual of at least 10 events, with one rough standard "
+        "error either way. Under proportional hazards, the points show no trend."
+    )
+    if len(series) > len(panels):
+        caption += f" Of {len(series):,} terms, the {len(panels)} with the smallest p are drawn."
+    if len(styles) > len(STYLES):
+        caption += f" Not drawn: {counted(len(styles) - len(STYLES), 'more group')}."
+    if len(series) > len(panels) or len(styles) > len(STYLES):
+        caption += " All are in each analysis's residuals.parquet."
+    legend = list(styles)[: len(STYLES)]
+    if len(legend) == 1 and analyses[0].settings.by is not None:
+        caption += f" Only the group {legend[0]} has enough events."
+    svg = residual_plot(panels, legend, time_label(analyses[0].settings))
+    return Picture("residuals", caption, svg)

@@ -1,0 +1,161 @@
+"""The report says what the tables hold."""
+
+import math
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from casecohort_lib.report.numbers import ratios
+from tests.report import studies
+from tests.report.studies import Page, renamed, study, variant
+
+
+@pytest.fixture(scope="module")
+def nwts():
+    return Page(studies.nwts())
+
+
+def estimates(analysis, quantity):
+    table = analysis.tables["estimates"]
+    return table[table["quantity"] == quantity].set_index("term")
+
+
+def test_answers_come_first_and_inputs_last(nwts):
+    assert [own["id"] for tag, own in nwts.elements if tag == "section"] == [
+        *("hazard-ratios", "pure-risks", "cohort-and-sample", "methods", "diagnostics"),
+        *("proportional-hazards", "inputs"),
+    ]
+    assert "ab" * 32 in nwts.text and "numpy\xa02.3.4" in nwts.text
+    assert "There were no warnings." in nwts.text
+
+
+def test_hazard_ratios_stand_side_by_side(nwts):
+    names, _, *rows = nwts.rows("Hazard ratios.")
+    assert names[1:] == ["whole_cohort", "design", "calibrated"]
+    row = next(row for row in rows if row[0] == "stage: 4 vs 1")
+    for cell, analysis in zip(row[1::2], studies.nwts().analyses, strict=True):
+        found = estimates(analysis, "hazard_ratio").loc["stage[T.4]"]
+        assert cell == f"{found.estimate:.2f} ({found.conf_low:.2f} to {found.conf_high:.2f})"
+        assert cell in nwts.files["figures/hazard-ratios.svg"].decode()
+
+
+def test_risks_are_percentages_beside_their_profile(nwts):
+    found = estimates(studies.nwts().analyses[1], "pure_risk").loc["unfavourable_stage4"]
+    row = nwts.rows("Pure risks.")[-1]
+    assert row[0] == "unfavourable_stage4 histol = 2, stage = 4, age = 60"
+    assert row[3] == f"{found.estimate:.1%} ({found.conf_low:.1%} to {found.conf_high:.1%})"
+
+
+def test_counts_are_those_of_the_study(nwts):
+    flow = nwts.rows("Subjects who remain")
+    assert ["design and calibrated"] in flow
+    assert ["Subcohort and cases", "2,874", "1,154", "571", "668", "85"] in flow
+    stratum = ["all", "4,028", "571", "668", "85", "1,154", "16.6%", "6.03"]
+    assert nwts.rows("Sampling strata")[-1] == stratum
+    assert not nwts.tables("phase-three strata")
+
+
+def test_another_reference_level_is_another_row():
+    analyses = [
+        variant(name, formula="grade", categorical={"grade": levels})
+        for name, levels in (("a", ["low", "mid", "high"]), ("b", ["mid", "low", "high"]))
+    ]
+    rows = {row[0]: row[1::2] for row in Page(study(*analyses)).rows("Hazard ratios.")}
+    assert rows["grade: high vs low"][1] == rows["grade: high vs mid"][0] == "–"
+
+
+def test_each_analysis_states_its_own_confidence_level():
+    page = Page(study(variant("a"), variant("b", confidence=0.9)))
+    assert page.rows("Hazard ratios.")[1] == ["Term", "HR (95% CI)", "p", "HR (90% CI)", "p"]
+    assert "b (90% CI)" in page.files["figures/hazard-ratios.svg"].decode()
+
+
+def test_lost_specimens_are_counted_and_flagged_at_the_top():
+    page = Page(study(studies.lost()))
+    assert page.rows("phase-three strata")[-1] == ["cases", "228", "46", "182", "1.25"]
+    assert page.text.index("1 warning in lost") < page.text.index("Table 1.")
+    assert studies.lost().warnings[0] in page.text
+    assert [row[0] for row in page.rows("Imputation models")[2:]] == ["X1", "X3_lost"]
+
+
+def test_the_robust_variance_gets_a_note_only_where_it_misleads():
+    assert "10% larger than the design-based one for X2 and X1" in Page(study(variant())).text
+    assert "would be too" not in Page(study(variant(sampling="bernoulli"))).text
+
+
+def test_pools_show_heterogeneity_and_who_is_left_out():
+    analysis = studies.grouped()
+    page, pool = Page(study(analysis)), analysis.tables["pooled"].iloc[-1]
+    term, method, groups, ratio, _, tau2, i2, q, prediction = page.rows("Pooled hazard")[-1]
+    assert (term, method, groups) == ("marker", "random", "2")
+    assert ratio.startswith(f"{math.exp(pool.estimate):.2f} ({math.exp(pool.conf_low):.2f} to")
+    assert (tau2, i2) == (f"{pool.tau2:.3f}", f"{pool.i2:.0f}%")
+    assert q == f"{pool.q:.2f} ({pool.q_p_value:.3f})"
+    assert prediction.endswith(f"to {math.exp(pool.prediction_high):.2f}")
+    assert "marker — west: it does not vary" in page.text
+    figure = page.files["figures/pooled-centres.svg"].decode()
+    assert all(f">{words}<" in figure for words in ("north", "no estimate", ratio, prediction))
+
+
+def test_sites_need_only_four_tables_and_may_withhold_counts():
+    page = Page(studies.from_sites())
+    assert page.rows("Subjects who remain")[-1][-1] == "*"
+    assert "Left out" not in page.rows("Subjects who remain")[0]
+    assert page.rows("Pooled hazard") == Page(study(studies.grouped())).rows("Pooled hazard")
+
+
+def test_a_scan_lists_its_strongest_markers_and_its_failures():
+    analysis = studies.scanned()
+    page, scan = Page(study(analysis)), analysis.tables["scan"].sort_values("p_value")
+    assert [row[0] for row in page.rows("from the smallest")[2:]] == list(scan["term"][:-1])
+    found = (scan["q_value"] < 0.05).sum()
+    assert found and f"Of 12 markers with a fit, {found} had q < 0.05." in page.text
+    assert page.rows("without a fit")[-1][0] == "prot_flat"
+    assert f">{scan['term'].iloc[0]}<" in page.files["figures/volcano-proteins.svg"].decode()
+
+
+def test_long_tables_say_where_the_rest_is():
+    frame = studies.synthetic().assign(set=lambda rows: rows.index % 100)
+    profiles = {f"p{at}": {"X2": at / 100, "set": at % 100} for at in range(130)}
+    risk = {"intervals": [[0, 8]], "profiles": profiles}
+    page = Page(study(variant("sets", frame, formula="X2", baseline_strata="set", risk=risk)))
+    assert page.rows("Pure risks.")[-1] == ["Not shown: 30 more rows. All are in estimates.csv."]
+    assert "Not drawn: 124 more profiles" in page.text
+    assert "more than 30 baseline strata in sets" in page.text
+
+
+def test_no_analysis_is_lost_among_many():
+    one = variant(formula="X1")
+    page = Page(study(*(renamed(one, f"run {at}") for at in range(9))))
+    shown = [name for table in page.tables("Hazard ratios.") for name in table[0][1:]]
+    assert shown == [f"run {at}" for at in range(9)]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [(800, -math.inf, math.inf), (0, math.nan, math.nan), (math.nan,) * 3, (-50, -51, -49)],
+)
+def test_extreme_estimates_are_drawn_without_bad_coordinates(values):
+    analysis = studies.nwts().analyses[0]
+    changed = dict(zip(("estimate", "conf_low", "conf_high"), map(float, values), strict=True))
+    tables = {
+        "coefficients": analysis.tables["coefficients"],
+        "estimates": pd.DataFrame(estimates(analysis, "log_hr").reset_index().assign(**changed)),
+    }
+    figure = Page(study(replace(analysis, tables=tables))).files["figures/hazard-ratios.svg"]
+    assert b"nan" not in figure and b'"inf' not in figure and b">1<" in figure
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ((1.00011, 0.838, 1.194), ("1.00", "0.84 to 1.19")),
+        ((1.21, 0.9990, 1.46), ("1.21", "0.999 to 1.46")),
+        ((1.00386, 1.00008, 1.00764), ("1.0039", "1.0001 to 1.0076")),
+        ((0.00559, 3.72e-7, 84.04), ("0.00559", "3.72e-07 to 84.0")),
+        ((2, math.nan, math.nan), ("2.00", "")),
+    ],
+)
+def test_rounding_never_hides_which_side_of_one_a_limit_is_on(values, shown):
+    assert ratios(*map(math.log, values)) == shown

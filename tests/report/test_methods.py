@@ -1,0 +1,88 @@
+"""The methods paragraph follows the settings, and cites what it uses."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.methods import methods, paragraph
+from casecohort_lib.report.references import REFERENCES
+from casecohort_lib.settings import resolve
+from tests.report import studies
+from tests.report.studies import BASE, IMPUTE, RISK, study
+
+SHIN = {"calibration": {"impute": IMPUTE}}
+
+
+def described(tables=None, **keys):
+    return paragraph(AnalysisContent(resolve("a", {**BASE, **keys}, set(), None), tables or {}, []))
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        ({}, "without replacement within strata of ‘W’", "calibrat"),
+        ({"subcohort": None, "strata": None}, "whole cohort", "Prentice"),
+        ({"sampling": "bernoulli"}, "Bernoulli", "without replacement"),
+        ({"entry": "age_in"}, "delayed entry at ‘age_in’", "at risk from 0"),
+        ({"origin": "born"}, "years since ‘born’", "delayed entry"),
+        ({"event": [1, 2]}, "‘status’ equal to ‘1’ or ‘2’", "restricted"),
+        ({"subset": "X2 > 0"}, "restricted to subjects with ‘X2 > 0’", "baseline hazard for"),
+        ({"baseline_strata": "centre"}, "hazard for each value of ‘centre’", "pooled"),
+        ({"ties": "efron"}, "Efron 1977", "Breslow 1974"),
+        ({"confidence": 0.9}, "90% Wald", "95%"),
+        ({"weights": "poststratified"}, "among non-cases (Borgan et al. 2000)", "alike"),
+        ({"weights": "poststratified", "strata": None}, "Lin and Ying", "Borgan"),
+        ({"weights": {"column": "w"}}, "weight given in ‘w’", "sampling fraction"),
+        ({"weights": {"probabilities": "p"}}, "inverse of the probability", "sampling fraction"),
+        ({"estimator": "prentice"}, "Prentice's estimator", "design weight"),
+        ({"estimator": "prentice", **SHIN}, "Barlow 1994", "raking"),
+        ({"estimator": "borgan_i"}, "Borgan's estimator I", "design-based"),
+        ({"estimator": "borgan_i", "strata": None}, "Self and Prentice 1988", "Borgan"),
+        (SHIN, "Breslow et al. 2009", "Shin"),  # with no risk interval, that is all there is to it
+        ({**SHIN, "risk": RISK}, "Shin et al. 2020", "Lumley"),
+        ({**SHIN, "formula": "X1"}, "‘X1’ was imputed", "‘X3’"),
+        ({"calibration": {"auxiliaries": ["a", "b"]}}, "totals of ‘a’ and ‘b’", "influences on"),
+        ({"calibration": {"impute": {"X1": {"column": "p"}}}}, "predictions in ‘p’", "regression"),
+        (
+            {"calibration": {"auxiliaries": "breslow_lumley", "impute": IMPUTE}, "risk": RISK},
+            "Breslow and Lumley 2013",
+            "Shin",
+        ),
+    ],
+)
+def test_the_paragraph_follows_the_settings(keys, said, unsaid):
+    text = described(**keys)
+    assert said in text and unsaid not in text
+    assert set(re.findall(r"\(([^()]+ \d{4})\)", text)) <= set(REFERENCES)
+
+
+def test_losses_are_described_only_if_there_were_any():
+    tables = studies.lost().tables
+    assert "among cases and among non-cases" in described(tables)
+    assert "within strata of ‘centre’" in described(tables, missing={"strata": "centre"})
+    assert "known weights in ‘w3’" in described(tables, missing={"weights": {"column": "w3"}})
+    assert "lacked" not in described(studies.grouped().tables, missing={"strata": "centre"})
+
+
+def test_pooling_and_scans_are_described():
+    tables = studies.grouped().tables
+    assert "each group of ‘centre’" in described(tables, by="centre")
+    assert "Knapp" not in described(tables, by="centre")
+    assert "Knapp" in described(tables, by="centre", pooling={"hartung_knapp": True})
+    assert "one standard deviation" in paragraph(studies.scanned())
+
+
+def test_no_one_design_is_claimed_for_sites_that_differ():
+    content = studies.from_sites()
+    alike = content.analyses[0]
+    assert "within strata of ‘W’" in paragraph(alike, content.sites)
+    unlike = replace(alike, warnings=["Each site's estimates follow its own 'strata': ..."])
+    text = paragraph(unlike, content.sites)
+    assert "The sites differed" in text and "subcohort" not in text
+
+
+def test_the_references_are_those_cited():
+    *_, references = methods(study(studies.nwts().analyses[0]))
+    assert [item.split()[0] for item in references.items] == ["Breslow", "Cox", "Etievant"]
