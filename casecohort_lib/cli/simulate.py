@@ -15,7 +15,7 @@ def simulate(
     study: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="main, weak_proxy, poststratified, missing or extensions."
+            metavar="NAME", help="main, weak_proxy, poststratified, missing, extensions or breslow."
         ),
     ] = "main",
     n: Annotated[

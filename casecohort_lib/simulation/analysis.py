@@ -73,13 +73,13 @@ class Analysis:
             raise EstimationError("a phase-three stratum has lost all its covariates")
         return self.with_design(self.sample.design.with_estimated_losses(complete, stratum))
 
-    def calibrated(self) -> "Analysis":
-        """Raked on Shin's auxiliaries, the paper's choice."""
+    def calibrated(self, method: auxiliaries.Method = "shin") -> "Analysis":
+        """By default raked on Shin's auxiliaries, as section 4.1 has it."""
         self._need_cases()
         cohort, sample = self.cohort, self.sample
         intervals = np.array([cohort.interval])
         columns = auxiliaries.construct(
-            "shin", cohort.risk_sets, self._imputed(), sample, self.rows, intervals, _heed
+            method, cohort.risk_sets, self._imputed(), sample, self.rows, intervals, _heed
         )
         raking = rake(Auxiliaries.of(columns, self.rows), sample.design.weights)
         _heed("raking", raking)

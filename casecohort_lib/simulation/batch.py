@@ -25,6 +25,7 @@ STUDIES = {
     "poststratified": studies.poststratified,
     "missing": studies.missing,
     "extensions": extensions,
+    "breslow": studies.breslow,
 }
 
 

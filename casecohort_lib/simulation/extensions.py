@@ -43,6 +43,7 @@ def extensions(scenario: Scenario, random: Generator) -> list[Method]:
     ages = partial(Analysis.sampled, by_age, stratified)
     tied = cache(lambda: Analysis.sampled(yearly, stratified))
     counted = cache(lambda: Analysis.sampled(cohort, tossed, bernoulli=True))
+    as_fixed = partial(Analysis.sampled, cohort, tossed)
 
     def lost_by_status() -> Analysis:
         return plain().with_estimated_losses(kept_by_status, case.astype(np.intp))
@@ -65,6 +66,7 @@ def extensions(scenario: Scenario, random: Generator) -> list[Method]:
         Method("Ties.Efron", yearly, lambda: tied().by(efron=True), relative_to=""),
         same_cohort("Bernoulli.Known", cohort, known_chances),
         same_cohort("Bernoulli.Counted", cohort, counted),
+        Method("Bernoulli.AsFixed", cohort, as_fixed, relative_to=""),
         same_cohort("Prentice", cohort, lambda: simple().by("prentice")),
         same_cohort("BorganI", cohort, lambda: plain().by("borgan_i")),
     ]

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 from casecohort_lib.errors import InputError, quoted, suggestion
 
-STUDIES = ("main", "weak_proxy", "poststratified", "missing", "extensions")
+STUDIES = ("main", "weak_proxy", "poststratified", "missing", "extensions", "breslow")
 SIZES, RATIOS, RISKS = (5_000, 10_000), (2, 4), (0.02, 0.05, 0.1)
 LARGEST_COHORT = 10_000_000
 

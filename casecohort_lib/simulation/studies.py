@@ -10,6 +10,7 @@ from numpy.random import Generator
 from casecohort_lib.simulation.analysis import Analysis
 from casecohort_lib.simulation.population import Cohort, People, Subcohort
 from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.stats import auxiliaries
 from casecohort_lib.stats.arrays import Bools, Floats
 
 WEAK_PROXY_NOISE = 1.2
@@ -37,6 +38,18 @@ def main(scenario: Scenario, random: Generator) -> list[Method]:
         sampled = cache(partial(Analysis.sampled, cohort, subcohort))
         methods.append(Method(name, cohort, sampled))
         methods.append(Method(f"{name}.Calib", cohort, partial(_calibrated, sampled)))
+    return methods
+
+
+def breslow(scenario: Scenario, random: Generator) -> list[Method]:
+    """Section 7 without Shin's auxiliary, which the printed tables seem to lack."""
+    cohort, subcohorts = draw(scenario, random)
+    methods = []
+    for name, subcohort in subcohorts.items():
+        sampled = cache(partial(Analysis.sampled, cohort, subcohort))
+        calibrated = partial(_calibrated, sampled, "breslow")
+        methods.append(Method(name, cohort, sampled, relative_to=""))
+        methods.append(Method(f"{name}.Calib", cohort, calibrated, relative_to=name))
     return methods
 
 
@@ -93,8 +106,8 @@ def draw(scenario: Scenario, random: Generator) -> tuple[Cohort, dict[str, Subco
     }
 
 
-def _calibrated(sampled: Callable[[], Analysis]) -> Analysis:
-    return sampled().calibrated()
+def _calibrated(sampled: Callable[[], Analysis], method: auxiliaries.Method = "shin") -> Analysis:
+    return sampled().calibrated(method)
 
 
 def _known(sampled: Callable[[], Analysis], kept: Bools, chance: Floats) -> Analysis:
