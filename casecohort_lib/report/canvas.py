@@ -1,7 +1,7 @@
 """A sheet to draw on, in points from its top left corner, which becomes an SVG file.
 
-Marks go straight onto a matplotlib Figure. Axes, with their ticks and text layout, cost several
-times as much as all the rest of a report.
+Marks go straight to matplotlib's SVG renderer. Importing its Figure and Axes, and laying out their
+ticks and text, would cost more than all the rest of a report.
 """
 
 import io
@@ -9,16 +9,15 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import matplotlib
-from matplotlib.artist import Artist
-from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Polygon
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
+from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.colors import to_rgba
+from matplotlib.font_manager import FontProperties
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
@@ -37,17 +36,17 @@ Align = Literal["left", "center", "right"]
 class Style:
     colour: str
     shape: str
-    dashes: Any = "-"
+    dashes: Sequence[float] = ()  # on, off, ..., in line widths
 
 
 # Okabe and Ito's colours. Shapes and dashes tell series apart without them.
 STYLES = (
     Style("#0072B2", "o"),
-    Style("#D55E00", "s", (0, (5, 1.5))),
-    Style("#009E73", "^", (0, (1.5, 1))),
-    Style("#CC79A7", "D", (0, (5, 1, 1, 1))),
-    Style("#E69F00", "v", (0, (2.5, 2.5))),
-    Style("#000000", "P", (0, (8, 1.5, 1, 1, 1, 1.5))),
+    Style("#D55E00", "s", (5, 1.5)),
+    Style("#009E73", "^", (1.5, 1)),
+    Style("#CC79A7", "D", (5, 1, 1, 1)),
+    Style("#E69F00", "v", (2.5, 2.5)),
+    Style("#000000", "P", (8, 1.5, 1, 1, 1, 1.5)),
 )
 
 _SETTINGS: Any = {
@@ -59,24 +58,11 @@ _SETTINGS: Any = {
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
 
 
-class _Label(Text):
-    """Text left for the viewer to set. As it is never measured or parsed, `$` means nothing, and
-    neither the bytes nor any warning depend on which fonts this machine has."""
-
-    def draw(self, renderer: RendererBase) -> None:
-        context = renderer.new_gc()
-        context.set_foreground(self.get_color())
-        font, angle = self.get_fontproperties(), self.get_rotation()
-        x, y = self.get_position()  # the SVG renderer counts downwards too
-        renderer.draw_text(context, x, y, self.get_text(), font, angle, False, self)
-        context.restore()
-
-
 class Canvas:
     """Later marks cover earlier ones."""
 
     def __init__(self) -> None:
-        self._marks: list[Callable[..., Artist]] = []
+        self._marks: list[Callable[[RendererBase, GraphicsContextBase, Affine2D], None]] = []
 
     def text(
         self,
@@ -88,39 +74,56 @@ class Canvas:
         bold: bool = False,
         upright: bool = False,
     ) -> None:
-        """Centred on `y`, or on `x` if it is turned upright."""
+        """Centred on `y`, or on `x` if it is turned upright.
+
+        The viewer sets the text. As it is never measured or parsed here, `$` means nothing, and
+        neither the bytes nor any warning depend on which fonts this machine has.
+        """
         shift = 0.35 * SIZE
-        x, y = (x + shift, y) if upright else (x, y + shift)
-        self._marks.append(
-            partial(
-                _Label,
-                *(round(x, 1), round(y, 1), printable(words)),
-                color=colour,
-                horizontalalignment=align,
-                fontsize=SIZE,
-                fontweight="bold" if bold else "normal",
-                rotation=90 * upright,
-                rotation_mode="anchor",
-            )
-        )
+        x, y = (round(at, 1) for at in ((x + shift, y) if upright else (x, y + shift)))
+        words = printable(words)
+
+        def draw(renderer: RendererBase, pen: GraphicsContextBase, place: Affine2D) -> None:
+            font = FontProperties(size=SIZE, weight="bold" if bold else "normal")
+            anchor = Text(x, y, horizontalalignment=align, rotation_mode="anchor", transform=place)
+            pen.set_foreground(colour)
+            renderer.draw_text(pen, x, y, words, font, 90 * upright, False, anchor)
+
+        self._marks.append(draw)
 
     def lines(
-        self, paths: Iterable[Sequence[Point]], colour: str, weight: float = 0.7, dashes: Any = "-"
+        self,
+        paths: Iterable[Sequence[Point]],
+        colour: str,
+        weight: float = 0.7,
+        dashes: Sequence[float] = (),
     ) -> None:
         points = [point for path in paths for point in (*path, (math.nan, math.nan))]
-        self._line(points, color=colour, linewidth=weight, linestyle=dashes, solid_capstyle="butt")
+
+        def draw(renderer: RendererBase, pen: GraphicsContextBase, place: Affine2D) -> None:
+            pen.set_foreground(colour)
+            pen.set_linewidth(weight)
+            pen.set_dashes(0, [round(weight * length, 2) for length in dashes] or None)
+            renderer.draw_path(pen, _path(points), place)
+
+        self._marks += [draw] * bool(points)
 
     def dots(self, points: Sequence[Point], colour: str, shape: str, size: float = 4.5) -> None:
-        self._line(points, color=colour, linestyle="", marker=shape, markersize=size, mew=0)
+        def draw(renderer: RendererBase, pen: GraphicsContextBase, place: Affine2D) -> None:
+            marker = MarkerStyle(shape)
+            sized = marker.get_transform() + Affine2D().scale(size)
+            pen.set_linewidth(0)
+            fill = to_rgba(colour)
+            renderer.draw_markers(pen, marker.get_path(), sized, _path(points), place, fill)
 
-    def _line(self, points: Sequence[Point], **looks: Any) -> None:
-        if points:
-            xs, ys = ([round(value, 2) for value in axis] for axis in zip(*points, strict=True))
-            self._marks.append(partial(Line2D, xs, ys, **looks))
+        self._marks += [draw] * bool(points)
 
     def area(self, corners: Sequence[Point], colour: str, opacity: float = 1) -> None:
-        rounded = [(round(x, 2), round(y, 2)) for x, y in corners]
-        self._marks.append(partial(Polygon, rounded, facecolor=colour, alpha=opacity, linewidth=0))
+        def draw(renderer: RendererBase, pen: GraphicsContextBase, place: Affine2D) -> None:
+            pen.set_linewidth(0)
+            renderer.draw_path(pen, _path(corners), place, to_rgba(colour, opacity))
+
+        self._marks.append(draw)
 
     def legend(self, names: Sequence[str], curves: bool = False, ruled: bool = True) -> float:
         """A key to the first of STYLES, along the top. Return where it ends."""
@@ -130,7 +133,7 @@ class Canvas:
             if x + 28 + width(name) > WIDTH and x > MARGIN:
                 x, y = MARGIN, y + 13
             if ruled:
-                dashes = style.dashes if curves else "-"
+                dashes = style.dashes if curves else ()
                 self.lines([[(x, y), (x + 22, y)]], style.colour, 1.4, dashes)
             if not curves:
                 self.dots([(x + 11, y)], style.colour, style.shape, 5)
@@ -140,12 +143,20 @@ class Canvas:
 
     def svg(self, height: float) -> bytes:
         height = math.ceil(height)
-        content = io.BytesIO()
+        content = io.StringIO()
+        downwards = Affine2D().scale(1, -1).translate(0, height)
+        nothing = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         with _DRAWING, matplotlib.rc_context(_SETTINGS):
-            figure = Figure(figsize=(WIDTH / 72, height / 72), dpi=72)
-            downwards = Affine2D().scale(1, -1).translate(0, height)
-            for mark in self._marks:
-                figure.add_artist(mark(transform=downwards, zorder=1))
-            nothing = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-            FigureCanvasSVG(figure).print_svg(content, metadata=nothing)  # type: ignore[no-untyped-call]
-        return content.getvalue()
+            renderer: Any = cast(Any, RendererSVG)(WIDTH, height, content, metadata=nothing)
+            paper = Canvas()  # else dark viewers show dark text on nothing
+            paper.area([(0, 0), (WIDTH, 0), (WIDTH, height), (0, height)], "white")
+            for draw in (*paper._marks, *self._marks):
+                draw(renderer, renderer.new_gc(), downwards)
+            renderer.finalize()
+        return content.getvalue().encode()
+
+
+def _path(points: Sequence[Point]) -> Path:
+    path = Path([(round(x, 2), round(y, 2)) for x, y in points])
+    path.should_simplify = False
+    return path

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
 from casecohort_lib.errors import counted, listed
@@ -105,6 +106,12 @@ class Column:
     rows: Mapping[tuple[Hashable, ...], Row]
 
 
+def first_keys(columns: Sequence[Column], most: int) -> tuple[list[Any], int]:
+    """Each column's first keys, so that a long one hides no other; and how many more there are."""
+    keys = list(dict.fromkeys(key for column in columns for key in islice(column.rows, most)))
+    return keys, len({key for column in columns for key in column.rows}) - len(keys)
+
+
 def side_by_side(
     caption: str,
     labels: Sequence[str],
@@ -116,15 +123,15 @@ def side_by_side(
 ) -> list[Part]:
     grids: list[Part] = []
     for run in evenly([column for column in columns if column.rows], _ABREAST):
-        keys: list[Any] = list(dict.fromkeys(key for column in run for key in column.rows))
+        keys, hidden = first_keys(run, most)
         rows = []
-        for key in keys[:most]:
+        for key in keys:
             row = list(key[: len(labels)])
             for column in run:
                 absent = (ABSENT, *[""] * (len(column.header) - 1))
                 row += cells(column.rows[key]) if key in column.rows else absent
             rows.append(tuple(row))
-        band = Band("", rows, rest(len(keys) - most, _file((c.analysis for c in run), table)))
+        band = Band("", rows, rest(hidden, _file((c.analysis for c in run), table)))
         header = [*labels, *(name for column in run for name in column.header)]
         spans = [(column.analysis.settings.name, len(column.header)) for column in run]
         gaps = [f"{ABSENT} Not part of that analysis."] * any(ABSENT in row for row in rows)

@@ -124,7 +124,6 @@ def _inline(svg: bytes, number: int) -> Markup:
     assert size is not None
     text = f'<svg {size[0]} role="img" aria-labelledby="caption-{number}"{text[text.index(">") :]}'
     text = re.sub(r"<style.*?</style>", "", text, count=1, flags=re.DOTALL)
-    text = re.sub(r'<g id="[^"]*"', "<g", text)
     return Markup(re.sub(r'<(path id="|use xlink:href="#)', rf"<\g<1>f{number}", text))
 
 

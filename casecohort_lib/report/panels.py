@@ -63,7 +63,7 @@ def residual_plot(panels: Sequence[Panel], legend: Sequence[str], time: str) -> 
             style = STYLES[series.style]
             aside = 1.5 * (at - (len(panel.series) - 1) / 2)  # analyses share their bins' times
             level = [(x.start, y(series.level)), (x.stop, y(series.level))]
-            canvas.lines([level], style.colour, 0.8, (0, (4, 2)))
+            canvas.lines([level], style.colour, 0.8, (4, 2))
             points = [(x(t) + aside, y(v), y(low), y(high)) for t, v, low, high in series.points]
             canvas.lines(([(t, low), (t, high)] for t, _, low, high in points), style.colour, 0.5)
             canvas.dots([point[:2] for point in points], style.colour, style.shape, 3.5)
@@ -83,7 +83,7 @@ class _Layout:
     ) -> None:
         self.canvas, self.panels, self.top, self.ranges = canvas, panels, top, ranges
         self.percent = percent
-        self.across = 2 if len(panels) == 4 else min(len(panels), 3)
+        self.across = min(len(panels), 3 if len(panels) == 3 or len(panels) > 6 else 2)
         down = math.ceil(len(panels) / self.across)
         self.width = (WIDTH - 20) / self.across
         self.titles = [wrapped(panel.title, 0.92 * (self.width - 12), 2) for panel in panels]

@@ -7,7 +7,7 @@ from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.canvas import STYLES
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.forest import Line, Term, forest_plots
-from casecohort_lib.report.grids import Column, Row, evenly, rows_of, side_by_side
+from casecohort_lib.report.grids import Column, Row, evenly, first_keys, rows_of, side_by_side
 from casecohort_lib.report.numbers import level, p_value, ratios
 from casecohort_lib.report.parts import Cell, Cells, Part, pictures
 
@@ -57,7 +57,7 @@ def hazard_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 
 def _forest(columns: Sequence[Column]) -> list[Part]:
-    keys = list(dict.fromkeys(key for column in columns for key in column.rows))
+    keys, hidden = first_keys(columns, MOST_TERMS)
     terms = [
         Term(
             ", ".join(str(part) for part in key[:2] if part),
@@ -67,14 +67,14 @@ def _forest(columns: Sequence[Column]) -> list[Part]:
                 if (row := column.rows.get(key))
             ],
         )
-        for key in keys[:MOST_TERMS]
+        for key in keys
     ]
     analyses = [column.analysis for column in columns]
     heading, legend = ratio_heading(analyses), [each.settings.name for each in analyses]
     caption = f"Hazard ratios with confidence intervals: {listed(legend, len(legend))}."
     if heading == "HR (CI)":
         legend = [f"{a.settings.name} ({level(a.settings.confidence)} CI)" for a in analyses]
-    if len(keys) > MOST_TERMS:
-        caption += f" Not drawn: {counted(len(keys) - MOST_TERMS, 'more term')}."
+    if hidden:
+        caption += f" Not drawn: {counted(hidden, 'more term')}."
     pages = forest_plots(terms, legend if len(legend) > 1 else [], heading)
     return pictures("hazard-ratios", caption, pages)

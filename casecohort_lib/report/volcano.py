@@ -24,7 +24,7 @@ def volcano_plot(markers: Sequence[Marker], legend: tuple[str, str], quantity: s
     canvas = Canvas()
     top = canvas.legend(legend, ruled=False) + 6
     heights = [-math.log10(max(marker.p_value, 1e-300)) for marker in markers]
-    reach = 1.08 * max(abs(marker.estimate) for marker in markers)
+    reach = 1.25 * max(abs(marker.estimate) for marker in markers)
     x = Scale(*extent([-reach, reach], 0), 48, WIDTH - 16)
     y = Scale(0, 1.06 * max(*heights, 2), _BOTTOM, top)
     frame(canvas, x, y)

@@ -10,6 +10,7 @@ import pandas as pd
 import yaml
 
 from casecohort_lib import analyze
+from casecohort_lib.config_file import plain
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
 from casecohort_lib.settings import resolve
@@ -39,7 +40,7 @@ def synthetic():
 
 
 def analysed(name, frame, **keys):
-    result, settings = analyze(frame, **keys), resolve(name, keys, set(), None)
+    result, settings = analyze(frame, **keys), resolve(name, plain(keys), set(), None)
     made = [table for stage in stages_of(settings) for table in stage.makes]
     tables = {table: result.table(table) for table in made if table in AGGREGATES}
     return AnalysisContent(settings, tables, result.warnings)
