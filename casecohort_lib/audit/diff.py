@@ -100,8 +100,14 @@ def _shifts(old: StoredResults, new: StoredResults, table: str) -> Iterator[str]
             yield f"{name}: " + (
                 f"added ({after:.6g})" if pd.isna(before) else f"removed ({before:.6g})"
             )
-        elif max(abs(after - before), abs(row["std_error_new"] - error)) > _UNCHANGED * error:
-            shift = f"{(after - before) / error:+.3g} SE" if error else "no former SE"
+        elif not np.allclose(
+            [before, error],
+            [after, row["std_error_new"]],
+            rtol=0,
+            atol=_UNCHANGED * error if 0 < error < np.inf else 0,
+            equal_nan=True,
+        ):
+            shift = f"{(after - before) / error:+.3g} SE" if error > 0 else "no former SE"
             yield (
                 f"{name}: {before:.6g} -> {after:.6g} ({shift}; "
                 f"SE {error:.4g} -> {row['std_error_new']:.4g})"
@@ -122,7 +128,7 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
     A number that may be near 0 is measured against its row's standard error, or variance, as well.
     """
     lines = []
-    for table in _RESULTS:
+    for table in KEYS:
         if (rows := paired(old, new, table)) is None:
             continue
         wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
@@ -141,7 +147,8 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
                 scale = scale + rows["std_error_old"].fillna(0)
             elif column.endswith(("_value", "i2")):
                 scale = scale + 1
-            same = ((before - after).abs() <= tolerance * scale) | (before == after)
+            near = ((before - after).abs() <= tolerance * scale) & np.isfinite(scale)
+            same = near | (before == after)
             wrong = wrong.mask((wrong == "") & ~same & ~(before.isna() & after.isna()), column)
         lines += [
             f"{table}.parquet, {row_name(row, table)}: {what} differs when recomputed"

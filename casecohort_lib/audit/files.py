@@ -8,7 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
+from stat import S_ISREG
 from typing import Any
+
+
+def at_home(path: Path | str) -> Path:
+    """No shell has expanded the `~/` of a config. A name such as `~cohort.csv` stays as it is."""
+    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
 
 
 @contextmanager
@@ -40,7 +46,8 @@ def write_bytes(target: Path, content: bytes, scratch: Path | None = None) -> No
 
 
 def json_bytes(value: Any) -> bytes:
-    return (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
+    text = json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    return text.encode(errors="backslashreplace")  # a path's bytes need not be UTF-8
 
 
 def read_json(path: Path) -> Any:
@@ -56,19 +63,25 @@ def fingerprint(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
+def stamp(path: Path) -> tuple[int, int, int] | None:
+    """What any write to a file alters, even one that is undone. None if there is no such file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_ino, status.st_size, status.st_ctime_ns) if S_ISREG(status.st_mode) else None
+
+
 def digest(path: Path) -> str | None:
     """The SHA-256 of a file's content, or None if there is no such file to read."""
     try:
-        status = path.stat()
-        if not path.is_file():
-            return None
-        # No write leaves the change time as it was, so one process need not hash a file twice.
-        return _digest(os.fspath(path), status.st_ino, status.st_size, status.st_ctime_ns)
+        return None if (now := stamp(path)) is None else _digest(os.fspath(path), now)
     except OSError:
         return None
 
 
 @lru_cache(maxsize=4096)
-def _digest(path: str, *_identity: int) -> str:
+def _digest(path: str, _stamp: tuple[int, int, int]) -> str:
+    """The stamp is part of the cache's key, so one process need not hash a file twice."""
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -6,18 +6,23 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
-from casecohort_lib.audit.files import json_bytes, read_json, write_bytes
+from casecohort_lib.audit.files import at_home, json_bytes, read_json, write_bytes
 from casecohort_lib.errors import InputError, quoted
 
 PRIVATE = ".casecohort"
 RUN_LOG = "logs/casecohort.log"
 
 
+def is_inside(name: object) -> bool:
+    """Whether a name that was read from a file stays within the results folder."""
+    return isinstance(name, str) and "\0" not in name and not {"", ".", ".."} & set(name.split("/"))
+
+
 class ResultsFolder:
     """The user may keep other files here. Those are never overwritten or deleted."""
 
     def __init__(self, path: Path, shown: str | None = None) -> None:
-        self.path = path.resolve()
+        self.path = at_home(path).resolve()
         self.shown = shown or str(path)  # as the user wrote it, for messages
         self.private = self.path / PRIVATE
         self.scratch = self.private / "scratch"
@@ -45,6 +50,7 @@ class ResultsFolder:
             ) from None
         self._lock = lock
         shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.mkdir(exist_ok=True)
         if not (self.private / ".gitignore").exists():
             self.write(f"{PRIVATE}/.gitignore", b"*\n")
 
@@ -58,11 +64,13 @@ class ResultsFolder:
 
     def owned(self) -> set[str]:
         """What we wrote here. The manifest vouches too, in case the private folder was lost."""
-        names = set(read_json(self.private / "owned.json") or ())
+        listed = read_json(self.private / "owned.json")
+        names = listed if isinstance(listed, list) else []
         manifest = read_json(self.path / "manifest.json")
         if isinstance(manifest, dict) and manifest.get("software") == "casecohort":
-            names |= {"manifest.json", RUN_LOG, *manifest.get("artifacts", ())}
-        return names
+            artifacts = manifest.get("artifacts")
+            names += ["manifest.json", RUN_LOG, *(artifacts if isinstance(artifacts, dict) else ())]
+        return set(filter(is_inside, names))
 
     def check_free(self, names: Iterable[str]) -> None:
         """Refuse if a file that we did not write stands where one of these is to go."""
@@ -72,8 +80,10 @@ class ResultsFolder:
             path = self.path / name
             if path.is_dir() or ((path.exists() or path.is_symlink()) and name not in owned):
                 foreign.add(name)
-            parents = Path(name).parents[:-1]
-            foreign.update(str(parent) for parent in parents if (self.path / parent).is_file())
+            for parent in Path(name).parents[:-1]:
+                # Through a link we would write outside the folder, where the lock does not reach.
+                if (self.path / parent).is_file() or (self.path / parent).is_symlink():
+                    foreign.add(str(parent))
         if foreign:
             raise InputError(
                 f"{self.shown}: casecohort did not write {quoted(sorted(foreign))}, and will not "

@@ -1,11 +1,11 @@
 """manifest.json: the resolved config, and which step made each file from what."""
 
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from casecohort_lib.audit.files import fingerprint, read_json
-from casecohort_lib.audit.folder import ResultsFolder
+from casecohort_lib.audit.folder import ResultsFolder, is_inside
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format, code_digest, versions
 from casecohort_lib.errors import InputError
 from casecohort_lib.settings import Settings, resolve
@@ -46,9 +46,7 @@ def is_whole(manifest: Any) -> bool:
         return False
     content = {key: value for key, value in manifest.items() if key != "checksum"}
     return manifest.get("checksum") == fingerprint(content) and all(
-        not PurePosixPath(name).is_absolute()
-        and ".." not in PurePosixPath(name).parts
-        and re.fullmatch(r"[0-9a-f]{64}", sha256)
+        is_inside(name) and re.fullmatch(r"[0-9a-f]{64}", sha256)
         for name, sha256 in manifest["artifacts"].items()
     )
 
@@ -56,8 +54,10 @@ def is_whole(manifest: Any) -> bool:
 def read_manifest(path: Path) -> Any:
     """Whatever JSON is there, unless a newer release wrote it."""
     manifest = read_json(path)
-    if isinstance(manifest, dict) and manifest.get("software") == "casecohort":
-        check_format(manifest.get("format_version"), str(path))
+    ours = isinstance(manifest, dict) and manifest.get("software") == "casecohort"
+    # Without a version it is merely damaged, which a run can mend.
+    if ours and isinstance(version := manifest.get("format_version"), int) and version > 0:
+        check_format(version, str(path))
     return manifest
 
 

@@ -6,15 +6,17 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import CaseCohortError, InputError
 
 FORMAT_VERSION = 1
 """Of stored results and bundles. Raise it only together with a migration of the older ones."""
 
+_PACKAGE = Path(__file__).resolve().parents[1]
 _NUMERICAL = (
     *("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic"),
     *("pyreadstat", "rdata", "python-calamine", "charset-normalizer"),
 )
+_SOURCE = {".py", ".html", ".css", ".js", ".jinja"}
 _DRAWING = ("matplotlib", "jinja2")
 
 
@@ -30,12 +32,22 @@ def check_format(found: object, what: str) -> None:
 
 @cache
 def code_digest() -> str:
-    """The SHA-256 of the library's source and templates."""
-    package = Path(__file__).resolve().parents[1]
+    """The SHA-256 of the library's source and templates, as this process first saw them."""
+    return _source_digest()
+
+
+def check_code_unchanged() -> None:
+    """Modules are loaded as they are needed, so new code could run under the former digest."""
+    if _source_digest() != code_digest():
+        raise CaseCohortError("casecohort's own code changed while it was running. Run again.")
+
+
+def _source_digest() -> str:
     total = hashlib.sha256()
-    for path in sorted(package.rglob("*")):
-        name = path.relative_to(package)
-        if path.suffix in {".py", ".html", ".css", ".jinja"} and name.parts[0] != "shipped":
+    for path in sorted(_PACKAGE.rglob("*")):
+        name = path.relative_to(_PACKAGE)
+        is_source = path.suffix in _SOURCE and not path.name.startswith(".")  # an editor's lock
+        if is_source and name.parts[0] != "shipped":
             content = path.read_bytes()
             total.update(f"{name.as_posix()}\0{len(content)}\0".encode() + content)
     return total.hexdigest()

@@ -7,12 +7,14 @@ results come back after a failure, and a step whose inputs turn out unchanged ke
 import os
 import shutil
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from casecohort_lib.audit.files import (
     atomic,
     digest,
+    fingerprint,
     json_bytes,
     read_json,
     temporary_in,
@@ -50,34 +52,44 @@ class Store:
         places = (self.folder.path / name, self._objects / sha256)
         return next((path for path in places if digest(path) == sha256), None)
 
+    def adopt(self, name: str, sha256: str) -> None:
+        """Take in an artifact whose private copy was lost, if it is still as it was written."""
+        source = self.folder.path / name
+        if not self.has(sha256) and digest(source) == sha256:
+            self.add(lambda temporary: _duplicate(source, temporary, name))
+
     def place(self, sha256: str, name: str) -> None:
-        """Large tables are linked, so they take no more room. The study's summaries, which people
-        open and might save over, are copied."""
         target = self.folder.path / name
-        if digest(target) == sha256:
-            return
-        with atomic(target, self.folder.scratch) as temporary:
-            if not is_summary(name):
-                try:
-                    os.link(self._objects / sha256, temporary)
-                    return
-                except OSError:  # some network drives have no hard links
-                    pass
-            shutil.copyfile(self._objects / sha256, temporary)
+        if digest(target) != sha256:
+            with atomic(target, self.folder.scratch) as temporary:
+                _duplicate(self._objects / sha256, temporary, name)
 
     def record(self, key: str) -> dict[str, Any] | None:
         """The step with this key, if it was run and all that it made is still whole."""
         record = read_json(self._records / key)
-        if not isinstance(record, dict) or record.get("key") != key:
+        if not isinstance(record, dict) or record.pop("checksum", None) != fingerprint(record):
             return None
-        return record if all(map(self.has, record["outputs"].values())) else None
+        whole = record["key"] == key and all(map(self.has, record["outputs"].values()))
+        return record if whole else None
 
     def save_record(self, record: dict[str, Any]) -> None:
-        write_bytes(self._records / record["key"], json_bytes(record), self.folder.scratch)
+        content = json_bytes({**record, "checksum": fingerprint(record)})
+        write_bytes(self._records / record["key"], content, self.folder.scratch)
 
     def keep_only(self, keys: Collection[str], digests: Collection[str]) -> None:
         """Person-level data of replaced runs must not linger."""
         for folder, wanted in ((self._records, keys), (self._objects, digests)):
-            for path in folder.iterdir():
+            for path in folder.glob("*"):
                 if path.name not in wanted:
                     path.unlink()
+
+
+def _duplicate(source: Path, target: Path, name: str) -> None:
+    """Large tables are linked, so the store takes no more room. The study's summaries, which people
+    open and might save over, are copied. Two artifacts never share a link: an edit to one, or
+    Snakemake's touch, would reach the other."""
+    if not is_summary(name) and not source.is_symlink() and source.stat().st_nlink == 1:
+        with suppress(OSError):  # some network drives have no hard links
+            os.link(source, target)
+            return
+    shutil.copyfile(source, target)

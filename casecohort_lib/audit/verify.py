@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from casecohort_lib.audit.files import digest
+from casecohort_lib.audit.files import at_home, digest
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
-from casecohort_lib.audit.history import HISTORY, former_runs
+from casecohort_lib.audit.history import HISTORY, SET_ASIDE, former_runs
 from casecohort_lib.audit.manifest import NAME, Manifest, is_whole, last_complete, read_manifest
 from casecohort_lib.errors import Findings, InputError
 
@@ -24,21 +24,30 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
     manifest = last_complete(folder)
     if manifest is None:
         return findings
-    _compare(folder.path, manifest["artifacts"], "", findings)
-    for path in sorted(folder.path.rglob("*")):
-        name = path.relative_to(folder.path).as_posix()
-        ours = name in (NAME, RUN_LOG) or name in manifest["artifacts"] or path.name in _HARMLESS
-        aside = name.split("/")[0] in (PRIVATE, HISTORY)
-        if not (ours or aside) and (path.is_symlink() or not path.is_dir()):
-            findings.problem(f"{name} does not belong")
+    is_entry = folder.path.parent.name == HISTORY and folder.path.name.isdecimal()
+    expected = _summaries(manifest, "") if is_entry else dict(manifest["artifacts"])
+    known = {NAME, RUN_LOG}
     for entry in former_runs(folder):
         former, prefix = read_manifest(entry / NAME), f"{HISTORY}/{entry.name}/"
         if is_whole(former):
-            kept = {name: sha for name, sha in former["artifacts"].items() if "/" not in name}
-            _compare(entry, kept, prefix, findings)
+            expected |= _summaries(former, prefix)
+            known.add(prefix + NAME)
         else:
             findings.problem(f"{prefix}{NAME} was changed")
-    for given, (place, same) in find_inputs(folder, manifest, data).items():
+            known.update(prefix + path.name for path in entry.iterdir())
+    for name, sha256 in expected.items():
+        if (found := digest(folder.path / name)) != sha256:
+            findings.problem(f"{name} {'was changed' if found else 'is missing'}")
+    inputs = find_inputs(folder, manifest, data)
+    # With `results: .` the study's data lie among the results.
+    places = {place.resolve() for place, _ in inputs.values() if place is not None}
+    for path in sorted(folder.path.rglob("*")):
+        name = path.relative_to(folder.path).as_posix()
+        ours = name in known or name in expected or path.name in _HARMLESS or path in places
+        aside = name.startswith((f"{PRIVATE}/", f"{SET_ASIDE}/", ".snakemake/", ".git/"))
+        if not (ours or aside) and (path.is_symlink() or not path.is_dir()):
+            findings.problem(f"{name} does not belong")
+    for given, (place, same) in inputs.items():
         if place is None:
             findings.warn(f"The input {given} is not to be found from here, so it was not checked.")
         elif not same:
@@ -46,10 +55,9 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
     return findings
 
 
-def _compare(root: Path, artifacts: dict[str, str], prefix: str, findings: Findings) -> None:
-    for name, sha256 in artifacts.items():
-        if (found := digest(root / name)) != sha256:
-            findings.problem(f"{prefix}{name} {'was changed' if found else 'is missing'}")
+def _summaries(manifest: Manifest, prefix: str) -> dict[str, str]:
+    """What an entry of history/ keeps."""
+    return {prefix + name: sha for name, sha in manifest["artifacts"].items() if "/" not in name}
 
 
 def find_inputs(
@@ -69,7 +77,7 @@ def find_inputs(
         )
     found: dict[str, tuple[Path | None, bool]] = {}
     for given, sha256 in manifest["inputs"].items():
-        there = [base / given for base in bases if (base / given).is_file()]
+        there = [path for base in bases if (path := base / at_home(given)).is_file()]
         offered = [Path(data).resolve()] if data else []
         same = next((path for path in (*there, *offered) if digest(path) == sha256), None)
         found[given] = (same, True) if same else (next(iter(there), None), False)

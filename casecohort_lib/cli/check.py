@@ -8,7 +8,7 @@ from casecohort_lib.errors import InputError, counted
 def check(config: options.Config = None, data: options.Data = None) -> None:
     """List every problem in a config and its data, without fitting or writing anything."""
     from casecohort_lib.cli.study import load_study
-    from casecohort_lib.pipeline.publish import by_analysis
+    from casecohort_lib.pipeline.failures import by_analysis
     from casecohort_lib.pipeline.review import review
 
     project = load_study(config, data).project

@@ -24,13 +24,13 @@ def run(
     from casecohort_lib.cli.runner import run_study
     from casecohort_lib.cli.study import load_study
     from casecohort_lib.pipeline.plan import make_plan
-    from casecohort_lib.pipeline.publish import planned_files
+    from casecohort_lib.pipeline.publish import check_room
 
     study = load_study(config, data, results)
     folder = study.project.folder
     if dry_run:
         plan = make_plan(study.project)
-        folder.check_free(planned_files(study.project))
+        check_room(study.project)
         heading = "These steps would run:" if plan.stale else "Nothing to do: all is up to date."
         say("\n  ".join([heading, *plan.lines()]))
         return

@@ -1,14 +1,19 @@
 """Brings a study's results up to date through Snakemake, or leaves the former ones in place."""
 
 import contextlib
+import signal
+import sys
+from collections.abc import Iterator
 
 from casecohort_lib.audit.folder import RUN_LOG
+from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.audit.manifest import last_complete
-from casecohort_lib.cli.console import progress
-from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, launch, run_log
+from casecohort_lib.cli.console import progress, say
+from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, find_profile, launch, run_log
 from casecohort_lib.cli.study import LoadedStudy
 from casecohort_lib.errors import CaseCohortError
 from casecohort_lib.pipeline import publish
+from casecohort_lib.pipeline.failures import failure
 from casecohort_lib.pipeline.jobs import HANDOVER
 from casecohort_lib.pipeline.plan import make_plan
 
@@ -18,32 +23,66 @@ def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> boo
     project, folder = study.project, study.project.folder
     # Refuse before creating anything.
     project.data_digests(project.data)
-    had_results = last_complete(folder) is not None
-    folder.check_free(publish.planned_files(project))
+    publish.check_room(project)
+    if profile is not None:
+        find_profile(profile)
     folder.lock()
-    succeeded = False
     try:
-        if not make_plan(project).stale:
-            succeeded = True
+        plan = make_plan(project)
+        if not plan.stale:
+            publish.tidy(project, plan)
             return False
-        publish.begin(project)
-        handover = {
-            **{"config": study.config, "file": study.file, "data": study.data},
-            **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
-        }
-        with run_log(folder) as log, progress("Running") as advance:
-            succeeded = launch(
-                "Snakefile", {HANDOVER: handover}, folder, log, cores, profile, advance
-            )
-    finally:
+        error = _attempt(study, cores, profile)
         # On a full disk even this can fail. The results are then in history/.
         with contextlib.suppress(OSError):
-            publish.finish(project, succeeded)
+            publish.finish(project, succeeded=error is None)
+        for message in newly_set_aside(folder):
+            say(f"warning: {message}", error=True)
+    finally:
         folder.unlock()
-    if succeeded:
+    if error is None:
         return True
-    error = publish.failure(project) or CaseCohortError(
-        f"The run was interrupted, or failed for a reason given in {folder.shown}/{RUN_LOG}."
-    )
     kept = f"\nThe results in {folder.shown} are still those of the last complete run."
-    raise type(error)(f"{error}{kept * had_results}")
+    raise type(error)(f"{error}{kept if last_complete(folder) else ''}")
+
+
+def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> CaseCohortError | None:
+    """Run the workflow, and return what went wrong."""
+    project, folder = study.project, study.project.folder
+    handover = {
+        **{"config": study.config, "file": study.file, "data": study.data},
+        **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
+    }
+    why = f"The run failed, for a reason given in {folder.shown}/{RUN_LOG}."
+    with _noting_interrupts() as interrupts:
+        try:
+            publish.begin(project)
+            with run_log(folder) as log, progress("Running") as advance:
+                if launch("Snakefile", {HANDOVER: handover}, folder, log, cores, profile, advance):
+                    return None
+        except OSError as cause:
+            why = f"{folder.shown}: the run could not finish: {cause.strerror or cause}."
+        except (KeyboardInterrupt, SystemExit):  # Snakemake exits on a bad profile, for one
+            pass
+    if interrupts:
+        return CaseCohortError("The run was interrupted. The same command resumes it.")
+    return failure(project) or CaseCohortError(why)
+
+
+@contextlib.contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """Snakemake swallows Ctrl-C, and reports it as it does any failure."""
+    heard: list[int] = []
+    console = sys.stderr  # taken now, before Snakemake's output is redirected
+
+    def note(number: int, _frame: object) -> None:
+        heard.append(number)
+        with contextlib.suppress(OSError, RuntimeError):  # we may have cut into a write
+            print("Stopping, once the steps in hand have ended.", file=console, flush=True)
+        raise KeyboardInterrupt
+
+    former = signal.signal(signal.SIGINT, note)
+    try:
+        yield heard
+    finally:
+        signal.signal(signal.SIGINT, former)

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from casecohort_lib.audit.files import digest
+from casecohort_lib.audit.files import digest, stamp
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_table
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.data.schemas import conform, empty_frame
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location, moved
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.text import analysis_text
@@ -26,6 +26,7 @@ Made: TypeAlias = dict[str, Table | bytes]
 def execute(project: Project, job: Job, force: bool = False) -> str:
     """Return a line for the log. Unless forced, a job whose key is known computes nothing."""
     blas().limit(limits=1)
+    stamps = {given: stamp(project.path(given)) for given in job.data}
     inputs = {name: digest(project.folder.path / name) for name in job.inputs}
     step = project.describe(job, inputs)
     record = None if force else project.store.record(step["key"])
@@ -34,9 +35,18 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
         try:
             made = _STEPS.get(job.rule, _stage)(project, job)
         finally:
-            for path, sha256 in project.data_digests(job.data).items():
-                if sha256 != step["data"][path]:
-                    raise InputError(f"{path} changed while it was being read. Run again.")
+            # Else a result would be kept for good under the key of other inputs. This also
+            # replaces the misleading error that a half-written input may have caused.
+            changed = [
+                *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
+                *(
+                    name
+                    for name, was in inputs.items()
+                    if digest(project.folder.path / name) != was
+                ),
+            ]
+            if changed:
+                raise InputError(f"{listed(changed)} changed while being read. Run again.")
         first = next(iter(made.values()))
         warnings = first.warnings if job.stage and isinstance(first, Table) else []
         outputs = {name: project.store.add(_writer(content)) for name, content in made.items()}

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from casecohort_lib.audit.files import digest, fingerprint
+from casecohort_lib.audit.files import at_home, digest, fingerprint
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store, is_summary
@@ -52,7 +52,7 @@ class Project:
         self.store = Store(results)
 
     def path(self, given: str) -> Path:
-        return self.base / Path(given).expanduser() if given[:2] == "~/" else self.base / given
+        return self.base / at_home(given)
 
     @cached_property
     def jobs(self) -> dict[str, Job]:

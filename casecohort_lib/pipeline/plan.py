@@ -1,6 +1,7 @@
 """Which jobs must run, and why: judged from content alone, never from a file's time."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +56,9 @@ def make_plan(project: Project) -> Plan:
         else:
             known |= record["outputs"]
             if wrong := _damaged(project, record["outputs"], location):
-                stale[job.name] = f"{wrong}, and is put back from the private copy"
+                published = before.get(job.name, {}).get("outputs") == record["outputs"]
+                cause = wrong if published else "a run that did not finish has computed it"
+                stale[job.name] = f"{cause}, so it is taken from the private copy"
             else:
                 records.append({**record, "data": step["data"]})
         if job.name in stale:
@@ -70,7 +73,7 @@ def make_plan(project: Project) -> Plan:
     return Plan(stale, records, manifest)
 
 
-def _damaged(project: Project, artifacts: dict[str, str], place: Any) -> str:
+def _damaged(project: Project, artifacts: dict[str, str], place: Callable[[str], str]) -> str:
     for name, sha256 in artifacts.items():
         found = digest(project.folder.path / place(name))
         if found != sha256:

@@ -2,12 +2,6 @@
 # leaves the former ones in place.
 
 
-localrules:
-    collect,
-    report,
-    publish,
-
-
 rule collect:
     """Every analysis's estimates in one table; likewise pools and scans."""
     input:
@@ -15,7 +9,8 @@ rule collect:
     output:
         **study.summaries("collect", study.staged),
     log:
-        f"{study.logs}/collect.log",
+        f"{study.logs}collect.log",
+    localrule: True
     run:
         study.run("collect", wildcards, log)
 
@@ -27,7 +22,8 @@ rule report:
     output:
         **study.summaries("report", study.staged),
     log:
-        f"{study.logs}/report.log",
+        f"{study.logs}report.log",
+    localrule: True
     run:
         study.run("report", wildcards, log)
 
@@ -39,8 +35,9 @@ rule publish:
     output:
         **study.summaries("collect", study.results),
         **study.summaries("report", study.results),
-        manifest=f"{study.results}/manifest.json",
+        manifest=f"{study.results}manifest.json",
     log:
-        f"{study.logs}/publish.log",
+        f"{study.logs}publish.log",
+    localrule: True
     run:
         study.run("publish", wildcards, log)
