@@ -62,18 +62,37 @@ _DTYPES = {"float": "float64", "weight": "float64", "count": "int64", "any": Non
 
 @cache
 def schema(table: str) -> Any:
-    columns = {}
+    columns, families = {}, {}
     for entry in f"[group] str, {_TABLES[table]}".split(", "):
         name, kind = entry.split()
-        base, family = kind.removesuffix("?"), name.endswith(":")
-        columns[f"(?s){name}.*" if family else name.strip("[]")] = pa.Column(
+        base = kind.removesuffix("?")
+        if name.endswith(":"):
+            families[name] = kind
+            continue
+        columns[name.strip("[]")] = pa.Column(
             pd.StringDtype(na_value=float("nan")) if base == "str" else _DTYPES.get(base, base),
-            checks=pa.Check.ge(0) if base in ("weight", "count") else None,
+            checks=pa.Check(_not_negative) if base in ("weight", "count") else None,
             nullable=kind.endswith("?"),
-            required=not family and not name.startswith("["),
-            regex=family,
+            required=not name.startswith("["),
         )
-    return pa.DataFrameSchema(columns, strict=True, name=table)
+
+    def in_families(frame: pd.DataFrame) -> bool:
+        """One check for them all: pandera's own pattern columns cost a millisecond each."""
+        others = (name for name in frame.columns if name not in columns)
+        return all(_is_a(families.get(f"{n.partition(':')[0]}:"), frame[n]) for n in others)
+
+    checks = [pa.Check(in_families)] if families else []
+    return pa.DataFrameSchema(columns, checks, strict=not families, name=table)
+
+
+def _not_negative(column: "pd.Series[Any]") -> bool:
+    return not (column.to_numpy() < 0).any()
+
+
+def _is_a(kind: str | None, column: "pd.Series[Any]") -> bool:
+    if kind is None or not (kind.endswith("?") or column.notna().to_numpy().all()):
+        return False
+    return column.dtype == "float64" or (kind.startswith("any") and column.dtype == "category")
 
 
 def empty_frame(table: str) -> pd.DataFrame:

@@ -21,6 +21,7 @@ class Cohort:
 
     def __init__(self, table: Table) -> None:
         self.frame, self.meta = table.frame, table.meta
+        self._columns: dict[str, Any] = {}
         self.size = len(table.frame)
         self.case: Bools = table.column("case")
         self.member: Bools = table.column("subcohort")
@@ -37,8 +38,11 @@ class Cohort:
 
     def get(self, name: str) -> Any:
         """A column as numbers or as a Category; None if there is no such column."""
-        if name not in self.frame.columns:
-            return None
+        if name not in self._columns:
+            self._columns[name] = self._convert(name) if name in self.frame.columns else None
+        return self._columns[name]
+
+    def _convert(self, name: str) -> Any:
         values = self.frame[name].array
         if not isinstance(values, pd.Categorical):
             return np.asarray(values)

@@ -1,5 +1,7 @@
 """diagnose: covariate summaries, the proportional-hazards check, and the solvers' convergence."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -70,7 +72,7 @@ def weighted_sd(values: Floats, weights: Floats) -> float:
 
 
 def _solvers(tables: Tables) -> Table:
-    rows = []
+    rows: list[dict[Any, Any]] = []
     if "imputation" in tables:
         rows += [
             {**fit, "solver": f"Imputation of {fit['factor']}"}
@@ -79,5 +81,4 @@ def _solvers(tables: Tables) -> Table:
         ]
     for name in ("auxiliaries", "calibrated_weights", "coefficients"):
         rows += tables[name].meta["solvers"] if name in tables else []
-    frame = pd.DataFrame(rows, columns=["solver", "iterations", "decrement"])
-    return Table(frame.astype({"decrement": float}))
+    return Table.of_records(rows, {"solver": str, "iterations": int, "decrement": float})

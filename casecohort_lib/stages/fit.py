@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.data.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, counted, quoted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.calibrate import calibration_of
@@ -38,6 +37,7 @@ def fit(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Tab
         free=outcome.fit.free.tolist(),
         solvers=[convergence("Cox model", outcome)],
     )
+    coefficients.derived("fit", lambda: outcome.fit)  # the very bits that `fit_of` would compute
     with_hazard = settings.estimator == "weighted" and bool(
         reachable(sample, outcome.estimable, np.zeros((1, len(beta))))[0]
     )
@@ -89,8 +89,11 @@ def beta_of(tables: Tables) -> Floats:
 
 
 def fit_of(tables: Tables, settings: Settings) -> CoxFit:
-    likelihood = sample_of(tables, settings).likelihood
-    return CoxFit.at(likelihood, beta_of(tables), np.array(tables["coefficients"].meta["free"]))
+    def build() -> CoxFit:
+        free = np.array(tables["coefficients"].meta["free"])
+        return CoxFit.at(sample_of(tables, settings).likelihood, beta_of(tables), free)
+
+    return tables["coefficients"].derived("fit", build)
 
 
 def reachable(sample: Sample, estimable: Bools, covariates: Floats) -> Bools:
@@ -117,7 +120,7 @@ def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Find
         cumulative = pd.Series(hazard).groupby(stratum).cumsum().to_numpy()
     return Table.of(
         {
-            "stratum": text(Category(stratum, cohort.baseline_names).to_pandas()),
+            "stratum": text(cohort.baseline_names).take(stratum),
             "time": sample.risk_sets.times,
             "events": baseline.events.astype(np.int64),
             "hazard": hazard,

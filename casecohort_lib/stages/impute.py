@@ -10,15 +10,15 @@ from casecohort_lib.data.variables import Category, Variable
 from casecohort_lib.errors import EstimationError, Findings, InputError, quoted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.tables import Table, Tables, finite_or_none
+from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stages.weigh import design_of
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.imputation import impute_levels, impute_linear
 from casecohort_lib.stats.weights import Design
 
-_FITS = {
-    **dict.fromkeys(["factor", "model", "predictors"], "str"),
-    **{"subjects": "int64", "explained": "float64", "iterations": "int64", "decrement": "float64"},
+_FITS: dict[str, type] = {
+    **dict.fromkeys(["factor", "model", "predictors"], str),
+    **{"subjects": int, "explained": float, "iterations": int, "decrement": float},
 }
 
 
@@ -30,8 +30,7 @@ def impute(tables: Tables, settings: Settings, findings: Findings) -> dict[str, 
     else:
         matrix, fits = imputed_covariates(cohort, design_of(tables), findings)
         imputed = Table.of_matrix(matrix, cohort.model.names())
-    frame = pd.DataFrame({k: pd.array([fit[k] for fit in fits], dtype=t) for k, t in _FITS.items()})  # type: ignore[call-overload]
-    return {"imputed": imputed, "imputation": Table(frame)}
+    return {"imputed": imputed, "imputation": Table.of_records(fits, _FITS)}
 
 
 def imputed_covariates(
@@ -124,5 +123,5 @@ def _regress(
         "subjects": len(rows),
         "explained": fit.explained,
         "iterations": fit.iterations,
-        "decrement": finite_or_none(fit.decrement),
+        "decrement": fit.decrement,
     }

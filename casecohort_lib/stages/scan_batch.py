@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from casecohort_lib.data.formula import parse_formula
 from casecohort_lib.data.model import Model
@@ -30,11 +29,11 @@ from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.variance import design_based
 
-COLUMNS = {
-    **dict.fromkeys(["exposure", "term", "family"], "str"),
-    **dict.fromkeys(["estimate", "variance", "variance_robust", "sd"], "float64"),
-    **dict.fromkeys(["subjects", "cases", "lost"], "int64"),
-    **dict.fromkeys(["failure", "warnings"], "str"),
+_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(["exposure", "term", "family"], str),
+    **dict.fromkeys(["estimate", "variance", "variance_robust", "sd"], float),
+    **dict.fromkeys(["subjects", "cases", "lost"], int),
+    **dict.fromkeys(["failure", "warnings"], str),
 }
 
 
@@ -47,8 +46,7 @@ def scan_batch(tables: Tables, settings: Settings, findings: Findings) -> dict[s
     for name, values in zip(names, matrix, strict=True):
         marker = Category(values.astype(np.intp), levels[name]) if name in levels else values
         rows += scanner.rows(name, marker)
-    frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    return {f"scan/fits-{settings.batch}": Table(frame)}
+    return {f"scan/fits-{settings.batch}": Table.of_records(rows, _COLUMNS)}
 
 
 class _Scanner:

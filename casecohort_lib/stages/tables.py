@@ -10,6 +10,7 @@ import pandas as pd
 from casecohort_lib.stats.arrays import Floats
 
 T = TypeVar("T")
+_TEXT = pd.api.types.pandas_dtype("str")
 
 
 @dataclass(eq=False)
@@ -29,6 +30,14 @@ class Table:
     def of_matrix(cls, matrix: Floats, names: Sequence[str], **meta: Any) -> "Table":
         """Columns are named `x:<name>`, apart from any name of ours."""
         return cls(pd.DataFrame(matrix, columns=[f"x:{n}" for n in names], copy=False), meta)
+
+    @classmethod
+    def of_records(cls, records: Sequence[Mapping[str, Any]], types: Mapping[str, type]) -> "Table":
+        """The columns of `types`, also when there is no record. An absent float is NaN."""
+        columns = {name: [record.get(name) for record in records] for name in types}
+        return cls.of(
+            {k: text(v) if types[k] is str else np.array(v, types[k]) for k, v in columns.items()}
+        )
 
     def matrix(self) -> Floats:
         return np.asfortranarray(self.frame.to_numpy(dtype=np.float64))
@@ -76,7 +85,7 @@ def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table
 
 def text(values: Any) -> Any:
     """A column of text, also when it is empty."""
-    return pd.array(values, dtype="str")
+    return pd.array(values, dtype=_TEXT)
 
 
 def finite_or_none(value: float) -> float | None:

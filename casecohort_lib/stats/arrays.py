@@ -11,6 +11,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 
+_BLOCK_CELLS = 1 << 16
+
 
 def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
     """Sum the rows of values (n, k) or (n,) within groups, giving (groups, k) or (groups,)."""
@@ -30,6 +32,16 @@ def take_rows(values: Floats, rows: Ints) -> Floats:
 def product(tall: Floats, small: Floats) -> Floats:
     """tall (n, k) @ small (k, m), with each column contiguous."""
     return (small.T @ tall.T).T
+
+
+def weighted_cross(left: Floats, right: Floats, weights: Floats) -> Floats:
+    """Σ weightᵢ·leftᵢ·rightᵢ' for (n, k) and (n, m), in blocks that stay in the cache."""
+    rows = max(_BLOCK_CELLS // max(left.shape[1], 1), 1024)
+    total = np.zeros((left.shape[1], right.shape[1]))
+    for start in range(0, len(left), rows):
+        block = slice(start, start + rows)
+        total += (left[block].T * weights[block]) @ right[block]
+    return total
 
 
 def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product, take_rows
+from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product, take_rows, weighted_cross
 
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
 
@@ -105,6 +105,8 @@ class Columns:
 
     def cross(self, other: "Columns", weights: Floats | None = None) -> Floats:
         """Σᵢ weightᵢ·selfᵢ·otherᵢ'. If self is not dense, only the diagonal of that."""
+        if self.is_dense and other.is_dense and weights is not None:
+            return weighted_cross(self.own, other.own, weights)
         weighted = self if weights is None else self.times(weights)
         if self.is_dense:
             return other.against(weighted.own)

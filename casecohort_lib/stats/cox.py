@@ -17,6 +17,7 @@ from casecohort_lib.stats.arrays import (
     product,
     standardise,
     take_rows,
+    weighted_cross,
 )
 from casecohort_lib.stats.newton import maximise
 from casecohort_lib.stats.risk_sets import RiskSets
@@ -88,25 +89,25 @@ class CoxState:
         self.model = model
         predictor = model.covariates @ point
         predictor -= predictor.max()
-        self.relative_hazard = np.exp(predictor)
+        at_events = float(model.event_weights @ predictor[model.cases])
+        self.relative_hazard = np.exp(predictor, out=predictor)
         weighted = model.risk_weights * self.relative_hazard
-        moments = model.covariates * weighted[:, None]
         total = model.risk_sets.totals(weighted)[model.step_time]
-        first_moment = take_rows(model.risk_sets.totals(moments), model.step_time)
+        first_moment = model.risk_sets.totals(model.covariates, weighted)
+        if model.step_share is not None or len(model.step_time) < len(first_moment):
+            first_moment = take_rows(first_moment, model.step_time)
         if model.step_share is not None:
             total -= model.step_share * model.by_event_time(weighted[model.cases])[model.step_time]
-            tied_moment = model.by_event_time(take_rows(moments, model.cases))
+            tied_moment = model.by_event_time(model.case_covariates * weighted[model.cases, None])
             first_moment -= model.step_share[:, None] * take_rows(tied_moment, model.step_time)
-        self.mean = first_moment / total[:, None]
+        self.mean = np.divide(first_moment, total[:, None], out=first_moment)
         self.hazard = model.step_weight / total
         self.cumulative_hazard = self._integrals(self.hazard[:, None])
 
-        self.value = float(
-            model.event_weights @ predictor[model.cases] - model.step_weight @ np.log(total)
-        )
+        self.value = at_events - float(model.step_weight @ np.log(total))
         self.gradient = model.event_total - model.step_weight @ self.mean
-        moments *= self.cumulative_hazard
-        self.information = self._information(moments, model.step_weight)
+        weighted *= self.cumulative_hazard[:, 0]
+        self.information = self._information(weighted, model.step_weight)
 
     def _integrals(self, increments: Floats) -> Floats:
         """Each subject's sum of increments (steps, k) over the steps at which they are at risk."""
@@ -117,18 +118,19 @@ class CoxState:
             sums[model.cases] -= left_out[model.case_time]
         return sums
 
-    def _information(self, expected_moments: Floats, step_weight: Floats) -> Floats:
+    def _information(self, expected_events: Floats, step_weight: Floats) -> Floats:
         """Σ dÑ·(S2/S0 − EE'), with the first sum taken over subjects, so S2 is never formed."""
-        between_times = (self.mean * step_weight[:, None]).T @ self.mean
-        return expected_moments.T @ self.model.covariates - between_times
+        covariates = self.model.covariates
+        between_times = weighted_cross(self.mean, self.mean, step_weight)
+        return weighted_cross(covariates, covariates, expected_events) - between_times
 
     def timed_information(self, multiplier: Floats) -> Floats:
         """The information with each event time's share multiplied by multiplier (times,)."""
         model = self.model
         step = multiplier[model.step_time]
-        expected = self._integrals((self.hazard * step)[:, None])
-        expected *= (model.risk_weights * self.relative_hazard)[:, None]
-        return self._information(model.covariates * expected, model.step_weight * step)
+        expected = self._integrals((self.hazard * step)[:, None])[:, 0]
+        expected *= model.risk_weights * self.relative_hazard
+        return self._information(expected, model.step_weight * step)
 
     @cached_property
     def schoenfeld(self) -> Floats:
@@ -163,7 +165,8 @@ class Derivatives:
     def total(self) -> Floats:
         """z, the derivative in a weight that stands on risk sets and events alike."""
         total = self.risk.copy(order="F")
-        total[self.model.cases] += self.event
+        for column, event in zip(total.T, self.event.T, strict=True):
+            column[self.model.cases] += event
         return total
 
 
@@ -194,7 +197,7 @@ class CoxFit:
         if terms is not None:
             to_beta = to_beta[:, terms]
         risk = product(self.state.risk_residuals(), to_beta)
-        return Derivatives(model, risk, self.state.schoenfeld @ to_beta)
+        return Derivatives(model, risk, product(self.state.schoenfeld, to_beta))
 
 
 @dataclass(frozen=True)

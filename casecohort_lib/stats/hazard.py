@@ -37,8 +37,7 @@ class BaselineHazard:
         weighted = weights * relative_hazard
         total = risk_sets.totals(weighted)
         inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
-        scaled *= weighted[:, None]
-        mean = risk_sets.totals(scaled) * inverse[:, None] * scale
+        mean = risk_sets.totals(scaled, weighted) * inverse[:, None] * scale
         events = np.bincount(risk_sets.case_time, minlength=len(total)).astype(np.float64)
         return cls(risk_sets, centre, relative_hazard, events, inverse, mean)
 

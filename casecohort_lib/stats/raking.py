@@ -13,6 +13,7 @@ from casecohort_lib.stats.arrays import (
     independent_columns,
     largest_magnitudes,
     take_rows,
+    weighted_cross,
 )
 from casecohort_lib.stats.newton import Quadratic, maximise
 
@@ -106,7 +107,7 @@ def rake(auxiliaries: Auxiliaries, weights: Floats) -> RakingOutcome:
 
     def dual(eta: Floats) -> Quadratic:
         current = raked(eta)
-        gram = (columns * current[:, None]).T @ columns
+        gram = weighted_cross(columns, columns, current)
         return Quadratic(float(target @ eta - current.sum()), target - gram[0], gram)
 
     start = np.zeros(len(target))

@@ -80,11 +80,11 @@ class RiskSets:
         """The position of each case's own event."""
         return self.stop[self.cases] - 1
 
-    def totals(self, values: Floats) -> Floats:
-        """Σ Yᵢ(t)·valueᵢ at each event time, for values (subjects,) or (subjects, k)."""
+    def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
+        """Σ Yᵢ(t)·weightᵢ·valueᵢ at each event time, for values (subjects,) or (subjects, k)."""
         if values.ndim == 1:
-            return self.spans.totals(values[:, None])[:, 0]
-        return self.spans.totals(values)
+            return self.spans.totals(values[:, None], weights)[:, 0]
+        return self.spans.totals(values, weights)
 
     def integrals(self, increments: Floats) -> Floats:
         """Σ Yᵢ(t)·increment(t) for each subject, for increments (times,) or (times, k)."""

@@ -52,11 +52,12 @@ class Spans:
         self._left = np.where(empty, 0, offset + first)
         self._right = np.where(last <= first, 0, offset + last)
 
-    def totals(self, values: Floats) -> Floats:
-        """At each position, the sum of values (n, k) over the spans that cover it: (size, k)."""
+    def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
+        """At each position, Σ weight·values (n, k) over the spans that cover it: (size, k)."""
         result = np.zeros((values.shape[1], self.size))
         for columns, table in self._tables(values.shape[1]):
             for cells, column in zip(table, values.T[columns], strict=True):
+                column = column if weights is None else column * weights
                 cells[:] = np.bincount(self._right, column, self._cells)
                 if self._left is not None:
                     cells += np.bincount(self._left, column, self._cells)

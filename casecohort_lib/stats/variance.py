@@ -54,7 +54,9 @@ def covariance(
     phase2 = moments(w2 * (w2 - 1), -design.kappa[design.stratum] * drawn)
     if design.kappa.any():
         left_sums = left_d.times(drawn).sums(design.stratum, len(design.kappa))
-        right_sums = right_d.times(drawn).sums(design.stratum, len(design.kappa))
+        right_sums = left_sums
+        if right is not left:
+            right_sums = right_d.times(drawn).sums(design.stratum, len(design.kappa))
         phase2 += left_sums.cross(right_sums, design.kappa)
     phase3 = cross(left.c, right.c, w2**2 * w3 * (w3 - 1))
     return np.stack([phase1, phase2, phase3, robust])
@@ -62,7 +64,8 @@ def covariance(
 
 def _weighted(influences: Influences, design: Design) -> Columns:
     """d = w2(b + w3·c)."""
-    d = influences.c.times(design.w2 * design.w3)
+    weights = design.w2 * design.w3
+    d = influences.c if (weights == 1).all() else influences.c.times(weights)
     return d if influences.b is None else d + influences.b.times(design.w2)
 
 

@@ -1,6 +1,7 @@
 """The sampling design: who was measured, and how many subjects each stands for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -90,11 +91,11 @@ class Design:
         w3 = np.bincount(missing_stratum)[missing_stratum] / kept[missing_stratum]
         return replace(self, complete=complete, w3=w3, missing_stratum=missing_stratum)
 
-    @property
+    @cached_property
     def w2(self) -> Floats:
         return np.where(self.case, 1.0, self.member_weight)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """w = w2·w3 in phase three, and 0 outside it."""
         return self.w2 * self.w3 * self.complete
