@@ -35,7 +35,8 @@ def _flow(content: StudyContent) -> list[Part]:
             )
         return rows
 
-    analyses, notes = content.analyses, []
+    analyses = content.analyses
+    notes = ["Sites round their counts down."] if content.sites else []
     if any(
         pd.isna(each.tables["flow"]).any(axis=None) for each in analyses if "flow" in each.tables
     ):

@@ -15,6 +15,7 @@ from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
 from casecohort_lib.settings import resolve
 from casecohort_lib.stages.graph import AGGREGATES, stages_of
+from tests.consortium.sites import bundle, pooled
 
 ROOT = Path(__file__).parents[2]
 BASE = {
@@ -117,14 +118,11 @@ def awkward():
     )
 
 
-def from_sites():
-    """What pooled bundles hold: four tables, and counts that may be suppressed."""
-    whole = grouped()
-    flow = pd.concat([whole.tables["flow"].assign(group=site) for site in ("north", "south")])
-    tables = {name: whole.tables[name] for name in ("coefficients", "estimates", "pooled")}
-    tables["flow"] = flow.assign(subcohort_cases=pd.array([None] * len(flow), dtype="Int64"))
-    pooled = AnalysisContent(replace(whole.settings, by=None), tables, [])
-    return study(pooled, sites=["north", "south"])
+def from_sites(**north):
+    """Two sites' bundles, pooled; `north` are the keys in which that site departs."""
+    risk = {"intervals": [[0, 5]], "profiles": {"typical": {"x": 0, "grade": "mid"}}}
+    both = pooled(bundle("east", risk=risk), bundle("north", **{"risk": risk, **north}))
+    return study(both, sites=["east", "north"])
 
 
 class Page(HTMLParser):

@@ -100,9 +100,18 @@ def test_pools_show_heterogeneity_and_who_is_left_out():
 
 def test_sites_need_only_four_tables_and_may_withhold_counts():
     page = Page(studies.from_sites())
-    assert page.rows("Subjects who remain")[-1][-1] == "*"
+    assert "*" in page.rows("Subjects who remain")[-1] and "* Withheld" in page.text
     assert "Left out" not in page.rows("Subjects who remain")[0]
-    assert page.rows("Pooled hazard") == Page(study(studies.grouped())).rows("Pooled hazard")
+    assert [row[:3] for row in page.rows("Pooled hazard")[2:4]] == [
+        ["x", method, "2"] for method in ("fixed", "random")
+    ]
+    assert page.rows("Pure risks.")[-1][:2] == ["north", "typical x = 0, grade = mid"]
+
+
+def test_one_site_s_profile_is_not_shown_for_another_s_risk():
+    risk = {"intervals": [[0, 5]], "profiles": {"typical": {"x": 1, "grade": "mid"}}}
+    row = Page(studies.from_sites(risk=risk)).rows("Pure risks.")[-1]
+    assert row[:2] == ["north", "typical as the site defined it"]
 
 
 def test_a_scan_lists_its_strongest_markers_and_its_failures():

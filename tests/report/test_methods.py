@@ -1,7 +1,6 @@
 """The methods paragraph follows the settings, and cites what it uses."""
 
 import re
-from dataclasses import replace
 
 import pytest
 
@@ -75,11 +74,9 @@ def test_pooling_and_scans_are_described():
 
 
 def test_no_one_design_is_claimed_for_sites_that_differ():
-    content = studies.from_sites()
-    alike = content.analyses[0]
-    assert "within strata of ‘W’" in paragraph(alike, content.sites)
-    unlike = replace(alike, warnings=["Each site's estimates follow its own 'strata': ..."])
-    text = paragraph(unlike, content.sites)
+    alike, unlike = studies.from_sites(), studies.from_sites(sampling="bernoulli")
+    assert "without replacement" in paragraph(alike.analyses[0], alike.sites)
+    text = paragraph(unlike.analyses[0], unlike.sites)
     assert "The sites differed" in text and "subcohort" not in text
 
 
