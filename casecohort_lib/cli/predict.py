@@ -36,6 +36,8 @@ def predict(
 
     target = options.new_file(output, (".csv", ".parquet"))
     stored = StoredResults(Path(results))
+    if not stored.manifest["steps"]:
+        raise InputError(f"{results} was pooled from bundles. Predict from a site's own results.")
     names = list(stored.analyses)
     name = analysis or (names[0] if len(names) == 1 else "")
     if name not in names:

@@ -93,6 +93,7 @@ class Unit(_Record):
     counts: Counts
     left_out: dict[str, str]  # term → why it has no estimate
     risks_withheld: bool
+    breakdown_withheld: bool
     estimates: list[Estimate]
     covariance: list[list[Real]]  # of the log hazard ratios, in their order
     covariance_robust: list[list[Real]]

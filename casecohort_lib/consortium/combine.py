@@ -16,7 +16,7 @@ from casecohort_lib.consortium.compare import (
     grouped,
     who_has_what,
 )
-from casecohort_lib.consortium.disclosure import FEWEST_EVENTS, STEP
+from casecohort_lib.consortium.disclosure import FEWEST, STEP
 from casecohort_lib.consortium.meaning import TermKey, centred, term_keys
 from casecohort_lib.data.schemas import empty_frame
 from casecohort_lib.errors import Findings, counted, listed, quoted
@@ -145,7 +145,12 @@ def _notices(parts: Sequence[Part], bundles: Sequence[Bundle], findings: Finding
     if thin := [name for p in parts for name, unit in p.units.items() if unit.risks_withheld]:
         findings.warn(
             f"Withheld at {quoted(thin, 30)}: hazards and risks that rest on fewer than "
-            f"{FEWEST_EVENTS} events."
+            f"{FEWEST} events."
+        )
+    if bare := [name for p in parts for name, unit in p.units.items() if unit.breakdown_withheld]:
+        findings.warn(
+            f"Withheld at {quoted(bare, 30)}: the variance's phases and the robust variance, from "
+            "which counts could be worked out. Pooling does not use them."
         )
     if (shifted := centred(parts[0].model)) and any(part.settings.intervals for part in parts):
         findings.warn(

@@ -12,15 +12,26 @@ each is rounded down to a multiple of 10, and one under 10 is withheld. Then
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Bools
+from casecohort_lib.stats.arrays import Bools, Floats
 
 STEP = 10
-FEWEST_EVENTS = 5
-"""Behind a shared hazard or risk, whose relative variance is about one over its events."""
+FEWEST = 5
+"""Events behind a hazard or risk, or people lost: variances would tell smaller numbers apart."""
+BREAKDOWN = ("variance_phase1", "variance_phase2", "variance_phase3", "variance_robust")
+_NO_KAPPA = 1e-12
 
 
 def blurred(count: int) -> int | None:
     return count // STEP * STEP or None
+
+
+def breakdown_tells_counts(kappa: Floats, lost: int) -> bool:
+    """Whether the parts of the weighted estimator's variance must stay at the site.
+
+    Without a κ term (a whole cohort, or Bernoulli sampling) they differ from the robust variance
+    by the factor N/(N−1) alone, which gives N exactly. And phase three grows with each person lost.
+    """
+    return bool((np.abs(kappa) < _NO_KAPPA).all()) or 0 < lost < FEWEST
 
 
 def shared_counts(

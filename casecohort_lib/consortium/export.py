@@ -18,7 +18,12 @@ from casecohort_lib.consortium.bundle import (
     Unit,
     real,
 )
-from casecohort_lib.consortium.disclosure import FEWEST_EVENTS, shared_counts
+from casecohort_lib.consortium.disclosure import (
+    BREAKDOWN,
+    FEWEST,
+    breakdown_tells_counts,
+    shared_counts,
+)
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.data.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError
@@ -29,7 +34,7 @@ from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stages.validate.subjects import subset_condition
 from casecohort_lib.stats.risk_sets import just_after
 
-NEEDS = ("cohort", "coefficients", "estimates", "covariance")
+NEEDS = ("cohort", "strata", "coefficients", "estimates", "covariance")
 _NO_FIT = "the model could not be fitted, for a reason given in the site's own report"
 
 
@@ -95,14 +100,21 @@ def share(tables: Tables, settings: Settings, data_digest: str, warnings: int) -
 def _unit(group: str, cohort: Cohort, tables: dict[str, Table | None], settings: Settings) -> Unit:
     whole_cohort = settings.cohort_size is None and settings.weights_column is None
     counts = shared_counts(cohort.case, cohort.member, cohort.get("complete"), whole_cohort)
-    coefficients, estimates, pairs = (tables[name] for name in NEEDS[1:])
-    if coefficients is None or estimates is None or pairs is None:
+    strata, coefficients, estimates, pairs = (tables[name] for name in NEEDS[1:])
+    withheld = False
+    if strata is None or coefficients is None or estimates is None or pairs is None:
         # Why a group failed is told in words that count people.
         left_out, rows, frame = dict.fromkeys(cohort.model.names(), _NO_FIT), [], pd.DataFrame()
     else:
         problems = zip(coefficients.frame["term"], coefficients.frame["problem"], strict=True)
         left_out = {term: why for term, why in problems if why}
         rows, frame = estimates.frame.to_dict("records"), pairs.frame
+        withheld = settings.estimator == "weighted" and breakdown_tells_counts(
+            strata.column("kappa"), int((~cohort.complete).sum())
+        )
+    if withheld:
+        rows = [row | dict.fromkeys(BREAKDOWN, np.nan) for row in rows]
+        frame = frame.assign(covariance_robust=np.nan)
     thin = _thin(cohort, settings) if rows else set()
     shared = [_estimate(r) for r in rows if (r["quantity"], r["term"], *_span(r)) not in thin]
     terms = [row.term for row in shared if row.quantity == "log_hr"]
@@ -111,6 +123,7 @@ def _unit(group: str, cohort: Cohort, tables: dict[str, Table | None], settings:
         counts=Counts(**counts),
         left_out=left_out,
         risks_withheld=len(shared) < len(rows),
+        breakdown_withheld=withheld,
         estimates=shared,
         covariance=_square(frame, terms, "covariance"),
         covariance_robust=_square(frame, terms, "covariance_robust"),
@@ -149,5 +162,5 @@ def _thin(cohort: Cohort, settings: Settings) -> set[tuple[str, str, float, floa
         after, until = just_after(np.array([start, end]))
         inside = (exits > after) & (exits <= until)
         events = np.bincount(stratum[cohort.case][inside], minlength=len(strata))
-        thin |= {(*row[:2], start, end) for row in rows if events[row[2]] < FEWEST_EVENTS}
+        thin |= {(*row[:2], start, end) for row in rows if events[row[2]] < FEWEST}
     return thin

@@ -1,0 +1,107 @@
+"""The bundle as a file."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic import BaseModel
+
+from casecohort_lib import analyze, limits
+from casecohort_lib.audit.files import fingerprint, json_bytes
+from casecohort_lib.consortium import bundle as format_
+from casecohort_lib.consortium.bundle import bundle_bytes, read_bundle, real
+from casecohort_lib.errors import InputError
+from tests.consortium.sites import KEYS, bundle, people, pooled
+
+STORED = Path(__file__).with_name("format-1.json")
+"""As the first release wrote it, from synthetic data. It must never be written again."""
+
+
+def test_a_bundle_of_the_first_release_opens_and_pools() -> None:
+    rows = pooled(read_bundle(STORED)).tables["pooled"]
+    assert list(rows["term"].unique()) == ["x", "grade[T.mid]", "grade[T.high]"]
+    assert rows["estimate"].iloc[0] == pytest.approx(0.4213785912920859, rel=1e-14)
+
+
+def test_every_digit_comes_back(tmp_path: Path) -> None:
+    (path := tmp_path / "east.json").write_bytes(bundle_bytes(bundle("east")))
+    result, unit = analyze(people("east"), **KEYS), read_bundle(path).analyses["main"].units[0]
+    assert [row.estimate for row in unit.estimates] == list(result.estimates["estimate"])
+    assert unit.covariance == result.covariance_matrix().to_numpy().tolist()
+    assert unit.covariance_robust == result.covariance_matrix(robust=True).to_numpy().tolist()
+
+
+@given(st.floats())
+def test_any_float_survives_json(value: float) -> None:
+    back = json.loads(json_bytes(real(value)))
+    assert back is None if math.isnan(value) else float(back) == value
+
+
+def test_the_docs_list_every_field() -> None:
+    page = (Path(__file__).parents[2] / "docs" / "consortia.md").read_text()
+    records = [
+        v for v in vars(format_).values() if isinstance(v, type) and issubclass(v, BaseModel)
+    ]
+    fields = {name for record in records if record is not BaseModel for name in record.model_fields}
+    assert not [name for name in (*fields, *format_.SHARED_KEYS) if f"`{name}`" not in page]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:500], "is not a bundle, or was cut short"),
+        (lambda text: "[" * 100_000, "is not a bundle"),
+        (lambda text: text.replace('"estimate": 0.', '"estimate": 1.'), "checksum is wrong"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
+    ],
+)
+def test_a_damaged_file_is_refused(
+    tmp_path: Path, change: Callable[[str], str], message: str
+) -> None:
+    (path := tmp_path / "b.json").write_text(change(STORED.read_text()))
+    with pytest.raises(InputError, match=rf"b\.json .*{message}"):
+        read_bundle(path)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        ("units.0.counts.cases", 3, "cases"),
+        ("units.0.estimates.0.estimate", None, "not a number"),
+        ("units.0.estimates.0.variance", "0.1", "variance"),
+        ("units.0.covariance", [[1.0]], "covariance does not fit"),
+        ("units.0.people", [], "Extra inputs"),
+        ("units.0.left_out", {"x": "why"}, "not those of the formula's terms"),
+        ("settings.formula", "x", "not those of the formula"),
+        ("settings.formula", "open(x)", "not an allowed function"),
+        ("settings.data", "cohort.csv", "does not travel"),
+    ],
+)
+def test_a_right_checksum_does_not_vouch_for_the_content(
+    tmp_path: Path, place: str, value: Any, message: str
+) -> None:
+    content = json.loads(STORED.read_text())
+    del content["checksum"]
+    inside, (*path, last) = content["analyses"]["main"], place.split(".")
+    for step in path:
+        inside = inside[int(step) if step.isdigit() else step]
+    inside[last] = value
+    (file := tmp_path / "b.json").write_text(
+        json.dumps({**content, "checksum": fingerprint(content)})
+    )
+    with pytest.raises(InputError, match=f"not a valid bundle.*{message}"):
+        read_bundle(file)
+
+
+def test_the_size_is_limited_both_ways(monkeypatch: pytest.MonkeyPatch) -> None:
+    stored = read_bundle(STORED)
+    monkeypatch.setattr(limits, "BUNDLE_BYTES", 1000)
+    with pytest.raises(InputError, match="larger than a bundle's 1,000 bytes"):
+        read_bundle(STORED)
+    with pytest.raises(InputError, match="would be larger than 1,000 bytes"):
+        bundle_bytes(stored)
