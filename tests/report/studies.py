@@ -69,15 +69,12 @@ def nwts():
 @cache
 def lost():
     """Lost specimens, baseline strata and calibration at once."""
-    profiles = {
-        name: {**own, "X3_lost": own["X3"], "centre": "north"} for name, own in PROFILES.items()
-    }
     return variant(
         "lost",
         formula="X2 + X1 + X3_lost",
         baseline_strata="centre",
         calibration={"impute": {"X1": IMPUTE["X1"], "X3_lost": IMPUTE["X3"]}},
-        risk={"intervals": [[0, 3], [0, 8]], "profiles": profiles},
+        risk={"intervals": [[0, 3], [0, 8]]},
     )
 
 

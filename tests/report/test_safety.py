@@ -58,7 +58,7 @@ def test_file_names_are_plain_and_never_collide():
 
 
 def test_bytes_ignore_the_clock_threads_and_matplotlib_settings(monkeypatch):
-    content = study(studies.lost())
+    content = study(studies.awkward())
     expected = render_report(content)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
     own = {"font.family": "serif", "svg.fonttype": "path", "text.usetex": True, "svg.id": "mine"}
