@@ -55,7 +55,7 @@ def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> An
     findings = Findings()
     # The site with the most terms gives them their order and spelling.
     leading = sorted(parts, key=lambda part: -len(part.model.layout))
-    settings = _settings(name, leading, findings)
+    settings, differing = _settings(name, leading, findings)
     terms: dict[TermKey, tuple[str, str]] = {}
     for model in (part.model for part in leading):
         for key, term, label in zip(term_keys(model), model.names(), model.labels(), strict=True):
@@ -101,21 +101,26 @@ def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> An
         "estimates": frame,
         "pooled": pooled_table(frame, list(labels), left_out, settings, findings).frame,
     }
-    return AnalysisContent(replace(settings, notices=findings.warnings), tables, findings.warnings)
+    settings = replace(settings, notices=findings.warnings)
+    return AnalysisContent(settings, tables, findings.warnings, differing)
 
 
-def _settings(name: str, parts: Sequence[Part], findings: Findings) -> Settings:
-    """The common model, and as much of the design as all sites share."""
+def _settings(
+    name: str, parts: Sequence[Part], findings: Findings
+) -> tuple[Settings, frozenset[str]]:
+    """The common model with as much of the design as all sites share, and the keys they do not."""
+    differing = set()
     own = [part.shared.settings for part in parts]
     keys = {key: own[0][key] for key in MODEL_KEYS if key in own[0]}
     for key in (*DESIGN_KEYS, "risk"):
         texts = (json.dumps(each.get(key), ensure_ascii=False, sort_keys=True) for each in own)
         found = grouped(zip(texts, (part.site for part in parts), strict=True))
         if len(found) > 1:
+            differing.add(key)
             findings.warn(f"Each site's estimates follow its own '{key}': {who_has_what(found)}.")
         if len(found) == 1 or key in ("subcohort", "risk"):
             keys[key] = next((each[key] for each in own if each.get(key) is not None), None)
-    return resolve(name, {**keys, "by": "site"}, set(), None)
+    return resolve(name, {**keys, "by": "site"}, set(), None), frozenset(differing)
 
 
 def _row(analysis: str, group: str, row: Estimate, spelled: Mapping[str, str]) -> dict[str, Any]:

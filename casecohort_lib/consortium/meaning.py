@@ -95,14 +95,11 @@ def _remedy(call: ast.Call) -> str | None:
         return "Add raw=True."
     if name == "bs" and not (bounded and value("df", None) in (None, value("degree", 3))):
         return f"Write bs(x, {_BOUNDED})."
-    # By default these bases are centred on the site's own sample, which mixes their columns.
+    # Centring on the site's own sample would mix the columns of these bases.
     if name in ("cr", "cs", "cc") and not (
-        bounded and "df" not in given and isinstance(given.get("constraints"), ast.List)
+        bounded and "df" not in given and value("constraints", None) != "center"
     ):
-        return (
-            f"Write {name}(x, {_BOUNDED}, constraints=[1, 0, ...]), with one number for each "
-            "column of the basis, or use bs."
-        )
+        return f"Write {name}(x, {_BOUNDED}), without constraints='center'."
     return None
 
 

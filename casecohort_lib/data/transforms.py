@@ -27,9 +27,11 @@ def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str
         raise InputError("needs its knots in increasing order.")
     if name == "bs":
         arguments = {"extrapolation": "extend", **arguments}
-    elif name in ("cr", "cs", "cc"):
-        # Unconstrained, these bases add up to 1, which the baseline hazard already holds.
-        arguments = {"constraints": "center", **arguments}
+    # Unconstrained, the cubic bases add up to 1, which the baseline hazard already holds. Without
+    # the first column, each coefficient compares a knot with the first, whatever the sample.
+    anchored = name in ("cr", "cs", "cc") and arguments.get("constraints") is None
+    if anchored and "df" in arguments:
+        arguments = {**arguments, "df": arguments["df"] + 1}
 
     known = np.isfinite(numbers)
     learning = not state
@@ -44,6 +46,7 @@ def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str
         raise InputError(f"cannot be computed: {str(error).rstrip('.')}.") from None
     result = getattr(result, "__wrapped__", result)
     columns = np.array(list(result.values())).T if isinstance(result, dict) else np.asarray(result)
+    columns = columns[:, 1:] if anchored else columns
     if learning:
         state.update({key: _plain(value) for key, value in working.items()})
         state["middle"] = float(np.median(given))

@@ -20,6 +20,9 @@ class AnalysisContent:
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
     warnings: Sequence[str]
+    differing: frozenset[str] = (
+        frozenset()
+    )  # keys on which pooled sites differ: `settings` is silent
 
     @classmethod
     def of(cls, settings: Settings, tables: Tables) -> "AnalysisContent":
@@ -33,18 +36,11 @@ class AnalysisContent:
         terms = self.tables.get("coefficients")
         return {} if terms is None else dict(zip(terms["term"], terms["label"], strict=True))
 
-    def sites_differ_in(self, *keys: str) -> bool:
-        """For pooled bundles, whose settings cannot speak for every site where sites disagree.
-
-        A warning then names the config's key.
-        """
-        return any(f"'{key}'" in message for message in self.warnings for key in keys)
-
     @property
     def designs_differ(self) -> bool:
         """For pooled bundles: whether sites sampled, weighted or calibrated in different ways."""
         keys = ("subcohort", "strata", "sampling", "weights", "missing", "calibration")
-        return self.sites_differ_in(*keys)
+        return not self.differing.isdisjoint(keys)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def render_report(content: StudyContent) -> dict[str, bytes]:
         "Hazard ratios": hazard_ratios(analyses),
         "Pooled hazard ratios": pooled_results(analyses),
         "Marker scans": scan_results(analyses),
-        "Pure risks": pure_risks(analyses, bool(content.sites)),
+        "Pure risks": pure_risks(analyses),
         "Cohort and sample": sample(content),
         "Warnings": _warnings(content),
         "Methods": methods(content),

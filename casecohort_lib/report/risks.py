@@ -30,8 +30,8 @@ def time_label(settings: Settings) -> str:
     return "Time" if settings.time.casefold() == "time" else f"Time ({settings.time})"
 
 
-def pure_risks(analyses: Sequence[AnalysisContent], at_sites: bool) -> list[Part]:
-    return [*_risks(analyses, at_sites), *_curves(analyses), *_baselines(analyses)]
+def pure_risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    return [*_risks(analyses), *_curves(analyses), *_baselines(analyses)]
 
 
 def _profile(settings: Settings, name: str) -> str:
@@ -39,12 +39,12 @@ def _profile(settings: Settings, name: str) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values.items() if value is not None)
 
 
-def _risks(analyses: Sequence[AnalysisContent], at_sites: bool) -> list[Part]:
+def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
     columns = []
     for analysis in analyses:
         settings = analysis.settings
         rows: dict[tuple[Hashable, ...], Row] = {}
-        unknown = at_sites and analysis.sites_differ_in("risk")
+        unknown = "risk" in analysis.differing
         for row in rows_of(analysis, "estimates", quantity=["pure_risk"]):
             # Analyses may give one name to different profiles, which then get a row each.
             values = "as the site defined it" if unknown else _profile(settings, row["term"])

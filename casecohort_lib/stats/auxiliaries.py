@@ -70,5 +70,5 @@ def _cohort_influences(
         return on_beta, None
     # Taken at the mean covariates: beside the influences on β, that spans the same space as at 0.
     baseline = BaselineHazard.of(cohort, imputed, np.ones(len(imputed)), fit.beta)
-    direct = np.hstack([(z + a).formed() for z, a in baseline.derivatives(intervals)])
-    return on_beta, direct - on_beta @ baseline.cumulative(intervals)[1].T
+    z, a = baseline.derivatives(intervals)
+    return on_beta, (z + a).formed() - on_beta @ baseline.cumulative(intervals)[1].T

@@ -15,10 +15,16 @@ from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product, take_
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
 
 
-def _one_in_each_row(values: Floats, column: Ints, columns: int) -> Matrix:
+def _sparse_rows(values: Floats, column: Ints, columns: int) -> Matrix:
+    """From values (rows, k), each in the column that `column` (rows, k) gives."""
     from scipy.sparse import csr_array
 
-    return csr_array((values, column, np.arange(len(values) + 1)), shape=(len(values), columns))
+    starts = np.arange(len(values) + 1) * values.shape[1]
+    return csr_array((values.ravel(), column.ravel(), starts), shape=(len(values), columns))
+
+
+def _indicators(group: Ints, groups: int) -> Matrix:
+    return _sparse_rows(np.ones((len(group), 1)), group, groups)
 
 
 def _dense(matrix: Matrix) -> Floats:
@@ -48,8 +54,10 @@ class Columns:
 
     @classmethod
     def by_stratum(cls, values: Floats, stratum: Ints, strata: int) -> "Columns":
-        """Each subject's value in the column of their stratum."""
-        return cls(_one_in_each_row(values, stratum, strata))
+        """For each column of values (subjects, k), a column for each stratum, of its own people."""
+        count = values.shape[1]
+        places = stratum[:, None] + strata * np.arange(count)
+        return cls(_sparse_rows(values, places, strata * count))
 
     @property
     def is_dense(self) -> bool:
@@ -79,7 +87,7 @@ class Columns:
         """The rows summed within groups."""
         if self.is_dense:
             return Columns(group_sums(self.own, group, groups))
-        adder = _one_in_each_row(np.ones(len(group)), group, groups).T
+        adder = _indicators(group, groups).T
         own, products = adder @ self.own, []
         for features, loadings in self.products:
             summed = adder @ features
@@ -93,7 +101,7 @@ class Columns:
         """From a row for each group, the row of each subject's group."""
         if self.is_dense:
             return Columns(take_rows(self.own, group))
-        picker = _one_in_each_row(np.ones(len(group)), group, self.own.shape[0])
+        picker = _indicators(group, self.own.shape[0])
         nothing = type(picker)((len(group), self.own.shape[1]))
         shared = tuple((picker @ features, loadings) for features, loadings in self.products)
         return Columns(nothing, (*shared, (picker, self.own)))

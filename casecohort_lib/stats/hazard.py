@@ -53,10 +53,10 @@ class BaselineHazard:
         sums = np.vstack([group_sums(steps[times], stratum[times], strata) for times in inside])
         return sums[:, 0], sums[:, 1:]
 
-    def derivatives(self, intervals: Floats) -> list[tuple[Columns, Columns]]:
+    def derivatives(self, intervals: Floats) -> tuple[Columns, Columns]:
         """With β held fixed, z = −exp(β'Xᵢ) ∫ Yᵢ dΛ/S0 and a = ∫ dNᵢ/S0.
 
-        One dense pair for a single baseline, else a sparse pair for each interval.
+        Dense for a single baseline, and sparse for several.
         """
         risk_sets = self.risk_sets
         inverse = risk_sets.inside(intervals) * self.inverse_total[:, None]
@@ -66,11 +66,8 @@ class BaselineHazard:
         a[risk_sets.cases] = inverse[risk_sets.case_time]
         stratum, strata = risk_sets.follow_up.stratum, risk_sets.follow_up.strata
         if stratum is None or strata == 1:
-            return [(Columns(z), Columns(a))]
-        return [
-            (Columns.by_stratum(own_z, stratum, strata), Columns.by_stratum(own_a, stratum, strata))
-            for own_z, own_a in zip(z.T, a.T, strict=True)
-        ]
+            return Columns(z), Columns(a)
+        return Columns.by_stratum(z, stratum, strata), Columns.by_stratum(a, stratum, strata)
 
 
 @dataclass(frozen=True)
@@ -95,18 +92,14 @@ def estimate_hazards(
     """A hazard's influence is its direct part less z(β)' ∫ E dΛ; so go the covariances."""
     baseline = BaselineHazard.of(sample.risk_sets, sample.covariates, sample.weights, beta)
     cumulative, drift = baseline.cumulative(intervals)
-    crosses, squares = [], []
-    for z, a in baseline.derivatives(intervals):
-        direct = pass_back(z, a, sample.design, sample.calibration)
-        crosses.append(sample.covariance(on_beta, direct))
-        squares.append(sample.covariance(direct))
-    direct_cross = np.concatenate(crosses, axis=2)
+    direct = pass_back(*baseline.derivatives(intervals), sample.design, sample.calibration)
+    direct_cross, squares = sample.covariance(on_beta, direct), sample.covariance(direct)
     cross = direct_cross - beta_covariance @ drift.T
-    if squares[0].ndim == 3:
-        full = squares[0] - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
+    if squares.ndim == 3:
+        full = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
         variance = full.diagonal(axis1=1, axis2=2)
     else:
         full = None
-        variance = np.concatenate(squares, axis=1) - ((cross + direct_cross) * drift.T).sum(axis=1)
+        variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
     centre = np.tile(baseline.centre, (len(intervals), 1))
     return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)

@@ -18,7 +18,7 @@ BOUNDS = "knots=[55], lower_bound=40, upper_bound=70"
     [
         {"formula": "center(x) + grade", "pooling": {"hartung_knapp": True}, "confidence": 0.9},
         {"formula": f"x + bs(age, {BOUNDS})", "ties": "efron"},
-        {"formula": f"x + cr(age, {BOUNDS}, constraints=[1, 0, 0])"},
+        {"formula": f"x + cr(age, {BOUNDS})"},
         {"formula": "x * scale(age, center=55, scale=10) + poly(stage, 2, raw=True)"},
         {"estimator": "prentice", "baseline_strata": "sex", "subset": "age > 45"},
     ],
@@ -113,7 +113,7 @@ def test_a_site_without_the_reference_level_is_refused() -> None:
     [
         ({"formula": "bs(age, df=4)"}, "knots=.*lower_bound=.*upper_bound="),
         ({"formula": "bs(age, knots=[55])"}, "lower_bound="),
-        ({"formula": f"cr(age, {BOUNDS})"}, "constraints="),
+        ({"formula": f"cr(age, {BOUNDS}, constraints='center')"}, "without constraints="),
         ({"formula": "scale(age)"}, "scale=10"),
         ({"formula": "poly(age, 2)"}, "raw=True"),
         ({"formula": "center(age) * x"}, r"I\(age - 50\)"),

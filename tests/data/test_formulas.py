@@ -84,8 +84,9 @@ def test_spellings_from_r_and_stata(text, expected):
 
 
 def test_a_natural_spline_leaves_out_the_constant():
-    columns = matrix("cr(x, df=3)").assign(one=1)
-    assert np.linalg.matrix_rank(columns) == 4
+    columns = matrix("cr(x, df=3)")
+    np.testing.assert_allclose(columns, model_matrix("0 + cr(x, df=4)", FRAME).to_numpy()[:, 1:])
+    assert np.linalg.matrix_rank(columns.assign(one=1)) == 4
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_a_warm_start():
 def direct_influences(sample, form=lambda columns: columns):
     beta = np.array([0.5, -0.6])
     baseline = BaselineHazard.of(sample.risk_sets, sample.covariates, sample.weights, beta)
-    z, a = baseline.derivatives(INTERVALS)[1]
+    z, a = baseline.derivatives(INTERVALS)
     return pass_back(form(z), form(a), sample.design, sample.calibration)
 
 

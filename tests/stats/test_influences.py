@@ -131,11 +131,8 @@ def test_influences_are_the_numerical_derivatives(name):
     fit = fit_cox(sample.likelihood).fit
     on_beta = parts_of(sample.influences(fit.derivatives()), truth)
     baseline = BaselineHazard.of(sample.risk_sets, sample.covariates, sample.weights, fit.beta)
-    direct = [
-        parts_of(pass_back(z, a, sample.design, sample.calibration), truth)
-        for z, a in baseline.derivatives(INTERVALS)
-    ]
-    on_hazards = np.dstack(direct) - on_beta @ baseline.cumulative(INTERVALS)[1].T
+    direct = pass_back(*baseline.derivatives(INTERVALS), sample.design, sample.calibration)
+    on_hazards = parts_of(direct, truth) - on_beta @ baseline.cumulative(INTERVALS)[1].T
     assert_close(np.dstack([on_beta, on_hazards]), np.stack([truth.a, truth.b, truth.c]))
 
 
