@@ -11,7 +11,7 @@ from casecohort_lib.audit.manifest import last_complete
 from casecohort_lib.cli.console import progress, say
 from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, find_profile, launch, run_log
 from casecohort_lib.cli.study import LoadedStudy
-from casecohort_lib.errors import CaseCohortError
+from casecohort_lib.errors import CaseCohortError, listed
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure
 from casecohort_lib.pipeline.jobs import HANDOVER
@@ -58,8 +58,16 @@ def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> Case
         try:
             publish.begin(project)
             with run_log(folder) as log, progress("Running") as advance:
-                if launch("Snakefile", {HANDOVER: handover}, folder, log, cores, profile, advance):
-                    return None
+                config = {HANDOVER: handover}
+                succeeded = launch("Snakefile", config, folder, log, cores, profile, advance)
+            # Former numbers must never be shown as new: a profile may have cut the workflow short.
+            if succeeded and not (stale := make_plan(project).stale):
+                return None
+            if succeeded:
+                why = (
+                    f"Snakemake ended with {listed(stale, 3)} out of date. Run again, and see that "
+                    "no profile leaves out steps."
+                )
         except OSError as cause:
             why = f"{folder.shown}: the run could not finish: {cause.strerror or cause}."
         except (KeyboardInterrupt, SystemExit):  # Snakemake exits on a bad profile, for one

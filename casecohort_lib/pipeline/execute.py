@@ -9,7 +9,7 @@ import pandas as pd
 
 from casecohort_lib.audit.files import digest, stamp
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_table
-from casecohort_lib.audit.software import code_digest, versions
+from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.data.schemas import conform, empty_frame
 from casecohort_lib.errors import InputError, listed
@@ -37,6 +37,7 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
         finally:
             # Else a result would be kept for good under the key of other inputs. This also
             # replaces the misleading error that a half-written input may have caused.
+            check_code_unchanged()
             changed = [
                 *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
                 *(

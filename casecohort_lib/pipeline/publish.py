@@ -4,6 +4,7 @@ from casecohort_lib.audit import history
 from casecohort_lib.audit.files import json_bytes, read_json
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.manifest import NAME, PRIVATE_COPY, Manifest, last_complete
+from casecohort_lib.audit.software import check_code_unchanged
 from casecohort_lib.audit.store import is_summary
 from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import STAGED, Project
@@ -58,6 +59,7 @@ def make_room(project: Project, summaries_only: bool = False) -> None:
 
 def publish(project: Project) -> None:
     """Put the summaries in place, the manifest last, and clear away what they replace."""
+    check_code_unchanged()
     folder, plan = project.folder, make_plan(project)
     if plan.manifest is None:
         changed = [job for job in plan.stale if job != PUBLISH]

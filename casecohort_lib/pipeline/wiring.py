@@ -110,7 +110,11 @@ class Wiring:
 
     def _take_charge(self) -> bool:
         """Return whether nothing is due. Only with the DAG is it known whether a job may run."""
-        if not self.workflow.is_main_process or getattr(self.workflow, "dag", None) is None:
+        if getattr(self.workflow, "dag", None) is None:
+            return False
+        if not self.workflow.is_main_process:
+            # No profile reaches a cluster's group job, which would spawn a Snakemake a stage.
+            self.workflow.execution_settings.use_threads = True
             return False
         return not self._due
 
