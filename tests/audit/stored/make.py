@@ -1,0 +1,32 @@
+"""Makes the stored result of the current format version:  python -m tests.audit.stored.make
+
+Run it once, when a format version is first released. Later releases must open the folder as it
+is, so never make it again to mend a failing test. The data are synthetic.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from casecohort_lib.audit.software import FORMAT_VERSION
+from tests.workflow.harness import CALIBRATION, CASECOHORT, Study, cohort
+
+
+def make(target: Path) -> None:
+    if target.exists():
+        raise SystemExit(f"{target} exists already.")
+    with tempfile.TemporaryDirectory() as folder:
+        study = Study.new(Path(folder), calibration=CALIBRATION)
+        for size in (200, 240):  # two releases of the data, so that there is a history
+            study.write_data(cohort().head(size))
+            study.spawn(*CASECOHORT, "run").done()
+        (study.path / "people.csv").write_text("x,z\n0,0\n1,1\n")
+        predict = ["predict", "results", "people.csv", "--output", "risks.csv"]
+        study.spawn(*CASECOHORT, *predict).done()
+        # As a user would pass it on. The .gitignore would keep the tables out of this repository.
+        left_out = shutil.ignore_patterns(".casecohort", "logs", ".gitignore")
+        shutil.copytree(study.path, target, ignore=left_out)
+
+
+if __name__ == "__main__":
+    make(Path(__file__).parent / f"format-{FORMAT_VERSION}")

@@ -1,0 +1,44 @@
+"""Results of each format version must stay readable. stored/make.py says how they were made."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from casecohort_lib.audit import parquet
+from casecohort_lib.audit.software import FORMAT_VERSION
+from casecohort_lib.errors import InputError
+from casecohort_lib.stages.tables import Table
+from tests.workflow.harness import Study
+
+PREDICT = ["predict", "results", "people.csv", "--output", "again.csv"]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_result_opens(version: int, tmp_path: Path) -> None:
+    study = Study(Path(__file__).parent / "stored" / f"format-{version}").copy(tmp_path / "study")
+    said = study.casecohort("verify", "results", "--recompute").done().output
+    assert "every file is as the manifest records it" in said and "Recomputed with" in said
+    assert "main log_hr x: " in study.casecohort("diff").done().output
+    study.casecohort(*PREDICT).done()
+    then, now = (pd.read_csv(study.path / name) for name in ("risks.csv", "again.csv"))
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-9, atol=0)
+
+
+def test_a_newer_manifest_is_refused_by_every_command(stored: Study) -> None:
+    path = stored.results / "manifest.json"
+    newer = {**json.loads(path.read_bytes()), "format_version": FORMAT_VERSION + 1}
+    path.write_text(json.dumps(newer))
+    before = stored.files()
+    for command in (["verify", "results"], ["diff"], PREDICT, ["run"]):
+        stored.casecohort(*command).refused(2, f"format version {FORMAT_VERSION + 1}", "Upgrade")
+    stored.snakemake().refused(2, "Upgrade")
+    assert stored.files() == before
+
+
+def test_a_newer_table_is_refused(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(parquet, "FORMAT_VERSION", FORMAT_VERSION + 1)
+    parquet.write_table(Table.of({"a": [1.0]}), tmp_path / "table.parquet")
+    with pytest.raises(InputError, match="Upgrade casecohort"):
+        parquet.read_table(tmp_path / "table.parquet")
