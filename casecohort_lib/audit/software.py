@@ -1,11 +1,12 @@
 """The software that a number depends on: our code, and the libraries that compute."""
 
-import hashlib
+import os
 import platform
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from casecohort_lib.audit.files import digest, fingerprint
 from casecohort_lib.errors import CaseCohortError, InputError
 
 FORMAT_VERSION = 1
@@ -16,7 +17,7 @@ _NUMERICAL = (
     *("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic"),
     *("pyreadstat", "rdata", "python-calamine", "charset-normalizer"),
 )
-_SOURCE = {".py", ".html", ".css", ".js", ".jinja"}
+_SOURCE = (".py", ".html", ".css", ".js", ".jinja")
 _DRAWING = ("matplotlib", "jinja2")
 
 
@@ -43,14 +44,15 @@ def check_code_unchanged() -> None:
 
 
 def _source_digest() -> str:
-    total = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*")):
-        name = path.relative_to(_PACKAGE)
-        is_source = path.suffix in _SOURCE and not path.name.startswith(".")  # an editor's lock
-        if is_source and name.parts[0] != "shipped":
-            content = path.read_bytes()
-            total.update(f"{name.as_posix()}\0{len(content)}\0".encode() + content)
-    return total.hexdigest()
+    """Each job asks for it, so it reads no file twice."""
+    found = {}
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = set(subfolders) - {"shipped", "__pycache__"}
+        prefix = Path(folder).relative_to(_PACKAGE).as_posix()
+        for name in names:
+            if name.endswith(_SOURCE) and not name.startswith("."):  # an editor's lock file
+                found[f"{prefix}/{name}"] = digest(Path(folder, name))
+    return fingerprint(sorted(found.items()))
 
 
 @cache

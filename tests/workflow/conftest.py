@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.workflow.harness import Study
+from tests.workflow.harness import Study, cohort
 
 
 @pytest.fixture(scope="session")
@@ -11,6 +11,15 @@ def finished(tmp_path_factory: pytest.TempPathFactory) -> Study:
     study = Study.new(tmp_path_factory.mktemp("finished"))
     study.run().done()
     return study
+
+
+@pytest.fixture(scope="session")
+def expected(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str | None]:
+    """The results of a second release of the data, run afresh."""
+    study = Study.new(tmp_path_factory.mktemp("expected"))
+    study.write_data(cohort(seed=2))
+    study.run().done()
+    return study.files()
 
 
 @pytest.fixture

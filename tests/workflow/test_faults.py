@@ -6,8 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import pytest
-
 from casecohort_lib.audit.files import digest
 from casecohort_lib.audit.stored import StoredResults
 from tests.workflow import faults
@@ -21,14 +19,6 @@ def release(study: Study) -> Study:
     """A new release of the data."""
     study.write_data(cohort(seed=2))
     return study
-
-
-@pytest.fixture(scope="module")
-def expected(finished: Study, tmp_path_factory: pytest.TempPathFactory) -> dict[str, str | None]:
-    """The results of the new data, when nothing goes wrong."""
-    study = release(finished.copy(tmp_path_factory.mktemp("expected") / "study"))
-    study.run().done()
-    return study.files()
 
 
 def assert_readable(study: Study, files: dict[str, str | None]) -> None:

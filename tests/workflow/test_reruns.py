@@ -42,14 +42,12 @@ def test_touched_files(study: Study, run) -> None:
     assert not outcome.started and not study.history()
 
 
-def test_new_data(study: Study, run, tmp_path: Path) -> None:
+def test_new_data(study: Study, run, expected: dict) -> None:
     study.write_data(cohort(seed=2))
     os.utime(study.path / "cohort.csv", (1, 1))  # older than the results, as after `cp -p`
     assert reasons(study)["main/validate"] == "the content of cohort.csv changed"
     assert run().done().computed == EVERYTHING
-    afresh = Study(study.path, "afresh")
-    afresh.run("--results", "afresh").done()
-    assert study.files() == afresh.files()
+    assert study.files() == expected
 
 
 def test_unused_column(study: Study) -> None:
@@ -106,10 +104,10 @@ def test_analyses_added_and_removed(study: Study, run, finished: Study) -> None:
     assert kept <= set(finished.files().values())  # no person-level data lingers
 
 
-def test_new_code(study: Study, run, tmp_path: Path) -> None:
+def test_new_code(study: Study, tmp_path: Path) -> None:
     fault = partial(faults.code_in, tmp_path / "other code")
     assert reasons(study, fault=fault)["main/fit"] == "casecohort's code changed"
-    assert run(fault=fault).done().computed == EVERYTHING
+    assert study.run(fault=fault).done().computed == EVERYTHING
 
 
 def test_new_dependency(study: Study) -> None:
