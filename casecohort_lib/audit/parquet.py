@@ -1,6 +1,8 @@
 """Tables as Parquet files, with the format version and the stage's warnings in their metadata."""
 
 import json
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from casecohort_lib.errors import InputError
 from casecohort_lib.stages.tables import Table
 
 _KEY = b"casecohort"
+_LONG = 2_000
 _ROW_GROUP = 1 << 19
 
 
@@ -49,18 +52,33 @@ def read_warnings(path: Path) -> list[str]:
         return list(_about(pq.ParquetFile(stream), path)["warnings"])
 
 
+class _Columns(Mapping[str, Any]):
+    """An open file's columns, each read when it is asked for."""
+
+    def __init__(self, file: Any, levels: dict[str, list[str]]) -> None:
+        self._file, self._levels = file, levels
+        self._positions = {name: at for at, name in enumerate(file.schema_arrow.names)}
+
+    def __getitem__(self, name: str) -> Any:
+        column = self._file.reader.read_column(self._positions[name]).to_pandas()
+        if name in self._levels:
+            return column.cat.set_categories(pd.Index(self._levels[name], dtype="str"))
+        return column
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+
 def read_table(path: Path) -> Table:
+    """A long table stays on disk until it is used: most stages want few of its columns."""
     try:
-        with path.open("rb") as stream:
-            file = pq.ParquetFile(stream)
-            about = _about(file, path)
-            # A column at a time, so that the whole table is never in memory twice.
-            columns = {
-                name: file.reader.read_column(at).to_pandas()
-                for at, name in enumerate(file.schema_arrow.names)
-            }
+        file = pq.ParquetFile(pa.OSFile(os.fsencode(path)))
+        about = _about(file, path)
+        columns = _Columns(file, about["levels"])
+        rows = columns if file.metadata.num_rows > _LONG else dict(columns)
     except pa.ArrowInvalid:
         raise InputError(f"{path} is damaged. Run the study again.") from None
-    for name, levels in about["levels"].items():
-        columns[name] = columns[name].cat.set_categories(pd.Index(levels, dtype="str"))
-    return Table(pd.DataFrame(columns, copy=False), about["meta"], about["warnings"])
+    return Table(rows, about["meta"], about["warnings"])

@@ -1,5 +1,6 @@
 """The `casecohort` command. Each command's module imports what it needs only when it runs."""
 
+import gc
 import os
 import sys
 
@@ -36,6 +37,8 @@ def main() -> None:
     # Jobs run side by side, and a sum's last digits would depend on the number of BLAS threads.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # Importing the libraries makes a million objects, and the collector would sift them repeatedly.
+    gc.set_threshold(100_000)
     try:
         app()
     except CaseCohortError as error:

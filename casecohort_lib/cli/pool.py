@@ -39,7 +39,8 @@ def pool(
             inputs[file] = sha256
     findings.raise_problems()
     analyses = combine(read, findings)
-    say(write_pooled(folder, analyses, inputs, sorted(bundle.site for bundle in read.values())))
+    sites = sorted(bundle.site for bundle in read.values())
+    say(write_pooled(folder, analyses, inputs, sites, findings))
     for warning in findings.warnings:
         say(f"warning: {warning}")
     say(f"The report is {folder.shown}/report.html; every digit is in the CSV files beside it.")

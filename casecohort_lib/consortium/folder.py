@@ -16,7 +16,7 @@ from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store
 from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.data.schemas import conform
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
 from casecohort_lib.report.text import analysis_text
@@ -28,6 +28,7 @@ def write_pooled(
     analyses: Sequence[AnalysisContent],
     inputs: dict[str, str],
     sites: Sequence[str],
+    findings: Findings,
 ) -> str:
     """`inputs` gives each bundle's digest. Returns the summary for the console."""
     _refuse_a_study(folder)
@@ -48,6 +49,8 @@ def write_pooled(
     try:
         _refuse_a_study(folder)  # one may have run here since the first look
         _publish(folder, analyses, inputs, files)
+        for message in history.newly_set_aside(folder):
+            findings.warn(message)
     finally:
         folder.unlock()
     return summary
@@ -77,6 +80,7 @@ def _publish(
     manifest["checksum"] = fingerprint(manifest)
     folder.claim([*artifacts, NAME])
     history.archive(folder)
+    history.set_aside(folder, [*artifacts, NAME])
     try:
         for name, sha256 in artifacts.items():
             store.place(sha256, name)

@@ -108,9 +108,7 @@ def _report(project: Project, job: Job) -> Made:
     for name in job.inputs:
         path = project.folder.path / name
         tables[Path(name).parts[0]][path.stem] = (
-            read_table(path)
-            if is_aggregate(name)
-            else Table(pd.DataFrame(), {}, read_warnings(path))
+            read_table(path) if is_aggregate(name) else Table({}, {}, read_warnings(path))
         )
     analyses = [AnalysisContent.of(project.analyses[name], own) for name, own in tables.items()]
     inputs = [(Path(path).name, sha) for path, sha in project.data_digests(job.data).items()]

@@ -19,12 +19,12 @@ _QUANTILES = {"lowest": 0, "p05": 0.05, "median": 0.5, "p95": 0.95, "highest": 1
 
 def calibrate(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
     design = design_of(tables)
-    names = [name.removeprefix("x:") for name in tables["auxiliaries"].frame.columns]
+    names = [name.removeprefix("x:") for name in tables["auxiliaries"].names]
     outcome = raked(_auxiliaries(tables), names, design, findings)
     calibration = outcome.calibration
     table = Table.of(
         {
-            "id": tables["design_weights"].frame["id"].array,
+            "id": tables["design_weights"].column("id"),
             "design_weight": design.weights,
             "weight": calibration.weights,
         },

@@ -20,11 +20,11 @@ class Cohort:
     """One analysis's subjects or, with `by`, one group's."""
 
     def __init__(self, table: Table) -> None:
-        self.frame, self.meta = table.frame, table.meta
+        self._table, self._names, self.meta = table.bare(), table.names, table.meta
         self._columns: dict[str, Any] = {}
-        self.size = len(table.frame)
         self.case: Bools = table.column("case")
         self.member: Bools = table.column("subcohort")
+        self.size = len(self.case)
         self.phase_two: Ints = np.flatnonzero(self.case | self.member)
         self.complete: Bools = self.sampled(table.column("complete"))
 
@@ -37,20 +37,20 @@ class Cohort:
         return values if len(self.phase_two) == self.size else values[self.phase_two]
 
     def get(self, name: str) -> Any:
-        """A column as numbers or as a Category; None if there is no such column."""
+        """A column as an array or as a Category; None if there is no such column."""
         if name not in self._columns:
-            self._columns[name] = self._convert(name) if name in self.frame.columns else None
+            self._columns[name] = self._convert(name) if name in self._names else None
         return self._columns[name]
 
     def _convert(self, name: str) -> Any:
-        values = self.frame[name].array
+        values = self._table.column(name)
         if not isinstance(values, pd.Categorical):
-            return np.asarray(values)
+            return values
         aliases = self.meta["aliases"].get(name, {})
         return Category(values.codes, values.categories.tolist(), aliases)
 
     def named(self, prefix: str) -> dict[str, Variable]:
-        names = (name for name in self.frame.columns if name.startswith(prefix))
+        names = (name for name in self._names if name.startswith(prefix))
         return {name.removeprefix(prefix): self.get(name) for name in names}
 
     @cached_property
@@ -63,7 +63,8 @@ class Cohort:
 
     @cached_property
     def sample_variables(self) -> dict[str, Variable]:
-        return {name: self.sampled(values) for name, values in self.variables.items()}
+        names = (name for name in self._names if name.startswith("x:"))
+        return {name.removeprefix("x:"): self.sampled(self._convert(name)) for name in names}
 
     @cached_property
     def covariates(self) -> Floats:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from casecohort_lib.data.model import Factor, Model, block
 from casecohort_lib.data.variables import Category, Variable
@@ -26,7 +25,7 @@ def impute(tables: Tables, settings: Settings, findings: Findings) -> dict[str, 
     cohort = Cohort.of(tables)
     fits: list[dict[str, Any]] = []
     if cohort.named("auxiliary:"):  # the user's own auxiliaries need no imputation
-        imputed = Table(pd.DataFrame())
+        imputed = Table({})
     else:
         matrix, fits = imputed_covariates(cohort, design_of(tables), findings)
         imputed = Table.of_matrix(matrix, cohort.model.names())

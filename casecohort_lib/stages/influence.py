@@ -41,7 +41,7 @@ def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[st
         for at, term in enumerate(terms)
     }
     table = Table.of(
-        {"id": cohort.frame["id"].array, **columns},
+        {"id": cohort.get("id"), **columns},
         parts=[part for part in parts if getattr(influences, part) is not None],
         loadings=None if influences.loadings is None else influences.loadings.tolist(),
     )
@@ -51,7 +51,7 @@ def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[st
 def influences_of(tables: Tables) -> Influences:
     """The influences over phase two, back from this stage's table."""
     table, cohort = tables["influences"], Cohort.of(tables)
-    terms = tables["coefficients"].frame["term"].tolist()
+    terms = tables["coefficients"].column("term").tolist()
 
     def part(name: str) -> Columns:
         return Columns(np.array([cohort.sampled(table.column(f"{name}:{t}")) for t in terms]).T)

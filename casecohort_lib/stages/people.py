@@ -30,7 +30,7 @@ def columns_needed(cohort: Cohort) -> list[str]:
 
 
 def _is_category(cohort: Cohort, name: str) -> bool:
-    return name not in cohort.model.columns or isinstance(cohort.variables[name], Category)
+    return name not in cohort.model.columns or isinstance(cohort.sample_variables[name], Category)
 
 
 def from_profiles(
@@ -97,7 +97,7 @@ def _people(
 ) -> People:
     """Raises the problems in `findings`, with any that it finds itself."""
     for name in cohort.model.columns:
-        if isinstance(known := cohort.variables[name], Category):
+        if isinstance(known := cohort.sample_variables[name], Category):
             codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
     stratum = np.zeros(size, dtype=np.intp)

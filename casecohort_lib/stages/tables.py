@@ -1,7 +1,7 @@
 """What stages hand one another, and how the groups of `by` share one table."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -13,23 +13,41 @@ T = TypeVar("T")
 _TEXT = pd.api.types.pandas_dtype("str")
 
 
-@dataclass(eq=False)
 class Table:
-    """Rows, a few JSON values that go with them, and the warnings of the stage that made them."""
+    """Rows, a few JSON values that go with them, and the warnings of the stage that made them.
 
-    frame: pd.DataFrame
-    meta: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    Stages mostly want arrays, and pandas takes a while over each frame, so columns become a frame
+    only when one is asked for.
+    """
+
+    def __init__(
+        self,
+        rows: pd.DataFrame | Mapping[str, Any],
+        meta: dict[str, Any] | None = None,
+        warnings: list[str] | None = None,
+    ) -> None:
+        self._rows, self.meta, self.warnings = rows, meta or {}, warnings or []
+        self._derived: dict[Hashable, Any] = {}
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        rows = self._rows
+        return rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(dict(rows), copy=False)
+
+    @property
+    def names(self) -> list[str]:
+        return list(map(str, self._rows))
 
     @classmethod
     def of(cls, columns: Mapping[str, Any], **meta: Any) -> "Table":
-        return cls(pd.DataFrame(dict(columns), copy=False), meta)
+        return cls(columns, meta)
 
     @classmethod
     def of_matrix(cls, matrix: Floats, names: Sequence[str], **meta: Any) -> "Table":
         """Columns are named `x:<name>`, apart from any name of ours."""
-        return cls(pd.DataFrame(matrix, columns=[f"x:{n}" for n in names], copy=False), meta)
+        table = cls({f"x:{n}": column for n, column in zip(names, matrix.T, strict=True)}, meta)
+        table.derived("matrix", lambda: np.asfortranarray(matrix))
+        return table
 
     @classmethod
     def of_records(cls, records: Sequence[Mapping[str, Any]], types: Mapping[str, type]) -> "Table":
@@ -40,10 +58,26 @@ class Table:
         )
 
     def matrix(self) -> Floats:
-        return np.asfortranarray(self.frame.to_numpy(dtype=np.float64))
+        def stacked() -> Floats:
+            first, *others = self.names
+            values = self.column(first)
+            matrix = np.empty((len(values), 1 + len(others)), order="F")
+            for at, name in enumerate(self.names):
+                matrix[:, at] = self.column(name) if at else values
+            return matrix
+
+        return self.derived("matrix", stacked)
 
     def column(self, name: str) -> Any:
-        return self.derived(("column", name), lambda: self.frame[name].to_numpy())
+        """A NumPy array or, for text and categories, a pandas one."""
+        values = self._rows[name]
+        if not isinstance(values, pd.Series):
+            return values
+        return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+
+    def bare(self) -> "Table":
+        """The same rows without what was derived, which may hold this and make no cycle."""
+        return Table(self._rows, self.meta)
 
     def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Something that follows from this table, computed once while it is in memory."""

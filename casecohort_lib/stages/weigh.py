@@ -3,7 +3,6 @@
 from dataclasses import astuple, replace
 
 import numpy as np
-import pandas as pd
 
 from casecohort_lib.data.variables import Category, compact, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
@@ -22,7 +21,7 @@ def weigh(tables: Tables, settings: Settings, findings: Findings) -> dict[str, T
     lost_in = missing_strata(cohort)
     weights = Table.of(
         {
-            "id": cohort.sampled(cohort.frame["id"].array),
+            "id": cohort.sampled(cohort.get("id")),
             "case": design.case,
             "subcohort": design.member,
             "complete": design.complete,
@@ -75,14 +74,13 @@ def weigh(tables: Tables, settings: Settings, findings: Findings) -> dict[str, T
 
 def design_of(tables: Tables) -> Design:
     """The design, back from this stage's tables."""
-    table, strata = tables["design_weights"], tables["strata"].frame
+    table, strata = tables["design_weights"], tables["strata"]
 
     def build() -> Design:
-        stratum = table.frame["stratum"].cat
-        kappa = np.zeros(len(stratum.categories))
-        kappa[stratum.categories.get_indexer(pd.Index(strata["stratum"]))] = strata["kappa"]
-        lost_in = table.frame["missing_stratum"].cat
-        missing = compact(Category(np.asarray(lost_in.codes), list(lost_in.categories)))
+        stratum, lost_in = table.column("stratum"), table.column("missing_stratum")
+        known = dict(zip(strata.column("stratum").tolist(), strata.column("kappa"), strict=True))
+        kappa = np.array([known.get(name, 0.0) for name in stratum.categories.tolist()])
+        missing = compact(Category(lost_in.codes, lost_in.categories.tolist()))
         return Design(
             table.meta["cohort_size"],
             table.column("case"),

@@ -11,7 +11,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 
-_BLOCK_CELLS = 1 << 16
+_BLOCK_ROWS = 1 << 14
 
 
 def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
@@ -36,12 +36,19 @@ def product(tall: Floats, small: Floats) -> Floats:
 
 def weighted_cross(left: Floats, right: Floats, weights: Floats) -> Floats:
     """Σ weightᵢ·leftᵢ·rightᵢ' for (n, k) and (n, m), in blocks that stay in the cache."""
-    rows = max(_BLOCK_CELLS // max(left.shape[1], 1), 1024)
-    total = np.zeros((left.shape[1], right.shape[1]))
-    for start in range(0, len(left), rows):
-        block = slice(start, start + rows)
-        total += (left[block].T * weights[block]) @ right[block]
-    return total
+    count = left.shape[1]
+    total = np.zeros((count, right.shape[1]))
+    # For a few long columns, half of a symmetric matrix, a row at a time, beats one whole product.
+    by_rows = left is right and count <= 12 and len(left) >= 2000
+    for start in range(0, len(left), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        weighted, others = left[block].T * weights[block], right[block]
+        if by_rows:
+            for row in range(count):
+                total[row, row:] += weighted[row] @ others[:, row:]
+        else:
+            total += weighted @ others
+    return total + total.T - np.diag(total.diagonal()) if by_rows else total
 
 
 def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floats, Floats]:
@@ -50,13 +57,13 @@ def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floa
     Unused rows, whatever they held, and constant columns come back as 0.
     """
     scaled = np.array(values, dtype=np.float64, order="F")
-    unused = np.empty(0, dtype=np.intp) if used is None else np.flatnonzero(~used)
-    count = max(len(scaled) - len(unused), 1)
+    unused = slice(0) if used is None or used.all() else np.flatnonzero(~used)
+    count = max(len(scaled) if used is None else np.count_nonzero(used), 1)
     scaled[unused] = 0
     centre = scaled.sum(axis=0) / count
     scaled -= centre
     scaled[unused] = 0
-    scale = np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / count)
+    scale = np.sqrt(np.vecdot(scaled.T, scaled.T) / count)
     constant = scale <= tolerances.CONSTANT * np.abs(centre)
     scale[constant] = 1
     scale = np.exp2(np.rint(np.log2(scale)))  # so that scaling, there and back, changes no digit

@@ -70,11 +70,14 @@ class PartialLikelihood:
             self.step_weight = np.repeat(self.step_weight / steps, steps)
             order = np.arange(len(self.step_time)) - np.repeat(np.cumsum(steps) - steps, steps)
             self.step_share = order / self.tied[self.step_time]
+        self.steps_are_times = self.step_share is None and bool(self.tied.all())
 
     def by_event_time(self, case_values: Floats) -> Floats:
         return group_sums(case_values, self.case_time, len(self.risk_sets.times))
 
     def by_step_time(self, step_values: Floats) -> Floats:
+        if self.steps_are_times:
+            return step_values
         return group_sums(step_values, self.step_time, len(self.risk_sets.times))
 
     def at(self, point: Floats) -> "CoxState":
@@ -94,7 +97,7 @@ class CoxState:
         weighted = model.risk_weights * self.relative_hazard
         total = model.risk_sets.totals(weighted)[model.step_time]
         first_moment = model.risk_sets.totals(model.covariates, weighted)
-        if model.step_share is not None or len(model.step_time) < len(first_moment):
+        if not model.steps_are_times:
             first_moment = take_rows(first_moment, model.step_time)
         if model.step_share is not None:
             total -= model.step_share * model.by_event_time(weighted[model.cases])[model.step_time]
@@ -136,8 +139,10 @@ class CoxState:
     def schoenfeld(self) -> Floats:
         """Xᵢ − E at each counted case's own event: (cases, terms)."""
         model = self.model
-        mean = take_rows(model.by_step_time(self.mean), model.case_time)
-        if model.step_share is not None:
+        if model.step_share is None:
+            mean = take_rows(self.mean, (np.cumsum(model.tied > 0) - 1)[model.case_time])
+        else:
+            mean = take_rows(model.by_step_time(self.mean), model.case_time)
             mean /= model.tied[model.case_time, None]
         return model.case_covariates - mean
 
@@ -148,9 +153,10 @@ class CoxState:
             hazard = hazard * multiplier[self.model.step_time, None]
             cumulative = self._integrals(hazard)
         residuals = self._integrals(self.mean * hazard)
+        relative_hazard = self.relative_hazard * self.model.used
         for residual, covariate in zip(residuals.T, self.model.covariates.T, strict=True):
             residual -= covariate * cumulative[:, 0]
-        residuals *= (self.relative_hazard * self.model.used)[:, None]
+            residual *= relative_hazard
         return residuals
 
 

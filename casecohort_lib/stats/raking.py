@@ -44,7 +44,7 @@ class Auxiliaries:
         gram = np.zeros((count + 1, count + 1))
         for start in range(0, size, _BLOCK_ROWS):
             block = cohort[start : start + _BLOCK_ROWS] - centre
-            gram[1:, 1:] += block.T @ block
+            gram[1:, 1:] += weighted_cross(block, block, np.ones(len(block)))
         scale = np.sqrt(gram.diagonal()[1:] / size)
         scale[scale <= tolerances.CONSTANT * np.abs(centre)] = np.inf
         gram[1:, 1:] /= np.outer(scale, scale)

@@ -54,15 +54,19 @@ class Spans:
 
     def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
         """At each position, Σ weight·values (n, k) over the spans that cover it: (size, k)."""
+        weighted = (column if weights is None else column * weights for column in values.T)
+        if self._left is None:
+            result = np.empty((values.shape[1], self.size))
+            for total, column in zip(result, weighted, strict=True):
+                np.add.accumulate(
+                    np.bincount(self._right, column, self._cells)[:0:-1], out=total[::-1]
+                )
+            return result.T
         result = np.zeros((values.shape[1], self.size))
         for columns, table in self._tables(values.shape[1]):
-            for cells, column in zip(table, values.T[columns], strict=True):
-                column = column if weights is None else column * weights
-                cells[:] = np.bincount(self._right, column, self._cells)
-                if self._left is not None:
-                    cells += np.bincount(self._left, column, self._cells)
-            if self._left is None:
-                np.cumsum(table[:, :0:-1], axis=1, out=result[columns, ::-1])
+            for cells, column in zip(table, weighted, strict=False):
+                left = np.bincount(self._left, column, self._cells)
+                np.add(left, np.bincount(self._right, column, self._cells), out=cells)
             for level in self._levels:
                 _accumulate(table[:, level.cells], level.half, outward=False)
                 result[columns] += table[:, level.cells][:, : self.size]

@@ -20,9 +20,8 @@ class StratumCounts:
 
     @classmethod
     def of(cls, stratum: Ints, strata: int, case: Bools, member: Bools) -> "StratumCounts":
-        cells = np.bincount(
-            4 * stratum.astype(np.intp, copy=False) + (2 * case + member), minlength=4 * strata
-        )
+        kind = 2 * case.astype(np.uint8) + member
+        cells = np.bincount(np.multiply(stratum, 4, dtype=np.intp) + kind, minlength=4 * strata)
         table = cells.reshape(strata, 2, 2).astype(np.float64)
         cases, members = table[:, 1].sum(axis=1), table[:, :, 1].sum(axis=1)
         return cls(table.sum(axis=(1, 2)), cases, members, table[:, 1, 1])

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -22,6 +22,10 @@ class Measured:
     megabytes: float  # the process's peak
     whole: float  # the process from start to end
     answers: dict = field(default_factory=dict)
+
+    def as_script(self):
+        """The process as if it had done its work once: start-up, reading, and one run."""
+        return replace(self, seconds=self.whole - sum(self.answers["seconds"]) + self.seconds)
 
     def __str__(self):
         return f"{self.seconds:8.3f} s {self.megabytes:6.0f} MB"

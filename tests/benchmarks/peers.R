@@ -10,7 +10,7 @@ authors <- function() {
     predictors.cox.phase2 = list(X1 = c("X1_proxy", "W"), X3 = c("X1_proxy", "X3_proxy", "X2")),
     x = data.frame(X2 = 1, X1 = -1, X3 = -0.6), Tau1 = 0, Tau2 = 8, print = 0
   )
-  list(beta = fit$beta, variance = diag(fit$beta.var), risk = unlist(fit$Pi.var)[1:2])
+  list(beta = fit$beta, variance = fit$beta.var, risk = unlist(fit$Pi.var)[1:2])
 }
 
 # The same steps with survey: impute, rake on the influences, fit, add Shin's column, rake, fit.
@@ -42,7 +42,7 @@ loop <- function() {
   base <- d[c("time", "status", adjusters)]
   design_weight <- ifelse(d$status == 1, 1, 10 * nrow(d) / sum(d$subcohort))
   formula <- reformulate(c("exposure", adjusters), "Surv(time, status)")
-  list(beta = vapply(grep("^prot_", names(d)), function(column) {
+  list(beta = vapply(head(grep("^prot_", names(d)), 150), function(column) {
     base$exposure <- d[[column]]
     base$w <- design_weight / ave(1 * !is.na(base$exposure), base$status)
     coef(coxph(formula, base, weights = w, robust = TRUE, ties = "breslow"))[[1]]

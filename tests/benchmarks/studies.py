@@ -48,11 +48,11 @@ def cohort(size, covariates=3, intervals=1, profiles=1, strata=0):
     return pd.DataFrame(columns, copy=False), keys
 
 
-def weighted_sample(size, delayed):
-    """Ten covariates, about 25% cases, and individual weights."""
+def weighted_sample(size, delayed, cases):
+    """Ten covariates and individual weights. `cases` is roughly their share."""
     random = np.random.default_rng(2025)
     x = random.normal(size=(10, size))
-    time, status = _follow_up(random, np.exp(np.linspace(-0.3, 0.3, 10) @ x), 0.3)
+    time, status = _follow_up(random, np.exp(np.linspace(-0.3, 0.3, 10) @ x), cases)
     entry = random.uniform(40, 70, size) if delayed else np.zeros(size)
     names = [f"x{k}" for k in range(10)]
     columns = {"entry": entry, "time": entry + time, "status": status, "subcohort": 1 - status}
