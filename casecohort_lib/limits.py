@@ -12,6 +12,7 @@ CATEGORY_LEVELS = 500
 RISK_INTERVALS = 1_000
 RISK_ROWS = 5_000_000  # intervals × (profiles + baseline strata)
 AUXILIARIES = 2_000
+IMPUTATION_COEFFICIENTS = 2_000  # a category's levels × its predictors
 GROUPS = 1_000
 DECOMPRESSED_BYTES = 100_000_000_000  # text, which is streamed
 DECOMPRESSED_BYTES_IN_MEMORY = 2_000_000_000  # Excel and R files, which are loaded whole

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from casecohort_lib.config import as_text
 from casecohort_lib.config_file import plain
 from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
 from casecohort_lib.settings import Settings, resolve
@@ -96,8 +97,9 @@ class Result:
         """With `scan`."""
         return self.table("scan")
 
-    def covariance_matrix(self, robust: bool = False, group: str | None = None) -> pd.DataFrame:
+    def covariance_matrix(self, robust: bool = False, group: Any = None) -> pd.DataFrame:
         """The log hazard ratios' design-based (or robust) covariance; with `by`, one group's."""
+        group = as_text(plain(group))
         pairs, estimates = self.covariance, self.estimates
         groups = list(dict.fromkeys(estimates["group"]))
         if (group or "") not in groups:

@@ -3,6 +3,7 @@
 import ast
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from casecohort_lib.stats.arrays import Bools, Floats
 
 Locate = Callable[[Expression, Bools], str]
 """Says where in the user's file some rows are, as in "cohort.csv, rows 3 and 9"."""
+
+_HUGE = 1e50  # well before sums of squared products overflow
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,11 @@ class Model:
             raise InputError(
                 f"'{key}' makes {width:,} columns, and a model may have "
                 f"{limits.MODEL_COLUMNS:,}. Use fewer levels or interactions."
+            )
+        if twice := [name for name, count in Counter(model.names()).items() if count > 1]:
+            findings.problem(
+                f"'{key}' gives two of its terms the same name, {quoted(twice)}. "
+                "Rename a column or level."
             )
         return model
 
@@ -174,6 +182,20 @@ def check_finite(
         )
 
 
+def _check_size(
+    expression: Expression, value: Floats, key: str, findings: Findings, locate: Locate
+) -> None:
+    if max(value.max(initial=0), -value.min(initial=0)) <= _HUGE:
+        return
+    columns = block(value)
+    if (bad := ((np.abs(columns) > _HUGE) & np.isfinite(columns)).any(axis=1)).any():
+        findings.problem(
+            f"'{key}': {expression.name()!r} is beyond ±{_HUGE:g} in "
+            f"{counted(int(bad.sum()), 'row')} ({locate(expression, np.asarray(bad))}). If that is "
+            "a code for a missing value, list it under data.missing_values; else rescale the term."
+        )
+
+
 def _learn(
     name: str,
     text: str,
@@ -188,6 +210,7 @@ def _learn(
     value = evaluate(expression, variables, states, findings)
     check_finite(expression, value, key, findings, locate)
     if not isinstance(value, Category):
+        _check_size(expression, value, key, findings, locate)
         if value.ndim == 1:
             return Factor(text, states, None, [""])
         first = list(states.values())[-1]["first"]

@@ -22,7 +22,7 @@ _TABLES = {
     "[missing_stratum] category?, [own_weight3] weight?, x: any?, predicted: any, auxiliary: any",
     "flow": "step str, subjects count, subcohort count, cases count, subcohort_cases count",
     "design_weights": "id str, case bool, subcohort bool, complete bool, stratum category, "
-    "missing_stratum any, subcohort_weight weight, w2 weight, w3 weight, weight weight",
+    "missing_stratum category, subcohort_weight weight, w2 weight, w3 weight, weight weight",
     "strata": "stratum str, cohort count, cases count, subcohort count, subcohort_cases count, "
     "phase_two count, phase_three count, sampling_fraction float?, weight float?, kappa float",
     "missing_strata": "stratum str, phase_two count, phase_three count, weight float?",

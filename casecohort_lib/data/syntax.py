@@ -63,6 +63,14 @@ class Expression:
     columns: tuple[str, ...]
     spellings: tuple[str, ...]
 
+    def reads_values(self, column: str) -> bool:
+        """False if it only asks whether the column is missing."""
+        nodes = list(ast.walk(self.tree))
+        calls = (node for node in nodes if isinstance(node, ast.Call))
+        asked = {call.args[0] for call in calls if function_name(call) == "is_missing"}
+        stand_in = f"_{self.columns.index(column)}"
+        return any(isinstance(n, ast.Name) and n.id == stand_in and n not in asked for n in nodes)
+
     def name(self, renamed: dict[str, str] | None = None) -> str:
         """As formulaic would write it, perhaps with other names for some columns."""
         renamed = renamed or {}

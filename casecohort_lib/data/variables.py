@@ -149,6 +149,14 @@ def compact(category: Category) -> Category:
 
 
 def rekeyed(mapping: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """The entries that stand for one of the names, spelled as loosely as a header may be."""
-    headers, items = Headers("", list(mapping)), list(mapping.values())
-    return {name: items[at[0]] for name in names if (at := headers.candidates(name))}
+    """The entries that stand for one of the names, spelled as loosely as a header may be.
+
+    A key serves only the names nearest to it: `T` is not also `t`, if there are both.
+    """
+    keys, items = list(mapping), list(mapping.values())
+    by_key, by_name = Headers("", keys), Headers("", names)
+    return {
+        name: items[at[0]]
+        for place, name in enumerate(names)
+        if (at := by_key.candidates(name)) and place in by_name.candidates(keys[at[0]])
+    }

@@ -20,8 +20,6 @@ def fit(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Tab
     cohort, sample = Cohort.of(tables), sample_of(tables, settings)
     terms = cohort.model.names()
     outcome = fitted(sample, terms, cohort.meta["grouped"], findings)
-    if settings.estimator == "prentice":
-        _check_prentice(sample, findings)
     beta, problems = outcome.fit.beta, reasons(outcome)
     for why in dict.fromkeys(filter(None, problems)):
         failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]
@@ -133,16 +131,3 @@ def _no_hazard() -> Table:
     none = np.empty(0)
     columns = {"time": none, "events": none.astype(np.int64), "hazard": none}
     return Table.of({"stratum": text([]), **columns, "cumulative_hazard": none})
-
-
-def _check_prentice(sample: Sample, findings: Findings) -> None:
-    sampling = sample.design.stratum
-    baseline = sample.risk_sets.follow_up.stratum
-    baseline = np.zeros_like(sampling) if baseline is None else baseline
-    pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
-    if len(pairs) > len(np.unique(baseline)):
-        findings.warn(
-            "Estimator 'prentice' has no weights, and its risk sets mix sampling strata that the "
-            "baseline strata do not cover, so it is biased if their sampling fractions differ. "
-            "Add the 'strata' to 'baseline_strata', or use estimator 'weighted' or 'borgan_i'."
-        )

@@ -42,7 +42,7 @@ _VALIDATE = (
     *("missing_strata", "missing_weights", "auxiliary_method", "auxiliary_columns", "impute"),
     *("predictions", "subset", "by", "scan_columns", "scan_pattern", "batches"),
 )
-_WEIGH = ("bernoulli", "poststratified", "estimator")
+_WEIGH = ("bernoulli", "poststratified", "estimator", "batches")
 _MODEL = ("efron", "estimator")
 _AUXILIARIES = ("auxiliary_method", "auxiliary_columns", "auxiliary_intervals", "efron")
 _RISKS = ("intervals", "profiles", "confidence")

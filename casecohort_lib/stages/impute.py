@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from casecohort_lib import limits
 from casecohort_lib.data.model import Factor, Model, block
-from casecohort_lib.data.variables import Category, Variable
+from casecohort_lib.data.variables import Category, Variable, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError, quoted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.cohort import Cohort
@@ -52,8 +53,10 @@ def _known(
 ) -> Floats:
     value = factor.value(variables)
     if isinstance(value, Category):
-        unusable = not predictions.keys().isdisjoint(factor.expression.columns) and (
-            (value.codes < 0).any()
+        # A level that only the unsampled have does no harm, unless it is a prediction.
+        unusable = (value.codes < 0).any() and any(
+            column in predictions or is_missing(variables[column]).any()
+            for column in factor.expression.columns
         )
     else:
         unusable = ~np.isfinite(value).all()
@@ -86,6 +89,12 @@ def _regress(
     rows, weights = cohort.phase_two[design.complete], design.weights[design.complete]
     value = factor.value(cohort.sample_variables)[design.complete]
     if isinstance(value, Category):
+        if (size := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
+            raise InputError(
+                f"The model that imputes {name!r} would have {size:,} coefficients, and it may "
+                f"have {limits.IMPUTATION_COEFFICIENTS:,}. Group the levels, or give it fewer "
+                "predictors under 'calibration.impute'."
+            )
         kind = "logistic" if len(value.levels) <= 2 else "multinomial"
         fit = impute_levels(
             predictors, rows, weights, value.codes.astype(np.intp), len(value.levels)

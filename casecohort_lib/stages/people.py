@@ -39,6 +39,14 @@ def from_profiles(
     names, needed = list(profiles), columns_needed(cohort)
     given = [rekeyed(profile, needed) for profile in profiles.values()]
     own = Findings()
+    keys = dict.fromkeys(key for profile in profiles.values() for key in profile)
+    used = {
+        key
+        for profile in profiles.values()
+        for key in rekeyed({key: key for key in profile}, needed).values()
+    }
+    if unused := [key for key in keys if key not in used]:
+        own.warn(f"the model has no {quoted(unused)}, so the values given there play no part.")
 
     def where(chosen: Bools) -> str:
         return f"'risk.profiles' {quoted(names[at] for at in np.flatnonzero(chosen))}"

@@ -1,6 +1,7 @@
 """Pure risks for the rows of a new table, from a fitted analysis's tables."""
 
 import math
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -46,11 +47,18 @@ def predict(
     start, end = _interval(settings, *interval)
     split = {name: tables[name].groups() or {"": tables[name]} for name in NEEDS if name in tables}
     groups = {g: {name: parts[g] for name, parts in split.items()} for g in split["influences"]}
-    wanted = columns_needed(Cohort.of(next(iter(groups.values()))))
-    id = (
-        settings.id if settings.id and Headers("", people.names()).candidates(settings.id) else None
-    )
+    cohort, headers = Cohort.of(next(iter(groups.values()))), Headers("", people.names())
+    wanted = columns_needed(cohort)
+    id = settings.id if settings.id and headers.candidates(settings.id) else None
     sheet = people.sheet([*wanted, *filter(None, [settings.by, id])], findings)
+    taken: dict[int, str] = {}
+    for name in cohort.model.columns:
+        for at in headers.candidates(name):
+            if (other := taken.setdefault(at, name)) != name:
+                findings.problem(
+                    f"{sheet.file} has one column for both {other!r} and {name!r}, which the "
+                    "formula tells apart. Give each its own."
+                )
     findings.raise_problems()
     place = np.zeros(sheet.length, dtype=np.intp)
     if settings.by is not None:
@@ -104,6 +112,8 @@ def _interval(settings: Settings, start: float | None, end: float | None) -> tup
         start = 0.0
     if start is None or end is None:
         raise InputError("Give the start and the end of the interval, on the scale of 'time'.")
+    if not isinstance(start, Real) or not isinstance(end, Real):
+        raise InputError("The interval's start and end must be numbers, on the scale of 'time'.")
     if not -math.inf < start < end < math.inf:
         raise InputError(f"The interval's start ({start:g}) must come before its end ({end:g}).")
     return float(start), float(end)

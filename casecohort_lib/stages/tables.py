@@ -105,7 +105,7 @@ Tables: TypeAlias = Mapping[str, Table]
 
 def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table:
     """One table with a `group` column. `failed` gives the reason for each group that has none."""
-    frames = [part.frame for part in parts.values()]
+    frames = _with_same_levels([part.frame for part in parts.values()])
     frame = pd.concat([each for each in frames if len(each)] or frames[:1], ignore_index=True)
     frame["group"] = text(np.repeat(list(parts), [len(each) for each in frames]))
     groups = {
@@ -115,6 +115,16 @@ def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table
     first = [name for name in ("analysis", "group") if name in frame]
     frame = frame[[*first, *(name for name in frame.columns if name not in first)]]
     return Table(frame, {"groups": groups, "failed": dict(failed)})
+
+
+def _with_same_levels(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Stacking would turn a category into plain text, if its levels differ between the frames."""
+    for name, dtype in frames[0].dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype) and any(f[name].dtype != dtype for f in frames):
+            levels = dict.fromkeys(level for f in frames for level in f[name].cat.categories)
+            common = pd.Index(list(levels), dtype="str")
+            frames = [f.assign(**{str(name): f[name].cat.set_categories(common)}) for f in frames]
+    return frames
 
 
 def text(values: Any) -> Any:

@@ -24,6 +24,8 @@ from casecohort_lib.stats.risk import (
 )
 from casecohort_lib.stats.variance import COMPONENTS, design_based
 
+_NO_VARIANCE = 1e-16  # of a log hazard ratio over its covariate's range
+
 
 @dataclass(frozen=True)
 class _Rows:
@@ -41,6 +43,7 @@ def variance(tables: Tables, settings: Settings, findings: Findings) -> dict[str
     terms, keep = chosen(fitted.cohort.model.names(), fitted.estimable), fitted.estimable
     covariance = fitted.covariance[:, keep][:, :, keep]
     rows = _coefficient_rows(terms, fitted.beta[keep], covariance, settings.confidence)
+    _check_certainty(fitted, findings)
     pairs = [_pairs(terms, terms, covariance)]
     if settings.intervals:
         intervals = np.array(settings.intervals, dtype=float)
@@ -70,10 +73,25 @@ def variance(tables: Tables, settings: Settings, findings: Findings) -> dict[str
     }
 
 
+def _check_certainty(fitted: Fitted, findings: Findings) -> None:
+    """In a degenerate sample, as when all at risk fail together, nobody has any influence."""
+    variances, sample = np.abs(design_based(fitted.covariance).diagonal()), fitted.sample
+    if (certain := fitted.estimable & (variances < _NO_VARIANCE)).any():
+        ranges = np.ptp(sample.covariates[sample.design.complete], axis=0)
+        if names := chosen(
+            fitted.cohort.model.names(), certain & (variances * ranges**2 < _NO_VARIANCE)
+        ):
+            findings.warn(
+                f"The variance of {quoted(names)} comes out as 0, so its interval means nothing. "
+                "Too few subjects are at risk beside the cases."
+            )
+
+
 def wald(estimate: Floats, error: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
     """The lower limit, the upper limit and the two-sided p-value."""
     reach = normal_quantile(confidence) * error
-    return estimate - reach, estimate + reach, two_sided(estimate / error)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return estimate - reach, estimate + reach, two_sided(estimate / error)
 
 
 def two_sided(z: Floats) -> Floats:

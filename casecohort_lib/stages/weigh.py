@@ -17,6 +17,8 @@ def weigh(tables: Tables, settings: Settings, findings: Findings) -> dict[str, T
     cohort = Cohort.of(tables)
     design, counts = phase_two_design(cohort, settings, findings)
     design = with_losses(design, cohort, settings, findings)
+    if settings.estimator == "prentice":
+        _check_prentice(design, cohort, findings)
     stratum: Category = cohort.get("stratum")
     lost_in = missing_strata(cohort)
     weights = Table.of(
@@ -160,7 +162,8 @@ def with_losses(design: Design, cohort: Cohort, settings: Settings, findings: Fi
     complete = cohort.complete
     known = cohort.get("own_weight3")
     if complete.all():
-        if known is not None and (cohort.sampled(known) != 1).any():
+        # A scan's markers have losses of their own.
+        if known is not None and not settings.batches and (cohort.sampled(known) != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
     lacking = [
@@ -195,6 +198,19 @@ def with_losses(design: Design, cohort: Cohort, settings: Settings, findings: Fi
         f"missing at random within each of {quoted(strata.levels)} ('missing.strata')."
     )
     return design.with_estimated_losses(complete, strata.codes.astype(np.intp))
+
+
+def _check_prentice(design: Design, cohort: Cohort, findings: Findings) -> None:
+    sampling = design.stratum
+    baseline = cohort.follow_up.stratum
+    baseline = np.zeros_like(sampling) if baseline is None else cohort.sampled(baseline)
+    pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
+    if len(pairs) > len(np.unique(baseline)):
+        findings.warn(
+            "Estimator 'prentice' has no weights, and its risk sets mix sampling strata that the "
+            "baseline strata do not cover, so it is biased if their sampling fractions differ. "
+            "Add the 'strata' to 'baseline_strata', or use estimator 'weighted' or 'borgan_i'."
+        )
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> Floats:

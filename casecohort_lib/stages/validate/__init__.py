@@ -15,7 +15,7 @@ from casecohort_lib.data.readers import read_names, read_sheet
 from casecohort_lib.data.schemas import conform
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.variables import Category, Variable
-from casecohort_lib.errors import Findings
+from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.cohort import EXPOSURE
 from casecohort_lib.stages.tables import Table, stack_groups, text
@@ -103,7 +103,10 @@ def inspect(data: Opener, settings: Settings, findings: Findings) -> dict[str, T
     )
     cohort.meta = meta
     if settings.by is not None:
-        cohort = _in_groups(cohort, reading.strata("by", [settings.by], rows), findings)
+        group = reading.strata("by", [settings.by], rows)
+        if settings.subcohort and not (settings.cohort_size or settings.weights_column):
+            _check_groups_sampled(group, case, member, findings)
+        cohort = _in_groups(cohort, group, findings)
     tables = {"cohort": cohort, "flow": _flow(settings, subjects, covariates.complete)}
     if wanted.scanning:
         everyone = settings.auxiliary_method is not None and not wanted.is_imputed(EXPOSURE)
@@ -194,6 +197,17 @@ def _add_covariates(
         "predictors": covariates.predictors,
         "grouped": settings.by is not None,
     }
+
+
+def _check_groups_sampled(group: Category, case: Bools, member: Bools, findings: Findings) -> None:
+    """One centre may have sent its sample alone, while the others sent their cohorts."""
+    whole = (group[~case].counts() > 0) & (group[~case & ~member].counts() == 0)
+    if whole.any() and not findings.problems:
+        findings.warn(
+            f"'by': in {quoted(group.levels[at] for at in np.flatnonzero(whole).tolist())} every "
+            "non-case is in the subcohort, so all weights there are 1. If the file holds only the "
+            "sample of such a group, list 'by' among the 'strata' and give 'cohort_size'."
+        )
 
 
 def _in_groups(cohort: Table, group: Category, findings: Findings) -> Table:

@@ -206,8 +206,3 @@ def _learn_model(
             check_finite(
                 factor.expression, factor.value(cohort), key, findings, reading.locator(rows)
             )
-    names = found.model.names()
-    if len(set(names)) < len(names):
-        findings.problem(
-            "'formula' gives two of its terms the same name. Rename a column or level."
-        )

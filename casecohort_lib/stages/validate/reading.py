@@ -15,7 +15,6 @@ from casecohort_lib.data.variables import (
     category_of,
     combine,
     is_missing,
-    rekeyed,
     variable_of,
 )
 from casecohort_lib.errors import Findings, counted, suggestion
@@ -29,7 +28,15 @@ class Reading:
         self, sheet: Sheet, categorical: dict[str, list[str] | None], findings: Findings
     ) -> None:
         self.sheet, self.findings = sheet, findings
-        self.declared = rekeyed(categorical, list(sheet.columns)) if categorical else {}
+        # Through the headers: two spellings may be one column, or `T` and `t` may be two.
+        headers = Headers(sheet.file, sheet.names if categorical else [])
+        levels = {at: each for key, each in categorical.items() for at in headers.candidates(key)}
+        self.declared = {
+            name: levels[at]
+            for name in sheet.columns
+            for at in headers.candidates(name)
+            if at in levels
+        }
 
     def check_declared(self, names: Sequence[str]) -> None:
         """A slip in a name under `categorical` would leave its column a number, in silence."""

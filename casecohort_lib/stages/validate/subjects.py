@@ -9,8 +9,9 @@ from casecohort_lib.data.columns import Column
 from casecohort_lib.data.dates import unambiguous_date
 from casecohort_lib.data.expressions import evaluate
 from casecohort_lib.data.syntax import Expression, parse_expression
-from casecohort_lib.data.variables import Category, is_missing
-from casecohort_lib.errors import InputError, counted
+from casecohort_lib.data.variables import Category, Variable, category_of, is_missing
+from casecohort_lib.data.words import present
+from casecohort_lib.errors import Findings, InputError, counted
 from casecohort_lib.settings import Settings
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats
@@ -80,8 +81,20 @@ def read_subjects(reading: Reading, settings: Settings, condition: Expression | 
     return Subjects(entry, exit_, case, member, followed, in_subset)
 
 
+def _subset_variable(reading: Reading, condition: Expression, name: str) -> Variable:
+    column = reading.column(name)
+    if not condition.reads_values(name) and values.kind(column) == "date":
+        return np.where(present(column).codes < 0, np.nan, 0.0)
+    if reading.declared.get(name):
+        trial = Findings()
+        category_of(column, reading.declared[name], trial)
+        if trial.problems:  # the subset may be there to leave out the undeclared levels
+            return category_of(column, None, reading.findings)
+    return reading.variable(name)
+
+
 def _subset(reading: Reading, condition: Expression) -> Bools:
-    variables = {name: reading.variable(name) for name in condition.columns}
+    variables = {name: _subset_variable(reading, condition, name) for name in condition.columns}
     try:
         value = evaluate(condition, variables, {}, reading.findings)
         holds = value.as_numbers() if isinstance(value, Category) else value
