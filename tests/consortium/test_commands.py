@@ -139,3 +139,11 @@ def test_pool_leaves_other_peoples_folders_alone() -> None:
     with pytest.raises(InputError, match="another run is using"):
         pool(BUNDLES, "busy")
     busy.unlock()
+
+
+def test_an_edited_pooled_file_is_set_aside(capsys: pytest.CaptureFixture[str]) -> None:
+    pool(BUNDLES, "pooled")
+    Path("pooled/pooled.csv").write_text("my notes")
+    pool(BUNDLES, "pooled")
+    assert Path("pooled/history/set-aside/pooled-1.csv").read_text() == "my notes"
+    assert "pooled.csv was not as casecohort wrote it" in capsys.readouterr().out
