@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from casecohort_lib import limits
 from casecohort_lib.data.syntax import NAME, TEXT, Expression, parse_expression
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import InputError, quoted
 
 _START = re.compile(
     rf"(?P<operator>%in%|\*\*|[-+*/:^()])|(?P<number>\d+(?![\w.]))|(?P<brace>\{{)"
@@ -20,6 +20,7 @@ _START = re.compile(
 _INSIDE = re.compile(rf"{TEXT}|`[^`]*`|[({{]|[)}}]")
 _ORDER = 8  # factors in one interaction
 _EXPANSION = 20 * limits.MODEL_COLUMNS  # products formed, before repeats are removed
+_MARGIN_WORK = 64**3  # formulaic's time grows as the cube of a term's absent margins
 
 Scoped = list[tuple[str, bool]]
 """A block of columns: factors, each with whether its reference level is left out."""
@@ -48,6 +49,11 @@ class Formula:
         ):
             return [[(factor, factor in categories) for factor in term] for term in self.terms]
         # An interaction lacks one of its margins. formulaic knows which levels it must then keep.
+        if sum(_absent_margins(t, categories, present) ** 3 for t in self.terms) > _MARGIN_WORK:
+            raise InputError(
+                f"The interactions of categories in {quoted(map(':'.join, self.terms), 3)} lack "
+                "too many of their lower terms. Write them with *, or use fewer factors."
+            )
         import pandas as pd
         from formulaic import model_matrix
 
@@ -64,6 +70,15 @@ class Formula:
             for scoped in row.scoped_terms
             if scoped.factors
         ]
+
+
+def _absent_margins(
+    term: tuple[str, ...], categories: set[str], present: set[frozenset[str]]
+) -> int:
+    margins = [frozenset(term)]
+    for factor in categories.intersection(term):
+        margins += [margin - {factor} for margin in margins]
+    return sum(margin not in present for margin in margins)
 
 
 @lru_cache(maxsize=256)

@@ -44,7 +44,8 @@ def construct(
     first = fit_cox(replace(sample, calibration=raking.calibration).likelihood)
     heed("first fit", first)
     predictor = imputed @ np.where(first.estimable, first.fit.beta, 0)
-    relative_hazard = np.exp(predictor - predictor.mean())  # raking ignores a constant factor
+    # Raking ignores a constant factor. This one keeps a wild imputation from overflowing.
+    relative_hazard = np.exp(predictor - max(predictor.mean(), predictor.max() - 100))
     columns = np.empty((len(imputed), on_beta.shape[1] + len(intervals)), order="F")
     columns[:, : on_beta.shape[1]] = on_beta
     for column, interval in zip(columns.T[on_beta.shape[1] :], intervals, strict=True):

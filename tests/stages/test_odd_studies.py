@@ -96,3 +96,20 @@ def test_a_variance_of_zero_is_not_passed_off_as_certainty():
 def test_an_interval_to_predict_must_be_numbers():
     with pytest.raises(InputError, match="must be numbers"):
         run().predict_risk(data().dropna().head(1), "0", "8")
+
+
+def test_an_interaction_that_lacks_very_many_margins_is_refused():
+    frame = data()
+    frame = frame.assign(
+        **{f"c{at}": (frame.id // 2**at % 2).astype("category") for at in range(8)}
+    )
+    refused("lack too many", frame, formula=":".join(f"c{at}" for at in range(8)))
+    assert len(rows(run(frame, formula="c0:c1:c2"))) == 7
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_wild_imputation_does_not_overflow():
+    frame = data()
+    frame.loc[0, "X3_proxy"] = -9999
+    calibration = {"impute": {"X1": "X1_proxy", "X3": "X3_proxy"}}
+    refused("'calibration' has no solution", frame, calibration=calibration, risk=RISK)
