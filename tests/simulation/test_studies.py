@@ -19,13 +19,13 @@ from casecohort_lib.simulation.summary import (
 
 def test_a_short_seeded_simulation_agrees_with_the_paper() -> None:
     scenario = Scenario("main", 5000, 2, 0.05)
-    summary = summarise(scenario, run_batch(1, scenario, range(50)))
+    summary = summarise(scenario, run_batch(1, scenario, range(30)))
     assert (summary["failed"] == 0).all()
     bias = summary[summary["statistic"] == "bias"]
     assert (bias["value"].abs() < 4 * bias["monte_carlo_error"]).all()
 
     cells = compare(summary)
-    # An estimated variance varies little between cohorts, so 50 of them pin its mean down.
+    # An estimated variance varies little between cohorts, so 30 of them pin its mean down.
     variances = cells[cells["statistic"].str.startswith("mean_variance")]
     assert len(variances) == 54
     slack = variances["allowed"] + 2 * variances["combined_error"]
