@@ -48,3 +48,5 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         say(f"error: {place}{error.strerror or error}.", error=True)
         sys.exit(1)
+    finally:
+        gc.freeze()  # nor need it sift them as Python shuts down

@@ -1,6 +1,8 @@
 """Runs one job: reads its tables, computes, and stores what it made."""
 
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -21,6 +23,10 @@ from casecohort_lib.stages.tables import Table
 from casecohort_lib.stages.validate import Opener
 
 Made: TypeAlias = dict[str, Table | bytes]
+
+# A scan is many short NumPy calls. Two threads of them spend longer handing Python's interpreter
+# back and forth than they gain, so in one process its batches take turns.
+_SCANNING = threading.Lock()
 
 
 def execute(project: Project, job: Job, force: bool = False) -> str:
@@ -74,7 +80,8 @@ def _stage(project: Project, job: Job) -> Made:
     else:
         paths = zip(job.stage.needs, job.inputs, strict=True)
         read = {table: read_table(project.folder.path / name) for table, name in paths}
-        tables = apply(job.stage, read, settings)
+        with _SCANNING if job.stage.batch else nullcontext():
+            tables = apply(job.stage, read, settings)
     for name, table in tables.items():
         if name != "cohort":  # validate has checked that one
             conform(name, table.frame)
