@@ -54,7 +54,9 @@ class Spans:
 
     def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
         """At each position, Σ weight·values (n, k) over the spans that cover it: (size, k)."""
-        weighted = (column if weights is None else column * weights for column in values.T)
+        # One buffer for all columns: in a biobank, each new array is fresh pages from the system.
+        buffer = np.empty(0 if weights is None else len(values))
+        weighted = (c if weights is None else np.multiply(c, weights, out=buffer) for c in values.T)
         if self._left is None:
             result = np.empty((values.shape[1], self.size))
             for total, column in zip(result, weighted, strict=True):
