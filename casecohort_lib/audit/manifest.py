@@ -17,9 +17,17 @@ Manifest: TypeAlias = dict[str, Any]
 
 
 def build_manifest(
-    analyses: dict[str, Settings], inputs: dict[str, str], steps: list[dict[str, Any]]
+    analyses: dict[str, Settings],
+    inputs: dict[str, str],
+    steps: list[dict[str, Any]],
+    artifacts: dict[str, str] | None = None,
 ) -> Manifest:
-    """Nothing in it depends on the clock, the host or the folder."""
+    """Nothing in it depends on the clock, the host or the folder.
+
+    `artifacts` are given for pooled bundles, whose files no step made.
+    """
+    if artifacts is None:
+        artifacts = {name: sha for step in steps for name, sha in step["outputs"].items()}
     warnings = {name: list(settings.notices) for name, settings in analyses.items()}
     for step in steps:
         if step["analysis"] in warnings:
@@ -33,7 +41,7 @@ def build_manifest(
         "code_digest": code_digest(),
         "config": {"analyses": {name: settings.resolved for name, settings in analyses.items()}},
         "inputs": inputs,
-        "artifacts": {name: sha for step in steps for name, sha in step["outputs"].items()},
+        "artifacts": artifacts,
         "steps": [{key: step[key] for key in shown} for step in steps],
         "warnings": warnings,
     }

@@ -40,6 +40,13 @@ def write_table(table: Table, path: Path) -> None:
     )
 
 
+def write_artifact(content: Table | bytes, path: Path) -> None:
+    if isinstance(content, Table):
+        write_table(content, path)
+    else:
+        path.write_bytes(content)
+
+
 def _about(file: Any, path: Path) -> dict[str, Any]:
     about: dict[str, Any] = json.loads((file.metadata.metadata or {}).get(_KEY, b"{}"))
     check_format(about.get("format_version"), str(path))

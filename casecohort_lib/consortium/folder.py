@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from casecohort_lib.audit import history
-from casecohort_lib.audit.files import fingerprint, json_bytes
+from casecohort_lib.audit.files import json_bytes
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.manifest import NAME, PRIVATE_COPY, build_manifest, last_complete
-from casecohort_lib.audit.parquet import write_table
+from casecohort_lib.audit.parquet import write_artifact
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store
 from casecohort_lib.data.csv_output import csv_bytes
@@ -19,7 +19,7 @@ from casecohort_lib.data.schemas import conform
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
-from casecohort_lib.report.text import analysis_text
+from casecohort_lib.report.text import study_text
 from casecohort_lib.stages.tables import Table
 
 
@@ -32,7 +32,7 @@ def write_pooled(
 ) -> str:
     """`inputs` gives each bundle's digest. Returns the summary for the console."""
     _refuse_a_study(folder)
-    summary = "\n\n\n".join(map(analysis_text, analyses)) + "\n"
+    summary = study_text(analyses)
     shown = [(Path(path).name, sha256) for path, sha256 in inputs.items()]
     files: dict[str, Table | bytes] = {}
     warnings = list(dict.fromkeys(message for each in analyses for message in each.warnings))
@@ -73,11 +73,11 @@ def _publish(
     files: Mapping[str, Table | bytes],
 ) -> None:
     store, last = Store(folder), last_complete(folder)
-    artifacts = {name: store.add(partial(_write, content)) for name, content in files.items()}
-    manifest = build_manifest({each.settings.name: each.settings for each in analyses}, inputs, [])
-    del manifest["checksum"]
-    manifest["artifacts"] = artifacts  # no step made them
-    manifest["checksum"] = fingerprint(manifest)
+    artifacts = {
+        name: store.add(partial(write_artifact, content)) for name, content in files.items()
+    }
+    settings = {each.settings.name: each.settings for each in analyses}
+    manifest = build_manifest(settings, inputs, [], artifacts)
     folder.claim([*artifacts, NAME])
     history.archive(folder)
     history.set_aside(folder, [*artifacts, NAME])
@@ -95,10 +95,3 @@ def _publish(
         with contextlib.suppress(OSError):
             history.drop_unreplaced(folder)
             folder.release_unwritten()
-
-
-def _write(content: Table | bytes, path: Path) -> None:
-    if isinstance(content, Table):
-        write_table(content, path)
-    else:
-        path.write_bytes(content)

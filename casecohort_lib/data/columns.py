@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import Cells, Text, from_series, with_gaps
+from casecohort_lib.data.cells import Cells, from_series, with_gaps
 from casecohort_lib.data.headers import Headers
 from casecohort_lib.errors import Findings, listed
 
@@ -103,10 +103,6 @@ def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -
             cells = cells.copy()  # these go into a result as they are; the frame may yet be edited
         columns[name] = Column(name, file, cells, range(1, len(frame) + 1))
     return Sheet(file, headers.names, len(frame), columns)
-
-
-def is_factor(column: Column) -> bool:
-    return isinstance(column.cells, Text) and column.cells.factor
 
 
 def rows_in_words(numbers: NDArray[Any] | Sequence[int], most: int = 5) -> str:

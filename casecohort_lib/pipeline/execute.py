@@ -1,7 +1,6 @@
 """Runs one job: reads its tables, computes, and stores what it made."""
 
 import threading
-from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -10,14 +9,14 @@ from typing import TypeAlias
 import pandas as pd
 
 from casecohort_lib.audit.files import digest, stamp
-from casecohort_lib.audit.parquet import read_table, read_warnings, write_table
+from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifact
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.data.schemas import conform, empty_frame
 from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location, moved
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.text import analysis_text
+from casecohort_lib.report.text import study_text
 from casecohort_lib.stages.apply import apply, blas
 from casecohort_lib.stages.tables import Table
 from casecohort_lib.stages.validate import Opener
@@ -56,18 +55,15 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
                 raise InputError(f"{listed(changed)} changed while being read. Run again.")
         first = next(iter(made.values()))
         warnings = first.warnings if job.stage and isinstance(first, Table) else []
-        outputs = {name: project.store.add(_writer(content)) for name, content in made.items()}
+        outputs = {
+            name: project.store.add(partial(write_artifact, content))
+            for name, content in made.items()
+        }
         record = {**step, "outputs": outputs, "warnings": warnings}
         project.store.save_record(record)
     for name, sha256 in record["outputs"].items():
         project.store.place(sha256, location(name))
     return f"{job.name}: {outcome}"
-
-
-def _writer(content: Table | bytes) -> Callable[[Path], object]:
-    if isinstance(content, Table):
-        return partial(write_table, content)
-    return lambda path: path.write_bytes(content)
 
 
 def _stage(project: Project, job: Job) -> Made:
@@ -119,7 +115,7 @@ def _report(project: Project, job: Job) -> Made:
         )
     analyses = [AnalysisContent.of(project.analyses[name], own) for name, own in tables.items()]
     inputs = [(Path(path).name, sha) for path, sha in project.data_digests(job.data).items()]
-    summary = "\n\n\n".join(map(analysis_text, analyses)) + "\n"
+    summary = study_text(analyses)
     content = StudyContent(analyses, list(dict.fromkeys(inputs)), versions(), code_digest())
     return {**render_report(content), "summary.txt": summary.encode()}
 

@@ -13,6 +13,10 @@ _MOST_ROWS = 60
 _TOP_MARKERS = 10
 
 
+def study_text(analyses: Sequence[AnalysisContent]) -> str:
+    return "\n\n\n".join(map(analysis_text, analyses)) + "\n"
+
+
 def analysis_text(content: AnalysisContent) -> str:
     settings, tables = content.settings, content.tables
     level = f"{100 * settings.confidence:g}% interval"
