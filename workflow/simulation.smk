@@ -23,7 +23,8 @@ rule summarise:
 
 
 # A process, not a `run:` body: threads would take turns at Python's global lock.
-# Snakemake holds BLAS to the job's one thread.
+# Snakemake holds BLAS to the job's one thread. The MALLOC settings keep glibc from handing each
+# replicate's arrays back to the system, only to ask for them again.
 rule batch:
     output:
         batch=f"{RESULTS}/{BATCHES}/{plan.software}/{{seed}}/{{scenario}}/{{first}}-{{stop}}.npz",
@@ -34,10 +35,12 @@ rule batch:
         stop=r"\d+",
     params:
         python=lambda wildcards: sys.executable,
+        software=lambda wildcards: plan.software,
     threads: 1
     resources:
         mem_mb=lambda wildcards: Scenario.named(wildcards.scenario).megabytes,
         runtime=lambda wildcards: Scenario.named(wildcards.scenario).minutes(plan.batch_size),
     shell:
-        "{params.python:q} -m casecohort_lib.simulation.batch"
+        "MALLOC_TRIM_THRESHOLD_=67108864 MALLOC_MMAP_THRESHOLD_=16777216"
+        " {params.python:q} -m casecohort_lib.simulation.batch {params.software}"
         " {wildcards.seed} {wildcards.scenario} {wildcards.first} {wildcards.stop} {output.batch:q}"

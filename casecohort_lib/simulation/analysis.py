@@ -79,7 +79,7 @@ class Analysis:
         cohort, sample = self.cohort, self.sample
         intervals = np.array([cohort.interval])
         columns = auxiliaries.construct(
-            method, cohort.risk_sets, self._imputed(), sample, self.rows, intervals, _heed
+            method, cohort.risk_sets, self._imputed(), sample, self.rows, intervals, _heed, BETA
         )
         raking = rake(Auxiliaries.of(columns, self.rows), sample.design.weights)
         _heed("raking", raking)
@@ -129,8 +129,8 @@ class Analysis:
             risk = pure_risk(hazards, PROFILES, np.array(which))
             if not (risk.estimate > 0).all():
                 raise EstimationError("a risk of 0 has no logarithm")
-            estimate = np.r_[estimate, np.log(risk.estimate)]
-            variance = np.hstack([variance, risk.log_variance])
+            estimate = np.concatenate([estimate, np.log(risk.estimate)])
+            variance = np.concatenate([variance, risk.log_variance], axis=1)
         result = np.array([estimate, design_based(variance), variance[COMPONENTS.index("robust")]])
         if not (np.isfinite(result).all() and (result[1:] > 0).all()):
             raise EstimationError("a variance is not a positive number")

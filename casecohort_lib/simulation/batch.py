@@ -1,4 +1,4 @@
-"""Runs a batch of replicates. As a program: SEED SCENARIO FIRST STOP OUTPUT.
+"""Runs a batch of replicates. As a program: SOFTWARE SEED SCENARIO FIRST STOP OUTPUT.
 
 Each batch is a process of its own, so this module imports little more than NumPy.
 """
@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from casecohort_lib.audit.files import atomic, fingerprint
-from casecohort_lib.errors import EstimationError
+from casecohort_lib.errors import CaseCohortError, EstimationError
 from casecohort_lib.simulation import studies
 from casecohort_lib.simulation.extensions import extensions
+from casecohort_lib.simulation.plan import check_software
 from casecohort_lib.simulation.population import PARAMETERS
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.stats.arrays import Floats
@@ -90,7 +91,15 @@ def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
     )
 
 
+def main(software: str, seed: str, scenario: str, first: str, stop: str, output: str) -> None:
+    try:
+        check_software(software)
+        batch = run_batch(int(seed), Scenario.named(scenario), range(int(first), int(stop)))
+        check_software(software)
+    except CaseCohortError as error:
+        sys.exit(f"error: {error}")
+    batch.save(Path(output))
+
+
 if __name__ == "__main__":
-    _seed, _name, _first, _stop, _output = sys.argv[1:]
-    _replicates = range(int(_first), int(_stop))
-    run_batch(int(_seed), Scenario.named(_name), _replicates).save(Path(_output))
+    main(*sys.argv[1:])

@@ -11,7 +11,7 @@ from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.comparison import compare
 from casecohort_lib.simulation.figure import efficiency_svg
-from casecohort_lib.simulation.plan import OUTPUTS, Plan
+from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software
 from casecohort_lib.simulation.summary import count_failures, summarise
 
 
@@ -37,6 +37,7 @@ def write_outputs(plan: Plan, results: Path) -> None:
         "figure": efficiency_svg(summary),
         "record": json_bytes(record),
     }
+    check_software(plan.software)
     folder = ResultsFolder(results)
     for output, content in contents.items():
         folder.write(OUTPUTS[output], content)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.folder import PRIVATE
-from casecohort_lib.audit.software import code_digest, versions
-from casecohort_lib.errors import InputError
+from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
+from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.simulation.scenarios import Scenario, choose
 
 BATCHES = f"{PRIVATE}/batches"
@@ -75,6 +75,16 @@ class Plan:
 
 def software_key() -> str:
     return fingerprint([code_digest(), versions(drawing=False)])[:16]
+
+
+def check_software(planned: str) -> None:
+    """A study takes hours, in which the code can be upgraded; a cluster's nodes can differ too."""
+    check_code_unchanged()
+    if software_key() != planned:
+        raise CaseCohortError(
+            "this job has other code or libraries than the study began with. Run again, with the "
+            "same installation of casecohort on every machine."
+        )
 
 
 def _intact(path: Path) -> bool:

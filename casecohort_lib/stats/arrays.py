@@ -12,6 +12,7 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 
 _BLOCK_ROWS = 1 << 14
+_FEW_ROWS = 2000
 
 
 def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
@@ -26,7 +27,7 @@ def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
 
 def take_rows(values: Floats, rows: Ints) -> Floats:
     """values[rows] for (n, k), with each column contiguous, as the column-wise sums prefer."""
-    return np.take(values.T, rows, axis=1).T
+    return values.T.take(rows, axis=1).T
 
 
 def product(tall: Floats, small: Floats) -> Floats:
@@ -36,10 +37,12 @@ def product(tall: Floats, small: Floats) -> Floats:
 
 def weighted_cross(left: Floats, right: Floats, weights: Floats) -> Floats:
     """Σ weightᵢ·leftᵢ·rightᵢ' for (n, k) and (n, m), in blocks that stay in the cache."""
+    if len(left) < _FEW_ROWS:
+        return (left.T * weights) @ right
     count = left.shape[1]
     total = np.zeros((count, right.shape[1]))
     # For a few long columns, half of a symmetric matrix, a row at a time, beats one whole product.
-    by_rows = left is right and count <= 12 and len(left) >= 2000
+    by_rows = left is right and count <= 12
     for start in range(0, len(left), _BLOCK_ROWS):
         block = slice(start, start + _BLOCK_ROWS)
         weighted, others = left[block].T * weights[block], right[block]
@@ -57,8 +60,9 @@ def standardise(values: Floats, used: Bools | None = None) -> tuple[Floats, Floa
     Unused rows, whatever they held, and constant columns come back as 0.
     """
     scaled = np.array(values, dtype=np.float64, order="F")
-    unused = slice(0) if used is None or used.all() else np.flatnonzero(~used)
-    count = max(len(scaled) if used is None else np.count_nonzero(used), 1)
+    count = len(scaled) if used is None else np.count_nonzero(used)
+    unused = slice(0) if used is None or count == len(scaled) else (~used).nonzero()[0]
+    count = max(count, 1)
     scaled[unused] = 0
     centre = scaled.sum(axis=0) / count
     scaled -= centre

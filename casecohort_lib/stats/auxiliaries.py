@@ -25,23 +25,23 @@ def construct(
     phase_two: Ints,
     intervals: Floats,
     heed: Callable[[Step, CoxOutcome | RakingOutcome], None],
+    start: Floats | None = None,
 ) -> Floats:
     """Breslow's columns, one for each term, and then the method's own for each interval.
 
     `imputed` is (cohort, terms), and `phase_two` the sample's rows in it. Each solver's outcome
-    goes to `heed`, which raises if it will not do.
+    goes to `heed`, which raises if it will not do. A `start` near β saves the fits a step.
     """
     # Scoped, so that the cohort's fit is freed before the columns are put together.
-    on_beta, on_hazards = _cohort_influences(
-        cohort, imputed, sample.efron, intervals if method == "breslow_lumley" else None, heed
-    )
+    wanted = intervals if method == "breslow_lumley" else None
+    on_beta, on_hazards = _cohort_influences(cohort, imputed, sample.efron, wanted, heed, start)
     if method == "breslow" or not len(intervals):
         return on_beta
     if on_hazards is not None:
         return np.vstack([on_beta.T, on_hazards.T]).T
     raking = rake(Auxiliaries.of(on_beta, phase_two), sample.design.weights)
     heed("first raking", raking)
-    first = fit_cox(replace(sample, calibration=raking.calibration).likelihood)
+    first = fit_cox(replace(sample, calibration=raking.calibration).likelihood, start)
     heed("first fit", first)
     predictor = imputed @ np.where(first.estimable, first.fit.beta, 0)
     # Raking ignores a constant factor. This one keeps a wild imputation from overflowing.
@@ -59,9 +59,10 @@ def _cohort_influences(
     efron: bool,
     intervals: Floats | None,
     heed: Callable[[Step, CoxOutcome], None],
+    start: Floats | None,
 ) -> tuple[Floats, Floats | None]:
     """The influences of the unweighted fit to the imputed cohort, on β and on Λ0."""
-    outcome = fit_cox(PartialLikelihood(cohort, imputed, np.ones(len(imputed)), efron))
+    outcome = fit_cox(PartialLikelihood(cohort, imputed, np.ones(len(imputed)), efron), start)
     heed("imputed cohort", outcome)
     fit = outcome.fit
     if outcome.runaway.any():

@@ -61,7 +61,7 @@ class PartialLikelihood:
         self.event_total = self.event_weights @ self.case_covariates
 
         self.tied = np.bincount(self.case_time, minlength=len(risk_sets.times))
-        self.step_time = np.flatnonzero(self.tied)
+        self.step_time = self.tied.nonzero()[0]
         self.step_weight = self.by_event_time(self.event_weights)[self.step_time]
         self.step_share: Floats | None = None
         if efron and (self.tied > 1).any():
@@ -70,7 +70,7 @@ class PartialLikelihood:
             self.step_weight = np.repeat(self.step_weight / steps, steps)
             order = np.arange(len(self.step_time)) - np.repeat(np.cumsum(steps) - steps, steps)
             self.step_share = order / self.tied[self.step_time]
-        self.steps_are_times = self.step_share is None and bool(self.tied.all())
+        self.steps_are_times = self.step_share is None and len(self.step_time) == len(self.tied)
 
     def by_event_time(self, case_values: Floats) -> Floats:
         return group_sums(case_values, self.case_time, len(self.risk_sets.times))
@@ -95,10 +95,9 @@ class CoxState:
         at_events = float(model.event_weights @ predictor[model.cases])
         self.relative_hazard = np.exp(predictor, out=predictor)
         weighted = model.risk_weights * self.relative_hazard
-        total = model.risk_sets.totals(weighted)[model.step_time]
-        first_moment = model.risk_sets.totals(model.covariates, weighted)
+        total, first_moment = model.risk_sets.moments(weighted, model.covariates)
         if not model.steps_are_times:
-            first_moment = take_rows(first_moment, model.step_time)
+            total, first_moment = total[model.step_time], take_rows(first_moment, model.step_time)
         if model.step_share is not None:
             total -= model.step_share * model.by_event_time(weighted[model.cases])[model.step_time]
             tied_moment = model.by_event_time(model.case_covariates * weighted[model.cases, None])
@@ -140,7 +139,7 @@ class CoxState:
         """Xᵢ − E at each counted case's own event: (cases, terms)."""
         model = self.model
         if model.step_share is None:
-            mean = take_rows(self.mean, (np.cumsum(model.tied > 0) - 1)[model.case_time])
+            mean = take_rows(self.mean, ((model.tied > 0).cumsum() - 1)[model.case_time])
         else:
             mean = take_rows(model.by_step_time(self.mean), model.case_time)
             mean /= model.tied[model.case_time, None]
@@ -191,6 +190,8 @@ class CoxFit:
 
     @cached_property
     def inverse_information(self) -> Floats:
+        if self.free.all():
+            return np.linalg.inv(self.state.information)
         inverse = np.zeros_like(self.state.information)
         block = np.ix_(self.free, self.free)
         inverse[block] = np.linalg.inv(self.state.information[block])
@@ -231,8 +232,8 @@ def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome
     free = independent_columns(state.information, events)
     if start is not None and not free.all():
         return fit_cox(model)
-    constant = np.zeros_like(free)
-    for term in np.flatnonzero(~free):
+    constant = ~free
+    for term in constant.nonzero()[0]:
         constant[term] = not independent_columns(state.information[[term]][:, [term]], events)[0]
     collinear = entangled_columns(state.information, free) & ~constant
     solution = maximise(model.at, point, free, state, largest_magnitudes(model.covariates))

@@ -29,15 +29,15 @@ class BaselineHazard:
     def of(
         cls, risk_sets: RiskSets, covariates: Floats, weights: Floats, beta: Floats
     ) -> "BaselineHazard":
-        scaled, centre, scale = standardise(covariates, weights > 0)
+        used = weights > 0
+        scaled, centre, scale = standardise(covariates, used)
         follow_up = risk_sets.follow_up
-        means = centre_within(scaled, weights > 0, follow_up.stratum, follow_up.strata)
+        means = centre_within(scaled, used, follow_up.stratum, follow_up.strata)
         centre = centre + means * scale
-        relative_hazard = np.exp(scaled @ (beta * scale)) * (weights > 0)
-        weighted = weights * relative_hazard
-        total = risk_sets.totals(weighted)
-        inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
-        mean = risk_sets.totals(scaled, weighted) * inverse[:, None] * scale
+        relative_hazard = np.exp(scaled @ (beta * scale)) * used
+        total, first_moment = risk_sets.moments(weights * relative_hazard, scaled)
+        inverse = 1 / np.where(total > 0, total, np.inf)
+        mean = first_moment * inverse[:, None] * scale
         events = np.bincount(risk_sets.case_time, minlength=len(total)).astype(np.float64)
         return cls(risk_sets, centre, relative_hazard, events, inverse, mean)
 
@@ -48,8 +48,11 @@ class BaselineHazard:
     def cumulative(self, intervals: Floats) -> tuple[Floats, Floats]:
         """Λ (hazards,) and ∫ E dΛ (hazards, terms), ordered by interval and then by stratum."""
         stratum, strata = self.risk_sets.time_stratum, self.risk_sets.follow_up.strata
-        steps = self.increments[:, None] * np.column_stack([np.ones(len(stratum)), self.mean])
         inside = self.risk_sets.inside(intervals).T
+        if strata == 1:
+            increments = inside * self.increments
+            return increments.sum(axis=1), increments @ self.mean
+        steps = self.increments[:, None] * np.column_stack([np.ones(len(stratum)), self.mean])
         sums = np.vstack([group_sums(steps[times], stratum[times], strata) for times in inside])
         return sums[:, 0], sums[:, 1:]
 
@@ -101,5 +104,5 @@ def estimate_hazards(
     else:
         full = None
         variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
-    centre = np.tile(baseline.centre, (len(intervals), 1))
+    centre = baseline.centre[np.arange(len(cumulative)) % len(baseline.centre)]
     return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)

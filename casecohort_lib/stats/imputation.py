@@ -71,7 +71,8 @@ def impute_levels(
     shares = np.bincount(level, weights, levels)
     present = np.flatnonzero(shares)
     observed = (level == present[1:, None]) * weights
-    own_level = np.searchsorted(present, level).clip(max=len(present) - 1), np.arange(len(level))
+    own_level = np.searchsorted(present, level).clip(max=len(present) - 1)
+    own_cell = own_level * len(level) + np.arange(len(level))
     width, count = design.shape[1], len(present) - 1
 
     def likelihood(point: Floats) -> Quadratic:
@@ -84,7 +85,7 @@ def impute_levels(
                 information[j, :, k] = information[k, :, j] = (design.T * curvature) @ design
         return Quadratic(
             # Not Σ logit − Σ log denominator: under separation both are huge, and cancel.
-            float(weights @ np.log(probabilities[own_level])),
+            float(weights @ np.log(probabilities.take(own_cell))),
             ((observed - expected) @ design).ravel(),
             information.reshape(count * width, count * width),
         )
@@ -92,7 +93,7 @@ def impute_levels(
     start = np.zeros((count, width))
     start[:, 0] = np.log(shares[present[1:]] / shares[present[0]])
     null = likelihood(start.ravel())
-    solution = maximise(likelihood, start.ravel(), state=null)
+    solution = maximise(likelihood, start.ravel(), state=null, leap=True)
     expected = np.zeros((levels, len(cohort)))
     expected[present] = _softmax(predictors.predict(solution.point.reshape(count, width).T))
     explained = 1 - solution.state.value / null.value if count else 0.0

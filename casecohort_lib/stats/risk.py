@@ -1,5 +1,6 @@
 """Cumulative hazards and pure risks of given subjects, by the delta method."""
 
+import sys
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.hazard import Hazards
+
+_BLOCK_ROWS = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,11 @@ def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Posi
     some = base > 0
     base = np.where(some, base, 1)
     log_variance = hazards.variance[:, which] / base**2
-    for total, of_beta, cross in zip(
-        log_variance, hazards.beta_covariance, hazards.cross_covariance, strict=True
-    ):
-        slope = offset @ of_beta + 2 * cross.T[which] / base[:, None]
-        total += np.einsum("ij,ij->i", slope, offset)
+    cross = 2 * hazards.cross_covariance.transpose(0, 2, 1)
+    for start in range(0, len(which), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        slope = offset[rows] @ hazards.beta_covariance + cross[:, which[rows]] / base[rows, None]
+        log_variance[:, rows] += np.einsum("cij,ij->ci", slope, offset[rows])
     with np.errstate(over="ignore"):
         estimate = np.where(some, np.exp(offset @ hazards.beta + np.log(base)), 0)
     return Positive(estimate, log_variance * some)
@@ -42,7 +45,7 @@ def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Posi
 def pure_risk(hazards: Hazards, covariates: Floats, which: Ints) -> Positive:
     """π = 1 − exp(−exp(β'x)·Λ0)."""
     hazard = cumulative_hazard(hazards, covariates, which)
-    bounded = np.clip(hazard.estimate, np.finfo(np.float64).tiny, 700)
+    bounded = np.minimum(np.maximum(hazard.estimate, sys.float_info.min), 700)
     elasticity = bounded / np.expm1(bounded)  # ∂ log π / ∂ log hazard
     return Positive(-np.expm1(-hazard.estimate), hazard.log_variance * elasticity**2)
 

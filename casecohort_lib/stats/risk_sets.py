@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class RiskSets:
     def of(cls, follow_up: FollowUp) -> "RiskSets":
         cases = np.flatnonzero(follow_up.case)
         times = np.sort(follow_up.exit[cases])
-        times = times[np.r_[True, times[1:] > just_after(times[:-1])][: len(times)]]
+        times = np.concatenate([times[:1], times[1:][times[1:] > just_after(times[:-1])]])
         stop = _count_up_to(times, follow_up.exit)
         first = None if follow_up.entry is None else _count_up_to(times, follow_up.entry)
         time_stratum = np.zeros(len(times), dtype=np.intp)
@@ -80,11 +81,19 @@ class RiskSets:
         """The position of each case's own event."""
         return self.stop[self.cases] - 1
 
-    def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
-        """Σ Yᵢ(t)·weightᵢ·valueᵢ at each event time, for values (subjects,) or (subjects, k)."""
+    def totals(self, values: Floats) -> Floats:
+        """Σ Yᵢ(t)·valueᵢ at each event time, for values (subjects,) or (subjects, k)."""
         if values.ndim == 1:
-            return self.spans.totals(values[:, None], weights)[:, 0]
-        return self.spans.totals(values, weights)
+            return self.spans.totals(iter([values]), 1)[:, 0]
+        return self.spans.totals(iter(values.T), values.shape[1])
+
+    def moments(self, weights: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """S0 and S1: the totals of the weights, and of the weighted values (subjects, k)."""
+        # One buffer for all columns: in a biobank, each new array is fresh pages from the system.
+        buffer = np.empty(len(weights))
+        weighted = (np.multiply(column, weights, out=buffer) for column in values.T)
+        sums = self.spans.totals(chain([weights], weighted), 1 + values.shape[1])
+        return sums[:, 0], sums[:, 1:]
 
     def integrals(self, increments: Floats) -> Floats:
         """Σ Yᵢ(t)·increment(t) for each subject, for increments (times,) or (times, k)."""

@@ -54,9 +54,13 @@ class Sample:
         event, risk = variance.classical_parts(derivatives)
         return Influences(Columns(event), None, Columns(risk))
 
+    @cached_property
+    def _formula(self) -> variance.Formula:
+        return variance.Formula(self.design, self.calibration)
+
     def covariance(self, left: Influences, right: Influences | None = None) -> Floats:
         """(4, estimates, estimates), with the components of `variance.COMPONENTS`."""
         if self.estimator == "weighted":
-            return variance.covariance(left, right or left, self.design, self.calibration)
+            return self._formula.covariance(left, right or left)
         assert left.a is not None and right is None
         return variance.classical_covariance(left.a.formed(), left.c.formed(), self.design)

@@ -52,21 +52,19 @@ class Spans:
         self._left = np.where(empty, 0, offset + first)
         self._right = np.where(last <= first, 0, offset + last)
 
-    def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
-        """At each position, Σ weight·values (n, k) over the spans that cover it: (size, k)."""
-        # One buffer for all columns: in a biobank, each new array is fresh pages from the system.
-        buffer = np.empty(0 if weights is None else len(values))
-        weighted = (c if weights is None else np.multiply(c, weights, out=buffer) for c in values.T)
+    def totals(self, values: Iterator[Floats], count: int) -> Floats:
+        """At each position, the sums of `count` columns (n,) over the spans that cover it.
+
+        Each column is used before the next is asked for, so they can share one buffer.
+        """
         if self._left is None:
-            result = np.empty((values.shape[1], self.size))
-            for total, column in zip(result, weighted, strict=True):
-                np.add.accumulate(
-                    np.bincount(self._right, column, self._cells)[:0:-1], out=total[::-1]
-                )
+            result = np.empty((count, self.size))
+            for total, column in zip(result[:, ::-1], values, strict=True):
+                np.add.accumulate(np.bincount(self._right, column, self._cells)[:0:-1], out=total)
             return result.T
-        result = np.zeros((values.shape[1], self.size))
-        for columns, table in self._tables(values.shape[1]):
-            for cells, column in zip(table, weighted, strict=False):
+        result = np.zeros((count, self.size))
+        for columns, table in self._tables(count):
+            for cells, column in zip(table, values, strict=False):
                 left = np.bincount(self._left, column, self._cells)
                 np.add(left, np.bincount(self._right, column, self._cells), out=cells)
             for level in self._levels:
@@ -76,16 +74,17 @@ class Spans:
 
     def integrals(self, increments: Floats) -> Floats:
         """For each span, the sum of increments (size, k) over its positions: (n, k)."""
+        if self._left is None:
+            running = np.zeros((increments.shape[1], self._cells))
+            np.add.accumulate(increments.T, axis=1, out=running[:, 1:])
+            return running.take(self._right, axis=1, mode="clip").T
         result = np.empty((increments.shape[1], len(self._right)))
         for columns, table in self._tables(increments.shape[1]):
-            if self._left is None:
-                np.cumsum(increments.T[columns], axis=1, out=table[:, 1:])
             for level in self._levels:
                 table[:, level.cells][:, : self.size] = increments.T[columns]
                 _accumulate(table[:, level.cells], level.half, outward=True)
-            np.take(table, self._right, axis=1, out=result[columns], mode="clip")
-            if self._left is not None:
-                result[columns] += np.take(table, self._left, axis=1, mode="clip")
+            table.take(self._right, axis=1, out=result[columns], mode="clip")
+            result[columns] += table.take(self._left, axis=1, mode="clip")
         return result.T
 
     def _tables(self, count: int) -> Iterator[tuple[slice, Floats]]:
@@ -99,7 +98,7 @@ def _accumulate(cells: Floats, half: int, outward: bool) -> None:
     """In place, running sums away from each boundary, or towards it."""
     if half == 1 or not cells.size:
         return
-    blocks = np.reshape(cells, (len(cells), -1, 2, half), copy=False)
+    blocks = cells.reshape((len(cells), -1, 2, half), copy=False)
     left, right = blocks[:, :, 0], blocks[:, :, 1]
     for side in (left[..., ::-1], right) if outward else (left, right[..., ::-1]):
-        np.cumsum(side, axis=-1, out=side)
+        np.add.accumulate(side, axis=-1, out=side)

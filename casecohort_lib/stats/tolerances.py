@@ -21,6 +21,9 @@ FLAT_SHARE = 1e-13
 RUNAWAY_STEP = 1e-3
 """On a flat objective, a step that moves a linear predictor this far is a run to infinity."""
 
+SAME_STEP = 0.02
+"""Successive steps that differ by less than this share of their length are a steady run."""
+
 COLLAPSED = 1e-8
 """A direction has no finite maximum if it keeps less than this share of its first curvature."""
 

@@ -20,7 +20,7 @@ def check_spans(first, stop, size):
     covers = (positions >= (0 if first is None else first)) & (positions < stop)
     values, increments = (1.0 * rng.integers(-999, 999, (n, 3)) for n in (len(stop), size))
     spans = Spans(first, stop, size)
-    assert_array_equal(spans.totals(values), covers @ values)
+    assert_array_equal(spans.totals(iter(values.T), values.shape[1]), covers @ values)
     assert_array_equal(spans.integrals(increments), covers.T @ increments)
 
 
@@ -39,7 +39,7 @@ def test_every_span_with_one_column_at_a_time(monkeypatch):
 
 def test_a_huge_value_leaves_no_trace_outside_its_span():
     spans = Spans(np.array([0, 2, 5]), np.array([3, 4, 6]), 7)
-    totals = spans.totals(np.array([[1e30], [1e-30], [1e30]]))[:, 0]
+    totals = spans.totals(iter([np.array([1e30, 1e-30, 1e30])]), 1)[:, 0]
     assert_array_equal(totals, [1e30, 1e30, 1e30, 1e-30, 0, 1e30, 0])
 
 
