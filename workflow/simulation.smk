@@ -24,10 +24,13 @@ rule summarise:
 
 # A process, not a `run:` body: threads would take turns at Python's global lock.
 # Snakemake holds BLAS to the job's one thread. The MALLOC settings keep glibc from handing each
-# replicate's arrays back to the system, only to ask for them again.
+# replicate's arrays back to the system, only to ask for them again. Errors go by way of the
+# log, so that a job ended by Ctrl-C prints nothing.
 rule batch:
     output:
         batch=f"{RESULTS}/{BATCHES}/{plan.software}/{{seed}}/{{scenario}}/{{first}}-{{stop}}.npz",
+    log:
+        "logs/{seed}-{scenario}-{first}-{stop}.log",
     wildcard_constraints:
         seed=r"\d+",
         scenario=r"[^/]+",
@@ -44,3 +47,4 @@ rule batch:
         "MALLOC_TRIM_THRESHOLD_=67108864 MALLOC_MMAP_THRESHOLD_=16777216"
         " {params.python:q} -m casecohort_lib.simulation.batch {params.software}"
         " {wildcards.seed} {wildcards.scenario} {wildcards.first} {wildcards.stop} {output.batch:q}"
+        " 2> {log:q} || {{ cat {log:q} >&2; exit 1; }}"

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import shutil
+import signal
 import socket
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -44,6 +45,25 @@ def run_log(folder: ResultsFolder) -> Iterator[IO[str]]:
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         print(f"=== {now} on {socket.gethostname()} in {Path.cwd()}: {sys.argv[1:]}", file=log)
         yield log
+
+
+@contextlib.contextmanager
+def noting_interrupts() -> Iterator[list[int]]:
+    """Snakemake swallows Ctrl-C, and reports it as it does any failure."""
+    heard: list[int] = []
+    console = sys.stderr  # taken now, before Snakemake's output is redirected
+
+    def note(number: int, _frame: object) -> None:
+        heard.append(number)
+        with contextlib.suppress(OSError, RuntimeError):  # we may have cut into a write
+            print("Stopping, once the steps in hand have ended.", file=console, flush=True)
+        raise KeyboardInterrupt
+
+    former = signal.signal(signal.SIGINT, note)
+    try:
+        yield heard
+    finally:
+        signal.signal(signal.SIGINT, former)
 
 
 def launch(

@@ -1,15 +1,18 @@
 """Brings a study's results up to date through Snakemake, or leaves the former ones in place."""
 
 import contextlib
-import signal
-import sys
-from collections.abc import Iterator
 
 from casecohort_lib.audit.folder import RUN_LOG
 from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.audit.manifest import last_complete
 from casecohort_lib.cli.console import progress, say
-from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, find_profile, launch, run_log
+from casecohort_lib.cli.launch import (
+    RESULTS_FROM_WORKDIR,
+    find_profile,
+    launch,
+    noting_interrupts,
+    run_log,
+)
 from casecohort_lib.cli.study import LoadedStudy
 from casecohort_lib.errors import CaseCohortError, listed
 from casecohort_lib.pipeline import publish
@@ -54,7 +57,7 @@ def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> Case
         **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
     }
     why = f"The run failed, for a reason given in {folder.shown}/{RUN_LOG}."
-    with _noting_interrupts() as interrupts:
+    with noting_interrupts() as interrupts:
         try:
             publish.begin(project)
             with run_log(folder) as log, progress("Running") as advance:
@@ -75,22 +78,3 @@ def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> Case
     if interrupts:
         return CaseCohortError("The run was interrupted. The same command resumes it.")
     return failure(project) or CaseCohortError(why)
-
-
-@contextlib.contextmanager
-def _noting_interrupts() -> Iterator[list[int]]:
-    """Snakemake swallows Ctrl-C, and reports it as it does any failure."""
-    heard: list[int] = []
-    console = sys.stderr  # taken now, before Snakemake's output is redirected
-
-    def note(number: int, _frame: object) -> None:
-        heard.append(number)
-        with contextlib.suppress(OSError, RuntimeError):  # we may have cut into a write
-            print("Stopping, once the steps in hand have ended.", file=console, flush=True)
-        raise KeyboardInterrupt
-
-    former = signal.signal(signal.SIGINT, note)
-    try:
-        yield heard
-    finally:
-        signal.signal(signal.SIGINT, former)

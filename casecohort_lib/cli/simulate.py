@@ -1,5 +1,6 @@
 """`casecohort simulate`."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -40,8 +41,8 @@ def simulate(
 ) -> None:
     """Run a simulation study, and compare it with the paper's."""
     from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
-    from casecohort_lib.cli.launch import find_profile, launch, run_log
-    from casecohort_lib.simulation.plan import OUTPUTS, Plan, software_key
+    from casecohort_lib.cli.launch import find_profile, launch, noting_interrupts, run_log
+    from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software, software_key
 
     plan = Plan(study, n, k, p_y, replicates, seed, batch_size, software_key())
     plan.check()
@@ -59,15 +60,21 @@ def simulate(
             f"{study}: {counted(len(plan.scenarios), 'scenario')} of {replicates:,} replicates, "
             f"in {counted(total, 'batch', 'batches')} ({done:,} done already)."
         )
-        with run_log(folder) as log, progress("Simulating") as report:
+        succeeded = False
+        with (
+            noting_interrupts() as interrupts,
+            suppress(KeyboardInterrupt, SystemExit),  # Snakemake exits on a bad profile, for one
+            run_log(folder) as log,
+            progress("Simulating") as report,
+        ):
             succeeded = launch("simulation.smk", asdict(plan), folder, log, cores, profile, report)
     finally:
         folder.release_unwritten()
         folder.unlock()
     if not succeeded:
-        raise CaseCohortError(
-            f"the study did not finish; see {Path(results, RUN_LOG)}. The same command resumes it."
-        )
+        check_software(plan.software)
+        why = "was interrupted" if interrupts else f"did not finish; see {Path(results, RUN_LOG)}"
+        raise CaseCohortError(f"The study {why}. The same command resumes it.")
     _report(Path(results))
 
 

@@ -87,6 +87,7 @@ def _publish(
         folder.write(NAME, json_bytes(manifest))
         folder.write(f"{PRIVATE}/{PRIVATE_COPY}", json_bytes(manifest))
         history.remove_others(folder, manifest, set(last["artifacts"].values()) if last else set())
+        store.keep_only((), set(artifacts.values()))
     except BaseException:
         with contextlib.suppress(OSError):
             history.restore(folder)

@@ -82,6 +82,9 @@ def test_pooled_results_verify_and_those_replaced_are_kept(
 
     pool(BUNDLES, "pooled")
     assert [path.read_bytes() for path in Path("pooled/history").glob("*/pooled.csv")] == [before]
+    assert before not in (
+        p.read_bytes() for p in Path("pooled/.casecohort").rglob("*") if p.is_file()
+    )
     capsys.readouterr()
     verify("pooled")
     diff("pooled")

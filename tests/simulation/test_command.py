@@ -8,11 +8,13 @@ import pandas as pd
 import pytest
 
 from casecohort_lib.cli.simulate import simulate
-from casecohort_lib.errors import InputError
-from casecohort_lib.simulation.batch import run_batch
-from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, Plan
+from casecohort_lib.errors import CaseCohortError, InputError
+from casecohort_lib.simulation.batch import Batch, main, run_batch
+from casecohort_lib.simulation.outputs import write_outputs
+from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, Plan, software_key
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.simulation.summary import summarise
+from tests.simulation.interrupting import interrupt
 
 COMMAND = [sys.executable, "-c", "from casecohort_lib.cli import main; main()", "simulate"]
 FLAGS = ["--n", "330", "--k", "2", "--p-y", "0.02", "--replicates", "7", "--batch-size", "3"]
@@ -48,6 +50,33 @@ def test_a_study_resumes_to_the_same_bytes_whatever_its_batches_and_cores(tmp_pa
     assert {name: (results / name).read_bytes() for name in OUTPUTS.values()} == contents
 
 
+def test_ctrl_c_stops_a_study_quietly_and_keeps_its_finished_batches(tmp_path: Path) -> None:
+    flags = [
+        "--n",
+        "2000",
+        "--k",
+        "2",
+        "--p-y",
+        "0.05",
+        "--replicates",
+        "600",
+        "--batch-size",
+        "20",
+    ]
+    command = [*COMMAND, *flags, "--cores", "2", "--results", tmp_path]
+
+    def finished() -> list[Path]:
+        return list(tmp_path.rglob("[0-9]*.npz"))
+
+    status, printed = interrupt(command, lambda: len(finished()) > 2)
+    assert status == 1
+    assert "The study was interrupted" in printed
+    assert "Traceback" not in printed
+    done, total = Plan("main", 2000, 2, 0.05, 600, 1, 20, software_key()).resume(tmp_path)
+    assert 0 < done < total
+    assert not (tmp_path / "simulation.csv").exists()
+
+
 def test_batches_of_another_seed_or_of_other_software_are_not_used(tmp_path: Path) -> None:
     def plan(seed: int, software: str) -> Plan:
         return Plan("weak_proxy", 2000, 2, 0.05, 2, seed, 2, software)
@@ -58,6 +87,34 @@ def test_batches_of_another_seed_or_of_other_software_are_not_used(tmp_path: Pat
     assert plan(1, "old").resume(tmp_path) == (1, 1)
     assert plan(1, "new").resume(tmp_path) == (0, 1)
     assert not list((tmp_path / BATCHES).iterdir())
+
+
+def test_a_batch_is_not_written_by_other_software_than_the_studys(tmp_path: Path) -> None:
+    output = tmp_path / "0-2.npz"
+    job = ("1", "weak_proxy-n2000-k2-p0.05", "0", "2", str(output))
+    with pytest.raises(SystemExit, match="other code or libraries"):
+        main("other", *job)
+    assert not output.exists()
+    main(software_key(), *job)
+    assert len(Batch.load([output]).results) == 2
+
+
+def test_code_that_changes_in_a_study_stops_it(tmp_path: Path, monkeypatch) -> None:
+    plan = Plan("weak_proxy", 2000, 2, 0.05, 2, 1, 2, software_key())
+    (scenario,) = plan.scenarios
+    batch = run_batch(1, scenario, range(2))
+    batch.save(tmp_path / plan.batches(scenario)[0])
+
+    def upgraded_meanwhile(*_: object) -> Batch:
+        monkeypatch.setattr("casecohort_lib.audit.software._source_digest", lambda: "new")
+        return batch
+
+    monkeypatch.setattr("casecohort_lib.simulation.batch.run_batch", upgraded_meanwhile)
+    with pytest.raises(SystemExit, match="code changed"):
+        main(plan.software, "1", scenario.name, "0", "2", str(tmp_path / "late.npz"))
+    with pytest.raises(CaseCohortError, match="code changed"):
+        write_outputs(plan, tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [".casecohort"]
 
 
 def test_a_file_of_the_users_is_not_overwritten(tmp_path: Path) -> None:

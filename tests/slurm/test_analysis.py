@@ -1,5 +1,6 @@
 """Analyses on a real Slurm: `make test-slurm`."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -54,11 +55,19 @@ def test_a_scan_under_plain_snakemake_has_a_job_for_each_batch(tmp_path: Path) -
     assert cluster.files() == local.files()
 
 
-def test_a_remote_jobs_error_is_shown_and_the_results_stay(tmp_path: Path) -> None:
+def test_a_remote_job_is_retried_with_more_memory_and_its_error_leaves_the_results(
+    tmp_path: Path,
+) -> None:
     study = Study.new(tmp_path)
     study.run().done()
     files, before = study.files(), jobs()
     study.write_data(cohort().assign(z=1))
-    study.spawn(*RUN).refused(2, "error: ", "'z'", "still those of the last complete run")
-    assert [state for state, _ in since(before)] == ["FAILED"]
+    profile = shutil.copytree(WORKFLOW / "profiles" / "slurm", tmp_path / "retrying")
+    (settings,) = profile.iterdir()
+    settings.write_text(settings.read_text() + "retries: 1\n")
+    outcome = study.spawn(*RUN[:-1], profile)
+    outcome.refused(2, "error: ", "'z'", "still those of the last complete run")
+    (state, first), (other_state, second) = since(before)
+    assert state == other_state == "FAILED"
+    assert second == 2 * first
     assert study.files() == files

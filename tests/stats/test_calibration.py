@@ -87,6 +87,23 @@ def test_a_separated_level_gets_its_limiting_probabilities():
     assert_allclose(imputation.expected, limits, atol=1e-8)
 
 
+def test_the_run_to_a_separated_limit_is_cut_short():
+    level = ((X > 0) | (Z > 0))[ROWS].astype(np.intp)
+    imputation = impute_levels(1.0 * (X[:, None] > 0), ROWS, WEIGHTS, level, 2)
+    assert imputation.separated
+    assert imputation.iterations < 15  # Newton's own steps would take about 27
+
+
+@pytest.mark.parametrize("share", [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
+def test_a_level_that_is_all_but_separated_keeps_its_small_probability(share):
+    """The first steps are those of a run to infinity, so the leap lands beyond the maximum."""
+    group, level = np.array([0.0, 0, 1, 1]), np.array([0, 1, 0, 1])
+    weights = 1000 * np.array([0.3, 0.7, share, 1 - share])
+    imputation = impute_levels(group[:, None], np.arange(4), weights, level, 2)
+    assert imputation.settled and not imputation.separated
+    assert_allclose(imputation.expected[:, 0], [0.3, 0.3, share, share], rtol=1e-6)
+
+
 def test_a_predictor_that_determines_the_level_is_no_failure():
     for seed in range(20, 40):
         rng = np.random.default_rng(seed)

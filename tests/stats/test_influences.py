@@ -170,6 +170,8 @@ def test_risks_and_the_baseline_at_zero_follow_by_the_delta_method(name):
     risk = pure_risk(hazards, np.tile(profile, (len(which), 1)), which)
     assert_close(risk.estimate, risks(truth.estimates))
     assert_close(risk.variance, by_delta_method(risks, truth).diagonal(axis1=1, axis2=2))
+    many = pure_risk(hazards, np.tile(profile, (5000 * len(which), 1)), np.tile(which, 5000))
+    assert_close(many.variance, np.tile(risk.variance, 5000))  # worked out in several blocks
     cross, own = baseline_covariance(hazards)
     assert_close(cross, by_delta_method(at_zero, truth)[:, :2, 2:])
     if own is not None:
