@@ -135,6 +135,12 @@ def phase_two_design(
         counts, codes, case, member, settings.poststratified, settings.bernoulli
     )
     if (own := cohort.get("own_weight2")) is None:
+        if settings.bernoulli and (m < n).any():
+            findings.warn(
+                "With 'sampling: bernoulli' and weights counted from the subcohort, intervals are "
+                "too wide. Give the known chances as 'weights: {probabilities: COLUMN}', or leave "
+                "'sampling' out if everyone in a stratum had the same chance."
+            )
         return design, counts
     own, drawn = cohort.sampled(own), ~case
     if (

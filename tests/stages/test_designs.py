@@ -144,6 +144,13 @@ def test_a_sample_file_is_refused_without_sound_sizes(keys, message):
     refused(message, sample_only(), **keys)
 
 
+def test_bernoulli_sampling_warns_unless_its_chances_are_given():
+    assert warned(run(sampling="bernoulli"), "intervals are too wide")
+    known = run(sample_only(), sampling="bernoulli", weights={"column": "weight2"})
+    assert not warned(known, "too wide")
+    assert not warned(run(), "too wide")
+
+
 def test_strata_without_members_or_with_one():
     frame = data()
     members = frame.index[(frame.W == 0) & (frame.subcohort == 1) & (frame.status == 0)]
