@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from casecohort_lib.config import Analysis, json_schema
-from casecohort_lib.config_file import load_config
+from casecohort_lib.config.keys import Analysis, json_schema
+from casecohort_lib.config.loading import load_config
+from casecohort_lib.config.settings import resolve, resolve_study
 from casecohort_lib.errors import InputError
-from casecohort_lib.settings import resolve, resolve_study
 
 ROOT = Path(__file__).parents[1]
 BASE = "data: cohort.csv\ntime: t\nstatus: s\nsubcohort: m\nformula: x\n"

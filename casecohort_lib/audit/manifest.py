@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 from casecohort_lib.audit.files import fingerprint, read_json
 from casecohort_lib.audit.folder import ResultsFolder, is_inside
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format, code_digest, versions
+from casecohort_lib.config.settings import Settings, resolve
 from casecohort_lib.errors import InputError
-from casecohort_lib.settings import Settings, resolve
 
 NAME = "manifest.json"
 PRIVATE_COPY = "published.json"

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format
 from casecohort_lib.errors import InputError
-from casecohort_lib.stages.tables import Table
+from casecohort_lib.study.tables import Table
 
 _KEY = b"casecohort"
 _LONG = 2_000

@@ -7,7 +7,7 @@ from casecohort_lib.audit.manifest import require_manifest, settings_of
 from casecohort_lib.audit.parquet import read_table
 from casecohort_lib.audit.store import Store
 from casecohort_lib.errors import InputError
-from casecohort_lib.stages.tables import Table
+from casecohort_lib.study.tables import Table
 
 
 class StoredResults:

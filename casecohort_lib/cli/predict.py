@@ -25,14 +25,14 @@ def predict(
     """Give the pure risk, with its interval, of each row of a new table."""
     from dataclasses import replace
 
+    from casecohort_lib.audit.csv_output import csv_bytes
     from casecohort_lib.audit.files import atomic
     from casecohort_lib.audit.parquet import write_table
     from casecohort_lib.audit.stored import StoredResults
-    from casecohort_lib.data.csv_output import csv_bytes
     from casecohort_lib.data.source import Source
     from casecohort_lib.stages import predict as stage
-    from casecohort_lib.stages.tables import Table
     from casecohort_lib.stages.validate import Opener
+    from casecohort_lib.study.tables import Table
 
     target = options.new_file(output, (".csv", ".parquet"))
     stored = StoredResults(Path(results))

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from casecohort_lib.audit.folder import ResultsFolder
-from casecohort_lib.config_file import load_config
+from casecohort_lib.config.loading import load_config
+from casecohort_lib.config.settings import resolve_study
 from casecohort_lib.errors import InputError
 from casecohort_lib.pipeline.jobs import Project
-from casecohort_lib.settings import resolve_study
 
 DEFAULTS = ("config/config.yaml", "config.yaml")
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings, resolve
 from casecohort_lib.consortium.bundle import DESIGN_KEYS, MODEL_KEYS, Bundle, Estimate, Unit
 from casecohort_lib.consortium.compare import (
     Part,
@@ -18,11 +19,10 @@ from casecohort_lib.consortium.compare import (
 )
 from casecohort_lib.consortium.disclosure import FEWEST, STEP
 from casecohort_lib.consortium.meaning import TermKey, centred, term_keys
-from casecohort_lib.data.schemas import empty_frame
 from casecohort_lib.errors import Findings, counted, listed, quoted
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.settings import Settings, resolve
 from casecohort_lib.stages.pool import pooled_table
+from casecohort_lib.study.schemas import empty_frame
 
 _NO_LEVEL = "nobody in its sample has this level"
 _NO_ANALYSIS = "its bundle lacks this analysis"

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
+from casecohort_lib.config.settings import Settings, resolve
 from casecohort_lib.consortium.bundle import Bundle, SharedAnalysis, Unit
 from casecohort_lib.consortium.meaning import block_keys, factor_key, site_bound, spelling
-from casecohort_lib.data.matching import flag
-from casecohort_lib.data.model import Model
+from casecohort_lib.data.label_matching import flag
 from casecohort_lib.errors import Findings, listed, quoted
-from casecohort_lib.settings import Settings, resolve
+from casecohort_lib.formula.model import Model
 from casecohort_lib.stages.validate.subjects import origin_column, subset_condition
 
 K = TypeVar("K", bound=Hashable)

@@ -8,6 +8,7 @@ import pandas as pd
 from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
 from casecohort_lib.audit.stored import StoredResults
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import (
     SHARED_KEYS,
     Bundle,
@@ -25,14 +26,13 @@ from casecohort_lib.consortium.disclosure import (
     shared_counts,
 )
 from casecohort_lib.consortium.meaning import site_bound
-from casecohort_lib.data.variables import rekeyed
+from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.people import from_profiles
-from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stages.validate.subjects import subset_condition
 from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.tables import Table, Tables
 
 NEEDS = ("cohort", "strata", "coefficients", "estimates", "covariance")
 _NO_FIT = "the model could not be fitted, for a reason given in the site's own report"

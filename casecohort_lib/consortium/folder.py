@@ -8,19 +8,19 @@ from pathlib import Path
 import pandas as pd
 
 from casecohort_lib.audit import history
+from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import json_bytes
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.manifest import NAME, PRIVATE_COPY, build_manifest, last_complete
 from casecohort_lib.audit.parquet import write_artifact
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store
-from casecohort_lib.data.csv_output import csv_bytes
-from casecohort_lib.data.schemas import conform
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
 from casecohort_lib.report.text import study_text
-from casecohort_lib.stages.tables import Table
+from casecohort_lib.study.schemas import conform
+from casecohort_lib.study.tables import Table
 
 
 def write_pooled(

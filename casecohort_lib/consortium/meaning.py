@@ -3,8 +3,8 @@
 import ast
 from typing import TypeAlias
 
-from casecohort_lib.data.model import Factor, Model
-from casecohort_lib.data.syntax import FUNCTIONS, Expression, function_name, parse_expression
+from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name, parse_expression
 
 TermKey: TypeAlias = frozenset[tuple[str, str, bool]]
 

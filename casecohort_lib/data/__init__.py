@@ -1,1 +1,1 @@
-"""Files, value spellings, schemas and formulas."""
+"""The user's data: `readers` turn a file into cells, and `values` cells into typed columns."""

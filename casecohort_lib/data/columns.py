@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import Cells, from_series, with_gaps
-from casecohort_lib.data.headers import Headers
+from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.storage import Cells, from_series, with_gaps
 from casecohort_lib.errors import Findings, listed
 
 

@@ -13,6 +13,7 @@ class Source:
     separator: str | None = None
     decimal: str | None = None
     date_format: str | None = None
+    below_limit: str | None = None  # what becomes of a laboratory value such as <0.2
     missing_values: tuple[str, ...] = ()
     id: str | None = None  # a joined file's own name for the identifier
     join: tuple["Source", ...] = ()

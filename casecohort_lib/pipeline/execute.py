@@ -8,18 +8,18 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import digest, stamp
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifact
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
-from casecohort_lib.data.csv_output import csv_bytes
-from casecohort_lib.data.schemas import conform, empty_frame
 from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location, moved
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.text import study_text
 from casecohort_lib.stages.apply import apply, blas
-from casecohort_lib.stages.tables import Table
 from casecohort_lib.stages.validate import Opener
+from casecohort_lib.study.schemas import conform, empty_frame
+from casecohort_lib.study.tables import Table
 
 Made: TypeAlias = dict[str, Table | bytes]
 

@@ -10,9 +10,9 @@ from casecohort_lib.audit.files import at_home, digest, fingerprint
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store, is_summary
+from casecohort_lib.config.settings import Settings, Study
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import InputError
-from casecohort_lib.settings import Settings, Study
 from casecohort_lib.stages.graph import AGGREGATES, Stage, stages_of
 
 STAGED = f"{PRIVATE}/staged"

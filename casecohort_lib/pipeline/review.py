@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, counted
 from casecohort_lib.pipeline.jobs import Project, moved
-from casecohort_lib.settings import Settings
 from casecohort_lib.stages.apply import apply
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.fitted import check_intervals
 from casecohort_lib.stages.graph import stages_of
-from casecohort_lib.stages.people import from_profiles
-from casecohort_lib.stages.tables import Table
 from casecohort_lib.stages.validate import Opener, inspect
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.fitted import check_intervals
+from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.tables import Table
 
 
 def review(project: Project, settings: Settings) -> tuple[Findings, str]:

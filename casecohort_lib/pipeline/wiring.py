@@ -19,13 +19,13 @@ from snakemake.utils import update_config
 from casecohort_lib.audit.files import at_home
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.history import newly_set_aside
-from casecohort_lib.config_file import load_config, plain
+from casecohort_lib.config.loading import load_config, plain
+from casecohort_lib.config.settings import resolve_study
 from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure, noting_failure
 from casecohort_lib.pipeline.jobs import HANDOVER, STAGED, Job, Project, location
 from casecohort_lib.pipeline.plan import PUBLISH, Plan, make_plan
-from casecohort_lib.settings import resolve_study
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 _WILDCARD = "[{}<>]"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from casecohort_lib.settings import Settings
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.stages.graph import AGGREGATES
-from casecohort_lib.stages.tables import Tables
+from casecohort_lib.study.tables import Tables
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from casecohort_lib.data.variables import rekeyed
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import listed
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.grids import alike, names, rows_of
 from casecohort_lib.report.numbers import level
 from casecohort_lib.report.parts import Items, Part, Prose
 from casecohort_lib.report.references import REFERENCES
-from casecohort_lib.settings import Settings
 
 
 def methods(content: StudyContent) -> list[Part]:
@@ -172,7 +172,7 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
     if "covariates" in analysis.tables:
         used = list(analysis.tables["covariates"]["covariate"].unique())
     else:
-        from casecohort_lib.data.formula import parse_formula
+        from casecohort_lib.formula.terms import parse_formula
 
         used = list(parse_formula(settings.formula, "formula").columns)
     return [

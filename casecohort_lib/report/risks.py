@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.canvas import STYLES
 from casecohort_lib.report.content import AnalysisContent
@@ -18,7 +19,6 @@ from casecohort_lib.report.grids import (
 from casecohort_lib.report.numbers import level, percent, period, significant
 from casecohort_lib.report.panels import MOST_PANELS, Panel, Series, curve_plot
 from casecohort_lib.report.parts import Cell, Part, Picture, Prose
-from casecohort_lib.settings import Settings
 
 # More would be matched sets or the like: too many to read, and perhaps named after people.
 _MOST_BASELINES = 30

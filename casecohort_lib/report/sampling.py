@@ -5,11 +5,11 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.grids import ABSENT, Column, Row, names, rows_of, side_by_side, stacked
 from casecohort_lib.report.numbers import count, percent, significant
 from casecohort_lib.report.parts import Cell, Cells, Part
-from casecohort_lib.settings import Settings
 
 _MOST_STRATA = 60
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import json_bytes
 from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.audit.software import FORMAT_VERSION, code_digest, versions
-from casecohort_lib.data.csv_output import csv_bytes
 from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.comparison import compare
 from casecohort_lib.simulation.figure import efficiency_svg

@@ -6,10 +6,10 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import EstimationError, Findings, InputError
-from casecohort_lib.settings import Settings
 from casecohort_lib.stages.graph import Stage
-from casecohort_lib.stages.tables import Table, Tables, stack_groups
+from casecohort_lib.study.tables import Table, Tables, stack_groups
 
 if TYPE_CHECKING:
     from casecohort_lib.stages.validate import Opener

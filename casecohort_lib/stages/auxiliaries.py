@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib import limits
-from casecohort_lib.data.model import block
-from casecohort_lib.data.variables import Category
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.outcomes import chosen, convergence, heed_cox, heed_raking
-from casecohort_lib.stages.tables import Table, Tables
+from casecohort_lib.formula.model import block
 from casecohort_lib.stages.weigh import design_of
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.auxiliaries import Step, construct
@@ -20,6 +17,9 @@ from casecohort_lib.stats.raking import RakingOutcome
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.weights import Design
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.outcomes import chosen, convergence, heed_cox, heed_raking
+from casecohort_lib.study.tables import Table, Tables
 
 _SOLVERS = {
     "imputed cohort": "Cox model of the imputed cohort",

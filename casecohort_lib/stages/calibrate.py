@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, counted, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.outcomes import chosen, convergence, heed_raking
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stages.weigh import design_of
 from casecohort_lib.stats.raking import Auxiliaries, Calibration, RakingOutcome, rake
 from casecohort_lib.stats.weights import Design
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.outcomes import chosen, convergence, heed_raking
+from casecohort_lib.study.tables import Table, Tables, text
 
 _EXTREME = 5  # a weight multiplied or divided by more than this
 _QUANTILES = {"lowest": 0, "p05": 0.05, "median": 0.5, "p95": 0.95, "highest": 1}

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.fitted import Fitted
-from casecohort_lib.stages.outcomes import chosen
-from casecohort_lib.stages.people import from_profiles
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stages.variance import root
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.risk import log_interval
 from casecohort_lib.stats.variance import design_based
+from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.outcomes import chosen
+from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.tables import Table, Tables, text
 
 _POINTS = 50
 _CELLS = 2_000_000  # subjects × grid times held at once

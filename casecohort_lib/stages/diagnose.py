@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.data.model import block
-from casecohort_lib.data.variables import Category
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
+from casecohort_lib.formula.model import block
 from casecohort_lib.stages.fit import fit_of, sample_of
-from casecohort_lib.stages.outcomes import chosen
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stages.variance import two_sided
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.proportional import binned_residuals, time_trend_scores
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.outcomes import chosen
+from casecohort_lib.study.tables import Table, Tables, text
 
 _FEWEST = 5  # the mean of fewer people could give one of them away
 

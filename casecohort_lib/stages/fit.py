@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import EstimationError, Findings, counted, quoted
-from casecohort_lib.settings import Settings
 from casecohort_lib.stages.calibrate import calibration_of
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.outcomes import convergence, heed_cox, reasons
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stages.weigh import design_of
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
 from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.outcomes import convergence, heed_cox, reasons
+from casecohort_lib.study.tables import Table, Tables, text
 
 
 def fit(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:

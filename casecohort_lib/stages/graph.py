@@ -5,7 +5,7 @@ This imports no stage, so that planning a run does not wait for the numerical li
 
 from dataclasses import dataclass
 
-from casecohort_lib.settings import Settings
+from casecohort_lib.config.settings import Settings
 
 
 @dataclass(frozen=True)

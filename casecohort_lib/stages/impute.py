@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib import limits
-from casecohort_lib.data.model import Factor, Model, block
-from casecohort_lib.data.variables import Category, Variable, is_missing
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import Category, Variable, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.tables import Table, Tables
+from casecohort_lib.formula.model import Factor, Model, block
 from casecohort_lib.stages.weigh import design_of
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.imputation import impute_levels, impute_linear
 from casecohort_lib.stats.weights import Design
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.tables import Table, Tables
 
 _FITS: dict[str, type] = {
     **dict.fromkeys(["factor", "model", "predictors"], str),

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
 from casecohort_lib.stages.fit import fit_of, sample_of
-from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.influence import Influences
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.tables import Table, Tables
 
 
 def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:

@@ -6,10 +6,10 @@ from dataclasses import asdict, fields
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stats import pooling
+from casecohort_lib.study.tables import Table, Tables
 
 
 def pool(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:

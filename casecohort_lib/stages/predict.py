@@ -6,20 +6,20 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.data import values
-from casecohort_lib.data.headers import Headers
-from casecohort_lib.data.variables import Category
+from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.fitted import Fitted, check_intervals
-from casecohort_lib.stages.people import columns_needed, from_sheet, translate
-from casecohort_lib.stages.tables import Tables
 from casecohort_lib.stages.validate import Opener
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stages.variance import root
 from casecohort_lib.stats.risk import log_interval
 from casecohort_lib.stats.variance import design_based
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.fitted import Fitted, check_intervals
+from casecohort_lib.study.people import columns_needed, from_sheet, translate
+from casecohort_lib.study.tables import Tables
 
 NEEDS = (
     *("cohort", "design_weights", "strata", "auxiliaries", "calibrated_weights"),

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, InputError, counted, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stages.variance import root, wald
 from casecohort_lib.stats.pooling import benjamini_hochberg
+from casecohort_lib.study.tables import Table, Tables, text
 
 
 def scan(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:

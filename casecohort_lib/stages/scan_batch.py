@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from casecohort_lib.data.formula import parse_formula
-from casecohort_lib.data.model import Model
-from casecohort_lib.data.variables import Category, Variable, is_missing
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import Category, Variable, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError
-from casecohort_lib.settings import Settings
+from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.stages.auxiliaries import built_auxiliaries, own_auxiliaries
 from casecohort_lib.stages.calibrate import raked
-from casecohort_lib.stages.cohort import EXPOSURE, Cohort
 from casecohort_lib.stages.diagnose import weighted_sd
 from casecohort_lib.stages.fit import fitted
 from casecohort_lib.stages.impute import imputed_covariates
-from casecohort_lib.stages.tables import Table, Tables
 from casecohort_lib.stages.weigh import design_of, phase_two_design, with_losses
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
@@ -28,6 +26,8 @@ from casecohort_lib.stats.raking import Auxiliaries
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.variance import design_based
+from casecohort_lib.study.cohort import EXPOSURE, Cohort
+from casecohort_lib.study.tables import Table, Tables
 
 _COLUMNS: dict[str, type] = {
     **dict.fromkeys(["exposure", "term", "family"], str),

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from casecohort_lib import limits
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, InputError, quoted
-from casecohort_lib.settings import Settings
 from casecohort_lib.stages.fit import reachable
-from casecohort_lib.stages.fitted import Fitted, check_intervals
-from casecohort_lib.stages.outcomes import chosen
-from casecohort_lib.stages.people import from_profiles
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.hazard import Hazards
 from casecohort_lib.stats.risk import (
@@ -23,6 +19,10 @@ from casecohort_lib.stats.risk import (
     normal_quantile,
 )
 from casecohort_lib.stats.variance import COMPONENTS, design_based
+from casecohort_lib.study.fitted import Fitted, check_intervals
+from casecohort_lib.study.outcomes import chosen
+from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.tables import Table, Tables, text
 
 _NO_VARIANCE = 1e-16  # of a log hazard ratio over its covariate's range
 

@@ -4,13 +4,13 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from casecohort_lib.data.variables import Category, compact, is_missing
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.values.variables import Category, compact, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
-from casecohort_lib.stages.tables import Table, Tables, text
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.weights import Design, StratumCounts, varying_strata
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.tables import Table, Tables, text
 
 
 def weigh(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:

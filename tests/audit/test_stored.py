@@ -9,7 +9,7 @@ import pytest
 from casecohort_lib.audit import parquet
 from casecohort_lib.audit.software import FORMAT_VERSION
 from casecohort_lib.errors import InputError
-from casecohort_lib.stages.tables import Table
+from casecohort_lib.study.tables import Table
 from tests.workflow.harness import Study
 
 PREDICT = ["predict", "results", "people.csv", "--output", "again.csv"]

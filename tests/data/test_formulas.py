@@ -9,10 +9,10 @@ from formulaic import model_matrix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from casecohort_lib.data.formula import parse_formula
-from casecohort_lib.data.model import Model
-from casecohort_lib.data.variables import Category
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.terms import parse_formula
 
 RANDOM = np.random.default_rng(1)
 FRAME = pd.DataFrame(

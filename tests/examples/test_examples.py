@@ -9,7 +9,7 @@ import pytest
 from casecohort_lib import analyze, shipped
 from casecohort_lib.cli.check import check
 from casecohort_lib.cli.init import init
-from casecohort_lib.config_file import load_config
+from casecohort_lib.config.loading import load_config
 from casecohort_lib.errors import InputError
 from casecohort_lib.examples import consortium, golestan
 

@@ -4,10 +4,10 @@ import re
 
 import pytest
 
+from casecohort_lib.config.settings import resolve
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import methods, paragraph
 from casecohort_lib.report.references import REFERENCES
-from casecohort_lib.settings import resolve
 from tests.report import studies
 from tests.report.studies import BASE, IMPUTE, RISK, study
 

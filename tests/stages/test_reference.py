@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from casecohort_lib import analyze
-from casecohort_lib.config_file import load_config
-from casecohort_lib.data.schemas import conform
-from casecohort_lib.settings import resolve
+from casecohort_lib.config.loading import load_config
+from casecohort_lib.config.settings import resolve
 from casecohort_lib.stages.graph import stages_of
+from casecohort_lib.study.schemas import conform
 from tests.stages.studies import REFERENCE, data
 
 CASES = [

@@ -8,10 +8,10 @@ import snakemake.cli
 
 import casecohort_lib.cli
 from casecohort_lib.audit import software
-from casecohort_lib.data.schemas import conform
 from casecohort_lib.pipeline import execute, wiring  # noqa: F401
 from casecohort_lib.report import page
 from casecohort_lib.report.content import StudyContent
+from casecohort_lib.study.schemas import conform
 from tests.workflow.harness import CONFIG, cohort
 
 COMMANDS = {"casecohort": casecohort_lib.cli.main, "snakemake": snakemake.cli.main}

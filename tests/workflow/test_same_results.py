@@ -8,7 +8,7 @@ import pandas as pd
 
 from casecohort_lib import analyze
 from casecohort_lib.audit.parquet import read_table
-from casecohort_lib.config_file import load_config
+from casecohort_lib.config.loading import load_config
 from casecohort_lib.shipped import ROOT, SNAKEFILE
 from tests.workflow.harness import CALIBRATION, CASECOHORT, SNAKEMAKE, Study
 

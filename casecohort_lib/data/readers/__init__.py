@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.columns import Column, Sheet, Spelling
-from casecohort_lib.data.headers import Headers
 from casecohort_lib.data.readers.base import Reader, file_name, reading
 from casecohort_lib.data.readers.formats import open_reader
 from casecohort_lib.data.readers.join import line_up

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from casecohort_lib import limits
-from casecohort_lib.data.cells import Cells
-from casecohort_lib.data.matching import match_label
+from casecohort_lib.data.label_matching import match_label
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import Cells
 from casecohort_lib.errors import CaseCohortError, Findings, InputError, counted, quoted
 
 

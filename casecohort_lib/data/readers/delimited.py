@@ -19,9 +19,7 @@ from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
 from casecohort_lib import limits
-from casecohort_lib.data.cells import strings, to_numpy
 from casecohort_lib.data.columns import rows_in_words
-from casecohort_lib.data.numerals import decimal_marks
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
 from casecohort_lib.data.readers.gather import Gatherer
@@ -33,6 +31,8 @@ from casecohort_lib.data.readers.layout import (
     split,
 )
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import strings, to_numpy
+from casecohort_lib.data.values.numerals import decimal_marks
 from casecohort_lib.errors import Findings, InputError, counted
 
 _HEAD_BYTES = 1 << 18

@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 
 from casecohort_lib import limits
-from casecohort_lib.data.cells import cell_text, from_objects
 from casecohort_lib.data.columns import rows_in_words
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_expansion, choose_sheet, file_name
 from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header, report_totals
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import cell_text, from_objects
 from casecohort_lib.errors import Findings, InputError
 
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')

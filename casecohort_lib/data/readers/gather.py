@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from casecohort_lib.data.cells import Cells, Text, strings, to_numpy
+from casecohort_lib.data.storage import Cells, Text, strings, to_numpy
 
 _TRIAL_ROWS = 2_000
 _GAPS = ("", "NA", ".", "NaN", "N/A")

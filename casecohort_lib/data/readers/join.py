@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import to_numpy
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.identity import identifiers
+from casecohort_lib.data.storage import to_numpy
+from casecohort_lib.data.values.ids import identifiers
 from casecohort_lib.errors import Findings, counted, quoted
 
 

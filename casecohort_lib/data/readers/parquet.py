@@ -6,10 +6,10 @@ from typing import Any
 import pyarrow as pa
 
 from casecohort_lib import limits
-from casecohort_lib.data.cells import Cells, from_arrow
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_expansion, check_size, file_name
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import Cells, from_arrow
 from casecohort_lib.errors import Findings
 
 

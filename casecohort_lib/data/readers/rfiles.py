@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from casecohort_lib.data.cells import (
+from casecohort_lib.data.readers import streams
+from casecohort_lib.data.readers.base import Table, check_size, choose_sheet, file_name
+from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import (
     Cells,
     Text,
     cell_text,
@@ -20,9 +23,6 @@ from casecohort_lib.data.cells import (
     from_arrow,
     strings,
 )
-from casecohort_lib.data.readers import streams
-from casecohort_lib.data.readers.base import Table, check_size, choose_sheet, file_name
-from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # how R marks a string's encoding

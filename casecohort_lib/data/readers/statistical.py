@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import Cells, cell_text, dates_since, from_objects
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import Cells, cell_text, dates_since, from_objects
 from casecohort_lib.errors import Findings, InputError
 
 _DAY = 86_400

@@ -9,16 +9,13 @@ import pandas as pd
 import pyarrow as pa
 
 from casecohort_lib import limits
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Sheet, from_frame
 from casecohort_lib.data.readers import read_names, read_sheet
-from casecohort_lib.data.schemas import conform
 from casecohort_lib.data.source import Source
-from casecohort_lib.data.variables import Category, Variable
+from casecohort_lib.data.values.variables import Category, Variable
 from casecohort_lib.errors import Findings, quoted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import EXPOSURE
-from casecohort_lib.stages.tables import Table, stack_groups, text
 from casecohort_lib.stages.validate.covariates import (
     Covariates,
     Wanted,
@@ -34,6 +31,9 @@ from casecohort_lib.stages.validate.subjects import (
     subset_condition,
 )
 from casecohort_lib.stats.arrays import Bools, Ints
+from casecohort_lib.study.cohort import EXPOSURE
+from casecohort_lib.study.schemas import conform
+from casecohort_lib.study.tables import Table, stack_groups, text
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.formula import Formula, parse_formula
-from casecohort_lib.data.model import Model, check_finite
-from casecohort_lib.data.variables import Category, Variable, category_of, is_missing, rekeyed
+from casecohort_lib.data.values.variables import (
+    Category,
+    Variable,
+    category_of,
+    is_missing,
+    rekeyed,
+)
 from casecohort_lib.errors import Findings, InputError, quoted, suggestion
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import EXPOSURE
+from casecohort_lib.formula.model import Model, check_finite
+from casecohort_lib.formula.terms import Formula, parse_formula
 from casecohort_lib.stages.validate.reading import Reading, spread
 from casecohort_lib.stats.arrays import Bools, Ints
+from casecohort_lib.study.cohort import EXPOSURE
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.columns import Column, Sheet
-from casecohort_lib.data.headers import Headers
-from casecohort_lib.data.model import Locate
-from casecohort_lib.data.syntax import Expression
-from casecohort_lib.data.variables import (
+from casecohort_lib.data.values.variables import (
     Category,
     Variable,
     category_of,
@@ -18,6 +16,8 @@ from casecohort_lib.data.variables import (
     variable_of,
 )
 from casecohort_lib.errors import Findings, counted, suggestion
+from casecohort_lib.formula.model import Locate
+from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
 V = TypeVar("V", Floats, Category, Variable)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.data import values
-from casecohort_lib.data.matching import match_labels
-from casecohort_lib.data.variables import Category
+from casecohort_lib.data.label_matching import match_labels
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted, suggestion
-from casecohort_lib.settings import Settings
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.weights import StratumCounts, varying_strata

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.dates import unambiguous_date
-from casecohort_lib.data.expressions import evaluate
-from casecohort_lib.data.syntax import Expression, parse_expression
-from casecohort_lib.data.variables import Category, Variable, category_of, is_missing
-from casecohort_lib.data.words import present
+from casecohort_lib.data.values.dates import unambiguous_date
+from casecohort_lib.data.values.missing import present
+from casecohort_lib.data.values.variables import Category, Variable, category_of, is_missing
 from casecohort_lib.errors import Findings, InputError, counted
-from casecohort_lib.settings import Settings
+from casecohort_lib.formula.expressions import evaluate
+from casecohort_lib.formula.syntax import Expression, parse_expression
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.risk_sets import just_after

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import to_numpy
 from casecohort_lib.data.columns import Spelling
-from casecohort_lib.data.words import matches
+from casecohort_lib.data.storage import to_numpy
+from casecohort_lib.data.values.missing import matches
 
 _SIGN = "[+−-]?"
 _EXPONENT = "([eE][+−-]?[0-9]+)?"

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib import limits
-from casecohort_lib.data.expressions import evaluate
-from casecohort_lib.data.formula import Formula, Scoped
-from casecohort_lib.data.syntax import Expression, parse_expression
-from casecohort_lib.data.variables import Category, Variable, check_levels
+from casecohort_lib.data.values.variables import Category, Variable, check_levels
 from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.formula.expressions import evaluate
+from casecohort_lib.formula.syntax import Expression, parse_expression
+from casecohort_lib.formula.terms import Formula, Scoped
 from casecohort_lib.stats.arrays import Bools, Floats
 
 Locate = Callable[[Expression, Bools], str]

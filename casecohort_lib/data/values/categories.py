@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import Text, coded, strings
+from casecohort_lib.data.column_names import folded, tidy
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.headers import folded, tidy
-from casecohort_lib.data.matching import flag, match_labels, numeral
-from casecohort_lib.data.words import describe, or_list_as_missing, present, stored
+from casecohort_lib.data.label_matching import flag, match_labels, numeral
+from casecohort_lib.data.storage import Text, coded, strings
+from casecohort_lib.data.values.missing import describe, or_list_as_missing, present, stored
 from casecohort_lib.errors import Findings, counted, quoted, suggestion
 
 # No leading zeros, and not three decimals after a comma, which might be thousands.

@@ -7,14 +7,14 @@ import numpy as np
 
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Sheet
-from casecohort_lib.data.matching import flag, numeral
-from casecohort_lib.data.model import block, check_finite
-from casecohort_lib.data.variables import Category, Variable, category_of, combine, rekeyed
+from casecohort_lib.data.label_matching import flag, numeral
+from casecohort_lib.data.values.variables import Category, Variable, category_of, combine, rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
-from casecohort_lib.stages.cohort import Cohort
+from casecohort_lib.formula.model import block, check_finite
 from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stages.validate.sizes import match_strata
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.study.cohort import Cohort
 
 Where = Callable[[Bools], str]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.data.model import Model
-from casecohort_lib.data.variables import Category, Variable, compact
-from casecohort_lib.stages.tables import Table, Tables
+from casecohort_lib.data.values.variables import Category, Variable, compact
+from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
+from casecohort_lib.study.tables import Table, Tables
 
 EXPOSURE = "exposure"
 

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from casecohort_lib import limits
-from casecohort_lib.config import as_text
+from casecohort_lib.config.keys import as_text
 from casecohort_lib.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"

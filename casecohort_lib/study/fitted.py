@@ -4,17 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, counted
-from casecohort_lib.settings import Settings
-from casecohort_lib.stages.cohort import Cohort
 from casecohort_lib.stages.fit import beta_of, reachable, sample_of
 from casecohort_lib.stages.influence import influences_of
-from casecohort_lib.stages.people import People
-from casecohort_lib.stages.tables import Tables
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.hazard import Hazards, estimate_hazards
 from casecohort_lib.stats.risk import Positive, pure_risk
 from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.people import People
+from casecohort_lib.study.tables import Tables
 
 
 class Fitted:

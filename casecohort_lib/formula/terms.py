@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from casecohort_lib import limits
-from casecohort_lib.data.syntax import NAME, TEXT, Expression, parse_expression
 from casecohort_lib.errors import InputError, quoted
+from casecohort_lib.formula.syntax import NAME, TEXT, Expression, parse_expression
 
 _START = re.compile(
     rf"(?P<operator>%in%|\*\*|[-+*/:^()])|(?P<number>\d+(?![\w.]))|(?P<brace>\{{)"

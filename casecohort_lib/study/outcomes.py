@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib.errors import EstimationError, quoted
-from casecohort_lib.stages.tables import finite_or_none
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxOutcome
 from casecohort_lib.stats.raking import RakingOutcome
+from casecohort_lib.study.tables import finite_or_none
 
 _REASONS = {
     "constant": (

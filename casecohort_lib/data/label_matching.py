@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from decimal import Decimal
 
-from casecohort_lib.data.cells import cell_text
-from casecohort_lib.data.headers import folded, tidy
+from casecohort_lib.data.column_names import folded, tidy
+from casecohort_lib.data.storage import cell_text
 
 _NUMERAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _FLAG_WORDS = {"yes": True, "true": True, "no": False, "false": False}

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from casecohort_lib import limits
 from casecohort_lib.data import values
+from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.headers import Headers
-from casecohort_lib.data.matching import flag, match_labels, numeral
+from casecohort_lib.data.label_matching import flag, match_labels, numeral
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import Text, cell_text, number_text, strings, to_numpy
+from casecohort_lib.data.column_names import folded
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.headers import folded
-from casecohort_lib.data.matching import numeral
+from casecohort_lib.data.label_matching import numeral
+from casecohort_lib.data.storage import Text, cell_text, number_text, strings, to_numpy
 from casecohort_lib.errors import counted, quoted
 
 # SAS and Stata write their special missing values as .a to .z and ._

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from casecohort_lib.data.cells import cell_text, strings
+from casecohort_lib.data.storage import cell_text, strings
 
 _ROWS_AT_ONCE = 200_000
 _FORMULA = r"^([\s\p{Z}]*[=+\-@＝＋－＠]|[\t\r\n])"

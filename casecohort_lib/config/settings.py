@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any, Literal, cast
 
 from casecohort_lib import limits
-from casecohort_lib.config import Analysis, Data, File, JoinedFile, as_text, parse_analysis
+from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, as_text, parse_analysis
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError, suggestion
 

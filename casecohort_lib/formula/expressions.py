@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from casecohort_lib.data import transforms
-from casecohort_lib.data.matching import flag, numeral
-from casecohort_lib.data.syntax import FUNCTIONS, Expression, function_name
-from casecohort_lib.data.variables import Category, Variable, category_of_numbers, is_missing
+from casecohort_lib.data.label_matching import flag, numeral
+from casecohort_lib.data.values.variables import Category, Variable, category_of_numbers, is_missing
 from casecohort_lib.errors import Findings, InputError, counted, quoted, suggestion
+from casecohort_lib.formula import transforms
+from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name
 from casecohort_lib.stats.arrays import Floats
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {

@@ -84,6 +84,7 @@ class File(_Section):
     separator: Text | None = None
     decimal: Literal[".", ","] | None = None
     date_format: Text | None = None
+    below_limit: Literal["half", "sqrt2", "limit"] | None = None
     missing_values: Annotated[
         list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(_as_list)
     ] = []

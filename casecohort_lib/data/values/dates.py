@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import DATE, Text, to_numpy
 from casecohort_lib.data.columns import Column
-from casecohort_lib.data.words import describe, or_list_as_missing, present, stored
+from casecohort_lib.data.storage import DATE, Text, to_numpy
+from casecohort_lib.data.values.missing import describe, or_list_as_missing, present, stored
 from casecohort_lib.errors import Findings
 
 DAYS_IN_YEAR = 365.25

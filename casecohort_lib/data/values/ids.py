@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from casecohort_lib.data.cells import LARGEST_EXACT_INTEGER, Text, to_numpy
 from casecohort_lib.data.columns import Column, Spelling
-from casecohort_lib.data.words import describe, present
+from casecohort_lib.data.storage import LARGEST_EXACT_INTEGER, Text, to_numpy
+from casecohort_lib.data.values.missing import describe, present
 from casecohort_lib.errors import Findings, counted
 
 

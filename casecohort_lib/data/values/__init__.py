@@ -10,20 +10,26 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from casecohort_lib.data.categories import events, flags, labels, value_labels
-from casecohort_lib.data.cells import Text
 from casecohort_lib.data.columns import Column, Spelling
-from casecohort_lib.data.dates import (
+from casecohort_lib.data.label_matching import flag, match_label, match_labels, numeral
+from casecohort_lib.data.storage import Text
+from casecohort_lib.data.values.categories import events, flags, labels, value_labels
+from casecohort_lib.data.values.dates import (
     DATE_SHAPE,
     DAYS_IN_YEAR,
     dates,
     formatted_date,
     unambiguous_date,
 )
-from casecohort_lib.data.identity import identifiers
-from casecohort_lib.data.matching import flag, match_label, match_labels, numeral
-from casecohort_lib.data.numerals import NUMBER, parse_numbers
-from casecohort_lib.data.words import describe, matches, or_list_as_missing, present, stored
+from casecohort_lib.data.values.ids import identifiers
+from casecohort_lib.data.values.missing import (
+    describe,
+    matches,
+    or_list_as_missing,
+    present,
+    stored,
+)
+from casecohort_lib.data.values.numerals import NUMBER, parse_numbers
 from casecohort_lib.errors import Findings, counted
 
 __all__ = [

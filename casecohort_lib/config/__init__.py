@@ -1,0 +1,1 @@
+"""The keys of a config, loading them, and which go together."""

@@ -1,0 +1,1 @@
+"""Formulas and conditions: their syntax, their transforms, and the model matrix."""

@@ -1,0 +1,1 @@
+"""What stages hand one another, and the steps that several of them share."""
