@@ -80,6 +80,7 @@ class _Section(BaseModel):
 class File(_Section):
     path: Annotated[str, BeforeValidator(as_text), Field(pattern=r"^[^\x00]+$")]
     sheet: str | int | None = None
+    catalog: Annotated[str, BeforeValidator(as_text), Field(pattern=r"^[^\x00]+$")] | None = None
     encoding: Text | None = None
     separator: Text | None = None
     decimal: Literal[".", ","] | None = None

@@ -35,6 +35,7 @@ class Column:
     spelling: Spelling = Spelling()
     code_labels: Mapping[str, str] = field(default_factory=dict)
     joined_to: "Column | None" = None  # the main file's identifiers
+    label: str | None = None  # the variable's label in a SAS, Stata, SPSS or R file
 
     def __len__(self) -> int:
         return len(self.row_numbers)

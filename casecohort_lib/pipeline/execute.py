@@ -13,7 +13,7 @@ from casecohort_lib.audit.files import digest, stamp
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifact
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.errors import InputError, listed
-from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location, moved
+from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.text import study_text
 from casecohort_lib.stages.apply import apply, blas
@@ -71,7 +71,7 @@ def _stage(project: Project, job: Job) -> Made:
     settings = project.analyses[job.analysis]
     if job.data:
         assert settings.source is not None
-        opener = Opener.of_source(moved(settings.source, project.path), settings.id)
+        opener = Opener.of_source(settings.source.moved(project.path), settings.id)
         tables = apply(job.stage, opener, settings)
     else:
         paths = zip(job.stage.needs, job.inputs, strict=True)

@@ -11,7 +11,6 @@ from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store, is_summary
 from casecohort_lib.config.settings import Settings, Study
-from casecohort_lib.data.source import Source
 from casecohort_lib.errors import InputError
 from casecohort_lib.stages.graph import AGGREGATES, Stage, stages_of
 
@@ -23,13 +22,6 @@ HANDOVER = "casecohort_run"
 def location(name: str) -> str:
     """Where a job puts an artifact. Summaries wait aside, so that all are published at once."""
     return f"{STAGED}/{name}" if is_summary(name) else name
-
-
-def moved(source: Source, path: Any) -> Source:
-    """The source with `path` applied to its own path and those of its joined files."""
-    return replace(
-        source, path=str(path(source.path)), join=tuple(moved(j, path) for j in source.join)
-    )
 
 
 @dataclass(frozen=True)
@@ -117,13 +109,13 @@ def is_aggregate(name: str) -> bool:
 
 def _files(settings: Settings) -> tuple[str, ...]:
     assert settings.source is not None
-    return (settings.source.path, *(joined.path for joined in settings.source.join))
+    return settings.source.paths()
 
 
 def _unplaced(settings: Settings) -> Settings:
     """Messages name a file without its folder, so the folder is no part of any result."""
     assert settings.source is not None
-    return replace(settings, source=moved(settings.source, lambda path: Path(path).name))
+    return replace(settings, source=settings.source.moved(lambda path: Path(path).name))
 
 
 def _reported(settings: Settings) -> dict[str, Any]:

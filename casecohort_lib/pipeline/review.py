@@ -4,7 +4,7 @@ import numpy as np
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, counted
-from casecohort_lib.pipeline.jobs import Project, moved
+from casecohort_lib.pipeline.jobs import Project
 from casecohort_lib.stages.apply import apply
 from casecohort_lib.stages.graph import stages_of
 from casecohort_lib.stages.validate import Opener, inspect
@@ -21,7 +21,7 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         findings.warn(notice)
     with findings.collecting():
         assert settings.source is not None
-        opener = Opener.of_source(moved(settings.source, project.path), settings.id)
+        opener = Opener.of_source(settings.source.moved(project.path), settings.id)
         tables = inspect(opener, settings, findings)
         clean = not findings.problems
         first = next(iter((tables["cohort"].groups() or {"": tables["cohort"]}).values()))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -220,3 +221,10 @@ def test_parquet_keeps_categories_and_long_integers(tmp_path):
     columns = read(tmp_path / "a.csv")
     assert list(values.labels(columns["grade"], Findings()).categories) == ["low", "high"]
     assert values.identifiers(columns["id"], Findings())[0] == str(2**60 + 1)
+
+
+@pytest.mark.parametrize("format", ["dta", "sav", "xport"])
+def test_a_variable_keeps_its_label(format, tmp_path):
+    frame, path = pd.DataFrame({"bmi": [21.5], "age": [50.0]}), tmp_path / "a"
+    getattr(pyreadstat, f"write_{format}")(frame, path, column_labels={"bmi": "Body mass index"})
+    assert [column.label for column in read(path).values()] == ["Body mass index", None]

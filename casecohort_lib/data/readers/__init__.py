@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.column_names import Headers, tidy
 from casecohort_lib.data.columns import Column, Sheet, Spelling
 from casecohort_lib.data.readers.base import Reader, file_name, reading
 from casecohort_lib.data.readers.formats import open_reader
@@ -98,8 +98,15 @@ class _Part:
         )
 
         def column(name: str, at: int) -> Column:
-            labels = table.code_labels.get(at, {})
-            return Column(name, self.file, table.cells[at], table.row_numbers, spelling, labels)
+            return Column(
+                name,
+                self.file,
+                table.cells[at],
+                table.row_numbers,
+                spelling,
+                table.code_labels.get(at, {}),
+                label=tidy(table.labels.get(at) or "") or None,
+            )
 
         people = None if id_position is None else column(self.id_name, id_position)
         columns = {name: column(name, at) for name, at in wanted.items()}

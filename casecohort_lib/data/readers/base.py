@@ -24,6 +24,7 @@ class Table:
     row_numbers: range | NDArray[np.int64]
     code_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
     usual_decimal: str | None = "."
+    labels: Mapping[int, str | None] = field(default_factory=dict)
 
 
 class Reader(Protocol):

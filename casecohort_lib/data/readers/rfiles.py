@@ -53,7 +53,7 @@ class RReader:
         check_size(self.file, 0, len(self.names))
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
-        cells, code_labels = {}, {}
+        cells, code_labels, labels = {}, {}, {}
         for at in positions:
             vector = self.frame.value[at]
             attributes = _attributes(vector)
@@ -65,6 +65,8 @@ class RReader:
                     "In R, make it a plain column."
                 )
             cells[at] = self._cells(vector, attributes)
+            if "label" in attributes and attributes["label"].info.type.name == "STR":
+                labels[at] = next(iter(self._texts(attributes["label"])), None)
             if "labels" in attributes and "names" in _attributes(attributes["labels"]):
                 codes = self._texts(attributes["labels"])
                 names = self._texts(_attributes(attributes["labels"])["names"])
@@ -74,7 +76,7 @@ class RReader:
             raise InputError(f"{self.file} holds columns of different lengths: it is damaged.")
         rows = lengths.pop()
         check_size(self.file, rows, len(positions))
-        return Table(cells, range(1, rows + 1), code_labels)
+        return Table(cells, range(1, rows + 1), code_labels, labels=labels)
 
     def _cells(self, vector: Any, attributes: dict[str, Any]) -> Cells:
         classes = self._classes(vector)

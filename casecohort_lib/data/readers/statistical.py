@@ -62,7 +62,8 @@ class StatisticalReader:
                 for code, label in metadata.variable_value_labels.get(name, {}).items()
                 if (text := cell_text(code))
             }
-        return Table(cells, range(1, rows + 1), code_labels)
+        labels = {at: metadata.column_names_to_labels.get(name) for at, name in names.items()}
+        return Table(cells, range(1, rows + 1), code_labels, labels=labels)
 
     def _check_transport_end(self) -> None:
         """A transport file does not count its rows, but ends in a whole one, padded with blanks."""
