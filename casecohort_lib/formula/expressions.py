@@ -160,15 +160,17 @@ class _Evaluation:
             if not options:
                 raise InputError(f"needs two values inside {name}(...).")
             return getattr(np, name)(numbers, self.number(options["other"]))
-        if name not in transforms.STATEFUL:
+        if name not in (*transforms.STATEFUL, "cut"):
             return numbers if name == "I" else getattr(np, name)(numbers)
         if not isinstance(numbers, np.ndarray):
             raise InputError(f"needs a column inside {name}(...).")
+        arguments = {key: self.constant(value) for key, value in options.items()}
+        if name == "cut":
+            return transforms.groups(numbers, arguments.get("breaks"), arguments.get("right", True))
         if name not in ("center", "scale") and not outermost:
             raise InputError(f"computes with {name}(...), which has several columns.")
         self.transforms += 1
         state = self.states.setdefault(f"{name} {self.transforms}", {})
-        arguments = {key: self.constant(value) for key, value in options.items()}
         beyond = (numbers < state.get("lower_bound", -np.inf)) | (
             numbers > state.get("upper_bound", np.inf)
         )

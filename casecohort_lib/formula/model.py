@@ -15,7 +15,7 @@ from casecohort_lib import limits
 from casecohort_lib.data.values.variables import Category, Variable, check_levels
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.formula.expressions import evaluate
-from casecohort_lib.formula.syntax import Expression, parse_expression
+from casecohort_lib.formula.syntax import Expression, function_name, parse_expression
 from casecohort_lib.formula.terms import Formula, Scoped
 from casecohort_lib.stats.arrays import Bools, Floats
 
@@ -81,6 +81,8 @@ class Model:
             except InputError as error:
                 findings.problem(f"'{key}': {name!r} {error}")
                 factors[name] = Factor(text, {}, None, [""])
+            else:
+                _check_margins(name, factors[name], formula, variables, key, findings)
         model = cls(factors, formula.scoped({name for name in factors if factors[name].levels}))
         width = sum(math.prod(len(model._choices(*f)) for f in each) for each in model.blocks)
         if width > limits.MODEL_COLUMNS:
@@ -174,7 +176,7 @@ def check_finite(
         bad = np.asarray(~np.isfinite(block(value)).all(axis=1))
     if bad.any():
         why = "a level that the model lacks"
-        if not isinstance(value, Category):
+        if not isinstance(value, Category) or _outer_function(expression) == "cut":
             why = "the log of zero or of a negative number, a division by zero or an overflow"
         findings.problem(
             f"'{key}': {expression.name()!r} has no value for {counted(int(bad.sum()), 'row')} "
@@ -193,6 +195,37 @@ def _check_size(
             f"'{key}': {expression.name()!r} is beyond ±{_HUGE:g} in "
             f"{counted(int(bad.sum()), 'row')} ({locate(expression, np.asarray(bad))}). If that is "
             "a code for a missing value, list it under data.missing_values; else rescale the term."
+        )
+
+
+def _outer_function(expression: Expression) -> str | None:
+    return function_name(expression.tree) if isinstance(expression.tree, ast.Call) else None
+
+
+def _check_margins(
+    name: str,
+    factor: Factor,
+    formula: Formula,
+    variables: Mapping[str, Variable],
+    key: str,
+    findings: Findings,
+) -> None:
+    """True and false are numbers here, and a category in R. That matters if a margin is absent."""
+    present = set(map(frozenset, ((), *formula.terms)))
+    terms = [t for t in formula.terms if name in t and frozenset(t) - {name} not in present]
+    tree = factor.expression.tree
+    while isinstance(tree, ast.Call) and function_name(tree) == "I":
+        tree = tree.args[0]
+    if not terms or factor.levels or isinstance(tree, ast.BinOp):
+        return
+    if np.isin(block(factor.value(variables)), (0, 1)).all():
+        inner = name[2:-1] if _outer_function(factor.expression) == "I" else factor.text.strip()
+        inner = inner.strip("`") if inner.strip("`").isidentifier() else inner
+        others = ":".join(each for each in terms[0] if each != name)
+        findings.warn(
+            f"'{key}': in {':'.join(terms[0])!r}, {name!r} counts as 1 or 0, so {others!r} has no "
+            "effect where it is 0 or false. R gives TRUE and FALSE an effect each: for that, write "
+            f"C({inner}) in its place throughout. To keep this model, write I(1 * ({inner}))."
         )
 
 

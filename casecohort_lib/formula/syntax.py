@@ -20,6 +20,9 @@ FUNCTIONS: dict[str, tuple[str, ...]] = {
     "poly": ("degree", "raw"),
     "bs": ("df", "knots", "degree", "lower_bound", "upper_bound", "extrapolation"),
     **dict.fromkeys(["cr", "cs", "cc"], (*_BOUNDS, "constraints", "extrapolation")),
+    "ns": _BOUNDS,
+    "rcs": ("knots",),
+    "cut": ("breaks", "right"),
 }
 """Each function, with the names of its arguments after the first."""
 
@@ -27,7 +30,16 @@ _INSTEAD = {
     "strata": "Use the key 'baseline_strata'.",
     "factor": "Write C(x), or use the key 'categorical'.",
     "as.factor": "Write C(x), or use the key 'categorical'.",
-    "ns": "For a natural spline write cr(x, df=3).",
+    "Surv": "Give the right-hand side alone: 'time', 'status' and 'entry' name the outcome.",
+    "cluster": "Remove it: the variance already treats each 'id' as one person. Several rows for "
+    "a person need 'episodes: true'.",
+    "tt": "For an effect that changes with time, use the key 'periods'.",
+    "offset": "A model here has no offset.",
+    "frailty": "A model here has no random effect. For centres, use the key 'baseline_strata'.",
+    **dict.fromkeys(["pspline", "s"], "For a spline without a penalty write ns(x, df=3)."),
+    **dict.fromkeys(["ifelse", "as.numeric", "as.integer"], "I(x > 0) gives 1 or 0."),
+    "pmin": "Write minimum(x, 5).",
+    "pmax": "Write maximum(x, 0).",
     "c": "Write a list as [1, 2].",
     **dict.fromkeys(
         ["relevel", "contr.treatment", "Treatment"],
@@ -114,6 +126,8 @@ def parse_expression(text: str) -> Expression:
             return token[0]
         if _WORDS.get(name, name) in _KEYWORDS:
             return f" {_WORDS.get(name, name)} {after}"
+        if after == "=" and name == "Boundary.knots":
+            raise InputError("has Boundary.knots. Write lower_bound=..., upper_bound=... instead.")
         if after == "=" and name.isidentifier():
             return f" {name}="
         if after == "(":
@@ -162,5 +176,11 @@ def _check(node: ast.AST, functions: list[str], depth: int) -> None:
             hint = f" {_INSTEAD['relevel']}" if name == "C" else ""
             usage = f"{name}({', '.join(['x', *allowed])})"
             raise InputError(f"gives {name} arguments that it does not take. Write {usage}.{hint}")
+        if name == "cut" and any(
+            isinstance(each, ast.Name) for part in children[1:] for each in ast.walk(part)
+        ):
+            raise InputError(
+                "needs numbers as cut points. Leave out Inf and -Inf: the outer groups are open."
+            )
     for child in children:
         _check(child, functions, depth + 1)

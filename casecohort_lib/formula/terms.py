@@ -122,7 +122,11 @@ def _split(text: str, key: str, texts: dict[str, str]) -> list[str]:
             hint = "Put a column name with such characters in `backticks`."
             if text[position] == "~":
                 hint = "Give the right-hand side alone: 'time' and 'status' name the outcome."
+            elif text[position] in "<>=!&|":
+                hint = f"Put a condition inside I(...), as in I(bmi >= 30). {hint}"
             raise InputError(f"'{key}' has the character {text[position]!r} in its terms. {hint}")
+        if text.startswith("::", position):
+            raise InputError(f"'{key}' has '::'. Write a function without its package's name.")
         position = start.end()
         if start["operator"] or start["number"]:
             tokens.append(start[0])

@@ -1,30 +1,100 @@
-"""formulaic's splines, polynomials and centring, with what they learn kept as JSON values."""
+"""Splines, polynomials and centring, with what they learn kept as JSON values; and groups."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from casecohort_lib import limits
+from casecohort_lib.data.values.variables import Category, check_levels
 from casecohort_lib.errors import InputError
+from casecohort_lib.formula import splines
 from casecohort_lib.stats.arrays import Floats
 
-STATEFUL = ("center", "scale", "poly", "bs", "cr", "cs", "cc")
+STATEFUL = ("center", "scale", "poly", "bs", "cr", "cs", "cc", "ns", "rcs")
 _DEGREE = 20
 
 
 def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]) -> Floats:
     """An empty `state` is filled from these numbers. Rows that are not finite give NaN."""
-    from formulaic.transforms import TRANSFORMS
+    _check_arguments(name, arguments)
+    known = np.isfinite(numbers)
+    if not state and len(np.unique(numbers[known])) < 2:
+        raise InputError(f"applies {name} to a column that does not vary.")
+    transform = _natural if name in ("ns", "rcs") else _formulaic
+    columns = transform(name, numbers[known], arguments, state)
+    filled = np.full((len(numbers), *columns.shape[1:]), np.nan, order="F")
+    filled[known] = columns
+    return filled
 
-    knots = arguments.get("knots", [])
+
+def groups(numbers: Floats, breaks: object, right: object = True) -> Category:
+    """One more group than breaks, from the lowest. Numbers that are not finite are in none."""
+    if not isinstance(breaks, list) or not breaks:
+        raise InputError("needs a list of cut points, as in cut(x, [18.5, 25]).")
+    _check_increasing(breaks, "cut points")
+    check_levels(len(breaks) + 1, "is a category that")
+    if not isinstance(right, bool):
+        raise InputError("needs True or False for right.")
+    ends = pairwise(["-inf", *(f"{at:.15g}" for at in breaks), "inf"])
+    levels = [
+        f"{'(' if right or low == '-inf' else '['}{low}, "
+        f"{high}{']' if right and high != 'inf' else ')'}"
+        for low, high in ends
+    ]
+    codes = np.searchsorted(np.array(breaks, float), numbers, side="left" if right else "right")
+    return Category(np.where(np.isfinite(numbers), codes, -1), levels)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 1e308
+
+
+def _check_increasing(points: object, what: str, strictly: bool = True) -> None:
+    if not isinstance(points, list) or not all(map(_is_number, points)):
+        raise InputError(f"needs a list of numbers for {what}, such as [40, 60].")
+    if points != sorted(set(points) if strictly else points):
+        raise InputError(f"needs its {what} in increasing order.")
+
+
+def _check_arguments(name: str, arguments: dict[str, Any]) -> None:
     sizes = {"df": limits.MODEL_COLUMNS, "degree": _DEGREE}
     for key, most in sizes.items():
         if not isinstance(size := arguments.get(key, 1), int) or not 1 <= size <= most:
             raise InputError(f"needs a whole number from 1 to {most:,} for {key}.")
-    if not isinstance(knots, list) or not all(isinstance(knot, int | float) for knot in knots):
-        raise InputError("needs a list of numbers for knots, such as [40, 60].")
-    if knots != sorted(knots):
-        raise InputError("needs its knots in increasing order.")
+    knots = arguments.get("knots", [])
+    if name != "rcs" or not isinstance(knots, int):
+        _check_increasing(knots, "knots", strictly=name in ("ns", "rcs"))
+    for key in ("lower_bound", "upper_bound"):
+        if not _is_number(arguments.get(key, 0)):
+            raise InputError(f"needs a number for {key}.")
+    if name in ("cr", "cs") and arguments.get("df") == 1:
+        raise InputError("needs df=2 or more. With one it is a straight line: write x alone.")
+
+
+def _natural(
+    name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]
+) -> Floats:
+    if not state:
+        if name == "ns":
+            knots = splines.ns_knots(
+                numbers, arguments.get("df"), arguments.get("knots"), arguments
+            )
+        else:
+            knots = splines.rcs_knots(numbers, arguments.get("knots", 5))
+        # The straight tails are part of the fit, so only what lies beyond the data is extrapolated.
+        low, high = float(min(knots[0], numbers.min())), float(max(knots[-1], numbers.max()))
+        state.update(knots=knots.tolist(), lower_bound=low, upper_bound=high, first=1)
+    basis = splines.ns_basis if name == "ns" else splines.rcs_basis
+    return basis(numbers, np.array(state["knots"]))
+
+
+def _formulaic(
+    name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]
+) -> Floats:
+    from formulaic.transforms import TRANSFORMS
+
+    knots = arguments.get("knots", [])
     if name == "bs":
         arguments = {"extrapolation": "extend", **arguments}
     # Unconstrained, the cubic bases add up to 1, which the baseline hazard already holds. Without
@@ -33,12 +103,9 @@ def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str
     if anchored and "df" in arguments:
         arguments = {**arguments, "df": arguments["df"] + 1}
 
-    known = np.isfinite(numbers)
     learning = not state
-    if learning and len(np.unique(numbers[known])) < 2:
-        raise InputError(f"applies {name} to a column that does not vary.")
     working = {key: np.array(v) if isinstance(v, list) else v for key, v in state.items()}
-    given = numbers[known] if learning else np.where(known, numbers, state["middle"])
+    given = numbers if len(numbers) else np.array([state["middle"]])  # formulaic needs a row
     try:
         transform: Any = TRANSFORMS[name]
         result = transform(given, **arguments, _state=working)
@@ -54,11 +121,7 @@ def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str
         bounds = [state.get("lower_bound", -np.inf), state.get("upper_bound", np.inf)]
         if knots and not bounds[0] < knots[0] <= knots[-1] < bounds[1]:
             raise InputError("has a knot outside the range of the data, or of its bounds.")
-    else:
-        columns = columns[known]
-    filled = np.full((len(numbers), *columns.shape[1:]), np.nan, order="F")
-    filled[known] = columns
-    return filled
+    return columns[: len(numbers)]
 
 
 def _plain(value: Any) -> Any:

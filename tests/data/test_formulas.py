@@ -1,6 +1,8 @@
 """Formulas give formulaic's columns, and can hold nothing but data."""
 
 import contextlib
+import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ FRAME = pd.DataFrame(
         "k": RANDOM.integers(0, 3, 60),
         "a": pd.Categorical(RANDOM.choice(list("uvw"), 60)),
         "b": pd.Categorical(RANDOM.choice(["no", "yes"], 60)),
+        "ok": RANDOM.random(60) < 0.5,
     }
 ).assign(**{"âge vrai": lambda d: d.y * 20, "in.x": lambda d: d.x + 1, "class": lambda d: d.k})
 VARIABLES = {
@@ -32,8 +35,8 @@ VARIABLES = {
 }
 
 
-def matrix(text):
-    findings = Findings()
+def matrix(text, findings=None):
+    findings = findings or Findings()
     formula = parse_formula(text, "formula")
     if not set(formula.columns) <= set(VARIABLES):
         raise InputError("no such column")
@@ -89,6 +92,57 @@ def test_a_natural_spline_leaves_out_the_constant():
     assert np.linalg.matrix_rank(columns.assign(one=1)) == 4
 
 
+FROM_R = Path(__file__).parents[1] / "stats" / "from_r" / "splines.csv"
+R = {
+    name: np.array(numbers.split(), dtype=float)
+    for name, numbers in pd.read_csv(FROM_R).itertuples(index=False)
+}
+
+
+@pytest.mark.parametrize("text", [name for name in R if "(" in name])
+def test_natural_splines_are_rs_inside_and_beyond_the_data(text):
+    formula, findings = parse_formula(text, "formula"), Findings()
+    (column,) = formula.columns
+    model = Model.learn(formula, R, "formula", findings, lambda *_: "")
+    findings.raise_problems()
+    stored = Model.from_json(json.loads(json.dumps(model.to_json())))
+    expected = R[text].reshape(len(R["new"]), -1)
+    found = stored.matrix({column: np.r_[R["new"], np.nan]}, len(expected) + 1)
+    np.testing.assert_allclose(found[:-1], expected, rtol=1e-10, atol=1e-11)
+    assert np.isnan(found[-1]).all()
+    assert stored.names() == [f"{text}[{at + 1}]" for at in range(expected.shape[1])]
+
+
+def test_cut_closes_its_groups_on_the_stated_side():
+    right, left = matrix("cut(k, [0, 1])"), matrix("cut(k, [1, 1.5], right=FALSE)")
+    assert list(right) == ["cut(k, [0, 1])[T.(0, 1]]", "cut(k, [0, 1])[T.(1, inf)]"]
+    assert [name.split("[T.")[1] for name in left] == ["[1, 1.5)]", "[1.5, inf)]"]
+    for columns in (right, left):
+        np.testing.assert_array_equal(columns, np.c_[FRAME.k == 1, FRAME.k == 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "advised", "as_in_r"),
+    [
+        ("ok:x", "C(ok)", 2),
+        ("ok / b", "C(ok)", 3),
+        ("I(y >= 2):x", "C(y >= 2)", 2),
+        ("ok + x + y + ok:x:y", "C(ok)", 5),
+    ],
+)
+def test_a_logical_without_its_margin_warns_and_the_advice_works(text, advised, as_in_r):
+    findings, flag = Findings(), advised[2:-1]
+    ours = matrix(text, findings)
+    (warning,) = findings.warnings
+    assert f"write {advised} in its place" in warning
+    assert warning.endswith(f"write I(1 * ({flag})).")
+    quiet, written = Findings(), "ok" if flag == "ok" else f"I({flag})"
+    assert matrix(text.replace(written, advised), quiet).shape[1] == as_in_r == ours.shape[1] + 1
+    np.testing.assert_array_equal(matrix(text.replace(written, f"I(1 * ({flag}))"), quiet), ours)
+    matrix("ok * x * a + k:y", quiet)
+    assert not quiet.warnings
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -113,6 +167,29 @@ def test_a_natural_spline_leaves_out_the_constant():
         ("y ~ x", "right-hand side"),
         ("x + strata(a)", "baseline_strata"),
         ("C(a, contr.treatment('v'))", "reference first"),
+        ("Surv(y, k) ~ x", "right-hand side alone"),
+        ("x + cluster(k)", "Remove it.*'episodes: true'"),
+        ("x + tt(x)", "'periods'"),
+        ("x + (y >= 2)", r"inside I\(...\)"),
+        ("x + a == 'u'", r"inside I\(...\)"),
+        ("splines::ns(x, 3)", "without its package"),
+        ("cr(x, df=1)", "straight line"),
+        ("cs(x, 1)", "straight line"),
+        ("ns(x, 3, Boundary.knots=c(0, 1))", "lower_bound="),
+        ("ns(x, df=3, knots=[0])", "not both"),
+        ("ns(x, knots=[50])", "knot outside"),
+        ("ns(x, knots=[0, 0])", "increasing"),
+        ("ns(x, 2, lower_bound='a')", "a number for lower_bound"),
+        ("ns(x, 2, lower_bound=1, upper_bound=0)", "lower_bound below"),
+        ("ns(k, df=6)", "knots coincide"),
+        ("rcs(x, 2)", "from 3 to"),
+        ("rcs(x, [0, 1])", "from 3 to"),
+        ("rcs(k, 3)", "only 3 different values"),
+        ("cut(x, 4)", "list of cut points"),
+        ("cut(x, [1, 0])", "increasing"),
+        ("cut(x, [-Inf, 0, Inf])", "Leave out Inf"),
+        ("cut(x, [0], right='no')", "True or False"),
+        ("cut(log(k), [0.5])", "log of zero"),
         ("x y", "backticks"),
         ("2 * x", "inside I"),
         ("log(x", "never closed"),
@@ -154,7 +231,7 @@ PIECES = [
 @settings(max_examples=1500, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=7).map("".join),
-    st.sampled_from(["{}", "I({})", "x + bs(x, {})"]),
+    st.sampled_from(["{}", "I({})", "x + bs(x, {})", "ns(x, {})", "rcs(x, {})", "cut(x, {})"]),
 )
 def test_any_text_gives_finite_columns_or_a_clear_error(text, frame):
     with contextlib.suppress(InputError):
