@@ -12,8 +12,9 @@ from markupsafe import Markup
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.diagnostics import diagnostics
+from casecohort_lib.report.figures.files import saved
+from casecohort_lib.report.figures.names import printable
 from casecohort_lib.report.grids import alike, names
-from casecohort_lib.report.lettering import printable
 from casecohort_lib.report.methods import methods
 from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Items, Part, Picture
 from casecohort_lib.report.pools import pooled_results
@@ -42,6 +43,7 @@ def render_report(content: StudyContent) -> dict[str, bytes]:
     }
     figures = [part for parts in sections.values() for part in parts if isinstance(part, Picture)]
     files = _file_names(figure.name for figure in figures)
+    drawn = {name: saved(each.drawing, "svg") for name, each in zip(files, figures, strict=True)}
     warned = [analysis for analysis in analyses if analysis.warnings]
     distinct = {message for analysis in warned for message in analysis.warnings}
     overview = [_row(analysis, bool(content.sites)) for analysis in analyses]
@@ -53,8 +55,8 @@ def render_report(content: StudyContent) -> dict[str, bytes]:
         warned=listed(analysis.settings.name for analysis in warned),
         sections=[(_slug(title), title, parts) for title, parts in sections.items() if parts],
         files=files,
+        drawn=drawn,
     )
-    drawn = {name: figure.svg for name, figure in zip(files, figures, strict=True)}
     return {"report.html": page.encode(), **drawn}
 
 
@@ -124,7 +126,8 @@ def _inline(svg: bytes, number: int) -> Markup:
     assert size is not None
     text = f'<svg {size[0]} role="img" aria-labelledby="caption-{number}"{text[text.index(">") :]}'
     text = re.sub(r"<style.*?</style>", "", text, count=1, flags=re.DOTALL)
-    return Markup(re.sub(r'<(path id="|use xlink:href="#)', rf"<\g<1>f{number}", text))
+    text = re.sub(r'<g id="[^"]*"', "<g", text)
+    return Markup(re.sub(r'<[^>]*?( id="|href="#|url\(#)', rf"\g<0>f{number}", text))
 
 
 @cache

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+if TYPE_CHECKING:  # tables alone should not load matplotlib
+    from casecohort_lib.report.figures.files import Drawing
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Grid:
 class Picture:
     name: str  # from which its file's is made
     caption: str
-    svg: bytes
+    drawing: "Drawing"
     kind: ClassVar = "picture"
 
 
@@ -64,11 +67,11 @@ class Items:
 Part: TypeAlias = Grid | Picture | Prose | Items
 
 
-def pictures(name: str, caption: str, pages: Sequence[bytes]) -> list[Part]:
+def pictures(name: str, caption: str, pages: Sequence["Drawing"]) -> list[Part]:
     """One figure that runs over several pages."""
     if len(pages) == 1:
         return [Picture(name, caption, pages[0])]
     return [
-        Picture(name, f"{caption} Part {at} of {len(pages)}.", svg)
-        for at, svg in enumerate(pages, 1)
+        Picture(name, f"{caption} Part {at} of {len(pages)}.", page)
+        for at, page in enumerate(pages, 1)
     ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.forest import Line, Term, forest_plots
+from casecohort_lib.report.figures.forest import Forest, Line, Term
 from casecohort_lib.report.grids import Row, rows_of, stacked
 from casecohort_lib.report.numbers import count, p_value, ratios, significant
 from casecohort_lib.report.parts import Cell, Cells, Items, Part, pictures
@@ -91,7 +91,7 @@ def _forest(analysis: AnalysisContent, pools: Sequence[Row], groups: Sequence[Ro
         caption += f" With more than {_MOST_GROUPS} groups, single groups are not drawn."
     if len(terms) > most:
         caption += f" Not drawn: {counted(len(terms) - most, 'more term')}."
-    pages = forest_plots(terms[:most], [], ratio_heading([analysis]))
+    pages = Forest(terms[:most], [], ratio_heading([analysis])).pages()
     return pictures(f"pooled-{analysis.settings.name}", caption, pages)
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Hashable, Sequence
 
 from casecohort_lib.errors import counted
-from casecohort_lib.report.canvas import STYLES
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.figures.look import STYLES
+from casecohort_lib.report.figures.panels import MOST_PANELS, Panel, Residuals, Series
 from casecohort_lib.report.grids import Column, Row, alike, evenly, names, rows_of, side_by_side
 from casecohort_lib.report.numbers import p_value
-from casecohort_lib.report.panels import MOST_PANELS, Panel, Series, residual_plot
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
 from casecohort_lib.report.risks import time_label
 
@@ -87,5 +87,5 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     legend = list(styles)[: len(STYLES)]
     if len(legend) == 1 and analyses[0].settings.by is not None:
         caption += f" Only the group {legend[0]} has enough events."
-    svg = residual_plot(panels, legend, time_label(analyses[0].settings))
-    return Picture("residuals", caption, svg)
+    drawing = Residuals(panels, legend if len(legend) > 1 else [], time_label(analyses[0].settings))
+    return Picture("residuals", caption, drawing)

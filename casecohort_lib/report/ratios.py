@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Sequence
 
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.canvas import STYLES
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.forest import Line, Term, forest_plots
+from casecohort_lib.report.figures.forest import Forest, Line, Term
+from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.grids import Column, Row, evenly, first_keys, rows_of, side_by_side
 from casecohort_lib.report.numbers import level, p_value, ratios
 from casecohort_lib.report.parts import Cell, Cells, Part, pictures
@@ -76,5 +76,5 @@ def _forest(columns: Sequence[Column]) -> list[Part]:
         legend = [f"{a.settings.name} ({level(a.settings.confidence)} CI)" for a in analyses]
     if hidden:
         caption += f" Not drawn: {counted(hidden, 'more term')}."
-    pages = forest_plots(terms, legend if len(legend) > 1 else [], heading)
+    pages = Forest(terms, legend if len(legend) > 1 else [], heading).pages()
     return pictures("hazard-ratios", caption, pages)

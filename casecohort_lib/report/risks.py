@@ -4,8 +4,9 @@ from collections.abc import Hashable, Sequence
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.canvas import STYLES
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.figures.look import STYLES
+from casecohort_lib.report.figures.panels import MOST_PANELS, Curves, Panel, Series
 from casecohort_lib.report.grids import (
     Column,
     Row,
@@ -17,7 +18,6 @@ from casecohort_lib.report.grids import (
     with_interval,
 )
 from casecohort_lib.report.numbers import level, percent, period, significant
-from casecohort_lib.report.panels import MOST_PANELS, Panel, Series, curve_plot
 from casecohort_lib.report.parts import Cell, Part, Picture, Prose
 
 # More would be matched sets or the like: too many to read, and perhaps named after people.
@@ -151,5 +151,5 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     if omitted := [counted(many, what) for what, many in hidden.items() if many > 0]:
         caption += f" Not drawn: {listed(omitted)}, in each analysis's risk_curves.parquet."
     return Picture(
-        "risk-curves", caption, curve_plot(panels[:MOST_PANELS], drawn, time_label(settings))
+        "risk-curves", caption, Curves(panels[:MOST_PANELS], drawn, time_label(settings))
     )

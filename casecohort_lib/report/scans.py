@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.figures.volcano import Marker, Volcano
 from casecohort_lib.report.grids import Row, rows_of, stacked
 from casecohort_lib.report.numbers import count, p_value
 from casecohort_lib.report.parts import Cell, Part, Picture, Prose
 from casecohort_lib.report.ratios import ratio_cells, ratio_heading
-from casecohort_lib.report.volcano import Marker, volcano_plot
 
 _RATE = 0.05
 _TOP = 20
@@ -53,11 +53,11 @@ def _scan(analysis: AnalysisContent, rows: Sequence[Row]) -> list[Part]:
         points = [
             Marker(r["term"], r["estimate"], r["p_value"], r["q_value"] < _RATE) for r in tested
         ]
-        svg = volcano_plot(points, (f"q ≥ {_RATE}", f"q < {_RATE}"), f"Log hazard ratio per {unit}")
+        volcano = Volcano(points, (f"q ≥ {_RATE}", f"q < {_RATE}"), f"Log hazard ratio per {unit}")
         caption = f"Volcano plot of {settings.name}: a point for each term with a marker in it."
         if tested[0]["p_value"] < 1e-300:
             caption += " A p-value under 1e-300 is drawn at that value."
-        parts.append(Picture(f"volcano-{settings.name}", caption, svg))
+        parts.append(Picture(f"volcano-{settings.name}", caption, volcano))
     header = ["Marker", "Reason"]
     return parts + stacked(
         "Markers without a fit.", header, 2, [analysis], "scan", lambda _: failed, most=_TOP

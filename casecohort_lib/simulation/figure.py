@@ -1,10 +1,9 @@
 """The paper's Figure 1: each method's efficiency relative to the whole cohort, or to its rival."""
 
-import io
 import math
+from dataclasses import dataclass
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -21,35 +20,31 @@ _LABELS = ("β₁", "β₂", "β₃", "log risk\na", "log risk\nb", "log risk\nc
 _PANELS_ACROSS = 4
 
 
-def efficiency_figure(summary: pd.DataFrame) -> Figure:
+@dataclass(frozen=True)
+class Efficiency:
     """A panel for each scenario."""
-    table = summary[summary["statistic"] == "relative_efficiency"]
-    panels = list(table.groupby(SETTING, dropna=False, sort=False))
-    across = min(len(panels), _PANELS_ACROSS)
-    down = math.ceil(len(panels) / across)
-    figure = Figure(figsize=(3.3 + 3.7 * across, 1.3 + 2.7 * down), layout="constrained")
-    grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    for axes, (setting, cells) in zip(grid, panels, strict=False):
-        _draw_panel(axes, cells)
-        axes.set_title(_title(*setting), fontsize="medium")
-    for unused in grid[len(panels) :]:
-        unused.set_visible(False)
-    references = " or ".join(table["relative_to"].unique())
-    figure.supylabel(f"Efficiency relative to {references}", fontsize="medium")
-    figure.supxlabel(
-        f"Ratios of empirical variances, with {CONFIDENCE:.0%} Monte Carlo intervals",
-        fontsize="small",
-    )
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    return figure
 
+    summary: pd.DataFrame
 
-def efficiency_svg(summary: pd.DataFrame) -> bytes:
-    content = io.BytesIO()
-    # Without a fixed salt, the ids inside the file are random.
-    with matplotlib.rc_context({"svg.hashsalt": "casecohort"}):
-        efficiency_figure(summary).savefig(content, format="svg", metadata={"Date": None})
-    return content.getvalue()
+    def compose(self, figure: Figure) -> None:
+        table = self.summary[self.summary["statistic"] == "relative_efficiency"]
+        panels = list(table.groupby(SETTING, dropna=False, sort=False))
+        across = min(len(panels), _PANELS_ACROSS)
+        down = math.ceil(len(panels) / across)
+        figure.set_size_inches(3 + 3.3 * across, 1.2 + 2.4 * down)
+        grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+        for axes, (setting, cells) in zip(grid, panels, strict=False):
+            _draw_panel(axes, cells)
+            axes.set_title(_title(*setting))
+        for unused in grid[len(panels) :]:
+            unused.set_visible(False)
+        references = " or ".join(table["relative_to"].unique())
+        figure.supylabel(f"Efficiency relative to {references}")
+        figure.supxlabel(
+            f"Ratios of empirical variances, with {CONFIDENCE:.0%} Monte Carlo intervals",
+            fontsize="small",
+        )
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper")
 
 
 def _draw_panel(axes: Axes, cells: pd.DataFrame) -> None:
@@ -70,7 +65,6 @@ def _draw_panel(axes: Axes, cells: pd.DataFrame) -> None:
     axes.set_xticks(range(len(PARAMETERS)), _LABELS, fontsize="small")
     axes.set_xlim(-0.5, len(PARAMETERS) - 0.5)
     axes.grid(axis="y", color="0.9")
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _title(*setting: Any) -> str:

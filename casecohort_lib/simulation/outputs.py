@@ -8,9 +8,10 @@ from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import json_bytes
 from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.audit.software import FORMAT_VERSION, code_digest, versions
+from casecohort_lib.report.figures.files import saved
 from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.comparison import compare
-from casecohort_lib.simulation.figure import efficiency_svg
+from casecohort_lib.simulation.figure import Efficiency
 from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software
 from casecohort_lib.simulation.summary import count_failures, summarise
 
@@ -34,7 +35,7 @@ def write_outputs(plan: Plan, results: Path) -> None:
         "summary": csv_bytes(summary),
         "comparison": csv_bytes(compare(summary)),
         "failures": csv_bytes(pd.concat(failures, ignore_index=True)),
-        "figure": efficiency_svg(summary),
+        "figure": saved(Efficiency(summary), "svg"),
         "record": json_bytes(record),
     }
     check_software(plan.software)

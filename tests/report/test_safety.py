@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from casecohort_lib.report.lettering import shortened, width, wrapped
+from casecohort_lib.report.figures.names import shortened, width, wrapped
 from casecohort_lib.report.page import render_report
 from tests.report import studies
 from tests.report.studies import AWKWARD, Page, renamed, study, variant
@@ -35,7 +35,8 @@ def test_the_page_needs_nothing_but_itself(page):
     assert len(ids) == len(set(ids))
     links = {to for _, own in page.elements for key, to in own.items() if key.endswith("href")}
     assert links <= {"data:,", *(f"#{name}" for name in ids)}
-    assert not re.search(r"https?:|url\(|@import", page.html)
+    assert set(re.findall(r"url\((.*?)\)", page.html)) <= {f"#{name}" for name in ids}
+    assert not re.search(r"https?:|@import", page.html)
 
 
 def test_no_identifier_is_shown(page):
@@ -70,6 +71,6 @@ def test_bytes_ignore_the_clock_threads_and_matplotlib_settings(monkeypatch):
 
 @pytest.mark.parametrize("name", ["x" * 300 + "_7", "東京" * 100 + "_7", "many words " * 30 + "_7"])
 def test_a_long_name_fits_and_keeps_its_end(name):
-    lines = wrapped(name, 120)
-    assert len(lines) == 3 and max(map(width, lines)) <= 120.001
-    assert lines[-1].endswith("_7") and shortened(name, 120).endswith("_7")
+    lines = wrapped(name, 13)
+    assert len(lines) == 3 and max(map(width, lines)) <= 13
+    assert lines[-1].endswith("_7") and shortened(name, 13).endswith("_7")

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from casecohort_lib.simulation.batch import run_batch
 from casecohort_lib.simulation.comparison import compare, published, verdicts
-from casecohort_lib.simulation.figure import efficiency_figure
+from casecohort_lib.simulation.figure import Efficiency
 from casecohort_lib.simulation.scenarios import STUDIES, Scenario
 from casecohort_lib.simulation.summary import (
     CELL,
@@ -46,7 +47,8 @@ def test_a_replicate_depends_on_its_seed_and_number_alone(study: str) -> None:
     assert summary["value"].notna().all()
     theirs = published().query("study == @study and n == 5000 and K == 2 and p_y == 0.02")
     assert len(compare(summary)) == (66 if study == "extensions" else len(theirs))
-    drawn = [text.get_text() for text in efficiency_figure(summary).legends[0].get_texts()]
+    Efficiency(summary).compose(figure := Figure())
+    drawn = [text.get_text() for text in figure.legends[0].get_texts()]
     assert set(drawn) == set(both.methods[both.relative_to != ""])
 
 

@@ -1,0 +1,167 @@
+"""Forest plots of hazard ratios: analyses side by side, or groups above their pools."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from casecohort_lib.report.figures import look
+from casecohort_lib.report.figures.names import shortened, width, wrapped
+from casecohort_lib.report.numbers import ratios
+
+_ROW, _GAP = 4 / 3, 0.9  # in ems, which are also the units of the y axis
+_WIDEST_LABEL, _WIDEST_HEADING = 21, 48
+_TALLEST = 66  # leaves room for a caption on A4 and Letter
+_FURTHEST = math.log(1000)
+_WIDE = math.log(100)
+
+
+@dataclass(frozen=True)
+class Line:
+    """On the log scale. What is NaN is not drawn."""
+
+    estimate: float
+    low: float
+    high: float
+    style: int = 0
+    name: str = ""
+    kind: Literal["point", "pool", "range"] = "point"
+    caution: bool = False  # a hollow marker, and a dagger for the caption to explain
+
+    @property
+    def numbers(self) -> str:
+        estimate, limits = ratios(self.estimate, self.low, self.high)
+        if self.kind != "range":
+            limits = f"{estimate} ({limits or 'no interval'})" if estimate else "no estimate"
+        return limits + " †" * self.caution
+
+
+@dataclass(frozen=True)
+class Term:
+    label: str
+    lines: Sequence[Line]
+
+    @property
+    def headed(self) -> bool:
+        """Lines with names of their own go under the label, and others beside it."""
+        return any(line.name for line in self.lines)
+
+    @property
+    def height(self) -> float:
+        rows = len(self.lines) + 1 if self.headed else len(wrapped(self.label, _WIDEST_LABEL))
+        return _ROW * max(rows, len(self.lines)) + _GAP
+
+
+@dataclass(frozen=True)
+class Forest:
+    terms: Sequence[Term]
+    legend: Sequence[str]
+    heading: str  # of the column of numbers
+    start: int = 0  # with `stop`, the terms drawn; all of them set the scale and the columns
+    stop: int | None = None
+
+    def pages(self) -> list["Forest"]:
+        """As many as it takes for each to fit a printed page."""
+        starts, used = [0], 0.0
+        for at, term in enumerate(self.terms):
+            if used and used + term.height > _TALLEST - 1.5 * len(self.legend):
+                starts, used = [*starts, at], 0
+            used += term.height
+        return [replace(self, start=a, stop=b) for a, b in pairwise([*starts, len(self.terms)])]
+
+    def compose(self, figure: Figure) -> None:
+        height = sum(term.height for term in self.terms[self.start : self.stop]) + 5.5
+        look.resize(figure, height, self.legend, max(look.WIDTH, sum(self._columns()) + 15))
+        self.draw(figure.add_subplot(), alone=True)
+
+    def draw(self, axes: Axes, alone: bool = False) -> Axes:
+        """Names and numbers stand beside the axes. If it is `alone`, stripes cross the figure."""
+        left, right = self._columns()
+        limits = _limits([line for term in self.terms for line in term.lines])
+        _write(axes, right, -0.9, self.heading, color=look.GREY)
+        top, reach = 0.0, (-9, 9) if alone else (0, 1)
+        for at, term in enumerate(self.terms[self.start : self.stop]):
+            if at % 2 == 0:
+                stripe = axes.axhspan(top, top + term.height, *reach, fc=look.STRIPE, lw=0)
+                stripe.set(zorder=0, clip_on=False, in_layout=False)
+            middle = top + term.height / 2
+            first = middle - _ROW * (len(term.lines) - 1 - term.headed) / 2
+            if term.headed:
+                _write(
+                    axes, -left, first - _ROW, shortened(term.label, _WIDEST_HEADING), weight="bold"
+                )
+            else:
+                _write(axes, -left, middle, "\n".join(wrapped(term.label, _WIDEST_LABEL)))
+            for row, line in enumerate(term.lines):
+                _write(axes, 1 - left, first + _ROW * row, shortened(line.name, _WIDEST_LABEL - 1))
+                _write(axes, right, first + _ROW * row, line.numbers)
+                _mark(axes, line, first + _ROW * row, limits)
+            top += term.height
+        _ratio_axis(axes, *limits)
+        axes.set(ylim=(top, 0), yticks=[])
+        look.add_legend(axes, self.legend, [style.dots() for style in look.STYLES], alone)
+        return axes
+
+    def _columns(self) -> tuple[float, float]:
+        """The widths of the names and of the numbers."""
+        lines = [line for term in self.terms for line in term.lines]
+        labels = [width(term.label) for term in self.terms if not term.headed]
+        left = min(max([*labels, *(width(line.name) + 1 for line in lines)]), _WIDEST_LABEL)
+        return left + 2, max(map(width, [self.heading, *(line.numbers for line in lines)])) + 1.2
+
+
+def _write(axes: Axes, ems: float, y: float, words: str, **font: str) -> None:
+    """Starting so far left of the axes, or ending so far right of them."""
+    font |= {"ha": "right" if ems > 0 else "left", "va": "center"}
+    look.write(axes, words, (ems > 0, y), ems, xycoords=axes.get_yaxis_transform(), **font)
+
+
+def _limits(lines: Sequence[Line]) -> tuple[float, float]:
+    """A few very wide intervals run off the scale, so as not to squash the rest."""
+    spans = [line.high - line.low for line in lines if line.high >= line.low]
+    widest = max(_WIDE, 4 * median(spans or [0]))
+    usual = [line for line in lines if not line.high - line.low > widest]
+    values = [0, *(value for line in usual for value in (line.estimate, line.low, line.high))]
+    low, high = np.clip([np.nanmin(values), np.nanmax(values)], -_FURTHEST, _FURTHEST)
+    padding = 0.05 * (high - low) or 1
+    return low - padding, high + padding
+
+
+def _ratio_axis(axes: Axes, low: float, high: float) -> None:
+    axes.set(xscale="log", xlim=np.exp([low, high]), xlabel="Hazard ratio (log scale)")
+    fold = math.exp(high - low)
+    axes.xaxis.set_major_locator(
+        MaxNLocator(4 if fold < 1.5 else 6, steps=[1, 2, 5, 10])
+        if fold < 5
+        else LogLocator(10 if fold < 1e5 else 100, (1, 2, 5) if fold < 200 else (1,), numticks=99)
+    )
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(lambda at, _: look.tick_label(at))
+    axes.grid(axis="x", color=look.FAINT, linewidth=0.5)
+    axes.axvline(1, color=look.GREY, linewidth=0.7, zorder=1)
+    axes.spines[["left", "top", "right"]].set_visible(False)
+
+
+def _mark(axes: Axes, line: Line, y: float, limits: tuple[float, float]) -> None:
+    """An arrowhead stands for whatever runs off the scale."""
+    style, values = look.STYLES[line.style], np.array([line.estimate, line.low, line.high])
+    x, low, high = np.exp(values.clip(*limits))
+    dots = style.dots(hollow=line.caution)
+    if line.kind == "pool" and (values.clip(*limits) == values).all():
+        corners = [low, x, high, x], [y, y - 0.45, y, y + 0.45]
+        axes.fill(*corners, fc=dots["mfc"], ec=style.colour, lw=dots["mew"], zorder=2)
+        axes.plot([x, x], [y - 0.45, y + 0.45], color=look.INK, linewidth=0.5)
+        return
+    axes.plot([low, high], [y, y], color=style.colour, linewidth=1.3, solid_capstyle="butt")
+    if limits[0] <= line.estimate <= limits[1]:
+        axes.plot(x, y, **dots)
+    for shape, end, off in ("<", 0, values < limits[0]), (">", 1, values > limits[1]):
+        if off.any():
+            axes.plot(math.exp(limits[end]), y, clip_on=False, **dots)[0].set_marker(shape)
