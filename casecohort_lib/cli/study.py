@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from casecohort_lib.audit.folder import ResultsFolder
-from casecohort_lib.config.loading import load_config
+from casecohort_lib.config.loading import check_filled_in, load_config
 from casecohort_lib.config.settings import resolve_study
 from casecohort_lib.errors import InputError
 from casecohort_lib.pipeline.jobs import Project
@@ -38,6 +38,7 @@ def load_study(file: str | None, data: str | None, results: str | None = None) -
 def study_of(
     config: dict[str, Any], file: str, data: str | None, results: str | None
 ) -> LoadedStudy:
+    check_filled_in(config, file)
     study = resolve_study(config, file, data)
     folder = ResultsFolder(Path(results or study.results))
     return LoadedStudy(Project(study, Path.cwd(), folder), config, file, data)

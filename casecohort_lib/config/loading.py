@@ -1,7 +1,7 @@
 """Loads a config as plain data: no tag runs code, and no label is read as something else."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -9,7 +9,10 @@ import yaml
 
 from casecohort_lib import limits
 from casecohort_lib.config.keys import as_text
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import Findings, InputError
+
+FILL_IN = "FILL IN"
+"""What `casecohort init` writes where it has no guess."""
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -59,6 +62,31 @@ def load_config(path: Path) -> dict[str, Any]:
     except yaml.YAMLError:
         raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
     return config
+
+
+def check_filled_in(config: Mapping[str, Any], file: str) -> None:
+    """A key that every analysis replaces is never read, so it may stay as it is."""
+    named = config.get("analyses")
+    own = list(named.values()) if isinstance(named, dict) and named else [{}]
+    read = {k: v for k, v in config.items() if not all(isinstance(a, dict) and k in a for a in own)}
+    findings = Findings()
+    for key in dict.fromkeys(_unfilled(read, ())):
+        findings.problem(
+            f"{file}: {key!r} is still to be filled in. Replace {FILL_IN!r}, as the comment "
+            "above it says."
+        )
+    findings.raise_problems()
+
+
+def _unfilled(value: object, path: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _unfilled(item, (*path, key))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _unfilled(item, path)
+    elif value in (FILL_IN, f"`{FILL_IN}`"):
+        yield ".".join(path)
 
 
 def _build(node: yaml.Node, budget: list[int], depth: int) -> Any:

@@ -1,0 +1,165 @@
+"""A first config for a file, guessed from its columns. It quotes names, never values."""
+
+import keyword
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+import yaml
+
+from casecohort_lib.cli.guess_config import vocabulary
+from casecohort_lib.cli.guess_config.covariates import are_codes, guess_terms
+from casecohort_lib.cli.guess_config.roles import Choice, guess_roles, is_sample_alone
+from casecohort_lib.cli.guess_config.traits import Traits
+from casecohort_lib.config.loading import FILL_IN
+from casecohort_lib.data import values
+from casecohort_lib.data.columns import Column
+from casecohort_lib.data.readers import read_names, read_sheet
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings, InputError
+
+_COLUMNS_READ = 100
+_CANDIDATES = 12
+
+_MEANINGS = {
+    "id": "One identifier for each person.",
+    "time": "When follow-up ends: a number, or a date together with `origin`.",
+    "entry": "When follow-up starts, on the same scale as `time`. Leave out if that is zero.",
+    "origin": "The date, or the column of dates, from which time counts.",
+    "status": "The outcome: 1, yes or true for a case. For other codes, set `event`.",
+    "subcohort": "Who was drawn into the subcohort. Remove only if all is known for everyone.",
+    "strata": "The strata within which the subcohort was drawn. Set this if there were any.",
+}
+_OPTIONAL = {"id", "entry", "origin", "strata"}
+
+
+def guess_config(path: str) -> str:
+    """Commented YAML. What cannot be guessed is left so that the config will not run."""
+    lines = [
+        "# A first config. Check each line marked GUESS against the study's design,",
+        f"# replace each {_quoted(FILL_IN)}, then run `casecohort check`.",
+        "data:",
+        f"  path: {_quoted(path)}",
+    ]
+    try:
+        names, columns = _read(path)
+    except InputError as error:
+        setting = re.search(r"data\.(sheet|encoding)", str(error))
+        if setting is None:
+            raise
+        lines += [f"  # {_quoted(str(error))}", f"  {setting[1]}: {_quoted(FILL_IN)}"]
+        names, columns = [], {}
+    traits = [Traits.of(name, column) for name, column in columns.items()]
+    roles = guess_roles(traits)
+    timing = (roles[key].guess for key in ("time", "entry", "origin"))
+    if any(c and c.kind == "date" and _needs_date_format(columns[c.name]) for c in timing):
+        lines += [
+            "  # '%d/%m/%Y' if the day comes first, '%m/%d/%Y' if the month does.",
+            f"  date_format: {_quoted(FILL_IN)}",
+        ]
+    for key, choice in roles.items():
+        lines += _role(key, choice, columns)
+    lines += [*_model(traits, roles), *_cohort_size(traits, roles), ""]
+    lines.append(f"# The file's columns{' begin with' * (len(names) > _COLUMNS_READ)}:")
+    for name in names[:_COLUMNS_READ]:
+        label = columns[name].label if name in columns else None
+        lines.append(f"#   {_quoted(name)}" + (f"  {_quoted(label[:100])}" if label else ""))
+    return "\n".join(lines) + "\n"
+
+
+def _read(path: str) -> tuple[list[str], dict[str, Column]]:
+    source = Source(path)
+    names = read_names(source)
+    telling = [name for name in names if any(vocabulary.rank(key, name) for key in _MEANINGS)]
+    wanted = [*names[:_COLUMNS_READ], *telling[:_COLUMNS_READ]]
+    return names, read_sheet(source, wanted, Findings()).columns
+
+
+def _role(key: str, choice: Choice, columns: Mapping[str, Column]) -> list[str]:
+    guess = choice.guess
+    lines = ["", f"# {_MEANINGS[key]}"]
+    lines += _candidates("Other candidates" if guess else "Candidates", choice.others)
+    if guess is None:
+        optional = key in _OPTIONAL and not choice.needed
+        return [*lines, f"{'# ' * optional}{key}: {_quoted(FILL_IN)}"]
+    if key == "id" and _repeats(columns[guess.name]):
+        lines.append(
+            "# Some of its values repeat. Keep it here: `casecohort check` says what to do."
+        )
+    if key != "origin" and guess.rank(key) is None:
+        lines.append("# Its name does not say so: this is judged from its values alone.")
+    lines.append(f"{key}: {_quoted(guess.name)}  # GUESS")
+    if key == "status" and not guess.is_flag:
+        lines += ["# The value or values that mean a case.", f"event: [{_quoted(FILL_IN)}]"]
+    return lines
+
+
+def _model(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
+    terms, others = guess_terms(columns, roles)
+    formula = " + ".join(_in_formula(term.name) for term in terms) or FILL_IN
+    lines = [
+        "",
+        "# The model: the covariates that it should have, joined with +.",
+        *_candidates("Candidates, unless they are outcomes or times", others),
+        f"formula: {_quoted(formula)}{'  # GUESS' * bool(terms)}",
+    ]
+    if coded := list(filter(are_codes, terms)):
+        lines += [
+            "# Numbers that are codes, not amounts.",
+            f"categorical: [{_names(coded)}]  # GUESS",
+        ]
+    return lines
+
+
+def _cohort_size(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
+    subcohort, status = roles["subcohort"].guess, roles["status"].guess
+    if not (subcohort and status and is_sample_alone(subcohort, status)):
+        return [
+            "",
+            "# If the file holds only the subcohort and the cases, give the whole cohort's size.",
+            f"# cohort_size: {_quoted(FILL_IN)}",
+        ]
+    kinds = {"probabilities": vocabulary.PROBABILITY, "column": vocabulary.WEIGHT}
+    weights = [
+        f"#   weights: {{{kind}: {_quoted(column.name)}}}"
+        for kind, pattern in kinds.items()
+        for column in columns
+        if column.is_called(pattern)
+    ]
+    return [
+        "",
+        "# The file seems to hold only the subcohort and the cases. Give the size of the whole",
+        "# cohort or, with strata, of each: {north: 5210, south: 4790}.",
+        f"cohort_size: {_quoted(FILL_IN)}",
+        *["# Or, in its place, the subcohort's sampling fractions or weights:"] * bool(weights),
+        *weights[:_CANDIDATES],
+    ]
+
+
+def _candidates(title: str, columns: list[Traits]) -> list[str]:
+    more = f" and {len(columns) - _CANDIDATES} more" * (len(columns) > _CANDIDATES)
+    return [f"# {title}: {_names(columns[:_CANDIDATES])}{more}"] if columns else []
+
+
+def _repeats(column: Column) -> bool:
+    return bool(values.identifiers(column, Findings()).dropna().duplicated().any())
+
+
+def _needs_date_format(column: Column) -> bool:
+    findings = Findings()
+    values.times(column, "1800-01-01", findings)
+    return any("day first" in problem for problem in findings.problems)
+
+
+def _in_formula(name: str) -> str:
+    bare = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+    return name if bare and name.lower() not in ("true", "false") else f"`{name}`"
+
+
+def _quoted(text: str) -> str:
+    """One line of YAML that reads back as this text, whatever it holds."""
+    return yaml.safe_dump(text, default_style='"', width=math.inf, allow_unicode=True).strip()
+
+
+def _names(columns: Iterable[Traits]) -> str:
+    return ", ".join(_quoted(column.name) for column in columns)
