@@ -73,8 +73,13 @@ def every_kind():
     return studies.study(studies.awkward(), studies.lost(), studies.grouped(), studies.scanned())
 
 
+def one_term():
+    return studies.study(studies.variant(formula="X1"))
+
+
 @pytest.mark.parametrize(
-    ("content", "words"), [(studies.nwts, ["stage: 4 vs 1"]), (every_kind, studies.AWKWARD)]
+    ("content", "words"),
+    [(studies.nwts, ["stage: 4 vs 1"]), (every_kind, studies.AWKWARD), (one_term, ["X1"])],
 )
 def test_the_page_renders_whole_and_fetches_nothing(tmp_path, content, words):
     files = render_report(content())

@@ -77,7 +77,7 @@ class Forest:
         return [replace(self, start=a, stop=b) for a, b in pairwise([*starts, len(self.terms)])]
 
     def compose(self, figure: Figure) -> None:
-        height = sum(term.height for term in self.terms[self.start : self.stop]) + 5.5
+        height = sum(term.height for term in self.terms[self.start : self.stop]) + 5.2
         look.resize(figure, height, self.legend, max(look.WIDTH, sum(self._columns()) + 15))
         self.draw(figure.add_subplot(), alone=True)
 
@@ -85,7 +85,7 @@ class Forest:
         """Names and numbers stand beside the axes. If it is `alone`, stripes cross the figure."""
         left, right = self._columns()
         limits = _limits([line for term in self.terms for line in term.lines])
-        _write(axes, right, -0.9, self.heading, color=look.GREY)
+        _write(axes, right, 0, self.heading, color=look.GREY, va="bottom")
         top, reach = 0.0, (-9, 9) if alone else (0, 1)
         for at, term in enumerate(self.terms[self.start : self.stop]):
             if at % 2 == 0:
@@ -119,7 +119,7 @@ class Forest:
 
 def _write(axes: Axes, ems: float, y: float, words: str, **font: str) -> None:
     """Starting so far left of the axes, or ending so far right of them."""
-    font |= {"ha": "right" if ems > 0 else "left", "va": "center"}
+    font = {"ha": "right" if ems > 0 else "left", "va": "center", **font}
     look.write(axes, words, (ems > 0, y), ems, xycoords=axes.get_yaxis_transform(), **font)
 
 
@@ -145,7 +145,7 @@ def _ratio_axis(axes: Axes, low: float, high: float) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(lambda at, _: look.tick_label(at))
     axes.grid(axis="x", color=look.FAINT, linewidth=0.5)
-    axes.axvline(1, color=look.GREY, linewidth=0.7, zorder=1)
+    axes.axvline(1, color=look.GREY, linewidth=0.7, zorder=1.8)
     axes.spines[["left", "top", "right"]].set_visible(False)
 
 

@@ -58,7 +58,7 @@ STYLES = (
 
 def resize(figure: Figure, height: float, legend: Sequence[str], wide: float = WIDTH) -> None:
     """With room for the legend on top of `height`."""
-    height += 1.5 * math.ceil(len(legend) / _columns(legend))
+    height += 1.5 * math.ceil(len(legend) / _columns(legend)) + bool(legend)
     figure.set_size_inches(round(wide * SIZE) / 72, round(height * SIZE) / 72)
 
 
@@ -96,4 +96,4 @@ def frame(axes: Axes, percent: bool = False, most: int = 8) -> None:
     axes.yaxis.set_major_formatter(lambda at, _: tick_label(at * 100**percent) + "%" * percent)
     axes.grid(axis="y", color=FAINT, linewidth=0.5)
     axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+    axes.spines[["left", "top", "right"]].set_visible(False)

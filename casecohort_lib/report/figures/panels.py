@@ -64,7 +64,7 @@ class Panels(ABC):
         add_legend(figure.axes[0], self.legend, self.keys, alone=True)
 
     def _panel(self, axes: Axes, panel: Panel, across: int) -> None:
-        title = "\n".join(wrapped(panel.title, (WIDTH / across - 6) / BOLD, 2))
+        title = "\n".join(wrapped(panel.title, (WIDTH / across - 5) / BOLD, 2))
         axes.set_title(title, loc="left", weight="bold", parse_math=False)
         self._plot(axes, panel, ticks=4 if across == 3 else 8)
 

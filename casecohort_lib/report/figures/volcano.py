@@ -47,7 +47,7 @@ class Volcano:
         axes.set_xlim(-1.25 * (reach or 1), 1.25 * (reach or 1))
         axes.set(ylim=(0, 1.06 * max(highest, 2)), ylabel="−log₁₀ p")
         axes.set_xlabel(self.quantity, parse_math=False)
-        axes.axvline(0, color=GREY, linewidth=0.7, zorder=1)
+        axes.axvline(0, color=GREY, linewidth=0.7, zorder=1.8)
         frame(axes)
         keys = [style.dots() | {"linestyle": ""} for style in STYLES]
         add_legend(axes, self.legend, keys, alone)
