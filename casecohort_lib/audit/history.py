@@ -98,7 +98,7 @@ def restore(folder: ResultsFolder) -> None:
     if manifest is None:
         return
     set_aside(folder, [*manifest["artifacts"], NAME])
-    remove_others(folder, manifest, set())
+    remove_others(folder, manifest)
     for name, sha256 in manifest["artifacts"].items():
         if store.has(sha256):
             store.place(sha256, name)
@@ -106,16 +106,12 @@ def restore(folder: ResultsFolder) -> None:
         folder.write(NAME, json_bytes(manifest))
 
 
-def remove_others(folder: ResultsFolder, manifest: Manifest, former: set[str]) -> None:
-    """Remove our files that the manifest does not list, unless somebody has changed them.
-
-    `former` are digests known to be ours besides those in the store.
-    """
+def remove_others(folder: ResultsFolder, manifest: Manifest) -> None:
+    """Remove our files that the manifest does not list, unless somebody has changed them."""
     store = Store(folder)
     for name in sorted(folder.owned() - {*manifest["artifacts"], NAME, RUN_LOG}):
         found = digest(folder.path / name)
-        ours = found is not None and (found in former or store.has(found))
-        if ours or not os.path.lexists(folder.path / name):
+        if (found is not None and store.has(found)) or not os.path.lexists(folder.path / name):
             (folder.path / name).unlink(missing_ok=True)
             for parent in Path(name).parents[:-1]:
                 _remove_if_empty(folder.path / parent)

@@ -18,7 +18,7 @@ def pool(
     from casecohort_lib.audit.folder import ResultsFolder
     from casecohort_lib.consortium.bundle import Bundle, read_bundle
     from casecohort_lib.consortium.combine import combine
-    from casecohort_lib.consortium.folder import write_pooled
+    from casecohort_lib.pipeline.pooled import write_pooled
 
     folder, findings = ResultsFolder(Path(results)), Findings()
     read: dict[str, Bundle] = {}

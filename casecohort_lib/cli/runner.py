@@ -1,24 +1,16 @@
 """Brings a study's results up to date through Snakemake, or leaves the former ones in place."""
 
-import contextlib
-
 from casecohort_lib.audit.folder import RUN_LOG
 from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.audit.manifest import last_complete
-from casecohort_lib.cli.console import progress, say
-from casecohort_lib.cli.launch import (
-    RESULTS_FROM_WORKDIR,
-    find_profile,
-    launch,
-    noting_interrupts,
-    run_log,
-)
+from casecohort_lib.cli.console import say
+from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, catching_exits, check_profile, launch
 from casecohort_lib.cli.study import LoadedStudy
 from casecohort_lib.errors import CaseCohortError, listed
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure
 from casecohort_lib.pipeline.jobs import HANDOVER
-from casecohort_lib.pipeline.plan import make_plan
+from casecohort_lib.pipeline.plan import Plan, make_plan
 
 
 def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> bool:
@@ -27,18 +19,15 @@ def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> boo
     # Refuse before creating anything.
     project.data_digests(project.data)
     publish.check_room(project)
-    if profile is not None:
-        find_profile(profile)
+    check_profile(profile)
     folder.lock()
     try:
         plan = make_plan(project)
         if not plan.stale:
-            publish.tidy(project, plan)
+            publish.tidy(folder, plan)
             return False
-        error = _attempt(study, cores, profile)
-        # On a full disk even this can fail. The results are then in history/.
-        with contextlib.suppress(OSError):
-            publish.finish(project, succeeded=error is None)
+        error = _attempt(study, plan, cores, profile)
+        publish.finish(folder, succeeded=error is None)
         for message in newly_set_aside(folder):
             say(f"warning: {message}", error=True)
     finally:
@@ -49,7 +38,9 @@ def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> boo
     raise type(error)(f"{error}{kept if last_complete(folder) else ''}")
 
 
-def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> CaseCohortError | None:
+def _attempt(
+    study: LoadedStudy, plan: Plan, cores: int | None, profile: str | None
+) -> CaseCohortError | None:
     """Run the workflow, and return what went wrong."""
     project, folder = study.project, study.project.folder
     handover = {
@@ -57,12 +48,11 @@ def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> Case
         **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
     }
     why = f"The run failed, for a reason given in {folder.shown}/{RUN_LOG}."
-    with noting_interrupts() as interrupts:
+    with catching_exits() as interrupts:
         try:
-            publish.begin(project)
-            with run_log(folder) as log, progress("Running") as advance:
-                config = {HANDOVER: handover}
-                succeeded = launch("Snakefile", config, folder, log, cores, profile, advance)
+            publish.begin_run(project)
+            config, due = {HANDOVER: handover}, plan.due(project)
+            succeeded = launch("Snakefile", config, folder, cores, profile, "Running", due)
             # Former numbers must never be shown as new: a profile may have cut the workflow short.
             if succeeded and not (stale := make_plan(project).stale):
                 return None
@@ -73,8 +63,6 @@ def _attempt(study: LoadedStudy, cores: int | None, profile: str | None) -> Case
                 )
         except OSError as cause:
             why = f"{folder.shown}: the run could not finish: {cause.strerror or cause}."
-        except (KeyboardInterrupt, SystemExit):  # Snakemake exits on a bad profile, for one
-            pass
     if interrupts:
         return CaseCohortError("The run was interrupted. The same command resumes it.")
     return failure(project) or CaseCohortError(why)

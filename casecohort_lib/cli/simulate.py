@@ -1,13 +1,12 @@
 """`casecohort simulate`."""
 
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from casecohort_lib.cli.console import progress, say
+from casecohort_lib.cli.console import say
 from casecohort_lib.cli.options import Cores, Profile
 from casecohort_lib.errors import CaseCohortError, counted
 
@@ -41,13 +40,12 @@ def simulate(
 ) -> None:
     """Run a simulation study, and compare it with the paper's."""
     from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
-    from casecohort_lib.cli.launch import find_profile, launch, noting_interrupts, run_log
+    from casecohort_lib.cli.launch import catching_exits, check_profile, launch
     from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software, software_key
 
     plan = Plan(study, n, k, p_y, replicates, seed, batch_size, software_key())
     plan.check()
-    if profile is not None:
-        find_profile(profile)
+    check_profile(profile)
     folder = ResultsFolder(Path(results))
     folder.lock()
     try:
@@ -61,13 +59,8 @@ def simulate(
             f"in {counted(total, 'batch', 'batches')} ({done:,} done already)."
         )
         succeeded = False
-        with (
-            noting_interrupts() as interrupts,
-            suppress(KeyboardInterrupt, SystemExit),  # Snakemake exits on a bad profile, for one
-            run_log(folder) as log,
-            progress("Simulating") as report,
-        ):
-            succeeded = launch("simulation.smk", asdict(plan), folder, log, cores, profile, report)
+        with catching_exits() as interrupts:
+            succeeded = launch("simulation.smk", asdict(plan), folder, cores, profile, "Simulating")
     finally:
         folder.release_unwritten()
         folder.unlock()

@@ -1,6 +1,7 @@
 """Runs one job: reads its tables, computes, and stores what it made."""
 
 import threading
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -10,8 +11,10 @@ import pandas as pd
 
 from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import digest, stamp
+from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifact
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
+from casecohort_lib.audit.store import Store
 from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
 from casecohort_lib.report.content import AnalysisContent, StudyContent
@@ -55,15 +58,16 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
                 raise InputError(f"{listed(changed)} changed while being read. Run again.")
         first = next(iter(made.values()))
         warnings = first.warnings if job.stage and isinstance(first, Table) else []
-        outputs = {
-            name: project.store.add(partial(write_artifact, content))
-            for name, content in made.items()
-        }
-        record = {**step, "outputs": outputs, "warnings": warnings}
+        record = {**step, "outputs": keep(project.folder, made), "warnings": warnings}
         project.store.save_record(record)
     for name, sha256 in record["outputs"].items():
         project.store.place(sha256, location(name))
     return f"{job.name}: {outcome}"
+
+
+def keep(folder: ResultsFolder, made: Made) -> dict[str, str]:
+    """Put the files in the store, and return their digests."""
+    return {name: Store(folder).add(partial(write_artifact, each)) for name, each in made.items()}
 
 
 def _stage(project: Project, job: Job) -> Made:
@@ -95,18 +99,20 @@ def _collect(project: Project, job: Job) -> Made:
         parts.setdefault("counts" if path.stem == "strata" else path.stem, []).append(table)
     made: Made = {}
     for kind, tables in parts.items():
-        frames = [table.frame for table in tables]
-        frame = pd.concat(frames, ignore_index=True) if frames else empty_frame(kind)
-        conform(kind, frame)
-        warnings = list(dict.fromkeys(message for table in tables for message in table.warnings))
-        made[f"{kind}.parquet"] = Table(frame, warnings=warnings)
-        made[f"{kind}.csv"] = csv_bytes(frame)
+        warnings = [message for table in tables for message in table.warnings]
+        made |= gathered(kind, [table.frame for table in tables], warnings)
     return {name: made[name] for name in job.outputs}
 
 
-def _report(project: Project, job: Job) -> Made:
-    from casecohort_lib.report.page import render_report
+def gathered(kind: str, frames: list[pd.DataFrame], warnings: list[str]) -> Made:
+    """The analyses' tables of one kind as the study's, in both formats."""
+    frame = pd.concat(frames, ignore_index=True) if frames else empty_frame(kind)
+    conform(kind, frame)
+    table = Table(frame, warnings=list(dict.fromkeys(warnings)))
+    return {f"{kind}.parquet": table, f"{kind}.csv": csv_bytes(frame)}
 
+
+def _report(project: Project, job: Job) -> Made:
     tables: dict[str, dict[str, Table]] = {name: {} for name in project.analyses}
     for name in job.inputs:
         path = project.folder.path / name
@@ -114,10 +120,18 @@ def _report(project: Project, job: Job) -> Made:
             read_table(path) if is_aggregate(name) else Table({}, {}, read_warnings(path))
         )
     analyses = [AnalysisContent.of(project.analyses[name], own) for name, own in tables.items()]
-    inputs = [(Path(path).name, sha) for path, sha in project.data_digests(job.data).items()]
-    summary = study_text(analyses)
-    content = StudyContent(analyses, list(dict.fromkeys(inputs)), versions(), code_digest())
-    return {**render_report(content), "summary.txt": summary.encode()}
+    return {**reported(analyses, project.data_digests(job.data))}
+
+
+def reported(
+    analyses: Sequence[AnalysisContent], inputs: dict[str, str], sites: Sequence[str] = ()
+) -> dict[str, bytes]:
+    """Every file of the report, for a run or a pool. `inputs` gives each input's digest."""
+    from casecohort_lib.report.page import render_report  # a stage's own process needs none of it
+
+    shown = list(dict.fromkeys((Path(path).name, sha256) for path, sha256 in inputs.items()))
+    content = StudyContent(analyses, shown, versions(), code_digest(), sites)
+    return {**render_report(content), "summary.txt": study_text(analyses).encode()}
 
 
 _STEPS = {"collect": _collect, "report": _report}

@@ -14,6 +14,8 @@ from casecohort_lib.config.settings import Settings, Study
 from casecohort_lib.errors import InputError
 from casecohort_lib.stages.graph import AGGREGATES, Stage, stages_of
 
+GATHERED = ("estimates", "pooled", "scan")
+"""The analyses' tables that are also stacked into one for the study, if any analysis has them."""
 STAGED = f"{PRIVATE}/staged"
 HANDOVER = "casecohort_run"
 """The one config key under which `casecohort run` passes a study that it has loaded and locked."""
@@ -51,10 +53,8 @@ class Project:
         """In an order in which they can run."""
         jobs = [_stage_job(s, stage) for s in self.analyses.values() for stage in stages_of(s)]
         made = [name for job in jobs for name in job.outputs]
-        tables = [
-            "estimates",
-            *(t for t in ("pooled", "scan") if any(Path(n).stem == t for n in made)),
-        ]
+        stems = {"estimates", *(Path(name).stem for name in made)}
+        tables = [table for table in GATHERED if table in stems]
         collect = Job(
             "collect",
             "collect",

@@ -35,6 +35,11 @@ class Plan:
     records: list[dict[str, Any]]  # of the jobs that are up to date
     manifest: Manifest | None  # if all are
 
+    def due(self, project: Project) -> list[str]:
+        """An output of each stale job, by which Snakemake is told to run it."""
+        jobs = project.jobs
+        return [NAME if job == PUBLISH else location(jobs[job].outputs[0]) for job in self.stale]
+
     def lines(self) -> list[str]:
         width = max(map(len, self.stale), default=0)
         return [f"{job.ljust(width)}  {reason}" for job, reason in self.stale.items()]

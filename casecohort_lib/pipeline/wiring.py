@@ -1,13 +1,13 @@
-"""What the Snakefile needs to know: the study's paths, each rule's inputs, and how to run a job."""
+"""What the Snakefile needs to know: the study's paths, each rule's files, and how to run a job."""
 
 import contextlib
-import importlib
 import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,10 @@ from casecohort_lib.config.settings import resolve_study
 from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure, noting_failure
+from casecohort_lib.pipeline.host import Host
 from casecohort_lib.pipeline.jobs import HANDOVER, STAGED, Job, Project, location
 from casecohort_lib.pipeline.plan import PUBLISH, Plan, make_plan
+from casecohort_lib.pipeline.slurm import check_slurm
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 _WILDCARD = "[{}<>]"
@@ -35,10 +37,18 @@ _MB_PER_DATA_MB = {".csv": 8, ".tsv": 8, ".txt": 8}  # other formats may be comp
 _MB_PER_PACKED_MB = 30
 
 
+@dataclass(frozen=True)
+class StageRule:
+    name: str
+    analyses: str  # a pattern for those that have this stage
+    outputs: dict[str, str]
+    log: str
+    group: str | None
+
+
 class Wiring:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self.workflow = workflow
-        self.standalone = bool(workflow.modifier.is_main_snakefile())
+        self.host = Host(workflow)
         self.handed_over = HANDOVER in config
         with _plain_errors():
             if self.handed_over:
@@ -48,7 +58,7 @@ class Wiring:
             else:
                 study = resolve_study(*self._load(config))
                 results, base, shown = at_home(study.results), Path.cwd(), study.results
-            if not self.standalone and workflow.modifier.modify_path("x") != "x":
+            if self.host.has_prefix:
                 raise InputError("The module takes no 'prefix'. Set 'results' in its config.")
             if re.search(_WILDCARD, str(results)):
                 raise InputError(
@@ -59,21 +69,61 @@ class Wiring:
         self.results = "" if results == Path() else f"{results}/"  # Snakemake mistakes './'
         self.staged = f"{self.results}{STAGED}/"
         self.logs = f"{self.results}{PRIVATE}/logs/"
-        self._asked: set[str] = set()  # the jobs that the command line forces
-        self.analysis_pattern = "|".join(map(re.escape, study.analyses))
+        self._forced: set[str] = set()  # by the user
 
     def _load(self, config: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
-        """Config files are read again, our way: Snakemake has made `no` false and `01` a number."""
-        if not self.standalone:
+        if self.host.is_module:
             return plain(config), "the module's config"
-        # Those of `configfile:` directives first, as in Snakemake.
-        given = list(self.workflow.overwrite_configfiles)
-        named = [*self.workflow.configfiles[len(given) :], *given]
-        files = [Path(file) for file in named] or [_DEFAULT_CONFIG]
+        files, overrides = self.host.config_sources()
+        files = files or [_DEFAULT_CONFIG]
         merged: dict[str, Any] = {}
-        for part in (*map(load_config, files), plain(self.workflow.config_settings.config or {})):
+        for part in (*map(load_config, files), plain(overrides)):
             update_config(merged, part)
         return merged, files[-1].name
+
+    @cached_property
+    def stage_rules(self) -> list[StageRule]:
+        by_rule: dict[str, list[Job]] = {}
+        for job in self.project.jobs.values():
+            if job.stage is not None:
+                by_rule.setdefault(job.rule, []).append(job)
+        rules, after_batches = [], set[str]()
+        for name, jobs in by_rule.items():
+            # A rule's outputs cannot vary, so it declares those that all of its jobs make.
+            each = [self._patterns(job) for job in jobs]
+            outputs = {key: path for key, path in each[0].items() if all(key in e for e in each)}
+            analyses = "|".join(dict.fromkeys(re.escape(str(job.analysis)) for job in jobs))
+            batched = any("{batch}" in path for path in outputs.values())
+            log = f"{self.logs}{{analysis}}/{name}{'-{batch}' * batched}.log"
+            # A stage takes less than a wait in a queue, so a cluster gets one job an analysis.
+            apart = batched or not after_batches.isdisjoint(jobs[0].inputs)
+            after_batches.update(*(job.outputs for job in jobs if apart))
+            rules.append(StageRule(name, analyses, outputs, log, None if apart else "analysis"))
+        return rules
+
+    def _patterns(self, job: Job) -> dict[str, str]:
+        """A stage's outputs as its rule has them, by name."""
+        assert job.stage is not None
+        batch = job.stage.batch
+        tables = [table.removesuffix(f"-{batch}") for table in job.stage.makes]
+        return {
+            re.sub(r"\W", "_", Path(table).name): (
+                f"{self.results}{{analysis}}/{table}{'-{batch}' if batch else ''}.parquet"
+            )
+            for table in tables
+        }
+
+    @cached_property
+    def _stand_ins(self) -> dict[str, str]:
+        """Who reads a table that no rule declares waits for the first table of its maker."""
+        declared = {rule.name: rule.outputs for rule in self.stage_rules}
+        return {
+            name: job.outputs[0]
+            for job in self.project.jobs.values()
+            if job.stage is not None
+            for name, key in zip(job.outputs, self._patterns(job), strict=True)
+            if key not in declared[job.rule]
+        }
 
     def summaries(self, rule: str, folder: str) -> dict[str, str]:
         """A study-wide rule's outputs, named as in `estimates_csv`."""
@@ -90,17 +140,19 @@ class Wiring:
         """The stage graph says what a rule reads; it differs with the analysis's design."""
 
         def files(wildcards: Any) -> list[Any]:
-            at_rest = self._take_charge()
+            self.host.use_threads_in_jobs()
+            # `casecohort run` has planned already, and forces the stale jobs on the command line.
+            at_rest = not self.handed_over and self.host.is_planning() and not self._take_charge
             if rule == PUBLISH:
                 jobs = self.project.jobs
                 names, data = [*jobs["collect"].outputs, *jobs["report"].outputs], []
             else:
                 job = self._job(rule, wildcards)
-                names = [name for name in job.inputs if _is_declared(name)]
+                names = list(dict.fromkeys(self._stand_ins.get(name, name) for name in job.inputs))
                 data = [self.project.path(p) if self.handed_over else at_home(p) for p in job.data]
             tables = [self.results + location(name) for name in names]
             sources = [str(path) for path in data if _can_declare(path)]
-            if not self.standalone:  # another rule may be about to make the data
+            if self.host.is_module:  # another rule may be about to make the data
                 return [*tables, *sources]
             # `ancient` hides a file's time, but it also keeps Snakemake from running any job that
             # follows one that runs, even a forced one. A job started in vain computes nothing.
@@ -108,53 +160,33 @@ class Wiring:
 
         return files
 
-    def _take_charge(self) -> bool:
-        """Return whether nothing is due. Only with the DAG is it known whether a job may run."""
-        if getattr(self.workflow, "dag", None) is None:
-            return False
-        if not self.workflow.is_main_process:
-            # No profile reaches a cluster's group job, which would spawn a Snakemake a stage.
-            self.workflow.execution_settings.use_threads = True
-            return False
-        return not self._due
-
     @cached_property
-    def _due(self) -> bool:
-        """Lock the folder, and have Snakemake run the jobs that our own record calls for."""
-        workflow, project, dag = self.workflow, self.project, self.workflow.dag
-        running = workflow._executor_plugin is not None and not (workflow.dryrun or workflow.touch)
-        in_charge = running and not self.handed_over
-        forced = bool(dag.forcerules or dag.forcefiles)
-        self._asked = {
-            job.name
-            for job in project.jobs.values()
-            if any(self.results + location(name) in dag.forcefiles for name in job.outputs)
-        }
+    def _take_charge(self) -> bool:
+        """Lock the folder, force the jobs that our own record calls for, and say if any is due."""
+        host, project, executor = self.host, self.project, self.host.executor()
+        names = publish.replaced_files(project)
+        self._forced = host.forced(self.results + n for n in (*names, *map(location, names)))
         with _plain_errors():
-            has_data = self.standalone or all(project.path(path).exists() for path in project.data)
+            has_data = not host.is_module or all(project.path(p).exists() for p in project.data)
             if has_data:
                 project.data_digests(project.data)
             publish.check_room(project)
-            if in_charge:
+            if executor == "slurm":
+                check_slurm()
+            if executor:
                 project.folder.lock()
-                self._add_hooks()
+                host.at_end(self._finish)
             unmade = dict.fromkeys([*project.jobs, PUBLISH], "its data is yet to be made")
             plan = make_plan(project) if has_data else Plan(unmade, [], None)
-            if in_charge and (plan.stale or forced):
-                publish.begin(project)
-            elif in_charge:
-                publish.tidy(project, plan)
+            due = bool(plan.stale or self._forced)
+            if executor and due:
+                publish.begin_run(project)
+            elif executor:
+                publish.tidy(project.folder, plan)
         for name, reason in plan.stale.items():
             logger.info(f"{name}: {reason}")
-            output = "manifest.json" if name == PUBLISH else location(project.jobs[name].outputs[0])
-            dag.forcefiles.add(self.results + output)
-        return forced or bool(plan.stale)
-
-    def _add_hooks(self) -> None:
-        """Snakemake ignores a module's `onerror:`, so we follow the main workflow's own."""
-        for name, succeeded in (("_onsuccess", True), ("_onerror", False)):
-            hook = partial(self._finish, succeeded, getattr(self.workflow, name))
-            setattr(self.workflow, name, hook)
+        host.force(self.results + name for name in plan.due(project))
+        return due
 
     def memory(self, wildcards: Any, attempt: int) -> int:
         """Megabytes to ask a cluster for, in step with the size of the analysis's data."""
@@ -173,31 +205,23 @@ class Wiring:
         try:
             with noting_failure(project, name, wildcards.get("analysis"), log_file):
                 if job is None:
-                    publish.publish(project)
+                    publish.publish_run(project)
                     line = "published"
                 else:
-                    line = _load_executor()(project, job, force=self._is_asked(job))
+                    asked = any(self.results + location(n) in self._forced for n in job.outputs)
+                    line = _load_executor()(project, job, force=asked)
                 if rule == "report":  # last before Snakemake deletes the published summaries
-                    publish.make_room(project, summaries_only=True)
+                    publish.make_room(project)
                 log_file.write_text(f"{line}\n", encoding="utf-8")
         except CaseCohortError as error:
             raise WorkflowError(str(error)) from None
         logger.info(line)
 
-    def _is_asked(self, job: Job) -> bool:
-        """Whether the user forced this job. To a process of its own, every job comes as forced."""
-        settings = self.workflow.dag_settings
-        asked = settings.forceall or job.rule in settings.forcerun or job.name in self._asked
-        return bool(asked and self.workflow.is_main_process)
-
-    def _finish(self, succeeded: bool, theirs: Callable[[Any], None], log: Any) -> None:
+    def _finish(self, succeeded: bool) -> None:
         with _plain_errors():
-            try:
-                publish.finish(self.project, succeeded)
-            finally:
-                for message in newly_set_aside(self.project.folder):
-                    logger.warning(f"warning: {message}")
-                theirs(log)
+            publish.finish(self.project.folder, succeeded)
+            for message in newly_set_aside(self.project.folder):
+                logger.warning(f"warning: {message}")
             if not succeeded and (error := failure(self.project)):
                 raise error
 
@@ -205,14 +229,10 @@ class Wiring:
 def _load_executor() -> Callable[..., str]:
     """Jobs are threads, and two threads that import one package by different doors can deadlock."""
     with _IMPORTING:
-        importlib.import_module("formulaic")  # and SciPy with it
+        import formulaic  # noqa: F401 (and SciPy with it)
+
         from casecohort_lib.pipeline.execute import execute
     return execute
-
-
-def _is_declared(name: str) -> bool:
-    """A rule's outputs cannot vary in number, so Snakemake is not told of a scan's markers."""
-    return "/scan/markers-" not in name
 
 
 def _can_declare(data: Path) -> bool:

@@ -31,7 +31,7 @@ def _during(step: str, action: Fault) -> None:
     execute._stage = before(execute._stage, lambda project, job: job.rule)
     for rule, function in execute._STEPS.items():
         execute._STEPS[rule] = before(function, lambda project, job: job.rule)
-    publish.publish = before(publish.publish, lambda project: "publish")
+    publish.publish_run = before(publish.publish_run, lambda project: "publish")
 
 
 def together(*faults: Fault) -> Fault:

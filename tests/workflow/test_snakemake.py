@@ -75,6 +75,20 @@ def test_without_the_profile_a_job_has_its_own_process(study: Study) -> None:
     study.verify().done()
 
 
+def test_the_including_workflow_keeps_its_own_handlers(study: Study, finished: Study) -> None:
+    (study.path / "Snakefile").write_text(
+        'from casecohort_lib import SNAKEFILE\nconfigfile: "config.yaml"\ninclude: SNAKEFILE\n'
+        'onsuccess:\n    print("their toast")\nonerror:\n    print("their alarm")\n'
+    )
+    study.configure(confidence=0.9)
+    arguments = ["results", "--force-use-threads"]
+    outcome = study.bare_snakemake(*arguments, fault=faults.during("variance", faults.bug))
+    assert outcome.status == 1 and "their alarm" in outcome.output, outcome.output
+    assert study.files() == finished.files()
+    said = study.bare_snakemake(*arguments).done().output
+    assert "their toast" in said and "their alarm" not in said
+
+
 def test_the_documented_module(tmp_path: Path) -> None:
     page = (ROOT / "docs" / "reruns.md").read_text(encoding="utf-8")
     snakefile = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]

@@ -5,7 +5,8 @@ executor: slurm
 jobs: 100
 latency-wait: 60
 
-# Jobs go to your default account, or to that in SBATCH_ACCOUNT.
+# Jobs go to your default account, or to that in SBATCH_ACCOUNT. Version 2.8.0 of the plugin does
+# not read this, and asks sacct all the same.
 slurm-no-account: true
 # squeue needs no accounting database. The plugin turns to sacct if squeue forgets jobs too soon.
 slurm-status-command: squeue

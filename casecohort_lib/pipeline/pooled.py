@@ -1,0 +1,60 @@
+"""Writes pooled results as a results folder that `verify` and `diff` can read."""
+
+from collections.abc import Sequence
+
+from casecohort_lib.audit import history
+from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
+from casecohort_lib.audit.manifest import NAME, build_manifest, last_complete
+from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.pipeline import publish
+from casecohort_lib.pipeline.execute import gathered, keep, reported
+from casecohort_lib.pipeline.plan import Plan
+from casecohort_lib.report.content import AnalysisContent
+
+
+def write_pooled(
+    folder: ResultsFolder,
+    analyses: Sequence[AnalysisContent],
+    inputs: dict[str, str],
+    sites: Sequence[str],
+    findings: Findings,
+) -> str:
+    """`inputs` gives each bundle's digest. Returns the summary for the console."""
+    _refuse_a_study(folder)
+    warnings = [message for each in analyses for message in each.warnings]
+    files = {
+        name: content
+        for kind in ("estimates", "pooled")
+        for name, content in gathered(kind, [e.tables[kind] for e in analyses], warnings).items()
+    }
+    report = reported(analyses, inputs, sites)
+    settings = {each.settings.name: each.settings for each in analyses}
+    names = [*files, *report, NAME]
+
+    folder.check_free([*names, f"{history.HISTORY}/{PRIVATE}"])
+    folder.lock()
+    succeeded = False
+    try:
+        _refuse_a_study(folder)  # one may have run here since the first look
+        manifest = build_manifest(settings, inputs, [], keep(folder, {**files, **report}))
+        try:
+            publish.begin(folder, names)
+            publish.publish(folder, Plan({}, [], manifest))
+            succeeded = True
+        finally:
+            publish.finish(folder, succeeded)
+        for message in history.newly_set_aside(folder):
+            findings.warn(message)
+    finally:
+        folder.unlock()
+    return report["summary.txt"].decode()
+
+
+def _refuse_a_study(folder: ResultsFolder) -> None:
+    """Also one that never finished: pooling would clear its tables away."""
+    last = last_complete(folder)
+    if (last and last["steps"]) or (folder.path / RUN_LOG).exists():
+        raise InputError(
+            f"{folder.shown} holds a study's own run, which pooling would replace. "
+            "Choose another folder with --results."
+        )
