@@ -7,12 +7,13 @@ import pandas as pd
 
 from casecohort_lib.config.keys import as_text
 from casecohort_lib.config.loading import plain
-from casecohort_lib.config.settings import Settings, resolve
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
-from casecohort_lib.stages.apply import apply, blas
-from casecohort_lib.stages.graph import stages_of
-from casecohort_lib.stages.predict import check_predictable, predict
-from casecohort_lib.stages.validate import Opener
+from casecohort_lib.stages import apply, blas
+from casecohort_lib.study.graph import stages_of
+from casecohort_lib.study.intake.reading import Opener
+from casecohort_lib.study.prediction import check_predictable, predict
 from casecohort_lib.study.tables import Table
 
 _ON_DEMAND = ("curves", "diagnose")

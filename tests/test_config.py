@@ -5,7 +5,7 @@ import pytest
 
 from casecohort_lib.config.keys import Analysis, json_schema
 from casecohort_lib.config.loading import load_config
-from casecohort_lib.config.settings import resolve, resolve_study
+from casecohort_lib.config.resolving import resolve, resolve_study
 from casecohort_lib.errors import InputError
 
 ROOT = Path(__file__).parents[1]
@@ -26,9 +26,16 @@ def test_an_analysis_replaces_keys_whole_and_null_removes_one(study):
         BASE + "strata: w\nrisk: {intervals: [[0, 1]], profiles: {p: {x: 1}}}\n"
         "analyses:\n  same:\n  other: {strata: null, risk: {intervals: [0, 2.5]}}\n"
     ).analyses
-    assert (analyses["same"].strata, analyses["same"].profiles) == (["w"], {"p": {"x": "1"}})
+    assert (analyses["same"].sampling.strata, analyses["same"].risk.profiles) == (
+        ["w"],
+        {"p": {"x": "1"}},
+    )
     other = analyses["other"]
-    assert (other.strata, other.profiles, other.intervals) == ([], {}, [[0, 2.5]])
+    assert (other.sampling.strata, other.risk.profiles, other.risk.intervals) == (
+        [],
+        {},
+        [[0, 2.5]],
+    )
     assert list(study(BASE).analyses) == ["main"]
 
 
@@ -36,13 +43,15 @@ def test_an_analysis_replaces_keys_whole_and_null_removes_one(study):
 def test_labels_stay_as_typed(study, encoding):
     text = BASE + "categorical: {no: [no, 01, 1.10, 1:30, 2020-01-01, é, None]}\nanalyses: {007: }"
     settings = study(text, encoding).analyses["007"]
-    assert settings.categorical == {"no": ["no", "01", "1.10", "1:30", "2020-01-01", "é", "None"]}
+    assert settings.terms.categorical == {
+        "no": ["no", "01", "1.10", "1:30", "2020-01-01", "é", "None"]
+    }
 
 
 def test_anchors_and_merges_work(study):
     text = BASE + "analyses:\n  a: &a {ties: efron, confidence: .9}\n  b: {<<: *a, confidence: 0.8}"
     settings = study(text).analyses["b"]
-    assert (settings.efron, settings.confidence) == (True, 0.8)
+    assert (settings.method.efron, settings.confidence) == (True, 0.8)
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1},' * 9}]\n" for i in range(1, 12))
@@ -101,7 +110,7 @@ def test_a_bad_config_is_refused_by_name(study, text, message):
 
 def test_an_inherited_option_without_meaning_is_skipped_with_a_notice(study):
     settings = study(BASE + "strata: w\nanalyses: {a: {subcohort: null}}").analyses["a"]
-    assert settings.strata == [] and "'strata' is skipped" in settings.notices[0]
+    assert settings.sampling.strata == [] and "'strata' is skipped" in settings.notices[0]
 
 
 @pytest.mark.parametrize(

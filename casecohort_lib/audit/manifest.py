@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 from casecohort_lib.audit.files import fingerprint, read_json
 from casecohort_lib.audit.folder import ResultsFolder, is_inside
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format, code_digest, versions
-from casecohort_lib.config.settings import Settings, resolve
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import InputError
 
 NAME = "manifest.json"

@@ -30,8 +30,8 @@ def predict(
     from casecohort_lib.audit.parquet import write_table
     from casecohort_lib.audit.stored import StoredResults
     from casecohort_lib.data.source import Source
-    from casecohort_lib.stages import predict as stage
-    from casecohort_lib.stages.validate import Opener
+    from casecohort_lib.study import prediction as stage
+    from casecohort_lib.study.intake.reading import Opener
     from casecohort_lib.study.tables import Table
 
     target = options.new_file(output, (".csv", ".parquet"))

@@ -6,7 +6,7 @@ from typing import Any
 
 from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.config.loading import check_filled_in, load_config
-from casecohort_lib.config.settings import resolve_study
+from casecohort_lib.config.resolving import resolve_study
 from casecohort_lib.errors import InputError
 from casecohort_lib.pipeline.jobs import Project
 

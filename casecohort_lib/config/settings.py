@@ -1,287 +1,156 @@
-"""From a config to each analysis's settings: inheritance, and which options go together."""
+"""One analysis's settings, in groups by what they describe. A stage is handed its own alone.
 
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass
-from types import SimpleNamespace
-from typing import Any, Literal, cast
+A field is annotated with its key in the config, where that has another name.
+"""
 
-from casecohort_lib import limits
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, as_text, parse_analysis
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, is_dataclass
+from operator import attrgetter
+from typing import Annotated, Any
+
+from pydantic_core import to_jsonable_python
+
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import Findings, InputError, suggestion
-
-METHODS = ("shin", "breslow", "breslow_lumley")
-_NAME = re.compile(r"\w([\w .+()-]*[\w+()-])?")
-_RESERVED = re.compile(r"history|logs|figures|.*\.(parquet|csv|html|json|md|txt)", re.IGNORECASE)
+from casecohort_lib.stats.kinds import AuxiliaryMethod, Estimator
 
 
 @dataclass(frozen=True)
-class Settings:
-    """One analysis's settings, flat, so that each stage can be handed its own alone."""
-
-    name: str
-    source: Source | None
+class Selection:
     id: str | None
+    subset: str | None
+    by: str | None
+
+
+@dataclass(frozen=True)
+class Outcome:
     time: str
     entry: str | None
     origin: str | None
     status: str
     event: list[str] | None
-    subcohort: str | None
-    strata: list[str]
-    cohort_size: dict[str, float] | None  # a single number stands under ""
-    bernoulli: bool
-    poststratified: bool
-    weights_column: str | None
-    weights_are_probabilities: bool
-    formula: str
-    categorical: dict[str, list[str] | None]
-    baseline_strata: list[str]
-    efron: bool
-    estimator: Literal["weighted", "prentice", "borgan_i"]
-    missing_strata: list[str] | None  # None: by case status
-    missing_weights: str | None
-    calibrated: bool
-    auxiliary_method: Literal["shin", "breslow", "breslow_lumley"] | None
-    auxiliary_columns: list[str]
-    auxiliary_intervals: list[list[float]]
-    impute: dict[str, str]  # covariate → predictors
-    predictions: dict[str, str]  # covariate → the user's column of predictions
-    intervals: list[list[float]]
-    profiles: dict[str, dict[str, str | None]]
-    confidence: float
-    subset: str | None
-    by: str | None
-    hartung_knapp: bool
-    scan_columns: list[str] | None
-    scan_pattern: str | None
-    per_sd: bool
-    batches: int  # 0 without a scan
-    notices: list[str]
-    resolved: dict[str, Any]  # the config's own keys, defaults filled in
-    batch: int = 0
-
-    def values(self, keys: Iterable[str]) -> dict[str, Any]:
-        """These settings as JSON values."""
-        chosen = {key: getattr(self, key) for key in keys}
-        return {k: asdict(cast(Any, v)) if is_dataclass(v) else v for k, v in chosen.items()}
-
-    def only(self, keys: Iterable[str]) -> "Settings":
-        """A view without the other settings: a stage cannot depend on one it did not declare."""
-        return cast(Settings, SimpleNamespace(**{key: getattr(self, key) for key in keys}))
 
 
 @dataclass(frozen=True)
-class Study:
-    results: str
-    analyses: dict[str, Settings]
+class Sampling:
+    """Who was measured, and what is known of the cohort beyond the file."""
+
+    subcohort: str | None
+    strata: list[str]
+    cohort_size: dict[str, float] | None  # a single number stands under ""
+    weights_column: Annotated[str | None, "weights.column"]
+    weights_are_probabilities: Annotated[bool, "weights.probabilities"]
+
+    @property
+    def states_sizes(self) -> bool:
+        """Whether the cohort may be more than the file's rows."""
+        return self.cohort_size is not None or self.weights_column is not None
 
 
-def resolve_study(config: Mapping[str, Any], file: str, data: str | None = None) -> Study:
-    """`file` names the config in messages, and `data` replaces the path of its data."""
-    top = dict(config)
-    results = as_text(top.pop("results", None) or "results")
-    named = top.pop("analyses", None) or {"main": {}}
-    if not isinstance(results, str) or "\0" in results:
-        raise InputError(f"{file}: 'results' must be the path of a folder.")
-    if not isinstance(named, dict) or not all(isinstance(v or {}, dict) for v in named.values()):
-        raise InputError(f"{file}: 'analyses' must map each name to the keys that it replaces.")
-    if len(named) > limits.ANALYSES:
-        raise InputError(f"{file}: there are more than {limits.ANALYSES:,} analyses.")
-    findings = Findings()
-    for key in top:
-        if key not in Analysis.model_fields and (hint := suggestion(key, ["results", "analyses"])):
-            findings.problem(f"{file}: unknown key {key!r}.{hint}")
-    _check_names(list(named), file, findings)
-    findings.raise_problems()
-    analyses = {}
-    for name, own in named.items():
-        keys = {**top, **(own or {})}
-        if data is not None:
-            stated = keys.get("data")
-            keys["data"] = {**stated, "path": data} if isinstance(stated, dict) else data
-        with findings.collecting():
-            analyses[name] = resolve(name, keys, set(own or ()), file)
-            if analyses[name].source is None:
-                raise InputError(f"{file}: the key 'data' is missing. Add it, or use --data.")
-    findings.raise_problems()
-    return Study(results, analyses)
+@dataclass(frozen=True)
+class Terms:
+    formula: str
+    categorical: dict[str, list[str] | None]
+    baseline_strata: list[str]
 
 
-def _check_names(names: list[str], file: str, findings: Findings) -> None:
-    seen: set[str] = set()
-    for name in names:
-        start = f"{file}: the analysis name {name[: limits.NAME_LENGTH]!r}"
-        if not _NAME.fullmatch(name) or len(name.encode()) > limits.NAME_LENGTH:
-            findings.problem(
-                f"{start} cannot name a folder. Use up to {limits.NAME_LENGTH} letters, digits, "
-                "spaces and _ . + - ( ), and start with a letter or digit."
-            )
-        elif _RESERVED.fullmatch(name) or name.casefold() in seen:
-            findings.problem(f"{start} is taken in the results folder. Choose another.")
-        seen.add(name.casefold())
+@dataclass(frozen=True)
+class Losses:
+    strata: Annotated[list[str] | None, "missing.strata"]  # None: by case status
+    weights: Annotated[str | None, "missing.weights"]
 
 
-def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None) -> Settings:
-    """`own` are the keys that the analysis sets itself; the others are inherited."""
+@dataclass(frozen=True)
+class Calibration:
+    """With neither a method nor columns, there is none."""
 
-    def where(key: str) -> str:
-        unknown = not key and not own <= set(Analysis.model_fields)
-        inside = f"analysis {name!r}: " if key in own or unknown else ""
-        return f"{file}: {inside}" if file else ""
+    method: Annotated[AuxiliaryMethod | None, "calibration"]
+    columns: Annotated[list[str], "calibration.auxiliaries"]
+    impute: Annotated[dict[str, str], "calibration.impute"]  # covariate → predictors
+    predictions: Annotated[dict[str, str], "calibration.impute.column"]  # covariate → column
 
-    if "results" in own:
-        raise InputError(f"{where('results')}'results' may stand at the top level only.")
-    analysis = parse_analysis(keys, where)
-    findings = Findings()
-    analysis = analysis.model_copy(update=_skip_inherited(analysis, own, findings))
-    _check_combinations(analysis, findings)
-    if findings.problems:
-        start = f"{file}: analysis {name!r}: " if file else ""
-        raise InputError("\n".join(start + problem for problem in findings.problems))
-    return _flatten(name, analysis, findings.warnings)
+    def __bool__(self) -> bool:
+        return bool(self.method or self.columns)
 
 
-def _skip_inherited(analysis: Analysis, own: set[str], findings: Findings) -> dict[str, Any]:
-    """Options with no meaning here: an error if the analysis sets them, else a notice."""
-    useless: dict[str, str] = {}
-    if analysis.estimator != "weighted":
-        why = f"estimator {analysis.estimator!r} gives log hazard ratios only, by its own weights"
-        useless |= dict.fromkeys(["risk", "calibration", "missing"], why)
-    if analysis.by is None:
-        useless["pooling"] = "there is no 'by'"
-    skipped: dict[str, Any] = {}
-    for key, why in useless.items():
-        if getattr(analysis, key) is None:
-            continue
-        if key in own:
-            findings.problem(f"'{key}' cannot be used: {why}. Remove one of the two.")
-        elif key != "pooling":  # at the top level it serves `casecohort pool` too
-            findings.warn(f"'{key}' is skipped: {why}.")
-            skipped[key] = None
-    if analysis.subcohort is None:
-        stated = {
-            "strata": analysis.strata,
-            "sampling": analysis.sampling == "bernoulli",
-            "weights": analysis.weights and analysis.weights.kind == "poststratified",
-        }
-        for key in (key for key, value in stated.items() if value):
-            if key in own:
-                findings.problem(
-                    f"'{key}' describes how a subcohort was drawn, but there is no 'subcohort'. "
-                    "Name that column (for separate baseline hazards, use 'baseline_strata')."
-                )
-            else:
-                findings.warn(f"'{key}' is skipped: with no 'subcohort', everyone is analysed.")
-                skipped[key] = Analysis.model_fields[key].default
-    if analysis.scan and analysis.risk and "risk" not in skipped:
-        findings.warn("A scan gives no risks: 'risk' serves only to build auxiliaries, if any.")
-    return skipped
+@dataclass(frozen=True)
+class Scan:
+    columns: Annotated[list[str] | None, "scan.columns"]
+    pattern: Annotated[str | None, "scan.pattern"]
+    batches: Annotated[int, "scan.batches"]  # 0 without a scan
+
+    def __bool__(self) -> bool:
+        return bool(self.batches)
 
 
-def _check_combinations(analysis: Analysis, findings: Findings) -> None:
-    weights, calibration, missing = analysis.weights, analysis.calibration, analysis.missing
-    older = f"estimator {analysis.estimator!r}" if analysis.estimator != "weighted" else None
-    if analysis.subcohort is None:
-        needs = [older, analysis.cohort_size and "'cohort_size'"]
-        for what in filter(None, [*needs, weights and not weights.kind and "a 'weights' column"]):
-            findings.problem(f"{what} needs 'subcohort'. Name that column, or remove the other.")
-    if older and weights and weights.kind != "design":
-        findings.problem(f"{older} has weights of its own. Remove 'weights', or set it to null.")
-    if analysis.estimator == "borgan_i" and analysis.ties == "efron":
-        findings.problem(
-            "ties 'efron' cannot be used with estimator 'borgan_i', whose risk sets need not hold "
-            "the tied cases. Use ties 'breslow'."
+@dataclass(frozen=True)
+class Method:
+    estimator: Estimator
+    efron: Annotated[bool, "ties"]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    bernoulli: Annotated[bool, "sampling"]
+    poststratified: Annotated[bool, "weights"]
+
+
+@dataclass(frozen=True)
+class Risk:
+    intervals: Annotated[list[list[float]], "risk.intervals"]
+    profiles: Annotated[dict[str, dict[str, str | None]], "risk.profiles"]
+
+
+@dataclass(frozen=True)
+class Intake:
+    """All that bears on how the data is read."""
+
+    selection: Selection
+    outcome: Outcome
+    sampling: Sampling
+    terms: Terms
+    losses: Losses
+    calibration: Calibration
+    scan: Scan
+
+
+@dataclass(frozen=True)
+class Settings(Intake):
+    name: str
+    method: Method
+    weighting: Weighting
+    risk: Risk
+    confidence: float
+    notices: list[str]
+    resolved: dict[str, Any]  # the config's own keys, defaults filled in
+    source: Annotated[Source | None, "data"]
+    auxiliary_intervals: Annotated[list[list[float]], "risk.intervals"]
+    per_sd: Annotated[bool, "scan.per_sd"]
+    hartung_knapp: Annotated[bool, "pooling"]
+
+    @property
+    def intake(self) -> Intake:
+        return Intake(*(getattr(self, each.name) for each in fields(Intake)))
+
+    def pick(self, paths: Iterable[str]) -> dict[str, Any]:
+        """As keyword arguments: 'method' is a group, and 'method.efron' gives `efron` alone."""
+        return {path.rpartition(".")[2]: attrgetter(path)(self) for path in paths}
+
+    def values(self, paths: Iterable[str]) -> dict[str, Any]:
+        """The same as JSON values, under their keys in the config."""
+        found: dict[str, Any] = {}
+        for path in paths:
+            group, _, name = path.rpartition(".")
+            found.update(_flat(attrgetter(group)(self) if group else self, name))
+        return found
+
+
+def _flat(group: Any, name: str) -> Iterator[tuple[str, Any]]:
+    value = getattr(group, name)
+    if is_dataclass(value) and type(value).__module__ == __name__:
+        for each in fields(value):
+            yield from _flat(value, each.name)
+    else:
+        key, *_ = getattr(
+            next(f.type for f in fields(group) if f.name == name), "__metadata__", [name]
         )
-    if missing and missing.strata is not None and missing.weights and missing.weights.column:
-        findings.problem(
-            "'missing.strata' serves to estimate weights, but 'missing.weights' gives known ones. "
-            "Remove one of the two."
-        )
-    if calibration and (methods := set(calibration.auxiliaries) & set(METHODS)):
-        if len(calibration.auxiliaries) > 1:
-            findings.problem(
-                f"'calibration.auxiliaries' mixes {min(methods)!r} with others. "
-                "Give one method, or a list of columns."
-            )
-    elif calibration and calibration.impute:
-        findings.problem(
-            f"'calibration.auxiliaries' is not one of {', '.join(METHODS)}, so it names columns, "
-            "which leave 'calibration.impute' without use. Remove one of the two."
-            + suggestion(calibration.auxiliaries[0], METHODS)
-        )
-    if analysis.scan and analysis.by:
-        findings.problem(
-            "'scan' cannot be used with 'by'. Set 'by' to null, and adjust for the groups with "
-            "'baseline_strata'."
-        )
-    if analysis.data and analysis.data.join and analysis.id is None:
-        findings.problem(
-            "'data.join' needs 'id', the column that identifies a person in each file."
-        )
-    if analysis.risk and len(set(map(tuple, analysis.risk.intervals))) < len(
-        analysis.risk.intervals
-    ):
-        findings.problem("'risk.intervals' lists an interval twice. Keep one.")
-
-
-def _source(file: File) -> Source:
-    return Source(
-        **file.model_dump(exclude={"missing_values", "join", "id"}),
-        missing_values=tuple(file.missing_values),
-        id=file.id if isinstance(file, JoinedFile) else None,
-        join=tuple(map(_source, file.join)) if isinstance(file, Data) else (),
-    )
-
-
-def _flatten(name: str, analysis: Analysis, notices: list[str]) -> Settings:
-    weights, missing, risk, scan = analysis.weights, analysis.missing, analysis.risk, analysis.scan
-    calibration = analysis.calibration
-    auxiliaries = calibration.auxiliaries if calibration else []
-    method = auxiliaries[0] if auxiliaries and auxiliaries[0] in METHODS else None
-    impute = calibration.impute if calibration else {}
-    intervals = risk.intervals if risk else []
-    same = {"id", "time", "entry", "origin", "status", "event", "subcohort", "strata", "formula"}
-    same |= {"cohort_size", "categorical", "baseline_strata", "estimator", "confidence"}
-    return Settings(
-        **analysis.model_dump(include={*same, "subset", "by"}),
-        name=name,
-        source=_source(analysis.data) if analysis.data else None,
-        bernoulli=analysis.sampling == "bernoulli",
-        poststratified=bool(weights and weights.kind == "poststratified"),
-        weights_column=(weights.column or weights.probabilities) if weights else None,
-        weights_are_probabilities=bool(weights and weights.probabilities),
-        efron=analysis.ties == "efron",
-        missing_strata=missing.strata if missing else None,
-        missing_weights=missing.weights.column if missing and missing.weights else None,
-        calibrated=calibration is not None,
-        auxiliary_method=cast(Any, method),
-        auxiliary_columns=[] if method else auxiliaries,
-        auxiliary_intervals=intervals if method in ("shin", "breslow_lumley") else [],
-        impute={key: how.predictors for key, how in impute.items() if how.predictors},
-        predictions={key: how.column for key, how in impute.items() if how.column},
-        intervals=intervals,
-        profiles=risk.profiles if risk else {},
-        hartung_knapp=bool(analysis.pooling and analysis.pooling.hartung_knapp),
-        scan_columns=scan.columns if scan else None,
-        scan_pattern=scan.pattern if scan else None,
-        per_sd=bool(scan and scan.per_sd),
-        batches=min(scan.batches, len(scan.columns or range(scan.batches))) if scan else 0,
-        notices=notices,
-        resolved=_as_config(analysis),
-    )
-
-
-def _as_config(analysis: Analysis) -> dict[str, Any]:
-    """The analysis in the config's own spelling, which resolves to the same settings again."""
-    keys = analysis.model_dump(exclude_none=True)
-    keys["weights"] = keys.get("weights", {"kind": "design"})
-    for section in (keys, keys.get("missing", {})):
-        if "kind" in section.get("weights", ()):
-            section["weights"] = section["weights"]["kind"]
-    if list(keys.get("cohort_size", ())) == [""]:
-        keys["cohort_size"] = keys["cohort_size"][""]
-    impute = keys.get("calibration", {}).get("impute", {})
-    impute.update({key: how["predictors"] for key, how in impute.items() if "predictors" in how})
-    return keys
+        yield key, to_jsonable_python(value)

@@ -20,7 +20,7 @@ from pydantic import (
 from casecohort_lib import limits
 from casecohort_lib.audit.files import fingerprint, json_bytes
 from casecohort_lib.audit.software import check_format
-from casecohort_lib.config.settings import resolve
+from casecohort_lib.config.resolving import resolve
 from casecohort_lib.consortium.disclosure import STEP
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula.model import Factor, Model

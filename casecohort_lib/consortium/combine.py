@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from casecohort_lib.config.settings import Settings, resolve
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import DESIGN_KEYS, MODEL_KEYS, Bundle, Estimate, Unit
 from casecohort_lib.consortium.compare import (
     Part,
@@ -21,7 +22,7 @@ from casecohort_lib.consortium.disclosure import FEWEST, STEP
 from casecohort_lib.consortium.meaning import TermKey, centred, term_keys
 from casecohort_lib.errors import Findings, counted, listed, quoted
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.stages.pool import pooled_table
+from casecohort_lib.study.pools import pooled_table
 from casecohort_lib.study.schemas import empty_frame
 
 _NO_LEVEL = "nobody in its sample has this level"
@@ -99,7 +100,15 @@ def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> An
             coefficients, columns=["group", "term", "label", "estimate", "problem"]
         ),
         "estimates": frame,
-        "pooled": pooled_table(frame, list(labels), left_out, settings, findings).frame,
+        "pooled": pooled_table(
+            frame,
+            list(labels),
+            left_out,
+            name,
+            settings.confidence,
+            settings.hartung_knapp,
+            findings,
+        ).frame,
     }
     settings = replace(settings, notices=findings.warnings)
     return AnalysisContent(settings, tables, findings.warnings, differing)
@@ -157,7 +166,7 @@ def _notices(parts: Sequence[Part], bundles: Sequence[Bundle], findings: Finding
             f"Withheld at {quoted(bare, 30)}: the variance's phases and the robust variance, from "
             "which counts could be worked out. Pooling does not use them."
         )
-    if (shifted := centred(parts[0].model)) and any(part.settings.intervals for part in parts):
+    if (shifted := centred(parts[0].model)) and any(part.settings.risk.intervals for part in parts):
         findings.warn(
             f"Each baseline hazard is at its own site's mean of {quoted(shifted)}, so they cannot "
             "be compared. Hazard ratios and risks can."

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-from casecohort_lib.config.settings import Settings, resolve
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import Bundle, SharedAnalysis, Unit
 from casecohort_lib.consortium.meaning import block_keys, factor_key, site_bound, spelling
 from casecohort_lib.data.label_matching import flag
 from casecohort_lib.errors import Findings, listed, quoted
 from casecohort_lib.formula.model import Model
-from casecohort_lib.stages.validate.subjects import origin_column, subset_condition
+from casecohort_lib.study.intake.subjects import origin_column, subset_condition
 
 K = TypeVar("K", bound=Hashable)
 _SAME_CONFIG = "Have every site run the same config, and export again."
@@ -75,18 +76,20 @@ def check_distinct(bundles: Mapping[str, Bundle], findings: Findings) -> None:
 
 
 def _time_scale(settings: Settings) -> str:
-    scale = f"time {settings.time!r}, " + (
-        f"entry {settings.entry!r}" if settings.entry else "no entry"
+    scale = f"time {settings.outcome.time!r}, " + (
+        f"entry {settings.outcome.entry!r}" if settings.outcome.entry else "no entry"
     )
-    if settings.origin is None:
+    if settings.outcome.origin is None:
         return scale
     column = origin_column(settings)  # sites rightly open on different days
     return f"{scale}, origin {'a fixed date' if column is None else repr(column)}"
 
 
 def _event(settings: Settings) -> str:
-    values = {"1" if flag(value) == 1 else value.casefold() for value in settings.event or ["1"]}
-    return f"{settings.status!r} = {quoted(sorted(values), len(values))}"
+    values = {
+        "1" if flag(value) == 1 else value.casefold() for value in settings.outcome.event or ["1"]
+    }
+    return f"{settings.outcome.status!r} = {quoted(sorted(values), len(values))}"
 
 
 def _subset(settings: Settings) -> str:
@@ -98,10 +101,10 @@ _MUST_AGREE: dict[str, Callable[[Part], str]] = {
     "the time scale": lambda part: _time_scale(part.settings),
     "the event": lambda part: _event(part.settings),
     "'formula' (C marks a category)": lambda part: repr(" + ".join(block_keys(part.model))),
-    "'ties'": lambda part: "efron" if part.settings.efron else "breslow",
-    "'estimator'": lambda part: part.settings.estimator,
+    "'ties'": lambda part: "efron" if part.settings.method.efron else "breslow",
+    "'estimator'": lambda part: part.settings.method.estimator,
     "'subset'": lambda part: _subset(part.settings),
-    "'baseline_strata'": lambda part: str(sorted(part.settings.baseline_strata) or "none"),
+    "'baseline_strata'": lambda part: str(sorted(part.settings.terms.baseline_strata) or "none"),
     "'confidence'": lambda part: repr(part.settings.confidence),
     "'pooling.hartung_knapp'": lambda part: str(part.settings.hartung_knapp).lower(),
 }
@@ -115,7 +118,7 @@ def differences(parts: Sequence[Part]) -> list[str]:
             lines.append(f"{what} differs: {who_has_what(found)}. {_SAME_CONFIG}")
     if len(parts) > 1:
         bound = grouped(
-            (why, p.site) for p in parts for why in site_bound(p.model, p.settings.subset)
+            (why, p.site) for p in parts for why in site_bound(p.model, p.settings.selection.subset)
         )
         lines += [f"at {quoted(sites, 30)}, {why}" for why, sites in bound.items()]
     return lines + _level_differences(parts)
@@ -127,7 +130,7 @@ def _level_differences(parts: Sequence[Part]) -> list[str]:
         for factor in part.model.factors.values():
             if factor.levels:
                 levels.setdefault(factor_key(factor), {})[part.site] = factor.levels
-    declared = [each for part in parts for each in part.settings.categorical.values() if each]
+    declared = [each for part in parts for each in part.settings.terms.categorical.values() if each]
     lines = []
     for key, at in levels.items():
         name = key.removeprefix("C(").removesuffix(")")

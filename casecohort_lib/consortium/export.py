@@ -28,9 +28,9 @@ from casecohort_lib.consortium.disclosure import (
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.stages.validate.subjects import subset_condition
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.intake.subjects import subset_condition
 from casecohort_lib.study.people import from_profiles
 from casecohort_lib.study.tables import Table, Tables
 
@@ -44,7 +44,7 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         raise InputError(f"{shown} was pooled from bundles. Export a site's own results.")
     analyses, skipped = {}, []
     for name, settings in stored.analyses.items():
-        if settings.batches:
+        if settings.scan.batches:
             findings.warn(f"Analysis {name!r} is skipped: a scan cannot be pooled.")
             skipped.append(name)
             continue
@@ -52,7 +52,7 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         tables = {table: stored.table(f"{name}/{table}") for table in NEEDS}
         data = fingerprint([manifest["inputs"][settings.source.path], settings.source.sheet])
         analyses[name] = share(tables, settings, data, len(manifest["warnings"][name]))
-        for why in site_bound(analyses[name].model(), settings.subset):
+        for why in site_bound(analyses[name].model(), settings.selection.subset):
             findings.warn(f"Analysis {name!r} cannot be pooled with other sites: {why}")
     if not analyses:
         raise InputError(f"{shown} holds scans alone, which cannot be pooled. Add an analysis.")
@@ -74,12 +74,14 @@ def share(tables: Tables, settings: Settings, data_digest: str, warnings: int) -
     cohorts = {group: Cohort(table) for group, table in split["cohort"].items()}
     model = next(iter(cohorts.values())).model
     condition = subset_condition(settings)
-    quoted_from = [*model.columns, *(condition.columns if condition else ()), settings.by]
-    if settings.id and rekeyed({settings.id: None}, [name for name in quoted_from if name]):
+    quoted_from = [*model.columns, *(condition.columns if condition else ()), settings.selection.by]
+    if settings.selection.id and rekeyed(
+        {settings.selection.id: None}, [name for name in quoted_from if name]
+    ):
         raise InputError(
-            f"Analysis {settings.name!r} uses the identifier {settings.id!r} in its 'subset', "
-            "'formula' or 'by', so the bundle would name people. Mark them in a column of their "
-            "own, use that, and run again."
+            f"Analysis {settings.name!r} uses the identifier {settings.selection.id!r} in its "
+            "'subset', 'formula' or 'by', so the bundle would name people. Mark them in a column "
+            "of their own, use that, and run again."
         )
     units = [
         _unit(group, cohort, {name: parts.get(group) for name, parts in split.items()}, settings)
@@ -98,7 +100,9 @@ def share(tables: Tables, settings: Settings, data_digest: str, warnings: int) -
 
 
 def _unit(group: str, cohort: Cohort, tables: dict[str, Table | None], settings: Settings) -> Unit:
-    whole_cohort = settings.cohort_size is None and settings.weights_column is None
+    whole_cohort = (
+        settings.sampling.cohort_size is None and settings.sampling.weights_column is None
+    )
     counts = shared_counts(cohort.case, cohort.member, cohort.get("complete"), whole_cohort)
     strata, coefficients, estimates, pairs = (tables[name] for name in NEEDS[1:])
     withheld = False
@@ -109,7 +113,7 @@ def _unit(group: str, cohort: Cohort, tables: dict[str, Table | None], settings:
         problems = zip(coefficients.frame["term"], coefficients.frame["problem"], strict=True)
         left_out = {term: why for term, why in problems if why}
         rows, frame = estimates.frame.to_dict("records"), pairs.frame
-        withheld = settings.estimator == "weighted" and breakdown_tells_counts(
+        withheld = settings.method.estimator == "weighted" and breakdown_tells_counts(
             strata.column("kappa"), int((~cohort.complete).sum())
         )
     if withheld:
@@ -150,15 +154,17 @@ def _square(pairs: pd.DataFrame, terms: list[str], column: str) -> list[list[Any
 
 def _thin(cohort: Cohort, settings: Settings) -> set[tuple[str, str, float, float]]:
     """The hazards and risks that rest on too few events, as (quantity, term, start, end)."""
-    if not settings.intervals:
+    if not settings.risk.intervals:
         return set()
     strata, exits = cohort.baseline_names, cohort.follow_up.exit[cohort.case]
     stratum = np.zeros(cohort.size, int) if cohort.baseline is None else cohort.baseline.codes
-    people = from_profiles(settings.profiles, cohort, Findings())
+    people = from_profiles(settings.risk.profiles, cohort, Findings())
     rows = [("cumulative_hazard", name, at) for at, name in enumerate(strata)]
-    rows += [("pure_risk", *each) for each in zip(settings.profiles, people.stratum, strict=True)]
+    rows += [
+        ("pure_risk", *each) for each in zip(settings.risk.profiles, people.stratum, strict=True)
+    ]
     thin = set()
-    for start, end in settings.intervals:
+    for start, end in settings.risk.intervals:
         after, until = just_after(np.array([start, end]))
         inside = (exits > after) & (exits <= until)
         events = np.bincount(stratum[cohort.case][inside], minlength=len(strata))

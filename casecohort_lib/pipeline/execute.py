@@ -19,8 +19,8 @@ from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.text import study_text
-from casecohort_lib.stages.apply import apply, blas
-from casecohort_lib.stages.validate import Opener
+from casecohort_lib.stages import apply, blas
+from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.schemas import conform, empty_frame
 from casecohort_lib.study.tables import Table
 
@@ -75,7 +75,7 @@ def _stage(project: Project, job: Job) -> Made:
     settings = project.analyses[job.analysis]
     if job.data:
         assert settings.source is not None
-        opener = Opener.of_source(settings.source.moved(project.path), settings.id)
+        opener = Opener.of_source(settings.source.moved(project.path), settings.selection.id)
         tables = apply(job.stage, opener, settings)
     else:
         paths = zip(job.stage.needs, job.inputs, strict=True)

@@ -10,9 +10,10 @@ from casecohort_lib.audit.files import at_home, digest, fingerprint
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.software import code_digest, versions
 from casecohort_lib.audit.store import Store, is_summary
-from casecohort_lib.config.settings import Settings, Study
+from casecohort_lib.config.resolving import Study
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import InputError
-from casecohort_lib.stages.graph import AGGREGATES, Stage, stages_of
+from casecohort_lib.study.graph import AGGREGATES, Stage, stages_of
 
 GATHERED = ("estimates", "pooled", "scan")
 """The analyses' tables that are also stacked into one for the study, if any analysis has them."""
@@ -125,7 +126,7 @@ def _reported(settings: Settings) -> dict[str, Any]:
 
 def _stage_job(settings: Settings, stage: Stage) -> Job:
     name, reads_data = settings.name, not stage.needs
-    own = replace(_unplaced(settings), batch=stage.batch)
+    own = _unplaced(settings)
     return Job(
         f"{name}/{stage.title}",
         stage.name,

@@ -13,21 +13,6 @@ from casecohort_lib.pipeline.jobs import Job, Project, location
 
 PUBLISH = "publish"
 
-_CONFIG_KEYS = {
-    "source": "data",
-    "bernoulli": "sampling",
-    "efron": "ties",
-    "hartung_knapp": "pooling",
-    "intervals": "risk.intervals",
-    "auxiliary_intervals": "risk.intervals",
-    "profiles": "risk.profiles",
-    **dict.fromkeys(["poststratified", "weights_column", "weights_are_probabilities"], "weights"),
-    **dict.fromkeys(["missing_strata", "missing_weights"], "missing"),
-    **dict.fromkeys(["calibrated", "auxiliary_method", "auxiliary_columns"], "calibration"),
-    **dict.fromkeys(["impute", "predictions"], "calibration.impute"),
-    **dict.fromkeys(["scan_columns", "scan_pattern", "per_sd", "batches"], "scan"),
-}
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -109,8 +94,7 @@ def _why(
     now, then = job.settings, before["settings"]
     keys = [k for k in {**then, **now} if json.dumps(now.get(k)) != json.dumps(then.get(k))]
     if keys and job.stage is not None:
-        names = dict.fromkeys(_CONFIG_KEYS.get(key, key) for key in keys)
-        reasons.append(f"the setting {quoted(names)} changed")
+        reasons.append(f"the setting {quoted(keys)} changed")
     elif json.dumps(now) != json.dumps(then):
         reasons.append("the analyses or their settings changed")
     if reasons:

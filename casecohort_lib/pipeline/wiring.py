@@ -20,7 +20,7 @@ from casecohort_lib.audit.files import at_home
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.config.loading import load_config, plain
-from casecohort_lib.config.settings import resolve_study
+from casecohort_lib.config.resolving import resolve_study
 from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure, noting_failure

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.stages.graph import AGGREGATES
+from casecohort_lib.study.graph import AGGREGATES
 from casecohort_lib.study.tables import Tables
 
 

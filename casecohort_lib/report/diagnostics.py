@@ -80,8 +80,12 @@ def _misleading(analysis: AnalysisContent, rows: Sequence[Row]) -> list[Part]:
             f"{max(abs(row['ratio'] - 1) for row in off):.0%} {size} than the design-based one for "
             f"{where}, so intervals from it would be too {result}."
         )
-        if sign > 0 and settings.subcohort is not None and not settings.bernoulli:
-            each = " from each stratum" * bool(settings.strata)
+        if (
+            sign > 0
+            and settings.sampling.subcohort is not None
+            and not settings.weighting.bernoulli
+        ):
+            each = " from each stratum" * bool(settings.sampling.strata)
             sentences.append(f"It takes no account of a fixed number having been drawn{each}.")
     if not sentences:
         return []

@@ -31,7 +31,7 @@ def paragraph(analysis: AnalysisContent, sites: Sequence[str] = ()) -> str:
     sentences += _inference(analysis)
     if "pooled" in analysis.tables:
         sentences += _pooling(analysis, sites)
-    if settings.batches:
+    if settings.scan.batches:
         sentences += _scan(settings)
     return " ".join(sentences)
 
@@ -43,7 +43,7 @@ def _design(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
     yield from _sampling(settings)
     if lost:
         yield _losses(settings, "Any subjects" if at_sites else "Subjects")
-    if settings.calibrated:
+    if settings.calibration:
         yield from _calibration(analysis)
     yield _variance(settings, lost)
 
@@ -61,55 +61,73 @@ def _any_lost(analysis: AnalysisContent) -> bool:
 
 
 def _model(settings: Settings) -> Iterator[str]:
-    event = f" equal to {_named(settings.event, 'or')}" if settings.event else ""
+    event = f" equal to {_named(settings.outcome.event, 'or')}" if settings.outcome.event else ""
     baselines = ""
-    if strata := settings.baseline_strata:
+    if strata := settings.terms.baseline_strata:
         each = "value" if len(strata) == 1 else "combination"
         baselines = f", with a separate baseline hazard for each {each} of {_named(strata)}"
     yield (
-        f"A Cox proportional-hazards model (Cox 1972) related the outcome ‘{settings.status}’"
-        f"{event} to ‘{settings.formula}’{baselines}."
+        f"A Cox proportional-hazards model (Cox 1972) related the outcome "
+        f"‘{settings.outcome.status}’{event} to ‘{settings.terms.formula}’{baselines}."
     )
-    scale = f"‘{settings.time}’"
-    if settings.origin is not None:
-        scale = f"years since ‘{settings.origin}’, up to {scale}"
-    entry = f"delayed entry at ‘{settings.entry}’" if settings.entry else "everyone at risk from 0"
+    scale = f"‘{settings.outcome.time}’"
+    if settings.outcome.origin is not None:
+        scale = f"years since ‘{settings.outcome.origin}’, up to {scale}"
+    entry = (
+        f"delayed entry at ‘{settings.outcome.entry}’"
+        if settings.outcome.entry
+        else "everyone at risk from 0"
+    )
     yield f"The time scale was {scale}, with {entry}."
-    ties = "Efron's method (Efron 1977)" if settings.efron else "Breslow's method (Breslow 1974)"
+    ties = (
+        "Efron's method (Efron 1977)"
+        if settings.method.efron
+        else "Breslow's method (Breslow 1974)"
+    )
     yield f"Tied event times were handled by {ties}."
-    if settings.subset is not None:
-        yield f"The analysis was restricted to subjects with ‘{settings.subset}’."
+    if settings.selection.subset is not None:
+        yield f"The analysis was restricted to subjects with ‘{settings.selection.subset}’."
 
 
 def _sampling(settings: Settings) -> Iterator[str]:
-    if settings.subcohort is None:
+    if settings.sampling.subcohort is None:
         yield "The whole cohort was analysed, with no subcohort."
         return
-    how = "by independent (Bernoulli) draws" if settings.bernoulli else "without replacement"
-    where = f"within strata of {_named(settings.strata)}" if settings.strata else "from the cohort"
+    how = (
+        "by independent (Bernoulli) draws"
+        if settings.weighting.bernoulli
+        else "without replacement"
+    )
+    where = (
+        f"within strata of {_named(settings.sampling.strata)}"
+        if settings.sampling.strata
+        else "from the cohort"
+    )
     yield (
         "In this case-cohort design (Prentice 1986), the sample was all cases and a subcohort, "
         f"treated as drawn at random {how} {where}."
     )
-    if settings.cohort_size is not None:
+    if settings.sampling.cohort_size is not None:
         yield "The size of the cohort was stated, not counted from the data."
-    fraction = f"the inverse of the {'stratum’s ' * bool(settings.strata)}sampling fraction"
-    if settings.estimator == "prentice":
+    fraction = (
+        f"the inverse of the {'stratum’s ' * bool(settings.sampling.strata)}sampling fraction"
+    )
+    if settings.method.estimator == "prentice":
         yield (
             "Prentice's estimator was used, without weights: a case outside the subcohort was at "
             "risk at its own event time alone."
         )
-    elif settings.estimator == "borgan_i":
+    elif settings.method.estimator == "borgan_i":
         name = "The Self–Prentice estimator (Self and Prentice 1988)"
-        name = "Borgan's estimator I (Borgan et al. 2000)" if settings.strata else name
+        name = "Borgan's estimator I (Borgan et al. 2000)" if settings.sampling.strata else name
         yield f"{name} was used: risk sets held subcohort members alone, weighted by {fraction}."
     else:
-        if column := settings.weights_column:
+        if column := settings.sampling.weights_column:
             weight = f"the weight given in ‘{column}’"
-            if settings.weights_are_probabilities:
+            if settings.sampling.weights_are_probabilities:
                 weight = f"the inverse of the probability given in ‘{column}’"
-        elif settings.poststratified:
-            source = "Borgan et al. 2000" if settings.strata else "Lin and Ying 1993"
+        elif settings.weighting.poststratified:
+            source = "Borgan et al. 2000" if settings.sampling.strata else "Lin and Ying 1993"
             weight = f"{fraction} among non-cases ({source})"
         else:
             weight = f"{fraction}, which counts cases and non-cases alike"
@@ -118,18 +136,18 @@ def _sampling(settings: Settings) -> Iterator[str]:
 
 def _losses(settings: Settings, who: str) -> str:
     start = f"{who} in the sample who lacked a covariate were left out"
-    if settings.estimator != "weighted":
+    if settings.method.estimator != "weighted":
         return f"{start}."
-    if settings.missing_weights is not None:
+    if settings.losses.weights is not None:
         return (
             f"{start}, and the others' weights were multiplied by the known weights in "
-            f"‘{settings.missing_weights}’, which assumes that values are missing at random with "
+            f"‘{settings.losses.weights}’, which assumes that values are missing at random with "
             "the corresponding probabilities."
         )
-    if settings.missing_strata is None:
+    if settings.losses.strata is None:
         where = "among cases and among non-cases"
-    elif settings.missing_strata:
-        where = f"within strata of {_named(settings.missing_strata)}"
+    elif settings.losses.strata:
+        where = f"within strata of {_named(settings.losses.strata)}"
     else:
         where = "in the sample as a whole"
     return (
@@ -144,11 +162,11 @@ def _calibration(analysis: AnalysisContent) -> Iterator[str]:
         "The weights were calibrated by raking (Deville and Särndal 1992) to the cohort's size "
         "and its totals of"
     )
-    if settings.auxiliary_method is None:
-        yield f"{start} {_named(settings.auxiliary_columns)}."
+    if settings.calibration.method is None:
+        yield f"{start} {_named(settings.calibration.columns)}."
         return
     more = ""
-    if settings.auxiliary_intervals and settings.auxiliary_method == "shin":
+    if settings.auxiliary_intervals and settings.calibration.method == "shin":
         more = (
             ", and of the time at risk in each risk interval multiplied by the relative hazard "
             "(Shin et al. 2020)"
@@ -174,26 +192,28 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
     else:
         from casecohort_lib.formula.terms import parse_formula
 
-        used = list(parse_formula(settings.formula, "formula").columns)
+        used = list(parse_formula(settings.terms.formula, "formula").columns)
     return [
         *(
             f"‘{name}’ was imputed for everyone by weighted regression on ‘{predictors}’"
-            for name, predictors in rekeyed(settings.impute, used).items()
+            for name, predictors in rekeyed(settings.calibration.impute, used).items()
         ),
         *(
             f"‘{name}’ was replaced by the predictions in ‘{column}’"
-            for name, column in rekeyed(settings.predictions, used).items()
+            for name, column in rekeyed(settings.calibration.predictions, used).items()
         ),
     ]
 
 
 def _variance(settings: Settings, lost: bool) -> str:
-    if settings.estimator != "weighted":
-        correction = ", corrected for sampling without replacement" * (not settings.bernoulli)
+    if settings.method.estimator != "weighted":
+        correction = ", corrected for sampling without replacement" * (
+            not settings.weighting.bernoulli
+        )
         return f"Variances are robust ones (Barlow 1994){correction}."
     sources = ["the sampling of the cohort"]
-    sources += ["the sampling of the subcohort"] * (settings.subcohort is not None)
-    sources += ["any loss of covariates"] * lost + ["the calibration"] * settings.calibrated
+    sources += ["the sampling of the subcohort"] * (settings.sampling.subcohort is not None)
+    sources += ["any loss of covariates"] * lost + ["the calibration"] * bool(settings.calibration)
     if len(sources) == 1:
         return "Variances are sandwich estimates from influence functions (Etievant and Gail 2024)."
     return (
@@ -222,7 +242,7 @@ def _inference(analysis: AnalysisContent) -> Iterator[str]:
 
 def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
     settings = analysis.settings
-    where = f"in each group of ‘{settings.by}’"
+    where = f"in each group of ‘{settings.selection.by}’"
     if sites:
         divided = any(row["group"] not in sites for row in rows_of(analysis, "coefficients"))
         where = "at each site" + ", or in each of a site's own groups" * divided

@@ -62,33 +62,35 @@ def render_report(content: StudyContent) -> dict[str, bytes]:
 
 def _row(analysis: AnalysisContent, at_sites: bool) -> Cells:
     settings = analysis.settings
-    weights = "post-stratified weights" if settings.poststratified else "design weights"
+    weights = "post-stratified weights" if settings.weighting.poststratified else "design weights"
     design = {
-        "weighted": "given weights" if settings.weights_column else weights,
+        "weighted": "given weights" if settings.sampling.weights_column else weights,
         "prentice": "Prentice's estimator",
-        "borgan_i": "Borgan's estimator I" if settings.strata else "Self–Prentice estimator",
-    }[settings.estimator]
+        "borgan_i": "Borgan's estimator I"
+        if settings.sampling.strata
+        else "Self–Prentice estimator",
+    }[settings.method.estimator]
     facts: list[object] = [
-        "whole cohort" if settings.subcohort is None else f"case-cohort, {design}",
-        settings.calibrated and "calibrated",
-        settings.strata and f"sampled by {listed(settings.strata)}",
+        "whole cohort" if settings.sampling.subcohort is None else f"case-cohort, {design}",
+        settings.calibration and "calibrated",
+        settings.sampling.strata and f"sampled by {listed(settings.sampling.strata)}",
     ]
     if at_sites and analysis.designs_differ:
         facts = ["each site's own design"]
     facts += [
-        settings.subset and f"restricted to {settings.subset}",
-        settings.by and f"pooled over {settings.by}",
-        settings.batches and "scan of markers",
+        settings.selection.subset and f"restricted to {settings.selection.subset}",
+        settings.selection.by and f"pooled over {settings.selection.by}",
+        settings.scan.batches and "scan of markers",
     ]
-    formula = settings.formula
+    formula = settings.terms.formula
     if len(formula) > _LONGEST_FORMULA:
         formula = f"{formula[:_LONGEST_FORMULA]}… (see Methods)"
-    event = f" = {' or '.join(settings.event)}" if settings.event else ""
-    entry = f"{settings.entry} to " if settings.entry else ""
-    baselines = settings.baseline_strata
+    event = f" = {' or '.join(settings.outcome.event)}" if settings.outcome.event else ""
+    entry = f"{settings.outcome.entry} to " if settings.outcome.entry else ""
+    baselines = settings.terms.baseline_strata
     return (
         settings.name,
-        Cell(settings.status + event, f"time: {entry}{settings.time}"),
+        Cell(settings.outcome.status + event, f"time: {entry}{settings.outcome.time}"),
         Cell(formula, f"baseline hazards by {listed(baselines)}" if baselines else ""),
         ", ".join(str(fact) for fact in facts if fact),
     )

@@ -36,7 +36,7 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
     def comparable(analysis: AnalysisContent) -> tuple[Hashable, ...]:
         settings, binned = analysis.settings, len(analysis.tables.get("residuals", ()))
-        return (time_label(settings), settings.by and settings.name) if binned else ()
+        return (time_label(settings), settings.selection.by and settings.name) if binned else ()
 
     for same in alike(analyses, comparable).values():
         parts += [_figure(run) for run in evenly(same, 4)]
@@ -85,7 +85,7 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     if len(series) > len(panels) or len(styles) > len(STYLES):
         caption += " All are in each analysis's residuals.parquet."
     legend = list(styles)[: len(STYLES)]
-    if len(legend) == 1 and analyses[0].settings.by is not None:
+    if len(legend) == 1 and analyses[0].settings.selection.by is not None:
         caption += f" Only the group {legend[0]} has enough events."
     drawing = Residuals(panels, legend if len(legend) > 1 else [], time_label(analyses[0].settings))
     return Picture("residuals", caption, drawing)

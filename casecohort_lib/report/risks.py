@@ -25,9 +25,11 @@ _MOST_BASELINES = 30
 
 
 def time_label(settings: Settings) -> str:
-    if settings.origin is not None:
-        return f"Years since {settings.origin}"
-    return "Time" if settings.time.casefold() == "time" else f"Time ({settings.time})"
+    if settings.outcome.origin is not None:
+        return f"Years since {settings.outcome.origin}"
+    return (
+        "Time" if settings.outcome.time.casefold() == "time" else f"Time ({settings.outcome.time})"
+    )
 
 
 def pure_risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -35,7 +37,7 @@ def pure_risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 
 def _profile(settings: Settings, name: str) -> str:
-    values = settings.profiles.get(name, {})
+    values = settings.risk.profiles.get(name, {})
     return ", ".join(f"{key} = {value}" for key, value in values.items() if value is not None)
 
 
@@ -66,7 +68,11 @@ def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 
 def _when(row: Row, settings: Settings) -> Cell:
-    unit = settings.time if settings.origin is None else f"years since {settings.origin}"
+    unit = (
+        settings.outcome.time
+        if settings.outcome.origin is None
+        else f"years since {settings.outcome.origin}"
+    )
     return Cell(period(row["start"], row["end"]), unit)
 
 
@@ -80,8 +86,12 @@ def _baselines(analyses: Sequence[AnalysisContent]) -> list[Part]:
             continue
         rows: dict[tuple[Hashable, ...], Row] = {}
         for row in found:
-            stratum = Cell(row["term"], "/".join(settings.baseline_strata))
-            key = (row["group"], stratum if settings.baseline_strata else "", _when(row, settings))
+            stratum = Cell(row["term"], "/".join(settings.terms.baseline_strata))
+            key = (
+                row["group"],
+                stratum if settings.terms.baseline_strata else "",
+                _when(row, settings),
+            )
             rows[*key, row["start"], row["end"]] = row
         columns.append(Column(analysis, [f"Hazard ({level(settings.confidence)} CI)"], rows))
     parts = side_by_side(
@@ -114,7 +124,7 @@ def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
             start,
             time_label(settings),
             settings.confidence,
-            settings.by and settings.name,
+            settings.selection.by and settings.name,
         )
 
     return [

@@ -24,7 +24,7 @@ def _flow(content: StudyContent) -> list[Part]:
         rows: list[Cells] = []
         before: dict[str, float] = {}
         for row in rows_of(analysis, "flow"):
-            group, sampled = row["group"], analysis.settings.subcohort is not None
+            group, sampled = row["group"], analysis.settings.sampling.subcohort is not None
             # Among sites' counts, a difference could be one of those that were suppressed.
             known = group in before and not content.sites
             gone = count(before[group] - row["subjects"]) if known else ""
@@ -46,7 +46,7 @@ def _flow(content: StudyContent) -> list[Part]:
             f"In {names(partial)}, these are counts of the file's rows, which need not be the "
             "whole cohort."
         )
-    if scans := [each for each in analyses if each.settings.batches]:
+    if scans := [each for each in analyses if each.settings.scan.batches]:
         notes.append(f"In {names(scans)}, the last step takes no account of missing markers.")
     header = ["Group", "Step", "Left out", "Subjects", "Cases"]
     header += ["Subcohort", "Cases in subcohort"]
@@ -57,7 +57,7 @@ def _flow(content: StudyContent) -> list[Part]:
 def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
     def cells(analysis: AnalysisContent) -> list[Cells]:
         counts = ("cohort", "cases", "subcohort", "subcohort_cases", "phase_two")
-        unweighted = analysis.settings.estimator == "prentice"
+        unweighted = analysis.settings.method.estimator == "prentice"
         return [
             (
                 *(row["group"], row["stratum"], *(count(row[key]) for key in counts)),
@@ -67,14 +67,16 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
             for row in rows_of(analysis, "strata")
         ]
 
-    sampled = [a for a in analyses if a.settings.subcohort is not None and "strata" in a.tables]
+    sampled = [
+        a for a in analyses if a.settings.sampling.subcohort is not None and "strata" in a.tables
+    ]
     notes = [
         "Phase two is the subcohort and all cases. The weight is that of a subcohort member who "
         "is not a case, before any allowance for lost covariates and any calibration."
     ]
-    if some := [each for each in sampled if each.settings.poststratified]:
+    if some := [each for each in sampled if each.settings.weighting.poststratified]:
         notes.append(f"In {names(some)}, the fraction and the weight count non-cases alone.")
-    if some := [each for each in sampled if each.settings.weights_column]:
+    if some := [each for each in sampled if each.settings.sampling.weights_column]:
         notes.append(
             f"In {names(some)}, the weight is the mean of those given in the data, from which the "
             "cohort's size follows if it is neither stated nor borne out by the file's rows."
@@ -84,7 +86,9 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
             f"In {names(some)}, where the file lacks part of the cohort, weights come from the "
             "whole sample: only the count of phase two is that of the subset or group."
         )
-    if some := [each for each in sampled if each.settings.estimator != "weighted" and _lost(each)]:
+    if some := [
+        each for each in sampled if each.settings.method.estimator != "weighted" and _lost(each)
+    ]:
         notes.append(
             f"In {names(some)}, those who lack a covariate count only in phase two, and in a "
             "cohort size that was stated."
@@ -96,11 +100,11 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 def _is_domain(analysis: AnalysisContent) -> bool:
     settings = analysis.settings
-    return _beyond_file(settings) and bool(settings.subset or settings.by)
+    return _beyond_file(settings) and bool(settings.selection.subset or settings.selection.by)
 
 
 def _beyond_file(settings: Settings) -> bool:
-    return bool(settings.cohort_size or settings.weights_column)
+    return bool(settings.sampling.cohort_size or settings.sampling.weights_column)
 
 
 def _lost(analysis: AnalysisContent) -> bool:
@@ -119,11 +123,13 @@ def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
             for row in rows_of(analysis, "missing_strata")
         ]
 
-    losing = [each for each in analyses if each.settings.estimator == "weighted" and _lost(each)]
+    losing = [
+        each for each in analyses if each.settings.method.estimator == "weighted" and _lost(each)
+    ]
     notes = ["Phase three is those of phase two with every covariate. The weights multiply."]
-    if some := [each for each in losing if each.settings.missing_weights]:
+    if some := [each for each in losing if each.settings.losses.weights]:
         notes.append(f"In {names(some)}, the weight is the mean of those given in the data.")
-    if some := [each for each in losing if each.settings.batches]:
+    if some := [each for each in losing if each.settings.scan.batches]:
         notes.append(f"In {names(some)}, a marker with missing values has weights of its own.")
     header = ["Group", "Stratum", "Phase two", "Lost", "Phase three", "Weight"]
     caption = "Lost covariates: the phase-three strata."

@@ -10,14 +10,16 @@ from casecohort_lib.simulation.population import BETA, PROFILES, Cohort, Subcoho
 from casecohort_lib.stats import auxiliaries
 from casecohort_lib.stats.arrays import Bools, Floats, Ints, take_rows
 from casecohort_lib.stats.cox import CoxOutcome, Derivatives, fit_cox
-from casecohort_lib.stats.hazard import estimate_hazards
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.designs.losses import lost_in_strata
+from casecohort_lib.stats.designs.stratified import StratumCounts, case_cohort
+from casecohort_lib.stats.estimands import COMPONENTS, design_based
+from casecohort_lib.stats.estimands.pure_risk import estimate_hazards, pure_risk
 from casecohort_lib.stats.imputation import impute_levels, impute_linear
+from casecohort_lib.stats.kinds import AuxiliaryMethod, Estimator
 from casecohort_lib.stats.raking import Auxiliaries, RakingOutcome, rake
-from casecohort_lib.stats.risk import pure_risk
 from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.stats.sample import Estimator, Sample
-from casecohort_lib.stats.variance import COMPONENTS, design_based
-from casecohort_lib.stats.weights import Design, StratumCounts
+from casecohort_lib.stats.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Analysis:
     @classmethod
     def whole(cls, cohort: Cohort) -> "Analysis":
         case = cohort.follow_up.case
-        sample = Sample(cohort.risk_sets, cohort.people.covariates, Design.whole_cohort(case))
+        sample = Sample(cohort.risk_sets, cohort.people.covariates, Design.whole_cohort(len(case)))
         return cls(cohort, np.arange(len(case)), sample)
 
     @classmethod
@@ -44,7 +46,7 @@ class Analysis:
         if ((noncases > 0) & (drawn_noncases == 0)).any():
             raise EstimationError("a stratum has no non-case in the subcohort")
         rows = np.flatnonzero(case | member)
-        design = Design.sampled(
+        design = case_cohort(
             counts, drawn.stratum[rows], case[rows], member[rows], poststratified, bernoulli
         )
         risk_sets = RiskSets.of(cohort.follow_up.take(rows))
@@ -71,9 +73,9 @@ class Analysis:
         stratum = (np.cumsum(np.bincount(stratum) > 0) - 1)[stratum]  # numbered without gaps
         if not np.bincount(stratum, complete).all():
             raise EstimationError("a phase-three stratum has lost all its covariates")
-        return self.with_design(self.sample.design.with_estimated_losses(complete, stratum))
+        return self.with_design(lost_in_strata(self.sample.design, complete, stratum))
 
-    def calibrated(self, method: auxiliaries.Method = "shin") -> "Analysis":
+    def calibrated(self, method: AuxiliaryMethod = "shin") -> "Analysis":
         """By default raked on Shin's auxiliaries, as section 4.1 has it."""
         self._need_cases()
         cohort, sample = self.cohort, self.sample
@@ -99,8 +101,7 @@ class Analysis:
         return np.array([x1.expected[:, 0], x2.expected @ np.arange(3.0), x3.expected[:, 0]]).T
 
     def _need_cases(self) -> None:
-        design = self.sample.design
-        if not (design.case & design.complete).any():
+        if not self.sample.design.complete[self.sample.risk_sets.cases].any():
             raise EstimationError("no case has covariates")
 
     @cached_property
@@ -127,10 +128,10 @@ class Analysis:
             intervals, which = np.array([self.cohort.interval]), self.cohort.profile_stratum
             hazards = estimate_hazards(sample, estimate, influences, covariance, intervals)
             risk = pure_risk(hazards, PROFILES, np.array(which))
-            if not (risk.estimate > 0).all():
+            if not (risk.value > 0).all():
                 raise EstimationError("a risk of 0 has no logarithm")
-            estimate = np.concatenate([estimate, np.log(risk.estimate)])
-            variance = np.concatenate([variance, risk.log_variance], axis=1)
+            estimate = np.concatenate([estimate, np.log(risk.value)])
+            variance = np.concatenate([variance, risk.covariance], axis=1)
         result = np.array([estimate, design_based(variance), variance[COMPONENTS.index("robust")]])
         if not (np.isfinite(result).all() and (result[1:] > 0).all()):
             raise EstimationError("a variance is not a positive number")

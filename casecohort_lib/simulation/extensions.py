@@ -50,8 +50,8 @@ def extensions(scenario: Scenario, random: Generator) -> list[Method]:
 
     def known_chances() -> Analysis:
         analysis = counted()
-        weight = 1 / chance[analysis.rows]
-        return analysis.with_design(replace(analysis.sample.design, member_weight=weight))
+        weight = np.where(case, 1, 1 / chance)[analysis.rows]
+        return analysis.with_design(replace(analysis.sample.design, w2=weight))
 
     same_cohort = partial(Method, relative_to="SCC")
     return [

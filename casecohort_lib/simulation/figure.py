@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from casecohort_lib.simulation.population import PARAMETERS
 from casecohort_lib.simulation.summary import CONFIDENCE, SETTING
-from casecohort_lib.stats.risk import normal_quantile
+from casecohort_lib.stats.wald import normal_quantile
 
 # Okabe and Ito's colours; the shapes tell the methods apart without them.
 _COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#E69F00", "#009E73", "#CC79A7")

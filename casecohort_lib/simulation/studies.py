@@ -10,8 +10,8 @@ from numpy.random import Generator
 from casecohort_lib.simulation.analysis import Analysis
 from casecohort_lib.simulation.population import Cohort, People, Subcohort
 from casecohort_lib.simulation.scenarios import Scenario
-from casecohort_lib.stats import auxiliaries
 from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.kinds import AuxiliaryMethod
 
 WEAK_PROXY_NOISE = 1.2
 KEPT = ((0.9, 0.8), (0.98, 0.9))
@@ -106,7 +106,7 @@ def draw(scenario: Scenario, random: Generator) -> tuple[Cohort, dict[str, Subco
     }
 
 
-def _calibrated(sampled: Callable[[], Analysis], method: auxiliaries.Method = "shin") -> Analysis:
+def _calibrated(sampled: Callable[[], Analysis], method: AuxiliaryMethod = "shin") -> Analysis:
     return sampled().calibrated(method)
 
 

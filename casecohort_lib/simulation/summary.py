@@ -11,7 +11,7 @@ from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.population import PARAMETERS
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.risk import normal_quantile
+from casecohort_lib.stats.wald import normal_quantile
 
 CONFIDENCE = 0.95
 SETTING = ["study", "n", "K", "p_y", "kept_noncases", "kept_cases"]

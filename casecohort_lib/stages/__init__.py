@@ -1,1 +1,70 @@
-"""The stages: pure functions of earlier tables and of their own settings."""
+"""One module for each rule. `analyze` and the workflow's jobs both run them through `apply`."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.study.graph import Stage
+from casecohort_lib.study.intake.reading import Opener
+from casecohort_lib.study.tables import Table, Tables, stack_groups
+
+Step = Callable[[Any, Findings], dict[str, Table]]
+
+
+@cache
+def blas() -> Any:
+    """With one BLAS thread, sums come out the same to the last digit whatever the cores."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str, Table]:
+    """The stage's tables, each with the stage's warnings. `validate` takes the user's data."""
+    function = getattr(import_module(f"{__name__}.{stage.name}"), stage.name)
+    step: Step = partial(function, **settings.pick(stage.keys))
+    findings = Findings()
+    if isinstance(inputs, Opener):
+        outputs = step(inputs, findings)
+    else:
+        tables = {name: inputs[name] for name in stage.needs}
+        if stage.per_group and tables[stage.needs[0]].groups() is not None:
+            outputs = _for_each_group(step, tables, findings)
+        else:
+            outputs = step(tables, findings)
+    findings.raise_problems()
+    for table in outputs.values():
+        table.warnings = findings.warnings
+    return outputs
+
+
+def _for_each_group(step: Step, tables: Tables, findings: Findings) -> dict[str, Table]:
+    """A group that admits no estimate is left out from here on, with the reason."""
+    split = {name: table.groups() or {} for name, table in tables.items()}
+    failed = {g: why for table in tables.values() for g, why in table.failed.items()}
+    outputs: dict[str, dict[str, Table]] = {}
+    for group in (group for group in split["cohort"] if group not in failed):
+        own = Findings()
+        try:
+            made = step({name: parts[group] for name, parts in split.items()}, own)
+            own.raise_problems()
+        except EstimationError as error:
+            failed[group] = " ".join(str(error).splitlines())
+            findings.warn(f"Group {group!r} is left out. {failed[group]}")
+            continue
+        except InputError as error:
+            for line in str(error).splitlines():
+                findings.problem(f"Group {group!r}: {line}")
+            continue
+        for warning in own.warnings:
+            findings.warn(f"Group {group!r}: {warning}")
+        for name, table in made.items():
+            outputs.setdefault(name, {})[group] = table
+    findings.raise_problems()
+    if not outputs:
+        reasons = (f"Group {group!r}: {why}" for group, why in failed.items())
+        raise EstimationError("\n".join(["No group of 'by' gives an estimate.", *reasons]))
+    return {name: stack_groups(parts, failed) for name, parts in outputs.items()}

@@ -1,31 +1,28 @@
 """diagnose: covariate summaries, the proportional-hazards check, and the solvers' convergence."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.model import block
-from casecohort_lib.stages.fit import fit_of, sample_of
-from casecohort_lib.stages.variance import two_sided
-from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.proportional import binned_residuals, time_trend_scores
+from casecohort_lib.stats.arrays import Floats, weighted_sd
+from casecohort_lib.stats.estimands.proportional import binned_residuals, time_trend_scores
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.outcomes import chosen
+from casecohort_lib.study.fitting import fit_of, sample_of
+from casecohort_lib.study.solvers import Solved, chosen
 from casecohort_lib.study.tables import Table, Tables, text
 
 _FEWEST = 5  # the mean of fewer people could give one of them away
 
 
-def diagnose(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
-    cohort, sample, fit = Cohort.of(tables), sample_of(tables, settings), fit_of(tables, settings)
+def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
+    cohort, sample, fit = Cohort.of(tables), sample_of(tables, method), fit_of(tables, method)
     keep = ~np.isnan(tables["coefficients"].column("estimate"))
     terms = chosen(cohort.model.names(), keep)
-    scores, bins = time_trend_scores(sample, fit)[keep], binned_residuals(fit)
+    scores, bins = sample.measure(time_trend_scores(sample, fit))[keep], binned_residuals(fit)
     residuals = {
         "term": text([term for term in terms for _ in bins.time]),
         "time": np.tile(bins.time, len(terms)),
@@ -33,7 +30,7 @@ def diagnose(tables: Tables, settings: Settings, findings: Findings) -> dict[str
         "coefficient": bins.coefficient[:, keep].T.ravel(),
         "std_error": bins.std_error[:, keep].T.ravel(),
     }
-    test = {"term": text(terms), "z": scores, "p_value": two_sided(scores)}
+    test = {"term": text(terms), "z": scores.z, "p_value": scores.p_value}
     return {
         "covariates": _covariates(cohort, sample),
         "proportional_hazards": Table.of(test),
@@ -45,7 +42,7 @@ def diagnose(tables: Tables, settings: Settings, findings: Findings) -> dict[str
 def _covariates(cohort: Cohort, sample: Sample) -> Table:
     """Means and standard deviations; for a category, each level's share."""
     complete = sample.design.complete
-    case, weights = sample.design.case[complete], sample.weights[complete]
+    case, weights = cohort.sampled(cohort.case)[complete], sample.weights[complete]
     rows = []
     for name in cohort.model.columns:
         value = cohort.sample_variables[name][complete]
@@ -65,20 +62,21 @@ def _moments(values: Floats, weights: Floats, share: bool) -> tuple[float, float
     )
 
 
-def weighted_sd(values: Floats, weights: Floats) -> float:
-    """The standard deviation in the population that the weighted subjects stand for."""
-    total = weights.sum()
-    return float(np.sqrt(weights @ (values - weights @ values / total) ** 2 / (total - 1)))
-
-
 def _solvers(tables: Tables) -> Table:
-    rows: list[dict[Any, Any]] = []
+    rows: list[tuple[str, int, float | None]] = []
     if "imputation" in tables:
         rows += [
-            {**fit, "solver": f"Imputation of {fit['factor']}"}
+            (f"Imputation of {fit['factor']}", fit["iterations"], fit["decrement"])
             for fit in tables["imputation"].frame.to_dict("records")
             if fit["model"] != "linear"
         ]
-    for name in ("auxiliaries", "calibrated_weights", "coefficients"):
-        rows += tables[name].meta["solvers"] if name in tables else []
-    return Table.of_records(rows, {"solver": str, "iterations": int, "decrement": float})
+    for name in filter(tables.__contains__, ("auxiliaries", "calibrated_weights", "coefficients")):
+        rows += [(s.solver, s.iterations, s.decrement) for s in tables[name].about(Solved).solvers]
+    names, iterations, decrements = zip(*rows, strict=True)
+    return Table(
+        {
+            "solver": text(names),
+            "iterations": np.array(iterations),
+            "decrement": np.array(decrements, dtype=float),
+        }
+    )

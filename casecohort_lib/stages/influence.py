@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Method
 from casecohort_lib.errors import Findings
-from casecohort_lib.stages.fit import fit_of, sample_of
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.columns import Columns
-from casecohort_lib.stats.influence import Influences
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.fitting import InfluencesAbout, fit_of, sample_of
 from casecohort_lib.study.tables import Table, Tables
 
 
-def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
-    cohort, sample = Cohort.of(tables), sample_of(tables, settings)
-    influences = sample.influences(fit_of(tables, settings).derivatives())
+def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
+    cohort, sample = Cohort.of(tables), sample_of(tables, method)
+    influences = sample.influences(fit_of(tables, method).derivatives())
     terms = cohort.model.names()
     nothing = np.zeros(cohort.size)
 
@@ -42,20 +41,9 @@ def influence(tables: Tables, settings: Settings, findings: Findings) -> dict[st
     }
     table = Table.of(
         {"id": cohort.get("id"), **columns},
-        parts=[part for part in parts if getattr(influences, part) is not None],
-        loadings=None if influences.loadings is None else influences.loadings.tolist(),
+        InfluencesAbout(
+            parts=[part for part in parts if getattr(influences, part) is not None],
+            loadings=None if influences.loadings is None else influences.loadings.tolist(),
+        ),
     )
     return {"influences": table}
-
-
-def influences_of(tables: Tables) -> Influences:
-    """The influences over phase two, back from this stage's table."""
-    table, cohort = tables["influences"], Cohort.of(tables)
-    terms = tables["coefficients"].column("term").tolist()
-
-    def part(name: str) -> Columns:
-        return Columns(np.array([cohort.sampled(table.column(f"{name}:{t}")) for t in terms]).T)
-
-    a, b = (part(name) if name in table.meta["parts"] else None for name in "ab")
-    loadings = table.meta["loadings"]
-    return Influences(a, b, part("c"), None if loadings is None else np.array(loadings))

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Findings, InputError, counted, quoted
-from casecohort_lib.stages.variance import root, wald
+from casecohort_lib.stats import wald
 from casecohort_lib.stats.pooling import benjamini_hochberg
 from casecohort_lib.study.tables import Table, Tables, text
 
 
-def scan(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Table]:
+def scan(
+    tables: Tables, findings: Findings, name: str, confidence: float, per_sd: bool
+) -> dict[str, Table]:
     fits = pd.concat([table.frame for table in tables.values()], ignore_index=True)
     failed = (fits["failure"] != "").to_numpy()
 
@@ -22,7 +23,7 @@ def scan(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Ta
         raise InputError(
             f"'scan': no marker can be fitted. {first['exposure']}: {first['failure']}"
         )
-    unit = fits["sd"].to_numpy() if settings.per_sd else np.ones(len(fits))
+    unit = fits["sd"].to_numpy() if per_sd else np.ones(len(fits))
     if unscaled := markers(np.isnan(unit) & ~failed):
         raise InputError(
             f"'scan.per_sd' needs the exposure to enter as one number, but for {quoted(unscaled)} "
@@ -44,14 +45,19 @@ def scan(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Ta
             f"The fits of {counted(len(names), 'marker')} ({quoted(names)}) have warnings of "
             "their own: see the column 'warnings'."
         )
-    estimate, error = fits["estimate"].to_numpy() * unit, root(fits["variance"].to_numpy()) * unit
-    low, high, p_value = wald(estimate, error, settings.confidence)
+    estimate, error = (
+        fits["estimate"].to_numpy() * unit,
+        wald.root(fits["variance"].to_numpy()) * unit,
+    )
+    low, high = wald.limits(estimate, error, confidence)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_value = wald.two_sided(estimate / error)
     q_value = np.full(len(fits), np.nan)
     for rows in fits.groupby("family").indices.values():
         q_value[rows] = benjamini_hochberg(p_value[rows])
     table = Table.of(
         {
-            "analysis": text([settings.name] * len(fits)),
+            "analysis": text([name] * len(fits)),
             "exposure": fits["exposure"],
             "term": fits["term"],
             "estimate": estimate,
@@ -63,8 +69,7 @@ def scan(tables: Tables, settings: Settings, findings: Findings) -> dict[str, Ta
             "variance": fits["variance"] * unit**2,
             "variance_robust": fits["variance_robust"] * unit**2,
             **{
-                name: fits[name]
-                for name in ("sd", "subjects", "cases", "lost", "failure", "warnings")
+                key: fits[key] for key in ("sd", "subjects", "cases", "lost", "failure", "warnings")
             },
         }
     )

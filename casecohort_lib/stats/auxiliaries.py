@@ -8,17 +8,18 @@ import numpy as np
 
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.cox import CoxFit, CoxOutcome, PartialLikelihood, fit_cox
+from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.hazard import BaselineHazard
+from casecohort_lib.stats.kinds import AuxiliaryMethod
 from casecohort_lib.stats.raking import Auxiliaries, RakingOutcome, rake
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 
-Method = Literal["shin", "breslow", "breslow_lumley"]
 Step = Literal["imputed cohort", "first raking", "first fit"]
 
 
 def construct(
-    method: Method,
+    method: AuxiliaryMethod,
     cohort: RiskSets,
     imputed: Floats,
     sample: Sample,
@@ -26,19 +27,22 @@ def construct(
     intervals: Floats,
     heed: Callable[[Step, CoxOutcome | RakingOutcome], None],
     start: Floats | None = None,
+    episodes: Episodes | None = None,
 ) -> Floats:
     """Breslow's columns, one for each term, and then the method's own for each interval.
 
-    `imputed` is (cohort, terms), and `phase_two` the sample's rows in it. Each solver's outcome
+    `imputed` is (rows, terms), and `phase_two` the sample's people. Each solver's outcome
     goes to `heed`, which raises if it will not do. A `start` near β saves the fits a step.
     """
+    sums = (episodes or Episodes()).sums
     # Scoped, so that the cohort's fit is freed before the columns are put together.
     wanted = intervals if method == "breslow_lumley" else None
     on_beta, on_hazards = _cohort_influences(cohort, imputed, sample.efron, wanted, heed, start)
+    on_beta = sums(on_beta)
     if method == "breslow" or not len(intervals):
         return on_beta
     if on_hazards is not None:
-        return np.vstack([on_beta.T, on_hazards.T]).T
+        return np.vstack([on_beta.T, sums(on_hazards).T]).T
     raking = rake(Auxiliaries.of(on_beta, phase_two), sample.design.weights)
     heed("first raking", raking)
     first = fit_cox(replace(sample, calibration=raking.calibration).likelihood, start)
@@ -46,10 +50,10 @@ def construct(
     predictor = imputed @ np.where(first.estimable, first.fit.beta, 0)
     # Raking ignores a constant factor. This one keeps a wild imputation from overflowing.
     relative_hazard = np.exp(predictor - max(predictor.mean(), predictor.max() - 100))
-    columns = np.empty((len(imputed), on_beta.shape[1] + len(intervals)), order="F")
+    columns = np.empty((len(on_beta), on_beta.shape[1] + len(intervals)), order="F")
     columns[:, : on_beta.shape[1]] = on_beta
     for column, interval in zip(columns.T[on_beta.shape[1] :], intervals, strict=True):
-        np.multiply(cohort.follow_up.time_at_risk(*interval), relative_hazard, out=column)
+        column[:] = sums(cohort.follow_up.time_at_risk(*interval) * relative_hazard)
     return columns
 
 
@@ -71,6 +75,6 @@ def _cohort_influences(
     if intervals is None or not len(intervals):
         return on_beta, None
     # Taken at the mean covariates: beside the influences on β, that spans the same space as at 0.
-    baseline = BaselineHazard.of(cohort, imputed, np.ones(len(imputed)), fit.beta)
+    baseline = BaselineHazard.of(cohort, imputed, np.ones(len(imputed)), fit.beta, efron)
     z, a = baseline.derivatives(intervals)
     return on_beta, (z + a).formed() - on_beta @ baseline.cumulative(intervals)[1].T

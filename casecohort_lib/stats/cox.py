@@ -104,14 +104,14 @@ class CoxState:
             first_moment -= model.step_share[:, None] * take_rows(tied_moment, model.step_time)
         self.mean = np.divide(first_moment, total[:, None], out=first_moment)
         self.hazard = model.step_weight / total
-        self.cumulative_hazard = self._integrals(self.hazard[:, None])
+        self.cumulative_hazard = self.integrals(self.hazard[:, None])
 
         self.value = at_events - float(model.step_weight @ np.log(total))
         self.gradient = model.event_total - model.step_weight @ self.mean
         weighted *= self.cumulative_hazard[:, 0]
         self.information = self._information(weighted, model.step_weight)
 
-    def _integrals(self, increments: Floats) -> Floats:
+    def integrals(self, increments: Floats) -> Floats:
         """Each subject's sum of increments (steps, k) over the steps at which they are at risk."""
         model = self.model
         sums = model.risk_sets.integrals(model.by_step_time(increments))
@@ -130,7 +130,7 @@ class CoxState:
         """The information with each event time's share multiplied by multiplier (times,)."""
         model = self.model
         step = multiplier[model.step_time]
-        expected = self._integrals((self.hazard * step)[:, None])[:, 0]
+        expected = self.integrals((self.hazard * step)[:, None])[:, 0]
         expected *= model.risk_weights * self.relative_hazard
         return self._information(expected, model.step_weight * step)
 
@@ -150,8 +150,8 @@ class CoxState:
         hazard, cumulative = self.hazard[:, None], self.cumulative_hazard
         if multiplier is not None:
             hazard = hazard * multiplier[self.model.step_time, None]
-            cumulative = self._integrals(hazard)
-        residuals = self._integrals(self.mean * hazard)
+            cumulative = self.integrals(hazard)
+        residuals = self.integrals(self.mean * hazard)
         relative_hazard = self.relative_hazard * self.model.used
         for residual, covariate in zip(residuals.T, self.model.covariates.T, strict=True):
             residual -= covariate * cumulative[:, 0]

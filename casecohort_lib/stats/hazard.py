@@ -1,45 +1,74 @@
-"""Breslow's baseline hazard, and its joint covariance with the coefficients."""
+"""The baseline hazard, and its derivatives with β held fixed."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, centre_within, group_sums, standardise
+from casecohort_lib.stats.arrays import Floats, centre_within, group_sums, standardise, take_rows
 from casecohort_lib.stats.columns import Columns
-from casecohort_lib.stats.influence import Influences, pass_back
 from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.stats.sample import Sample
 
 
 @dataclass(frozen=True)
 class BaselineHazard:
-    """The hazard of a subject whose covariates are their stratum's `centre`, at each event time.
+    """The hazard of a row whose covariates are its stratum's `centre`, at each event time.
 
-    The hazard at covariates 0 can overflow (think of a calendar year); this one cannot.
+    The hazard at covariates 0 can overflow (think of a calendar year); this one cannot. Under
+    Efron's rule, 1/S0 is the mean over k < d of 1/(S0 − (k/d)·S0 of the d tied cases).
     """
 
     risk_sets: RiskSets
     centre: Floats  # (strata, terms)
-    relative_hazard: Floats  # (subjects,), 0 outside phase three
-    events: Floats  # unweighted, cases with lost covariates included
+    relative_hazard: Floats  # (rows,), 0 outside phase three
+    events: Floats  # the cohort's, cases with lost covariates included; or the sample's, weighted
+    weighted_events: bool
     inverse_total: Floats  # 1/S0, and 0 where nobody of the sample is at risk
+    slope: Floats  # −∂dΛ/∂S0
+    tied_slope: Floats  # how much less that is for the tied cases' part of S0
     mean: Floats  # E − centre: (times, terms)
 
     @classmethod
     def of(
-        cls, risk_sets: RiskSets, covariates: Floats, weights: Floats, beta: Floats
+        cls,
+        risk_sets: RiskSets,
+        covariates: Floats,
+        weights: Floats,
+        beta: Floats,
+        efron: bool = False,
+        weighted_events: bool = False,
     ) -> "BaselineHazard":
         used = weights > 0
         scaled, centre, scale = standardise(covariates, used)
-        follow_up = risk_sets.follow_up
+        follow_up, cases, case_time = risk_sets.follow_up, risk_sets.cases, risk_sets.case_time
         means = centre_within(scaled, used, follow_up.stratum, follow_up.strata)
-        centre = centre + means * scale
         relative_hazard = np.exp(scaled @ (beta * scale)) * used
-        total, first_moment = risk_sets.moments(weights * relative_hazard, scaled)
-        inverse = 1 / np.where(total > 0, total, np.inf)
-        mean = first_moment * inverse[:, None] * scale
-        events = np.bincount(risk_sets.case_time, minlength=len(total)).astype(np.float64)
-        return cls(risk_sets, centre, relative_hazard, events, inverse, mean)
+        weighted = weights * relative_hazard
+        total, moment = risk_sets.moments(weighted, scaled)
+        times = len(total)
+        counted = weights[cases] if weighted_events else np.ones(len(cases))
+        events = group_sums(counted, case_time, times)
+        steps = np.bincount(case_time[counted > 0], minlength=times).clip(min=1) if efron else None
+        if steps is None or (steps == 1).all():
+            inverse = 1 / np.where(total > 0, total, np.inf)
+            slope, tied_slope = events * inverse**2, np.zeros(times)
+            mean = moment * inverse[:, None]
+        else:
+            time = np.repeat(np.arange(times), steps)
+            share = (np.arange(len(time)) - (np.cumsum(steps) - steps)[time]) / steps[time]
+            left = total[time] - share * group_sums(weighted[cases], case_time, times)[time]
+            each = 1 / np.where(left > 0, left, np.inf)
+            inverse, square, tied_square = (
+                group_sums(values, time, times) / steps
+                for values in (each, each**2, share * each**2)
+            )
+            tied = group_sums(take_rows(scaled, cases) * weighted[cases, None], case_time, times)
+            mean = moment * square[:, None] - tied * tied_square[:, None]
+            mean /= np.where(inverse > 0, inverse, 1)[:, None]
+            slope, tied_slope = events * square, events * tied_square
+        return cls(
+            *(risk_sets, centre + means * scale, relative_hazard, events, weighted_events),
+            *(inverse, slope, tied_slope, mean * scale),
+        )
 
     @property
     def increments(self) -> Floats:
@@ -56,53 +85,28 @@ class BaselineHazard:
         sums = np.vstack([group_sums(steps[times], stratum[times], strata) for times in inside])
         return sums[:, 0], sums[:, 1:]
 
-    def derivatives(self, intervals: Floats) -> tuple[Columns, Columns]:
-        """With β held fixed, z = −exp(β'Xᵢ) ∫ Yᵢ dΛ/S0 and a = ∫ dNᵢ/S0.
+    def pulls(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """z and a (rows, k) of Σ multiplier(t)·dΛ(t), for multipliers (times, k).
 
-        Dense for a single baseline, and sparse for several.
+        z = −exp(β'Xᵢ) ∫ Yᵢ dΛ/S0 and a = ∫ dNᵢ/S0; if events are weighted, z has both.
         """
         risk_sets = self.risk_sets
-        inverse = risk_sets.inside(intervals) * self.inverse_total[:, None]
-        z = risk_sets.integrals(inverse * self.increments[:, None])
+        cases, case_time = risk_sets.cases, risk_sets.case_time
+        z = risk_sets.integrals(multipliers * self.slope[:, None])
+        z[cases] -= (multipliers * self.tied_slope[:, None])[case_time]
         z *= -self.relative_hazard[:, None]
         a = np.zeros_like(z)
-        a[risk_sets.cases] = inverse[risk_sets.case_time]
-        stratum, strata = risk_sets.follow_up.stratum, risk_sets.follow_up.strata
+        own = (multipliers * self.inverse_total[:, None])[case_time]
+        if self.weighted_events:
+            z[cases] += own * (self.relative_hazard[cases, None] > 0)
+        else:
+            a[cases] = own
+        return z, a
+
+    def derivatives(self, intervals: Floats) -> tuple[Columns, Columns]:
+        """The pulls on `cumulative`: dense for a single baseline, and sparse for several."""
+        z, a = self.pulls(1.0 * self.risk_sets.inside(intervals))
+        stratum, strata = self.risk_sets.follow_up.stratum, self.risk_sets.follow_up.strata
         if stratum is None or strata == 1:
             return Columns(z), Columns(a)
         return Columns.by_stratum(z, stratum, strata), Columns.by_stratum(a, stratum, strata)
-
-
-@dataclass(frozen=True)
-class Hazards:
-    """Cumulative hazards at `centre`, by interval and then by stratum, with β.
-
-    Covariances have the four components on their first axis.
-    """
-
-    beta: Floats
-    centre: Floats  # (hazards, terms)
-    cumulative: Floats  # (hazards,)
-    beta_covariance: Floats  # (4, terms, terms)
-    cross_covariance: Floats  # (4, terms, hazards)
-    variance: Floats  # (4, hazards)
-    covariance: Floats | None  # (4, hazards, hazards), for a single baseline
-
-
-def estimate_hazards(
-    sample: Sample, beta: Floats, on_beta: Influences, beta_covariance: Floats, intervals: Floats
-) -> Hazards:
-    """A hazard's influence is its direct part less z(β)' ∫ E dΛ; so go the covariances."""
-    baseline = BaselineHazard.of(sample.risk_sets, sample.covariates, sample.weights, beta)
-    cumulative, drift = baseline.cumulative(intervals)
-    direct = pass_back(*baseline.derivatives(intervals), sample.design, sample.calibration)
-    direct_cross, squares = sample.covariance(on_beta, direct), sample.covariance(direct)
-    cross = direct_cross - beta_covariance @ drift.T
-    if squares.ndim == 3:
-        full = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
-        variance = full.diagonal(axis1=1, axis2=2)
-    else:
-        full = None
-        variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
-    centre = baseline.centre[np.arange(len(cumulative)) % len(baseline.centre)]
-    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)

@@ -6,8 +6,8 @@ import numpy as np
 
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.columns import Columns
+from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.raking import Calibration
-from casecohort_lib.stats.weights import Design
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,7 @@ def pass_back(
         a = (a or Columns(z.own * 0)).plus_product(calibration.columns, loadings)
         ratio = calibration.weights / (design.w2 * design.w3)
         z = z.plus_product(-calibration.columns, loadings).times(ratio)
-    if design.missing_stratum is None:
+    if design.losses is None:
         return Influences(a, None, z, loadings)
-    group = design.missing_stratum
-    kept = np.bincount(group, design.complete)
-    b = z.times(design.w2 / kept[group]).sums(group, len(kept)).spread(group).times(1 / design.w2)
+    b = design.losses.phase_two_part(z, design)
     return Influences(a, b, z + b.times(-1.0 * design.complete), loadings)

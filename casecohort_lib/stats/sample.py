@@ -1,24 +1,29 @@
 """One weighted sample: the engine that the stages, the scan and the simulations all drive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
-from casecohort_lib.stats import variance
-from casecohort_lib.stats.arrays import Floats
+import numpy as np
+
+from casecohort_lib.stats import older
+from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.columns import Columns
-from casecohort_lib.stats.cox import Derivatives, PartialLikelihood
+from casecohort_lib.stats.cox import CoxFit, Derivatives, PartialLikelihood
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.episodes import Episodes
+from casecohort_lib.stats.estimands import Estimand, Estimates
+from casecohort_lib.stats.estimands.cause import Cause
+from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.influence import Influences, pass_back
+from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.stats.raking import Calibration
 from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.stats.weights import Design
-
-Estimator = Literal["weighted", "prentice", "borgan_i"]
+from casecohort_lib.stats.variance import Formula
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Phase two's risk sets, covariates (subjects, terms) and design.
+    """Risk sets and covariates (rows, terms), and the design of the people whose rows they are.
 
     Covariates outside phase three are never read.
     """
@@ -29,38 +34,73 @@ class Sample:
     calibration: Calibration | None = None
     efron: bool = False
     estimator: Estimator = "weighted"
+    episodes: Episodes = field(default_factory=Episodes)
+    domain: Bools | None = None  # the people of interest, where only the sample shows who they are
+    weighted_events: bool = False  # the rows lack some of the cohort's events
 
     @cached_property
     def weights(self) -> Floats:
-        """The final weights, 0 outside phase three."""
-        return self.design.weights if self.calibration is None else self.calibration.weights
+        """Each person's final weight, 0 outside phase three or the domain."""
+        weights = self.design.weights if self.calibration is None else self.calibration.weights
+        return weights if self.domain is None else weights * self.domain
+
+    @cached_property
+    def row_weights(self) -> Floats:
+        return self.episodes.spread(self.weights)
 
     @cached_property
     def likelihood(self) -> PartialLikelihood:
+        risk_sets, covariates = self.risk_sets, self.covariates
         if self.estimator == "weighted":
-            return PartialLikelihood(self.risk_sets, self.covariates, self.weights, self.efron)
-        design = self.design
-        ones = 1.0 * design.complete
-        if self.estimator == "prentice":
-            risk_sets = self.risk_sets.entering_at_event(~design.member)
-            return PartialLikelihood(risk_sets, self.covariates, ones, self.efron)
-        at_risk = ones * design.member * design.member_weight
-        return PartialLikelihood(self.risk_sets, self.covariates, ones, risk_weights=at_risk)
+            return PartialLikelihood(risk_sets, covariates, self.row_weights, self.efron)
+        used = self.weights > 0
+        return older.likelihood(
+            self.estimator, risk_sets, covariates, self.design, used, self.episodes, self.efron
+        )
+
+    def baseline(self, beta: Floats) -> BaselineHazard:
+        return BaselineHazard.of(
+            self.risk_sets,
+            self.covariates,
+            self.row_weights,
+            beta,
+            self.efron,
+            self.weighted_events,
+        )
+
+    def cause(self, fit: CoxFit) -> Cause:
+        coefficients = self.estimand(fit.beta, fit.derivatives())
+        return Cause(coefficients, self.baseline(fit.beta), self.episodes)
+
+    def estimand(self, value: Floats, derivatives: Derivatives) -> Estimand:
+        """For the older estimators, a is the event part and z the weighted risk-set part."""
+        sums = self.episodes.sums
+        if self.estimator == "weighted":
+            return Estimand(value, sums(derivatives.total()))
+        model, event = derivatives.model, np.zeros_like(derivatives.risk)
+        event[model.cases] = derivatives.event
+        return Estimand(value, sums(derivatives.risk * model.risk_weights[:, None]), sums(event))
 
     def influences(self, derivatives: Derivatives) -> Influences:
-        """For the older estimators, a is the event part and c the weighted risk-set part."""
-        if self.estimator == "weighted":
-            return pass_back(Columns(derivatives.total()), None, self.design, self.calibration)
-        event, risk = variance.classical_parts(derivatives)
-        return Influences(Columns(event), None, Columns(risk))
+        return self._passed_back(self.estimand(np.empty(0), derivatives))
+
+    def _passed_back(self, estimand: Estimand) -> Influences:
+        z, a = Columns(estimand.z), None if estimand.a is None else Columns(estimand.a)
+        if self.estimator != "weighted":
+            return Influences(a, None, z)
+        return pass_back(z, a, self.design, self.calibration)
 
     @cached_property
-    def _formula(self) -> variance.Formula:
-        return variance.Formula(self.design, self.calibration)
+    def _formula(self) -> Formula:
+        return Formula(self.design, self.calibration)
 
     def covariance(self, left: Influences, right: Influences | None = None) -> Floats:
-        """(4, estimates, estimates), with the components of `variance.COMPONENTS`."""
+        """(4, estimates, estimates), with the four `COMPONENTS`."""
         if self.estimator == "weighted":
             return self._formula.covariance(left, right or left)
         assert left.a is not None and right is None
-        return variance.classical_covariance(left.a.formed(), left.c.formed(), self.design)
+        return older.covariance(left.a, left.c, self.design)
+
+    def measure(self, estimand: Estimand) -> Estimates:
+        """The one way from any estimand, under any design, to its covariance."""
+        return Estimates(estimand.value, self.covariance(self._passed_back(estimand)))

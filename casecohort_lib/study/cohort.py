@@ -6,21 +6,49 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from casecohort_lib.data.values.variables import Category, Variable, compact
 from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
-from casecohort_lib.study.tables import Table, Tables
+from casecohort_lib.study.tables import Record, Table, Tables
 
 EXPOSURE = "exposure"
+
+
+class Sizes(Record):
+    """Each sampling stratum's counts, where the cohort is more than the table's rows."""
+
+    cohort: list[float]
+    cases: list[float]
+    members: list[float]
+    member_cases: list[float]
+
+    @classmethod
+    def of(cls, counts: StratumCounts) -> "Sizes":
+        return cls(**{name: numbers.tolist() for name, numbers in vars(counts).items()})
+
+    def counts(self) -> StratumCounts:
+        return StratumCounts(*(np.array(numbers) for _, numbers in self))
+
+
+class CohortAbout(Record):
+    sizes: Sizes | None
+    model: Model | None  # None only beside a problem
+    predictors: dict[str, Model]  # by imputed covariate
+    aliases: dict[str, dict[str, str]]  # by column
+    baseline_strata: list[str]
+    baseline_aliases: dict[str, str] = Field(default_factory=dict)
+    grouped: bool
 
 
 class Cohort:
     """One analysis's subjects or, with `by`, one group's."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._names, self.meta = table.bare(), table.names, table.meta
+        self._table, self._names, self.about = table.bare(), table.names, table.about(CohortAbout)
         self._columns: dict[str, Any] = {}
         self.case: Bools = table.column("case")
         self.member: Bools = table.column("subcohort")
@@ -46,7 +74,7 @@ class Cohort:
         values = self._table.column(name)
         if not isinstance(values, pd.Categorical):
             return values
-        aliases = self.meta["aliases"].get(name, {})
+        aliases = self.about.aliases.get(name, {})
         return Category(values.codes, values.categories.tolist(), aliases)
 
     def named(self, prefix: str) -> dict[str, Variable]:
@@ -59,7 +87,8 @@ class Cohort:
 
     @cached_property
     def model(self) -> Model:
-        return Model.from_json(self.meta["model"])
+        assert self.about.model is not None
+        return self.about.model
 
     @cached_property
     def sample_variables(self) -> dict[str, Variable]:
@@ -76,7 +105,7 @@ class Cohort:
         strata = self.get("baseline_stratum")
         if strata is None:
             return None
-        return compact(Category(strata.codes, strata.levels, self.meta["baseline_aliases"]))
+        return compact(Category(strata.codes, strata.levels, self.about.baseline_aliases))
 
     @property
     def baseline_names(self) -> list[str]:
@@ -93,6 +122,11 @@ class Cohort:
         """Of phase two."""
         whole = len(self.phase_two) == self.size
         return RiskSets.of(self.follow_up if whole else self.follow_up.take(self.phase_two))
+
+    @property
+    def everyone(self) -> RiskSets:
+        """Of the whole cohort. A scan's markers share them."""
+        return self._table.derived("risk sets", lambda: RiskSets.of(self.follow_up))
 
     def with_exposure(self, exposure: Variable, complete: Bools, model: Model) -> "Cohort":
         """The same subjects and risk sets with a scan's marker, given for them or for phase two."""

@@ -4,22 +4,21 @@ from functools import cached_property
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Method
 from casecohort_lib.errors import Findings, counted
-from casecohort_lib.stages.fit import beta_of, reachable, sample_of
-from casecohort_lib.stages.influence import influences_of
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.stats.hazard import Hazards, estimate_hazards
-from casecohort_lib.stats.risk import Positive, pure_risk
+from casecohort_lib.stats.estimands import Estimates
+from casecohort_lib.stats.estimands.pure_risk import Hazards, estimate_hazards, pure_risk
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.fitting import beta_of, influences_of, reachable, sample_of
 from casecohort_lib.study.people import People
 from casecohort_lib.study.tables import Tables
 
 
 class Fitted:
-    def __init__(self, tables: Tables, settings: Settings) -> None:
-        self.cohort, self.sample = Cohort.of(tables), sample_of(tables, settings)
+    def __init__(self, tables: Tables, method: Method) -> None:
+        self.cohort, self.sample = Cohort.of(tables), sample_of(tables, method)
         self.beta, self.influences = beta_of(tables), influences_of(tables)
         self.estimable: Bools = ~np.isnan(tables["coefficients"].column("estimate"))
 
@@ -35,7 +34,7 @@ class Fitted:
         """Whose risk can be estimated. Only a group of `by` can lack a term or a stratum."""
         return reachable(self.sample, self.estimable, people.covariates) & (people.stratum >= 0)
 
-    def risks(self, hazards: Hazards, people: People, interval: int) -> Positive:
+    def risks(self, hazards: Hazards, people: People, interval: int) -> Estimates:
         which = interval * len(self.cohort.baseline_names) + people.stratum
         return pure_risk(hazards, people.covariates, which)
 
@@ -50,7 +49,7 @@ def check_intervals(cohort: Cohort, intervals: Floats, key: str, findings: Findi
     for (start, end), count in zip(intervals, counts, strict=True):
         interval = f"{key}: ({start:g}, {end:g}]"
         if not count:
-            (findings.warn if cohort.meta["grouped"] else findings.problem)(
+            (findings.warn if cohort.about.grouped else findings.problem)(
                 f"{interval} has no events, so it tells nothing of risk. Intervals are on the "
                 "scale of 'time'; check their unit."
             )

@@ -11,10 +11,10 @@ from casecohort_lib.data.label_matching import flag, numeral
 from casecohort_lib.data.values.variables import Category, Variable, category_of, combine, rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.model import block, check_finite
-from casecohort_lib.stages.validate.reading import Reading
-from casecohort_lib.stages.validate.sizes import match_strata
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.intake.reading import Reading
+from casecohort_lib.study.intake.sizes import match_strata
 
 Where = Callable[[Bools], str]
 
@@ -26,7 +26,7 @@ class People:
 
 
 def columns_needed(cohort: Cohort) -> list[str]:
-    return list(dict.fromkeys([*cohort.model.columns, *cohort.meta["baseline_strata"]]))
+    return list(dict.fromkeys([*cohort.model.columns, *cohort.about.baseline_strata]))
 
 
 def _is_category(cohort: Cohort, name: str) -> bool:
@@ -78,7 +78,7 @@ def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> 
     labels: dict[str, Category] = {}
     variables: dict[str, Variable] = {}
     for name in filter(reading.has, columns_needed(cohort)):
-        if _is_category(cohort, name) or name in cohort.meta["baseline_strata"]:
+        if _is_category(cohort, name) or name in cohort.about.baseline_strata:
             variables[name] = labels[name] = reading.convert(
                 name, lambda column, own: category_of(column, None, own), True, advice, rows
             )
@@ -110,7 +110,7 @@ def _people(
             variables[name] = replace(known, codes=codes)
     stratum = np.zeros(size, dtype=np.intp)
     if cohort.baseline is not None:
-        given = combine([labels[name] for name in cohort.meta["baseline_strata"]], size)
+        given = combine([labels[name] for name in cohort.about.baseline_strata], size)
         everywhere = replace(cohort.get("baseline_stratum"), aliases=cohort.baseline.aliases)
         codes = translate(given, everywhere, "baseline stratum", where, findings)
         here = {name: at for at, name in enumerate(cohort.baseline.levels)}

@@ -2,15 +2,23 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast, get_type_hints
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, ConfigDict
 
 from casecohort_lib.stats.arrays import Floats
 
 T = TypeVar("T")
+R = TypeVar("R", bound="Record")
 _TEXT = pd.api.types.pandas_dtype("str")
+
+
+class Record(BaseModel):
+    """Values that go with a table, kept as JSON. Stored tables need a default for a new field."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Table:
@@ -39,23 +47,33 @@ class Table:
         return list(map(str, self._rows))
 
     @classmethod
-    def of(cls, columns: Mapping[str, Any], **meta: Any) -> "Table":
-        return cls(columns, meta)
+    def of(cls, columns: pd.DataFrame | Mapping[str, Any], about: Record | None = None) -> "Table":
+        if about is None:
+            return cls(columns)
+        table = cls(columns, about.model_dump(mode="json"))
+        table.derived(type(about), lambda: about)
+        return table
+
+    def about(self, kind: type[R]) -> R:
+        return self.derived(kind, lambda: kind.model_validate(self.meta))
 
     @classmethod
-    def of_matrix(cls, matrix: Floats, names: Sequence[str], **meta: Any) -> "Table":
+    def of_matrix(
+        cls, matrix: Floats, names: Sequence[str], about: Record | None = None
+    ) -> "Table":
         """Columns are named `x:<name>`, apart from any name of ours."""
-        table = cls({f"x:{n}": column for n, column in zip(names, matrix.T, strict=True)}, meta)
+        table = cls.of({f"x:{n}": column for n, column in zip(names, matrix.T, strict=True)}, about)
         table.derived("matrix", lambda: np.asfortranarray(matrix))
         return table
 
     @classmethod
-    def of_records(cls, records: Sequence[Mapping[str, Any]], types: Mapping[str, type]) -> "Table":
-        """The columns of `types`, also when there is no record. An absent float is NaN."""
-        columns = {name: [record.get(name) for record in records] for name in types}
-        return cls.of(
-            {k: text(v) if types[k] is str else np.array(v, types[k]) for k, v in columns.items()}
-        )
+    def of_records(cls, kind: type[T], records: Sequence[T]) -> "Table":
+        """A column for each field of a dataclass, also when there is no record."""
+        columns = {}
+        for name, dtype in get_type_hints(kind).items():
+            values = [getattr(record, name) for record in records]
+            columns[name] = text(values) if dtype is str else np.array(values, dtype)
+        return cls(columns)
 
     def matrix(self) -> Floats:
         def stacked() -> Floats:
@@ -90,6 +108,11 @@ class Table:
         if "groups" not in self.meta:
             return None
         return self.derived("groups", self._split)
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The groups that have no part here, each with the reason."""
+        return dict(self.meta.get("failed", {}))
 
     def _split(self) -> dict[str, "Table"]:
         parts, start = {}, 0
@@ -130,7 +153,3 @@ def _with_same_levels(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
 def text(values: Any) -> Any:
     """A column of text, also when it is empty."""
     return pd.array(values, dtype=_TEXT)
-
-
-def finite_or_none(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None

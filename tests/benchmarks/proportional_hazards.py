@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from casecohort_lib.stats.cox import fit_cox
-from casecohort_lib.stats.proportional import time_trend_scores
-from casecohort_lib.stats.risk import normal_quantile
+from casecohort_lib.stats.estimands.proportional import time_trend_scores
 from casecohort_lib.stats.risk_sets import FollowUp
+from casecohort_lib.stats.wald import normal_quantile
 from tests.stats.studies import Study, draw_members, fit
 
 DESIGNS = {
@@ -54,7 +54,7 @@ def rejection_rates(departure, replicates, designs=DESIGNS):
         for name, count in rejections.items():
             sample = study.sample(**DESIGNS[name])
             outcome = fit_cox(sample.likelihood)
-            scores = time_trend_scores(sample, outcome.fit)
+            scores = sample.measure(time_trend_scores(sample, outcome.fit)).z
             assert outcome.estimable.all() and np.isfinite(scores).all()
             count += np.abs(scores) > normal_quantile(0.95)
     return {name: count / replicates for name, count in rejections.items()}

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from casecohort_lib.cli.guess_config import FILL_IN, guess_config
+from casecohort_lib.cli.guess_config import guess_config
 from casecohort_lib.cli.study import study_of
+from casecohort_lib.config.loading import FILL_IN
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula.terms import parse_formula
 

@@ -69,7 +69,7 @@ def test_designs_may_differ_and_are_named() -> None:
         bundle("west", sample, cohort_size=613, sampling="bernoulli"),
     )
     assert found.tables["pooled"]["groups"].iloc[0] == 3
-    assert not found.settings.calibrated
+    assert not found.settings.calibration
     assert sum("follow its own" in warning for warning in found.warnings) == 4
 
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from casecohort_lib.audit import csv_output
 from casecohort_lib.audit.csv_output import csv_bytes
-from casecohort_lib.data import csv_output
 
 
 def rows(frame):

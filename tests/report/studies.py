@@ -11,10 +11,10 @@ import yaml
 
 from casecohort_lib import analyze
 from casecohort_lib.config.loading import plain
-from casecohort_lib.config.settings import resolve
+from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.page import render_report
-from casecohort_lib.stages.graph import AGGREGATES, stages_of
+from casecohort_lib.study.graph import AGGREGATES, stages_of
 from tests.consortium.sites import bundle, pooled
 
 ROOT = Path(__file__).parents[2]

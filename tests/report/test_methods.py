@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from casecohort_lib.config.settings import resolve
+from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import methods, paragraph
 from casecohort_lib.report.references import REFERENCES

@@ -6,8 +6,8 @@ import pytest
 
 from casecohort_lib import analyze
 from casecohort_lib.config.loading import load_config
-from casecohort_lib.config.settings import resolve
-from casecohort_lib.stages.graph import stages_of
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.schemas import conform
 from tests.stages.studies import REFERENCE, data
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from casecohort_lib.stats.cox import PartialLikelihood, fit_cox
-from casecohort_lib.stats.hazard import estimate_hazards
+from casecohort_lib.stats.designs.losses import lost_in_strata
+from casecohort_lib.stats.designs.stratified import StratumCounts, case_cohort
+from casecohort_lib.stats.estimands.pure_risk import estimate_hazards
 from casecohort_lib.stats.raking import Auxiliaries, rake
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.weights import Design, StratumCounts
 
 INTERVALS = np.array([[0.0, 1.0], [0.5, 3.0]])
 
@@ -38,13 +39,11 @@ class Study:
         """`losses` is None, "known" or "estimated"."""
         rows, case = self.phase_two, self.follow_up.case
         counts = StratumCounts.of(self.stratum, self.stratum.max() + 1, case, self.member)
-        design = Design.sampled(
-            counts, self.stratum[rows], case[rows], self.member[rows], **options
-        )
+        design = case_cohort(counts, self.stratum[rows], case[rows], self.member[rows], **options)
         if losses == "known":
             return design.with_known_losses(self.complete[rows], 1.1 + self.stratum[rows] / 4)
         if losses == "estimated":
-            return design.with_estimated_losses(self.complete[rows], self.missing_stratum[rows])
+            return lost_in_strata(design, self.complete[rows], self.missing_stratum[rows])
         return design
 
     def sample(self, losses=None, calibrated=False, efron=False, **options):

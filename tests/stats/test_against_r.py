@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.cox import fit_cox
+from casecohort_lib.stats.designs.stratified import StratumCounts, case_cohort
+from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.stats.imputation import impute_levels, impute_linear
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.variance import design_based
-from casecohort_lib.stats.weights import Design, StratumCounts
 from tests.stats.studies import fit
 
 FOLDER = Path(__file__).parent / "from_r"
@@ -40,7 +40,7 @@ def test_coxph_with_weights_strata_and_delayed_entry(ties):
 
 def older(estimator, exit="exit", stratum=COHORT["stratum"], efron=False):
     counts = StratumCounts.of(stratum, stratum.max() + 1, CASE, MEMBER)
-    design = Design.sampled(counts, stratum[ROWS], CASE[ROWS], MEMBER[ROWS])
+    design = case_cohort(counts, stratum[ROWS], CASE[ROWS], MEMBER[ROWS])
     risk_sets = RiskSets.of(FollowUp(COHORT[exit], CASE, COHORT["entry"]).take(ROWS))
     sample = Sample(risk_sets, COVARIATES[ROWS], design, efron=efron, estimator=estimator)
     return sample, fit_cox(sample.likelihood).fit

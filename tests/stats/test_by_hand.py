@@ -13,11 +13,14 @@ from numpy import log
 from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.cox import CoxFit, PartialLikelihood, fit_cox
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.designs.losses import lost_in_strata
+from casecohort_lib.stats.designs.stratified import StratumCounts, case_cohort
+from casecohort_lib.stats.estimands import LOG_RISK, Estimates
+from casecohort_lib.stats.estimands.pure_risk import cumulative_hazard, pure_risk
 from casecohort_lib.stats.hazard import BaselineHazard
-from casecohort_lib.stats.risk import cumulative_hazard, log_interval, pure_risk
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.weights import Design, StratumCounts
 from tests.stats.studies import analyse
 
 ENTRY, EXIT, CASE, X = np.array(
@@ -79,17 +82,18 @@ def test_estimate_and_risk():
     # The score 2 − 2r/(r + 1) − r/(r + 2) is 0 where r² − r − 4 = 0.
     r = (1 + 17**0.5) / 2
     assert_allclose(fit_cox(likelihood()).fit.beta, log(r), rtol=1e-9)
-    sample = Sample(RISK_SETS, X[:, None], Design.whole_cohort(CASE == 1))
+    sample = Sample(RISK_SETS, X[:, None], Design.whole_cohort(len(CASE)))
     hazards = analyse(sample, np.array([[0, 5.0], [2, 4]]))
     baseline = 2 / (2 * r + 2) + 1 / (r + 2)
     profiles, which = np.array([[0.0], [1], [1]]), np.array([0, 0, 1])
     expected = np.array([baseline, r * baseline, 0])
-    assert_allclose(cumulative_hazard(hazards, profiles, which).estimate, expected)
-    assert_allclose(pure_risk(hazards, profiles, which).estimate, 1 - np.exp(-expected))
+    assert_allclose(cumulative_hazard(hazards, profiles, which).value, expected)
+    assert_allclose(pure_risk(hazards, profiles, which).value, 1 - np.exp(-expected))
 
 
 def test_limits_are_taken_on_the_log_scale_and_capped():
-    low, high = log_interval(np.array([0.1, 0.8, 0]), np.array([0.25, 0.25, 0]), 0.95, cap=1)
+    variance = np.outer([1, 0, 0, 0], [0.25, 0.25, 0])
+    low, high = Estimates(np.array([0.1, 0.8, 0]), variance, LOG_RISK).limits(0.95)
     spread = np.exp(1.959963985 * 0.5)
     assert_allclose(low, [0.1 / spread, 0.8 / spread, np.nan])
     assert_allclose(high, [0.1 * spread, 1, np.nan])
@@ -100,10 +104,10 @@ def test_weights():
     case, member = np.arange(10) < 2, np.isin(np.arange(10), [1, 2, 3, 4])
     counts = StratumCounts.of(np.zeros(10, int), 1, case, member)
     sample = counts, np.zeros(5, int), case[:5], member[:5]
-    design = Design.sampled(*sample)
+    design = case_cohort(*sample)
     assert_allclose(design.weights, [1, 1, 10 / 4, 10 / 4, 10 / 4])
-    assert_allclose(design.kappa, 1 - (4 / 10) * 9 / 3)
-    assert_allclose(Design.sampled(*sample, poststratified=True).weights[2:], 8 / 3)
-    assert not Design.sampled(*sample, bernoulli=True).kappa.any()
-    lost = design.with_estimated_losses(np.array([1, 0, 1, 1, 0]) == 1, 1 * case[:5])
+    assert_allclose(design.pairs.kappa, 1 - (4 / 10) * 9 / 3)
+    assert_allclose(case_cohort(*sample, poststratified=True).weights[2:], 8 / 3)
+    assert not case_cohort(*sample, bernoulli=True).pairs.kappa.any()
+    lost = lost_in_strata(design, np.array([1, 0, 1, 1, 0]) == 1, 1 * case[:5])
     assert_allclose(lost.weights, [2 / 1, 0, 10 / 4 * 3 / 2, 10 / 4 * 3 / 2, 0])

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import fit_cox
+from casecohort_lib.stats.estimands.pure_risk import pure_risk
 from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.influence import pass_back
-from casecohort_lib.stats.risk import pure_risk
 from tests.stats.studies import INTERVALS, analyse, fit, small_study
 
 STUDY = small_study(300, strata=3)
@@ -21,7 +21,7 @@ def answers(study, profiles=PROFILES, units=1.0):
     hazards = analyse(study.sample("estimated", calibrated=True, efron=True))
     risk = pure_risk(hazards, profiles, np.array([0, 4]))
     covariance = hazards.beta_covariance * np.outer(units, units)
-    parts = hazards.beta * units, covariance, risk.estimate, risk.variance
+    parts = hazards.beta * units, covariance, risk.value, risk.variance
     return np.concatenate([part.ravel() for part in parts])
 
 
@@ -109,4 +109,7 @@ def test_factored_columns_against_dense_ones(sampling, missing):
 @pytest.mark.parametrize(("sampling", "missing", "kept"), [(3, 200, 0), (200, 2, 1)])
 def test_sums_stay_factored_only_where_that_is_smaller(sampling, missing, kept):
     sample = crossed_strata(sampling, missing).sample("estimated")
-    assert len(direct_influences(sample).b.sums(sample.design.stratum, sampling).products) == kept
+    assert (
+        len(direct_influences(sample).b.sums(sample.design.pairs.stratum, sampling).products)
+        == kept
+    )

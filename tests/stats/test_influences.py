@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.cox import fit_cox
+from casecohort_lib.stats.estimands.pure_risk import baseline_covariance, pure_risk
 from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.influence import pass_back
-from casecohort_lib.stats.risk import baseline_covariance, pure_risk
 from tests.stats import brute_force
 from tests.stats.studies import INTERVALS, analyse, small_study
 
@@ -168,7 +168,7 @@ def test_risks_and_the_baseline_at_zero_follow_by_the_delta_method(name):
         return np.r_[estimates[:2], np.exp(-centre @ estimates[:2]) * estimates[2:]]
 
     risk = pure_risk(hazards, np.tile(profile, (len(which), 1)), which)
-    assert_close(risk.estimate, risks(truth.estimates))
+    assert_close(risk.value, risks(truth.estimates))
     assert_close(risk.variance, by_delta_method(risks, truth).diagonal(axis1=1, axis2=2))
     many = pure_risk(hazards, np.tile(profile, (5000 * len(which), 1)), np.tile(which, 5000))
     assert_close(many.variance, np.tile(risk.variance, 5000))  # worked out in several blocks

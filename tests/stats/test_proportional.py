@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.cox import fit_cox
-from casecohort_lib.stats.proportional import binned_residuals, time_trend_scores
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.estimands.proportional import binned_residuals, time_trend_scores
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.weights import Design
 from tests.benchmarks.proportional_hazards import rejection_rates, simulate
 from tests.stats.brute_force import BruteCox
 from tests.stats.studies import fit, small_study
@@ -19,9 +19,9 @@ DESIGNS = ["design weights", "calibrated, lost specimens"]
 
 
 def whole_cohort_scores(follow_up, covariates, efron=False):
-    sample = Sample(RiskSets.of(follow_up), covariates, Design.whole_cohort(follow_up.case))
+    sample = Sample(RiskSets.of(follow_up), covariates, Design.whole_cohort(len(follow_up.case)))
     sample = replace(sample, efron=efron)
-    return time_trend_scores(sample, fit_cox(sample.likelihood).fit)
+    return sample.measure(time_trend_scores(sample, fit_cox(sample.likelihood).fit)).z
 
 
 @pytest.mark.parametrize("efron", [False, True])

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from casecohort_lib.stats import spans as spans_module
+from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.spans import Spans
-from casecohort_lib.stats.weights import StratumCounts
 from tests.stats.brute_force import at_risk
 
 

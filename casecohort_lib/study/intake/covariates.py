@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.values.variables import (
@@ -21,9 +20,9 @@ from casecohort_lib.data.values.variables import (
 from casecohort_lib.errors import Findings, InputError, quoted, suggestion
 from casecohort_lib.formula.model import Model, check_finite
 from casecohort_lib.formula.terms import Formula, parse_formula
-from casecohort_lib.stages.validate.reading import Reading, spread
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.study.cohort import EXPOSURE
+from casecohort_lib.study.intake.reading import Reading, spread
 
 
 @dataclass(frozen=True)
@@ -37,29 +36,29 @@ class Wanted:
     scanning: bool
 
     @classmethod
-    def of(cls, settings: Settings, markers: list[str], findings: Findings) -> "Wanted":
+    def of(cls, settings: Intake, markers: list[str], findings: Findings) -> "Wanted":
         formula = Formula({}, ())
         with findings.collecting():
-            formula = parse_formula(settings.formula, "formula")
+            formula = parse_formula(settings.terms.formula, "formula")
             if not formula.terms:
                 raise InputError("'formula' has no term. Name the covariates, as in 'sex + age'.")
-            if settings.batches and EXPOSURE not in formula.columns:
+            if settings.scan.batches and EXPOSURE not in formula.columns:
                 raise InputError(
                     f"'scan' puts each column in turn for {EXPOSURE!r}, which 'formula' lacks. "
                     f"Write it as in '{EXPOSURE} + age'."
                 )
         predictors = {}
-        for name, text in rekeyed(settings.impute, formula.columns).items():
+        for name, text in rekeyed(settings.calibration.impute, formula.columns).items():
             with findings.collecting():
                 predictors[name] = parse_formula(text, f"calibration.impute.{name}")
-        for name in [*settings.impute, *settings.predictions]:
+        for name in [*settings.calibration.impute, *settings.calibration.predictions]:
             if formula.terms and not rekeyed({name: None}, formula.columns):
                 findings.warn(
                     f"'calibration.impute' lists {name!r}, which is not in the formula, so it is "
                     "not imputed." + suggestion(name, formula.columns)
                 )
-        predictions = rekeyed(settings.predictions, formula.columns)
-        return cls(formula, predictors, predictions, markers, bool(settings.batches))
+        predictions = rekeyed(settings.calibration.predictions, formula.columns)
+        return cls(formula, predictors, predictions, markers, bool(settings.scan.batches))
 
     @property
     def covariates(self) -> list[str]:
@@ -100,11 +99,11 @@ class Covariates:
     predictions: dict[str, Variable] = field(default_factory=dict)
     auxiliaries: dict[str, Variable] = field(default_factory=dict)
     model: Model | None = None
-    predictors: dict[str, Any] = field(default_factory=dict)
+    predictors: dict[str, Model] = field(default_factory=dict)
 
 
 def read_covariates(
-    reading: Reading, wanted: Wanted, settings: Settings, rows: Ints, sampled: Bools
+    reading: Reading, wanted: Wanted, settings: Intake, rows: Ints, sampled: Bools
 ) -> Covariates:
     """`rows` are the analysis's rows in the file, and `sampled` marks phase two among them."""
     everyone = dict.fromkeys(
@@ -112,7 +111,7 @@ def read_covariates(
         "It is a predictor under 'calibration.impute', which must be complete for the whole "
         "cohort: fill these in, or choose another predictor.",
     )
-    if settings.auxiliary_method is not None:
+    if settings.calibration.method is not None:
         advice = (
             "Calibration needs each covariate for the whole cohort: list this one under "
             "'calibration.impute', with predictors that are known for everyone."
@@ -147,10 +146,10 @@ def read_covariates(
 
 
 def _read_for_calibration(
-    reading: Reading, wanted: Wanted, settings: Settings, rows: Ints, found: Covariates
+    reading: Reading, wanted: Wanted, settings: Intake, rows: Ints, found: Covariates
 ) -> None:
     advice = "Calibration needs it for the whole cohort, so fill these in."
-    for name in filter(reading.has, settings.auxiliary_columns):
+    for name in filter(reading.has, settings.calibration.columns):
         found.auxiliaries[name] = reading.variable(name, rows, True, advice)
     for name, source in wanted.predictions.items():
         if not reading.has(source):
@@ -166,7 +165,7 @@ def _read_for_calibration(
             with reading.findings.collecting():
                 key, locate = f"calibration.impute.{name}", reading.locator(rows)
                 model = Model.learn(formula, found.variables, key, reading.findings, locate)
-                found.predictors[name] = model.to_json()
+                found.predictors[name] = model
 
 
 def _among(levels: Sequence[str], column: Column, findings: Findings) -> Category:
@@ -178,7 +177,7 @@ def _complete(variables: dict[str, Variable], names: Sequence[str]) -> bool:
 
 
 def _learn_model(
-    reading: Reading, wanted: Wanted, settings: Settings, rows: Ints, found: Covariates
+    reading: Reading, wanted: Wanted, settings: Intake, rows: Ints, found: Covariates
 ) -> None:
     """Levels and knots come from phase three, the only rows in which every covariate is read."""
     formula, findings = wanted.formula, reading.findings
@@ -195,8 +194,10 @@ def _learn_model(
     }
     before = len(findings.problems)
     locate = reading.locator(rows[three])
-    found.model = Model.learn(formula, sample, "formula", findings, locate, settings.by is not None)
-    if settings.auxiliary_method is None or len(findings.problems) > before:
+    found.model = Model.learn(
+        formula, sample, "formula", findings, locate, settings.selection.by is not None
+    )
+    if settings.calibration.method is None or len(findings.problems) > before:
         return
     cohort = found.variables | found.predictions
     for factor in found.model.factors.values():

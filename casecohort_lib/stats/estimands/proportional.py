@@ -6,22 +6,21 @@ import numpy as np
 
 from casecohort_lib.stats.arrays import Floats, Ints, group_sums, product
 from casecohort_lib.stats.cox import CoxFit, Derivatives
+from casecohort_lib.stats.estimands import Estimand
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.variance import design_based
 
 
-def time_trend_scores(sample: Sample, fit: CoxFit) -> Floats:
-    """For each term, the score of adding term × time over its design-based standard error.
+def time_trend_scores(sample: Sample, fit: CoxFit) -> Estimand:
+    """For each term, the score of adding term × time.
 
     The score's influence is its derivative in a subject's weight, less what passes through β.
-    NaN where events fall at one time alone.
+    0 where events fall at one time alone.
     """
     state = fit.state
     model = state.model
     time = model.risk_sets.times
     time = time - np.average(time[model.case_time], weights=model.event_weights)
-    if len(np.unique(time[model.case_time])) < 2:
-        return np.full(len(fit.beta), np.nan)
+    time *= len(np.unique(time[model.case_time])) > 1
     timed = state.schoenfeld * time[model.case_time, None]
     through_beta = fit.inverse_information @ state.timed_information(time)
     derivatives = Derivatives(
@@ -29,8 +28,7 @@ def time_trend_scores(sample: Sample, fit: CoxFit) -> Floats:
         state.risk_residuals(time) - product(state.risk_residuals(), through_beta),
         timed - state.schoenfeld @ through_beta,
     )
-    variance = design_based(sample.covariance(sample.influences(derivatives))).diagonal()
-    return model.event_weights @ timed / np.sqrt(np.where(variance > 0, variance, np.nan))
+    return sample.estimand(model.event_weights @ timed, derivatives)
 
 
 @dataclass(frozen=True)

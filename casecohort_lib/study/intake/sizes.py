@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
 from casecohort_lib.data.label_matching import match_labels
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted, suggestion
-from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.stats.weights import StratumCounts, varying_strata
+from casecohort_lib.stats.designs.stratified import StratumCounts, varying_strata
+from casecohort_lib.study.intake.reading import Reading
 
 _FAR_SHARE = 0.1  # a total of weights is far from a size when off by this share of it,
 _FAR_ERRORS = 4  # and by this many standard errors of Bernoulli sampling
@@ -19,7 +19,7 @@ _SUSPECT_FRACTION = 0.75
 
 
 @dataclass(frozen=True)
-class Sampling:
+class Drawn:
     """Arrays over the rows that count towards the weights."""
 
     case: Bools
@@ -47,7 +47,7 @@ def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse
 
 
 def sizes_beyond_file(
-    sampling: Sampling, settings: Settings, file: str, findings: Findings
+    sampling: Drawn, settings: Intake, file: str, findings: Findings
 ) -> StratumCounts | None:
     """The strata's counts if the cohort is more than the file's rows; else None."""
     stratum, case, member = sampling.stratum, sampling.case, sampling.member
@@ -56,8 +56,8 @@ def sizes_beyond_file(
     drawn = int((member & ~case).sum())
     unsampled = int((~member & ~case).sum())
     sizes = None
-    if settings.cohort_size is not None:
-        sizes = _stated(settings.cohort_size, stratum, counts, file, findings)
+    if settings.sampling.cohort_size is not None:
+        sizes = _stated(settings.sampling.cohort_size, stratum, counts, file, findings)
         if sizes is None:
             return None
         if unsampled and (sizes > counts.cohort).any():
@@ -69,9 +69,9 @@ def sizes_beyond_file(
         sizes = _check_own(sampling, settings, counts, sizes, unsampled, findings)
     elif sizes is None and not unsampled:
         findings.problem(
-            f"{file}: every non-case is in the subcohort ({settings.subcohort!r}), so all weights "
-            "would be 1. If the file holds the sample alone, give 'cohort_size' (or a 'weights' "
-            "column); if it is the whole cohort, remove 'subcohort'."
+            f"{file}: every non-case is in the subcohort ({settings.sampling.subcohort!r}), so "
+            "all weights would be 1. If the file holds the sample alone, give 'cohort_size' (or a "
+            "'weights' column); if it is the whole cohort, remove 'subcohort'."
         )
     elif sizes is None and drawn > _SUSPECT_FRACTION * (drawn + unsampled):
         findings.warn(
@@ -139,8 +139,8 @@ def match_strata(keys: list[str], stratum: Category) -> list[int | None]:
 
 
 def _check_own(
-    sampling: Sampling,
-    settings: Settings,
+    sampling: Drawn,
+    settings: Intake,
     counts: StratumCounts,
     stated: Floats | None,
     unsampled: int,
@@ -150,7 +150,7 @@ def _check_own(
     assert sampling.own_weights is not None
     drawn = sampling.member & ~sampling.case
     codes, weights = sampling.stratum.codes[drawn].astype(np.intp), sampling.own_weights[drawn]
-    strata, column = len(counts.cohort), settings.weights_column
+    strata, column = len(counts.cohort), settings.sampling.weights_column
     if unused := int((np.abs(sampling.own_weights[sampling.case] - 1) > 1e-9).sum()):
         findings.warn(
             f"Column {column!r} is not used for cases: all are sampled, and weigh 1. "

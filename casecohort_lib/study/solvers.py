@@ -1,7 +1,6 @@
 """Puts a solver's failure in words that name the term or the auxiliary at fault."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from casecohort_lib.errors import EstimationError, quoted
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxOutcome
 from casecohort_lib.stats.raking import RakingOutcome
-from casecohort_lib.study.tables import finite_or_none
+from casecohort_lib.study.tables import Record
 
 _REASONS = {
     "constant": (
@@ -65,6 +64,18 @@ def heed_raking(outcome: RakingOutcome, auxiliaries: Sequence[str]) -> None:
         )
 
 
-def convergence(solver: str, outcome: CoxOutcome | RakingOutcome) -> dict[str, Any]:
-    decrement = finite_or_none(outcome.decrement)
-    return {"solver": solver, "iterations": outcome.iterations, "decrement": decrement}
+class Convergence(Record):
+    solver: str
+    iterations: int
+    decrement: float | None
+
+    @classmethod
+    def of(cls, solver: str, outcome: CoxOutcome | RakingOutcome) -> "Convergence":
+        decrement = outcome.decrement if np.isfinite(outcome.decrement) else None
+        return cls(solver=solver, iterations=outcome.iterations, decrement=decrement)
+
+
+class Solved(Record):
+    """About a table that solvers made."""
+
+    solvers: list[Convergence]

@@ -11,13 +11,11 @@ from casecohort_lib.data import values
 from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.stages.validate import Opener
-from casecohort_lib.stages.validate.reading import Reading
-from casecohort_lib.stages.variance import root
-from casecohort_lib.stats.risk import log_interval
-from casecohort_lib.stats.variance import design_based
+from casecohort_lib.stats.estimands import LOG_RISK, Estimates
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.estimates import wald_columns
 from casecohort_lib.study.fitted import Fitted, check_intervals
+from casecohort_lib.study.intake.reading import Opener, Reading
 from casecohort_lib.study.people import columns_needed, from_sheet, translate
 from casecohort_lib.study.tables import Tables
 
@@ -28,8 +26,8 @@ NEEDS = (
 
 
 def check_predictable(settings: Settings) -> None:
-    if settings.batches or settings.estimator != "weighted":
-        kind = "a scan" if settings.batches else f"estimator {settings.estimator!r}"
+    if settings.scan.batches or settings.method.estimator != "weighted":
+        kind = "a scan" if settings.scan.batches else f"estimator {settings.method.estimator!r}"
         raise InputError(
             f"Analysis {settings.name!r} gives no risks, since {kind} has no baseline hazard. "
             "Use a single model with estimator 'weighted'."
@@ -49,8 +47,12 @@ def predict(
     groups = {g: {name: parts[g] for name, parts in split.items()} for g in split["influences"]}
     cohort, headers = Cohort.of(next(iter(groups.values()))), Headers("", people.names())
     wanted = columns_needed(cohort)
-    id = settings.id if settings.id and headers.candidates(settings.id) else None
-    sheet = people.sheet([*wanted, *filter(None, [settings.by, id])], findings)
+    id = (
+        settings.selection.id
+        if settings.selection.id and headers.candidates(settings.selection.id)
+        else None
+    )
+    sheet = people.sheet([*wanted, *filter(None, [settings.selection.by, id])], findings)
     taken: dict[int, str] = {}
     for name in cohort.model.columns:
         for at in headers.candidates(name):
@@ -61,20 +63,22 @@ def predict(
                 )
     findings.raise_problems()
     place = np.zeros(sheet.length, dtype=np.intp)
-    if settings.by is not None:
-        given = Reading(sheet, {}, findings).strata("by", [settings.by], np.arange(sheet.length))
+    if settings.selection.by is not None:
+        given = Reading(sheet, {}, findings).strata(
+            "by", [settings.selection.by], np.arange(sheet.length)
+        )
         findings.raise_problems()
-        column, known = sheet.columns[settings.by], Category(place, list(groups))
+        column, known = sheet.columns[settings.selection.by], Category(place, list(groups))
         place = translate(
             given, known, "group", lambda bad: f"{column.where}, {column.rows(bad)}", findings
         )
 
-    estimate, log_variance = np.empty((2, sheet.length))
+    risks = Estimates(np.empty(sheet.length), np.empty((4, sheet.length)), LOG_RISK)
     intervals = np.array([[start, end]])
     for at, (group, own) in enumerate(groups.items()):
         if not len(rows := np.flatnonzero(place == at)):
             continue
-        fitted = Fitted(own, settings)
+        fitted = Fitted(own, settings.method)
         check_intervals(fitted.cohort, intervals, f"{group} interval".strip(), findings)
         found = from_sheet(sheet, rows, fitted.cohort, findings)
         if (beyond := ~fitted.covers(found)).any():
@@ -83,32 +87,22 @@ def predict(
                 "lacks a term's estimate or the baseline stratum that the risk needs."
             )
         risk = fitted.risks(fitted.hazards(intervals), found, 0)
-        estimate[rows], log_variance[rows] = risk.estimate, design_based(risk.log_variance)
+        risks.value[rows], risks.covariance[:, rows] = risk.value, risk.covariance
     findings.raise_problems()
-    if none := int((estimate == 0).sum()):
+    if none := int((risks.value == 0).sum()):
         findings.warn(
             f"For {none:,} rows the baseline has no event, so the risk is 0, with no interval."
         )
-    low, high = log_interval(estimate, log_variance, settings.confidence, 1)
-    frame = pd.DataFrame(
-        {
-            "start": start,
-            "end": end,
-            "estimate": estimate,
-            "std_error": estimate * root(log_variance),
-            "conf_low": low,
-            "conf_high": high,
-        }
-    )
+    frame = pd.DataFrame({"start": start, "end": end, **wald_columns(risks, settings.confidence)})
     if id is not None:
         frame.insert(0, "id", values.identifiers(sheet.columns[id], Findings()))
     return frame
 
 
 def _interval(settings: Settings, start: float | None, end: float | None) -> tuple[float, float]:
-    if start is None and end is None and len(settings.intervals) == 1:
-        start, end = settings.intervals[0]
-    if start is None and settings.entry is None:
+    if start is None and end is None and len(settings.risk.intervals) == 1:
+        start, end = settings.risk.intervals[0]
+    if start is None and settings.outcome.entry is None:
         start = 0.0
     if start is None or end is None:
         raise InputError("Give the start and the end of the interval, on the scale of 'time'.")

@@ -13,7 +13,7 @@ class Stage:
     name: str
     needs: tuple[str, ...]
     makes: tuple[str, ...]
-    keys: tuple[str, ...]
+    keys: tuple[str, ...]  # paths into `Settings`, which the stage takes as arguments
     batch: int = 0
     per_group: bool = True
 
@@ -36,30 +36,30 @@ AGGREGATES = (
 )
 """The tables without person-level data from which a report is made."""
 
-_VALIDATE = (
-    *("id", "time", "entry", "origin", "status", "event", "subcohort", "strata", "cohort_size"),
-    *("weights_column", "weights_are_probabilities", "formula", "categorical", "baseline_strata"),
-    *("missing_strata", "missing_weights", "auxiliary_method", "auxiliary_columns", "impute"),
-    *("predictions", "subset", "by", "scan_columns", "scan_pattern", "batches"),
-)
-_WEIGH = ("bernoulli", "poststratified", "estimator", "batches")
-_MODEL = ("efron", "estimator")
-_AUXILIARIES = ("auxiliary_method", "auxiliary_columns", "auxiliary_intervals", "efron")
-_RISKS = ("intervals", "profiles", "confidence")
+_WEIGH = ("weighting", "method.estimator", "scan.batches")
+_MODEL = ("method",)
+_AUXILIARIES = ("calibration.method", "auxiliary_intervals", "method.efron")
+_RISKS = ("risk", "confidence")
 _DESIGN = ("cohort", "design_weights", "strata")
 
 
 def stages_of(settings: Settings) -> list[Stage]:
     """In an order in which they can run."""
-    batches = range(1, settings.batches + 1)
+    batches = range(1, settings.scan.batches + 1)
     markers = tuple(f"scan/markers-{batch}" for batch in batches)
     stages = [
-        Stage("validate", (), ("cohort", "flow", *markers), _VALIDATE),
+        Stage("validate", (), ("cohort", "flow", *markers), ("intake",)),
         Stage("weigh", ("cohort",), ("design_weights", "strata", "missing_strata"), _WEIGH),
     ]
     if batches:
         fits = tuple(f"scan/fits-{batch}" for batch in batches)
-        keys = tuple(dict.fromkeys([*_WEIGH, *_AUXILIARIES, "calibrated", "formula", "batch"]))
+        keys: tuple[str, ...] = (
+            "terms.formula",
+            "weighting",
+            "method",
+            "calibration",
+            "auxiliary_intervals",
+        )
         stages += [
             Stage("scan_batch", (*_DESIGN, marker), (fit,), keys, batch)
             for batch, marker, fit in zip(batches, markers, fits, strict=True)
@@ -68,7 +68,7 @@ def stages_of(settings: Settings) -> list[Stage]:
 
     sample: tuple[str, ...] = _DESIGN
     imputation: tuple[str, ...] = ()
-    if settings.calibrated:
+    if settings.calibration:
         stages += [
             Stage("impute", _DESIGN, ("imputed", "imputation"), ()),
             Stage("auxiliaries", (*_DESIGN, "imputed"), ("auxiliaries",), _AUXILIARIES),
@@ -89,7 +89,7 @@ def stages_of(settings: Settings) -> list[Stage]:
         Stage("curves", (*fit, "influences"), ("risk_curves",), (*_MODEL, *_RISKS)),
         Stage("diagnose", (*fit, *imputation), diagnostics, _MODEL),
     ]
-    if settings.by is not None:
+    if settings.selection.by is not None:
         keys = ("name", "confidence", "hartung_knapp")
         stages.append(
             Stage("pool", ("coefficients", "estimates"), ("pooled",), keys, per_group=False)

@@ -1,12 +1,16 @@
 """Typed access to the user's columns, which notes each problem and carries on."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from casecohort_lib.data.column_names import Headers
-from casecohort_lib.data.columns import Column, Sheet
+from casecohort_lib.data.columns import Column, Sheet, from_frame
+from casecohort_lib.data.readers import read_names, read_sheet
+from casecohort_lib.data.source import Source
 from casecohort_lib.data.values.variables import (
     Category,
     Variable,
@@ -21,6 +25,24 @@ from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
 V = TypeVar("V", Floats, Category, Variable)
+
+
+@dataclass(frozen=True)
+class Opener:
+    """The user's data, in a file or in memory."""
+
+    names: Callable[[], list[str]]
+    sheet: Callable[[Sequence[str], Findings], Sheet]
+
+    @classmethod
+    def of_source(cls, source: Source, id: str | None) -> "Opener":
+        return cls(lambda: read_names(source), lambda want, f: read_sheet(source, want, f, id))
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> "Opener":
+        return cls(
+            lambda: list(map(str, frame.columns)), lambda want, f: from_frame(frame, want, f)
+        )
 
 
 class Reading:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.values.dates import unambiguous_date
@@ -13,9 +13,9 @@ from casecohort_lib.data.values.variables import Category, Variable, category_of
 from casecohort_lib.errors import Findings, InputError, counted
 from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.formula.syntax import Expression, parse_expression
-from casecohort_lib.stages.validate.reading import Reading
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.study.intake.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -34,19 +34,26 @@ class Subjects:
         return self.followed & self.in_subset
 
 
-def origin_column(settings: Settings) -> str | None:
-    is_date = settings.origin is None or unambiguous_date(settings.origin.strip()) is not None
-    return None if is_date else settings.origin
+def origin_column(settings: Intake) -> str | None:
+    is_date = (
+        settings.outcome.origin is None
+        or unambiguous_date(settings.outcome.origin.strip()) is not None
+    )
+    return None if is_date else settings.outcome.origin
 
 
-def subset_condition(settings: Settings) -> Expression | None:
+def subset_condition(settings: Intake) -> Expression | None:
     try:
-        return None if settings.subset is None else parse_expression(settings.subset)
+        return (
+            None
+            if settings.selection.subset is None
+            else parse_expression(settings.selection.subset)
+        )
     except InputError as error:
-        raise InputError(f"'subset': {str(settings.subset)[:200]!r} {error}") from None
+        raise InputError(f"'subset': {str(settings.selection.subset)[:200]!r} {error}") from None
 
 
-def read_subjects(reading: Reading, settings: Settings, condition: Expression | None) -> Subjects:
+def read_subjects(reading: Reading, settings: Intake, condition: Expression | None) -> Subjects:
     findings, size = reading.findings, reading.sheet.length
     in_subset = np.ones(size, dtype=bool)
     if condition is not None and reading.has(*condition.columns):
@@ -57,26 +64,30 @@ def read_subjects(reading: Reading, settings: Settings, condition: Expression | 
     followed = ~((exit_ <= just_after(start)) & (start <= just_after(exit_)))
 
     # With stated sizes, the rows outside a subset still count towards the weights.
-    counted_rows = followed if settings.cohort_size or settings.weights_column else in_subset
+    counted_rows = (
+        followed if settings.sampling.cohort_size or settings.sampling.weights_column else in_subset
+    )
     case, member = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
-    if reading.has(settings.status):
+    if reading.has(settings.outcome.status):
         status = reading.convert(
-            settings.status,
-            lambda column, own: values.events(column, settings.event, own),
+            settings.outcome.status,
+            lambda column, own: values.events(column, settings.outcome.event, own),
             counted_rows,
             "Everyone needs a status: fill it in, or remove the rows.",
         )
         case = status == 1
-    if settings.subcohort is not None and reading.has(settings.subcohort):
+    if settings.sampling.subcohort is not None and reading.has(settings.sampling.subcohort):
         advice = "Write 0 for those who are not in the subcohort."
-        member = reading.convert(settings.subcohort, values.flags, counted_rows, advice) == 1
+        member = (
+            reading.convert(settings.sampling.subcohort, values.flags, counted_rows, advice) == 1
+        )
 
     if (idle := ~followed & in_subset).any():
         findings.warn(
             f"Left out: {counted(int(idle.sum()), 'row')} with no follow-up (exit equals entry), "
             f"among them {counted(int((idle & case).sum()), 'case')}."
             + " 'cohort_size' is taken not to count them."
-            * bool(settings.cohort_size)
+            * bool(settings.sampling.cohort_size)
         )
     return Subjects(entry, exit_, case, member, followed, in_subset)
 
@@ -116,21 +127,21 @@ def _subset(reading: Reading, condition: Expression) -> Bools:
     return np.asarray(holds == 1)
 
 
-def _follow_up(reading: Reading, settings: Settings, needed: Bools) -> tuple[Floats | None, Floats]:
+def _follow_up(reading: Reading, settings: Intake, needed: Bools) -> tuple[Floats | None, Floats]:
     name = origin_column(settings)
-    if not reading.has(settings.time, settings.entry, name):
+    if not reading.has(settings.outcome.time, settings.outcome.entry, name):
         return None, np.full(len(needed), np.nan)
-    origin: Column | str | None = reading.sheet.columns[name] if name else settings.origin
+    origin: Column | str | None = reading.sheet.columns[name] if name else settings.outcome.origin
 
     def times(key: str) -> Floats:
         advice = "Everyone needs a time: fill it in, or remove the rows."
         return reading.convert(key, lambda c, own: values.times(c, origin, own), needed, advice)
 
-    entry = None if settings.entry is None else times(settings.entry)
-    exit_ = times(settings.time)
+    entry = None if settings.outcome.entry is None else times(settings.outcome.entry)
+    exit_ = times(settings.outcome.time)
     if (early := (just_after(exit_) < (0 if entry is None else entry)) & needed).any():
-        column = reading.sheet.columns[settings.time]
-        what = "0" if entry is None else f"column {settings.entry!r}"
+        column = reading.sheet.columns[settings.outcome.time]
+        what = "0" if entry is None else f"column {settings.outcome.entry!r}"
         reading.findings.problem(
             f"{column.where} puts exit before entry ({what}) in "
             f"{counted(int(early.sum()), 'row')} ({column.rows(early)}). Correct the times, or "

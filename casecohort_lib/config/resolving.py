@@ -1,0 +1,244 @@
+"""From a config to each analysis's settings: inheritance, and which options go together."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from casecohort_lib import limits
+from casecohort_lib.config import settings
+from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, as_text, parse_analysis
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings, InputError, suggestion
+from casecohort_lib.stats.kinds import AuxiliaryMethod
+
+METHODS: tuple[AuxiliaryMethod, ...] = get_args(AuxiliaryMethod)
+_NAME = re.compile(r"\w([\w .+()-]*[\w+()-])?")
+_RESERVED = re.compile(r"history|logs|figures|.*\.(parquet|csv|html|json|md|txt)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Study:
+    results: str
+    analyses: dict[str, Settings]
+
+
+def resolve_study(config: Mapping[str, Any], file: str, data: str | None = None) -> Study:
+    """`file` names the config in messages, and `data` replaces the path of its data."""
+    top = dict(config)
+    results = as_text(top.pop("results", None) or "results")
+    named = top.pop("analyses", None) or {"main": {}}
+    if not isinstance(results, str) or "\0" in results:
+        raise InputError(f"{file}: 'results' must be the path of a folder.")
+    if not isinstance(named, dict) or not all(isinstance(v or {}, dict) for v in named.values()):
+        raise InputError(f"{file}: 'analyses' must map each name to the keys that it replaces.")
+    if len(named) > limits.ANALYSES:
+        raise InputError(f"{file}: there are more than {limits.ANALYSES:,} analyses.")
+    findings = Findings()
+    for key in top:
+        if key not in Analysis.model_fields and (hint := suggestion(key, ["results", "analyses"])):
+            findings.problem(f"{file}: unknown key {key!r}.{hint}")
+    _check_names(list(named), file, findings)
+    findings.raise_problems()
+    analyses = {}
+    for name, own in named.items():
+        keys = {**top, **(own or {})}
+        if data is not None:
+            stated = keys.get("data")
+            keys["data"] = {**stated, "path": data} if isinstance(stated, dict) else data
+        with findings.collecting():
+            analyses[name] = resolve(name, keys, set(own or ()), file)
+            if analyses[name].source is None:
+                raise InputError(f"{file}: the key 'data' is missing. Add it, or use --data.")
+    findings.raise_problems()
+    return Study(results, analyses)
+
+
+def _check_names(names: list[str], file: str, findings: Findings) -> None:
+    seen: set[str] = set()
+    for name in names:
+        start = f"{file}: the analysis name {name[: limits.NAME_LENGTH]!r}"
+        if not _NAME.fullmatch(name) or len(name.encode()) > limits.NAME_LENGTH:
+            findings.problem(
+                f"{start} cannot name a folder. Use up to {limits.NAME_LENGTH} letters, digits, "
+                "spaces and _ . + - ( ), and start with a letter or digit."
+            )
+        elif _RESERVED.fullmatch(name) or name.casefold() in seen:
+            findings.problem(f"{start} is taken in the results folder. Choose another.")
+        seen.add(name.casefold())
+
+
+def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None) -> Settings:
+    """`own` are the keys that the analysis sets itself; the others are inherited."""
+
+    def where(key: str) -> str:
+        unknown = not key and not own <= set(Analysis.model_fields)
+        inside = f"analysis {name!r}: " if key in own or unknown else ""
+        return f"{file}: {inside}" if file else ""
+
+    if "results" in own:
+        raise InputError(f"{where('results')}'results' may stand at the top level only.")
+    analysis = parse_analysis(keys, where)
+    findings = Findings()
+    analysis = analysis.model_copy(update=_skip_inherited(analysis, own, findings))
+    _check_combinations(analysis, findings)
+    if findings.problems:
+        start = f"{file}: analysis {name!r}: " if file else ""
+        raise InputError("\n".join(start + problem for problem in findings.problems))
+    return _grouped(name, analysis, findings.warnings)
+
+
+def _skip_inherited(analysis: Analysis, own: set[str], findings: Findings) -> dict[str, Any]:
+    """Options with no meaning here: an error if the analysis sets them, else a notice."""
+    useless: dict[str, str] = {}
+    if analysis.estimator != "weighted":
+        why = f"estimator {analysis.estimator!r} gives log hazard ratios only, by its own weights"
+        useless |= dict.fromkeys(["risk", "calibration", "missing"], why)
+    if analysis.by is None:
+        useless["pooling"] = "there is no 'by'"
+    skipped: dict[str, Any] = {}
+    for key, why in useless.items():
+        if getattr(analysis, key) is None:
+            continue
+        if key in own:
+            findings.problem(f"'{key}' cannot be used: {why}. Remove one of the two.")
+        elif key != "pooling":  # at the top level it serves `casecohort pool` too
+            findings.warn(f"'{key}' is skipped: {why}.")
+            skipped[key] = None
+    if analysis.subcohort is None:
+        stated = {
+            "strata": analysis.strata,
+            "sampling": analysis.sampling == "bernoulli",
+            "weights": analysis.weights and analysis.weights.kind == "poststratified",
+        }
+        for key in (key for key, value in stated.items() if value):
+            if key in own:
+                findings.problem(
+                    f"'{key}' describes how a subcohort was drawn, but there is no 'subcohort'. "
+                    "Name that column (for separate baseline hazards, use 'baseline_strata')."
+                )
+            else:
+                findings.warn(f"'{key}' is skipped: with no 'subcohort', everyone is analysed.")
+                skipped[key] = Analysis.model_fields[key].default
+    if analysis.scan and analysis.risk and "risk" not in skipped:
+        findings.warn("A scan gives no risks: 'risk' serves only to build auxiliaries, if any.")
+    return skipped
+
+
+def _check_combinations(analysis: Analysis, findings: Findings) -> None:
+    weights, calibration, missing = analysis.weights, analysis.calibration, analysis.missing
+    older = f"estimator {analysis.estimator!r}" if analysis.estimator != "weighted" else None
+    if analysis.subcohort is None:
+        needs = [older, analysis.cohort_size and "'cohort_size'"]
+        for what in filter(None, [*needs, weights and not weights.kind and "a 'weights' column"]):
+            findings.problem(f"{what} needs 'subcohort'. Name that column, or remove the other.")
+    if older and weights and weights.kind != "design":
+        findings.problem(f"{older} has weights of its own. Remove 'weights', or set it to null.")
+    if analysis.estimator == "borgan_i" and analysis.ties == "efron":
+        findings.problem(
+            "ties 'efron' cannot be used with estimator 'borgan_i', whose risk sets need not hold "
+            "the tied cases. Use ties 'breslow'."
+        )
+    if missing and missing.strata is not None and missing.weights and missing.weights.column:
+        findings.problem(
+            "'missing.strata' serves to estimate weights, but 'missing.weights' gives known ones. "
+            "Remove one of the two."
+        )
+    if calibration and (methods := set(calibration.auxiliaries) & set(METHODS)):
+        if len(calibration.auxiliaries) > 1:
+            findings.problem(
+                f"'calibration.auxiliaries' mixes {min(methods)!r} with others. "
+                "Give one method, or a list of columns."
+            )
+    elif calibration and calibration.impute:
+        findings.problem(
+            f"'calibration.auxiliaries' is not one of {', '.join(METHODS)}, so it names columns, "
+            "which leave 'calibration.impute' without use. Remove one of the two."
+            + suggestion(calibration.auxiliaries[0], METHODS)
+        )
+    if analysis.scan and analysis.by:
+        findings.problem(
+            "'scan' cannot be used with 'by'. Set 'by' to null, and adjust for the groups with "
+            "'baseline_strata'."
+        )
+    if analysis.data and analysis.data.join and analysis.id is None:
+        findings.problem(
+            "'data.join' needs 'id', the column that identifies a person in each file."
+        )
+    if analysis.risk and len(set(map(tuple, analysis.risk.intervals))) < len(
+        analysis.risk.intervals
+    ):
+        findings.problem("'risk.intervals' lists an interval twice. Keep one.")
+
+
+def _source(file: File) -> Source:
+    return Source(
+        **file.model_dump(exclude={"missing_values", "join", "id"}),
+        missing_values=tuple(file.missing_values),
+        id=file.id if isinstance(file, JoinedFile) else None,
+        join=tuple(map(_source, file.join)) if isinstance(file, Data) else (),
+    )
+
+
+def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
+    weights, missing, risk, scan = keys.weights, keys.missing, keys.risk, keys.scan
+    auxiliaries = keys.calibration.auxiliaries if keys.calibration else []
+    method = next((each for each in METHODS if each in auxiliaries), None)
+    impute = keys.calibration.impute if keys.calibration else {}
+    intervals = risk.intervals if risk else []
+    return Settings(
+        name=name,
+        source=_source(keys.data) if keys.data else None,
+        selection=settings.Selection(keys.id, keys.subset, keys.by),
+        outcome=settings.Outcome(keys.time, keys.entry, keys.origin, keys.status, keys.event),
+        sampling=settings.Sampling(
+            keys.subcohort,
+            keys.strata,
+            keys.cohort_size,
+            weights_column=(weights.column or weights.probabilities) if weights else None,
+            weights_are_probabilities=bool(weights and weights.probabilities),
+        ),
+        weighting=settings.Weighting(
+            bernoulli=keys.sampling == "bernoulli",
+            poststratified=bool(weights and weights.kind == "poststratified"),
+        ),
+        terms=settings.Terms(keys.formula, keys.categorical, keys.baseline_strata),
+        method=settings.Method(keys.estimator, efron=keys.ties == "efron"),
+        losses=settings.Losses(
+            missing.strata if missing else None,
+            missing.weights.column if missing and missing.weights else None,
+        ),
+        calibration=settings.Calibration(
+            method,
+            columns=[] if method else auxiliaries,
+            impute={key: how.predictors for key, how in impute.items() if how.predictors},
+            predictions={key: how.column for key, how in impute.items() if how.column},
+        ),
+        auxiliary_intervals=intervals if method in ("shin", "breslow_lumley") else [],
+        risk=settings.Risk(intervals, risk.profiles if risk else {}),
+        scan=settings.Scan(
+            scan.columns if scan else None,
+            scan.pattern if scan else None,
+            min(scan.batches, len(scan.columns or range(scan.batches))) if scan else 0,
+        ),
+        per_sd=bool(scan and scan.per_sd),
+        confidence=keys.confidence,
+        hartung_knapp=bool(keys.pooling and keys.pooling.hartung_knapp),
+        notices=notices,
+        resolved=_as_config(keys),
+    )
+
+
+def _as_config(analysis: Analysis) -> dict[str, Any]:
+    """The analysis in the config's own spelling, which resolves to the same settings again."""
+    keys = analysis.model_dump(exclude_none=True)
+    keys["weights"] = keys.get("weights", {"kind": "design"})
+    for section in (keys, keys.get("missing", {})):
+        if "kind" in section.get("weights", ()):
+            section["weights"] = section["weights"]["kind"]
+    if list(keys.get("cohort_size", ())) == [""]:
+        keys["cohort_size"] = keys["cohort_size"][""]
+    impute = keys.get("calibration", {}).get("impute", {})
+    impute.update({key: how["predictors"] for key, how in impute.items() if "predictors" in how})
+    return keys

@@ -1,0 +1,69 @@
+"""How people came to be measured. A design is its weights, and phase two's term for pairs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.columns import Columns
+
+
+class Pairs(Protocol):
+    """Draws that depend on one another add Σ over pools κ·(TT' − Σ vv') to phase two's variance.
+
+    T sums v over a pool's drawn people, and vᵢ is a multiple of the weighted influence dᵢ.
+    """
+
+    @property
+    def own(self) -> Floats:
+        """(people,): what multiplies dᵢdᵢ' in Σ κ·Σ vv'."""
+
+    def between(self, left: Columns, right: Columns) -> Floats:
+        """Σ κ·TT' for two sets of d, shaped as `left.cross(right)` is."""
+
+
+class Losses(Protocol):
+    """The model from which w3 was estimated."""
+
+    def phase_two_part(self, z: Columns, design: "Design") -> Columns:
+        """b, which everyone in phase two has through the estimate of w3."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Arrays over the sample's people: phase two, and anyone else whose own data an estimate reads.
+
+    Such a person, a case who was not measured for instance, is not `measured`, has w2 = w3 = 1,
+    and weighs 0.
+    """
+
+    cohort_size: float
+    measured: Bools  # in phase two
+    w2: Floats
+    pairs: Pairs | None
+    complete: Bools  # in phase three
+    w3: Floats
+    losses: Losses | None = None  # set when w3 was estimated
+
+    @classmethod
+    def of(cls, cohort_size: float, measured: Bools, w2: Floats, pairs: Pairs | None) -> "Design":
+        """With nothing lost."""
+        w2 = np.where(measured, w2, 1.0)
+        return cls(cohort_size, measured, w2, pairs, measured, np.ones(len(w2)))
+
+    @classmethod
+    def whole_cohort(cls, size: int) -> "Design":
+        return cls.of(size, np.ones(size, dtype=bool), np.ones(size), None)
+
+    def with_losses(self, complete: Bools, w3: Floats, losses: Losses | None = None) -> "Design":
+        return replace(self, complete=complete, w3=w3, losses=losses)
+
+    def with_known_losses(self, complete: Bools, w3: Floats) -> "Design":
+        return self.with_losses(complete, np.where(complete, w3, 1))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """w = w2·w3 in phase three, and 0 outside it."""
+        return self.w2 * self.w3 * self.complete

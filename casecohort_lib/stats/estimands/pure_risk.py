@@ -1,0 +1,90 @@
+"""Cumulative hazards and pure risks of given people, by the delta method.
+
+This is a fast path: one joint covariance of β and the hazards serves any number of people.
+"""
+
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.estimands import LOG, LOG_RISK, Estimates
+from casecohort_lib.stats.influence import Influences, pass_back
+from casecohort_lib.stats.sample import Sample
+
+_BLOCK_ROWS = 1 << 12
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """Cumulative hazards at `centre`, by interval and then by stratum, with β.
+
+    Covariances have the four components on their first axis.
+    """
+
+    beta: Floats
+    centre: Floats  # (hazards, terms)
+    cumulative: Floats  # (hazards,)
+    beta_covariance: Floats  # (4, terms, terms)
+    cross_covariance: Floats  # (4, terms, hazards)
+    variance: Floats  # (4, hazards)
+    covariance: Floats | None  # (4, hazards, hazards), for a single baseline
+
+
+def estimate_hazards(
+    sample: Sample, beta: Floats, on_beta: Influences, beta_covariance: Floats, intervals: Floats
+) -> Hazards:
+    """A hazard's influence is its direct part less z(β)' ∫ E dΛ; so go the covariances."""
+    baseline = sample.baseline(beta)
+    cumulative, drift = baseline.cumulative(intervals)
+    z, a = map(sample.episodes.column_sums, baseline.derivatives(intervals))
+    direct = pass_back(z, a, sample.design, sample.calibration)
+    direct_cross, squares = sample.covariance(on_beta, direct), sample.covariance(direct)
+    cross = direct_cross - beta_covariance @ drift.T
+    if squares.ndim == 3:
+        full = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
+        variance = full.diagonal(axis1=1, axis2=2)
+    else:
+        full = None
+        variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
+    centre = baseline.centre[np.arange(len(cumulative)) % len(baseline.centre)]
+    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)
+
+
+def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Estimates:
+    """exp(β'x)·Λ0 for each row of covariates (n, terms), with the hazard that `which` names."""
+    offset = covariates - hazards.centre[which]
+    base = hazards.cumulative[which]
+    some = base > 0
+    base = np.where(some, base, 1)
+    log_variance = hazards.variance[:, which] / base**2
+    cross = 2 * hazards.cross_covariance.transpose(0, 2, 1)
+    for start in range(0, len(which), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        slope = offset[rows] @ hazards.beta_covariance + cross[:, which[rows]] / base[rows, None]
+        log_variance[:, rows] += np.einsum("cij,ij->ci", slope, offset[rows])
+    with np.errstate(over="ignore"):
+        estimate = np.where(some, np.exp(offset @ hazards.beta + np.log(base)), 0)
+    return Estimates(estimate, log_variance * some, LOG)
+
+
+def pure_risk(hazards: Hazards, covariates: Floats, which: Ints) -> Estimates:
+    """π = 1 − exp(−exp(β'x)·Λ0)."""
+    hazard = cumulative_hazard(hazards, covariates, which)
+    bounded = np.minimum(np.maximum(hazard.value, sys.float_info.min), 700)
+    elasticity = bounded / np.expm1(bounded)  # ∂ log π / ∂ log hazard
+    return Estimates(-np.expm1(-hazard.value), hazard.covariance * elasticity**2, LOG_RISK)
+
+
+def baseline_covariance(hazards: Hazards) -> tuple[Floats, Floats | None]:
+    """For Λ0 at covariates 0: its covariance with β and, for a single baseline, with itself."""
+    drift = hazards.cumulative[:, None] * hazards.centre
+    cross = hazards.cross_covariance - hazards.beta_covariance @ drift.T
+    with np.errstate(over="ignore", invalid="ignore"):
+        factor = np.exp(-hazards.centre @ hazards.beta)
+        if hazards.covariance is None:
+            return factor * cross, None
+        transposed = hazards.cross_covariance.transpose(0, 2, 1)
+        full = hazards.covariance - drift @ cross - transposed @ drift.T
+        return factor * cross, np.outer(factor, factor) * full

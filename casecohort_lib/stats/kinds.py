@@ -1,0 +1,6 @@
+"""The names of the methods on offer. The config reads them, so this imports no NumPy."""
+
+from typing import Literal
+
+Estimator = Literal["weighted", "prentice", "borgan_i"]
+AuxiliaryMethod = Literal["shin", "breslow", "breslow_lumley"]

@@ -1,0 +1,48 @@
+"""Prentice's and Borgan's estimators: likelihoods with weights of their own, for β alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.columns import Columns
+from casecohort_lib.stats.cox import PartialLikelihood
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.designs.stratified import Strata
+from casecohort_lib.stats.episodes import Episodes
+from casecohort_lib.stats.kinds import Estimator
+from casecohort_lib.stats.risk_sets import RiskSets
+
+
+def _subcohort(design: Design) -> Strata:
+    """Cases who were drawn count as drawn here, and whoever is lost does not."""
+    assert isinstance(design.pairs, Strata)
+    return replace(design.pairs, drawn=design.pairs.member & design.complete)
+
+
+def likelihood(
+    estimator: Estimator,
+    risk_sets: RiskSets,
+    covariates: Floats,
+    design: Design,
+    used: Bools,
+    episodes: Episodes,
+    efron: bool,
+) -> PartialLikelihood:
+    subcohort, ones = _subcohort(design), episodes.spread(1.0 * used)
+    member = episodes.spread(subcohort.drawn)
+    if estimator == "prentice":
+        return PartialLikelihood(risk_sets.entering_at_event(~member), covariates, ones, efron)
+    at_risk = ones * member * episodes.spread(subcohort.weight)
+    return PartialLikelihood(risk_sets, covariates, ones, risk_weights=at_risk)
+
+
+def covariance(event: Columns, risk: Columns, design: Design) -> Floats:
+    """The robust covariance plus the κ term, from the two parts of the influences.
+
+    These estimators have no split into phases: the whole stands in the first component.
+    """
+    total, pairs = event + risk, _subcohort(design)
+    robust = total.cross(total)
+    correction = pairs.between(risk, risk) - risk.cross(risk, pairs.own)
+    return np.stack([robust + correction, 0 * robust, 0 * robust, robust])

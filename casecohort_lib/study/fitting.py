@@ -1,0 +1,98 @@
+"""The Cox fit of a sample, and the way back to it from the stages' tables."""
+
+import numpy as np
+
+from casecohort_lib.config.settings import Method
+from casecohort_lib.errors import EstimationError, Findings, counted
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.columns import Columns
+from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
+from casecohort_lib.stats.influence import Influences
+from casecohort_lib.stats.sample import Sample
+from casecohort_lib.study.calibrating import calibration_of
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.solvers import Solved, heed_cox
+from casecohort_lib.study.tables import Record, Tables
+from casecohort_lib.study.weighting import design_of
+
+
+class FitAbout(Solved):
+    held: list[float]  # where the solver left the terms that have no estimate
+    free: list[bool]
+
+
+class InfluencesAbout(Record):
+    parts: list[str]
+    loadings: list[list[float]] | None
+
+
+def solve(
+    sample: Sample,
+    terms: list[str],
+    tolerant: bool,
+    findings: Findings,
+    start: Floats | None = None,
+) -> CoxOutcome:
+    likelihood = sample.likelihood
+    if not len(likelihood.cases) or not terms:
+        raise EstimationError("No case has anyone at risk beside it, or there is no term to fit.")
+    if skipped := int(sample.design.complete[sample.risk_sets.cases].sum()) - len(likelihood.cases):
+        findings.warn(
+            f"Skipped: {counted(skipped, 'event')} at which no subcohort member is at risk."
+        )
+    outcome = fit_cox(likelihood, start)
+    heed_cox(outcome, terms, tolerant)
+    return outcome
+
+
+def sample_of(tables: Tables, method: Method) -> Sample:
+    def build() -> Sample:
+        cohort = Cohort.of(tables)
+        design, calibration = design_of(tables), calibration_of(tables)
+        return Sample(
+            cohort.risk_sets,
+            cohort.covariates,
+            design,
+            calibration,
+            method.efron,
+            method.estimator,
+        )
+
+    weights = tables.get("calibrated_weights") or tables["design_weights"]
+    return weights.derived(("sample", method), build)
+
+
+def beta_of(tables: Tables) -> Floats:
+    """The coefficients, with terms that have no estimate where the solver left them."""
+    table = tables["coefficients"]
+    estimate: Floats = table.column("estimate")
+    return np.where(np.isnan(estimate), np.array(table.about(FitAbout).held, dtype=float), estimate)
+
+
+def fit_of(tables: Tables, method: Method) -> CoxFit:
+    def build() -> CoxFit:
+        free = np.array(tables["coefficients"].about(FitAbout).free)
+        return CoxFit.at(sample_of(tables, method).likelihood, beta_of(tables), free)
+
+    return tables["coefficients"].derived("fit", build)
+
+
+def reachable(sample: Sample, estimable: Bools, covariates: Floats) -> Bools:
+    """Which rows' hazards do not depend on a term without an estimate."""
+    if estimable.all():
+        return np.ones(len(covariates), dtype=bool)
+    seen = sample.covariates[sample.design.complete][:, ~estimable]
+    return np.asarray((covariates[:, ~estimable] == seen[0]).all(axis=1) & (seen == seen[0]).all())
+
+
+def influences_of(tables: Tables) -> Influences:
+    """The influences over phase two, back from their table."""
+    table, cohort = tables["influences"], Cohort.of(tables)
+    terms = tables["coefficients"].column("term").tolist()
+
+    def part(name: str) -> Columns:
+        return Columns(np.array([cohort.sampled(table.column(f"{name}:{t}")) for t in terms]).T)
+
+    a, b = (part(name) if name in table.about(InfluencesAbout).parts else None for name in "ab")
+    loadings = table.about(InfluencesAbout).loadings
+    return Influences(a, b, part("c"), None if loadings is None else np.array(loadings))

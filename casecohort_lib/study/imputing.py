@@ -1,0 +1,121 @@
+"""Predictions, for the whole cohort, of the factors that the sample alone has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from casecohort_lib import limits
+from casecohort_lib.data.values.variables import Category, Variable, is_missing
+from casecohort_lib.errors import EstimationError, Findings, InputError, quoted
+from casecohort_lib.formula.model import Factor, block
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.imputation import impute_levels, impute_linear
+from casecohort_lib.study.cohort import Cohort
+
+
+@dataclass(frozen=True)
+class ImputationFit:
+    factor: str
+    model: str
+    predictors: str
+    subjects: int
+    explained: float
+    iterations: int
+    decrement: float
+
+
+def imputed_covariates(
+    cohort: Cohort, design: Design, findings: Findings
+) -> tuple[Floats, list[ImputationFit]]:
+    """The imputed model matrix (cohort, terms), and each regression's fit."""
+    predictions = cohort.named("predicted:")
+    blocks, fits = {}, []
+    for name, factor in cohort.model.factors.items():
+        if cohort.about.predictors.keys().isdisjoint(factor.expression.columns):
+            blocks[name] = _known(name, factor, cohort.variables | predictions, predictions)
+        else:
+            blocks[name], fit = _regress(name, factor, cohort, design, predictions, findings)
+            fits.append(fit)
+    return cohort.model.assemble(blocks, cohort.size), fits
+
+
+def _known(
+    name: str, factor: Factor, variables: dict[str, Variable], predictions: dict[str, Variable]
+) -> Floats:
+    value = factor.value(variables)
+    if isinstance(value, Category):
+        # A level that only the unsampled have does no harm, unless it is a prediction.
+        unusable = (value.codes < 0).any() and any(
+            column in predictions or is_missing(variables[column]).any()
+            for column in factor.expression.columns
+        )
+    else:
+        unusable = ~np.isfinite(value).all()
+    if unusable:
+        raise InputError(
+            f"Calibration needs {name!r} for the whole cohort, but some rows give it no value. "
+            "List its column under 'calibration.impute', with predictors known for everyone."
+        )
+    return block(value)
+
+
+def _regress(
+    name: str,
+    factor: Factor,
+    cohort: Cohort,
+    design: Design,
+    predictions: dict[str, Variable],
+    findings: Findings,
+) -> tuple[Floats, ImputationFit]:
+    """On the predictors of every imputed covariate that the factor involves."""
+    columns: dict[str, Floats] = {}
+    for column in factor.expression.columns:
+        if column in predictions:
+            columns |= {f"{column} {k}": v for k, v in enumerate(block(predictions[column]).T)}
+        elif column in cohort.about.predictors:
+            model = cohort.about.predictors[column]
+            matrix = model.matrix(cohort.variables, cohort.size)
+            columns |= dict(zip(model.names(), matrix.T, strict=True))
+    predictors = np.array(list(columns.values())).reshape(len(columns), cohort.size).T
+    rows, weights = cohort.phase_two[design.complete], design.weights[design.complete]
+    value = factor.value(cohort.sample_variables)[design.complete]
+    if isinstance(value, Category):
+        if (size := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
+            raise InputError(
+                f"The model that imputes {name!r} would have {size:,} coefficients, and it may "
+                f"have {limits.IMPUTATION_COEFFICIENTS:,}. Group the levels, or give it fewer "
+                "predictors under 'calibration.impute'."
+            )
+        kind = "logistic" if len(value.levels) <= 2 else "multinomial"
+        fit = impute_levels(
+            predictors, rows, weights, value.codes.astype(np.intp), len(value.levels)
+        )
+        expected = fit.expected
+    elif value.ndim == 1 and ((value == 0) | (value == 1)).all():
+        kind = "logistic"
+        fit = impute_levels(predictors, rows, weights, value.astype(np.intp), 2)
+        expected = fit.expected[:, 1:]
+    else:
+        kind = "linear"
+        fit = impute_linear(predictors, rows, weights, block(value))
+        expected = fit.expected
+
+    if not fit.settled:
+        raise EstimationError(
+            f"The {kind} model that imputes {name!r} did not converge. Give it fewer or other "
+            "predictors under 'calibration.impute'."
+        )
+    if dropped := [key for key, out in zip(columns, fit.dropped, strict=True) if out]:
+        findings.warn(
+            f"The model that imputes {name!r} leaves out {quoted(dropped)}: constant in the "
+            "sample, or collinear with other predictors."
+        )
+    if fit.separated:
+        findings.warn(
+            f"The predictors of {name!r} fix its level for some subjects, who are imputed with "
+            "probability 0 or 1. Calibration stays valid."
+        )
+    return expected, ImputationFit(
+        name, kind, ", ".join(columns), len(rows), fit.explained, fit.iterations, fit.decrement
+    )

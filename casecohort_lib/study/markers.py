@@ -1,0 +1,32 @@
+"""A scan's markers, and their fits, as its batches hand them on."""
+
+from dataclasses import dataclass
+from math import nan
+
+from casecohort_lib.study.tables import Record
+
+
+class Markers(Record):
+    """About a batch's markers, which stand end to end in one column."""
+
+    markers: list[str]
+    levels: dict[str, list[str]]  # of those that are categories
+    rows: int
+
+
+@dataclass(frozen=True)
+class MarkerFit:
+    """One term with the marker in it, or the reason why there is no fit."""
+
+    exposure: str
+    term: str = ""
+    family: str = ""  # the term before the marker's name was put in
+    estimate: float = nan
+    variance: float = nan
+    variance_robust: float = nan
+    sd: float = nan
+    subjects: int = 0
+    cases: int = 0
+    lost: int = 0
+    failure: str = ""
+    warnings: str = ""
