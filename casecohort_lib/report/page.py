@@ -11,18 +11,18 @@ from markupsafe import Markup
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.diagnostics import diagnostics
 from casecohort_lib.report.figures.files import saved
 from casecohort_lib.report.figures.names import printable
 from casecohort_lib.report.grids import alike, names
-from casecohort_lib.report.methods import methods
 from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Items, Part, Picture
-from casecohort_lib.report.pools import pooled_results
-from casecohort_lib.report.proportional import proportional_hazards
-from casecohort_lib.report.ratios import hazard_ratios
-from casecohort_lib.report.risks import pure_risks
-from casecohort_lib.report.sampling import sample
-from casecohort_lib.report.scans import scan_results
+from casecohort_lib.report.sections.diagnostics import diagnostics
+from casecohort_lib.report.sections.methods import methods
+from casecohort_lib.report.sections.pools import pooled_results
+from casecohort_lib.report.sections.proportional import proportional_hazards
+from casecohort_lib.report.sections.ratios import hazard_ratios
+from casecohort_lib.report.sections.risks import pure_risks
+from casecohort_lib.report.sections.sampling import sample
+from casecohort_lib.report.sections.scans import scan_results
 
 _LONGEST_FORMULA = 200
 

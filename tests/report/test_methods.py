@@ -6,8 +6,8 @@ import pytest
 
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.methods import methods, paragraph
-from casecohort_lib.report.references import REFERENCES
+from casecohort_lib.report.sections.methods import methods, paragraph
+from casecohort_lib.report.sections.references import REFERENCES
 from tests.report import studies
 from tests.report.studies import BASE, IMPUTE, RISK, study
 

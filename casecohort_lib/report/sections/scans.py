@@ -9,7 +9,7 @@ from casecohort_lib.report.figures.volcano import Marker, Volcano
 from casecohort_lib.report.grids import Row, rows_of, stacked
 from casecohort_lib.report.numbers import count, p_value
 from casecohort_lib.report.parts import Cell, Part, Picture, Prose
-from casecohort_lib.report.ratios import ratio_cells, ratio_heading
+from casecohort_lib.report.sections.ratios import ratio_cells, ratio_heading
 
 _RATE = 0.05
 _TOP = 20

@@ -10,7 +10,7 @@ from casecohort_lib.report.figures.panels import MOST_PANELS, Panel, Residuals, 
 from casecohort_lib.report.grids import Column, Row, alike, evenly, names, rows_of, side_by_side
 from casecohort_lib.report.numbers import p_value
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
-from casecohort_lib.report.risks import time_label
+from casecohort_lib.report.sections.risks import time_label
 
 _SIZE = 0.05
 

@@ -9,7 +9,7 @@ from casecohort_lib.report.figures.forest import Forest, Line, Term
 from casecohort_lib.report.grids import Row, rows_of, stacked
 from casecohort_lib.report.numbers import count, p_value, ratios, significant
 from casecohort_lib.report.parts import Cell, Cells, Items, Part, pictures
-from casecohort_lib.report.ratios import MOST_TERMS, log_ratios, ratio_cells, ratio_heading
+from casecohort_lib.report.sections.ratios import MOST_TERMS, log_ratios, ratio_cells, ratio_heading
 
 _METHODS = {"fixed": "Fixed effect", "random": "Random effects"}
 _MOST_GROUPS = 40  # with its pools, a term then fills a page

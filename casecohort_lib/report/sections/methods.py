@@ -9,7 +9,7 @@ from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.grids import alike, names, rows_of
 from casecohort_lib.report.numbers import level
 from casecohort_lib.report.parts import Items, Part, Prose
-from casecohort_lib.report.references import REFERENCES
+from casecohort_lib.report.sections.references import REFERENCES
 
 
 def methods(content: StudyContent) -> list[Part]:
