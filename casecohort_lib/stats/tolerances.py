@@ -39,5 +39,8 @@ CALIBRATED = 1e-4
 PERFECT = 1e-8
 """An imputation model that leaves less than this share of the deviance has reached its limit."""
 
+SAME_COPIES = 1e-6
+"""Imputed copies that add less than this share to a variance leave a joint test chi-square."""
+
 SAME_WEIGHT = 1e-6
 """Weights this near, relatively, are the same: they may have been stored in single precision."""

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import Floats
 
 
@@ -17,10 +18,36 @@ def root(variance: Floats) -> Floats:
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 
 
-def limits(estimate: Floats, error: Floats, confidence: float) -> tuple[Floats, Floats]:
-    reach = normal_quantile(confidence) * error
+def limits(
+    estimate: Floats, error: Floats, confidence: float, df: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """From the normal distribution, or from Student's t with `df`."""
+    if df is None:
+        reach = normal_quantile(confidence) * error
+    else:
+        from scipy.special import stdtrit
+
+        reach = stdtrit(df, 0.5 + confidence / 2) * error
     return estimate - reach, estimate + reach
 
 
-def two_sided(z: Floats) -> Floats:
-    return np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z.tolist()])
+def two_sided(z: Floats, df: Floats | None = None) -> Floats:
+    if df is None:
+        return np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z.tolist()])
+    from scipy.special import stdtr
+
+    return np.asarray(2 * stdtr(df, -np.abs(z)))
+
+
+def joint(statistic: float, df: int, increase: float, copies: int) -> float:
+    """The p-value of a chi-square, or D1's if imputation raised variances by `increase`."""
+    from scipy.special import chdtrc, fdtrc
+
+    if increase < tolerances.SAME_COPIES:
+        return float(chdtrc(df, statistic))
+    between_df = df * (copies - 1)
+    if between_df > 4:
+        denominator = 4 + (between_df - 4) * (1 + (1 - 2 / between_df) / increase) ** 2
+    else:
+        denominator = between_df * (1 + 1 / df) * (1 + 1 / increase) ** 2 / 2
+    return float(fdtrc(df, denominator, statistic / df))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from casecohort_lib.stats import wald
-from casecohort_lib.stats.arrays import Bools, Floats, Ints, product
+from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns, product
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,21 @@ LOG_RISK = replace(LOG, cap=1)
 
 
 @dataclass(frozen=True)
+class BetweenCopies:
+    """(1 + 1/m)·B for m imputed copies, shaped as one component of the covariance that holds it."""
+
+    covariance: Floats
+    copies: int
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    statistic: float  # on the chi-square scale
+    df: int
+    p_value: float
+
+
+@dataclass(frozen=True)
 class Estimates:
     """Values (k,) as they are printed, with their covariance on `scale`.
 
@@ -62,11 +77,18 @@ class Estimates:
     value: Floats
     covariance: Floats
     scale: Scale = LINEAR
+    between: BetweenCopies | None = None
+
+    def _mapped(self, value: Floats, change: Callable[[Floats], Floats]) -> "Estimates":
+        """Other values, with the same change to each part of the covariance."""
+        between = self.between and replace(self.between, covariance=change(self.between.covariance))
+        return Estimates(value, np.stack(list(map(change, self.covariance))), self.scale, between)
 
     def __getitem__(self, chosen: Bools | Ints) -> "Estimates":
-        covariance = self.covariance[:, chosen]
-        covariance = covariance[:, :, chosen] if covariance.ndim == 3 else covariance
-        return replace(self, value=self.value[chosen], covariance=covariance)
+        return self._mapped(
+            self.value[chosen],
+            lambda part: part[chosen] if part.ndim == 1 else part[chosen][:, chosen],
+        )
 
     @property
     def scaled_variance(self) -> Floats:
@@ -82,14 +104,14 @@ class Estimates:
 
     def combined(self, weights: Floats) -> "Estimates":
         """Linear combinations (m, k), of estimates on the linear scale."""
-        return Estimates(weights @ self.value, weights @ self.covariance @ weights.T)
+        return self._mapped(weights @ self.value, lambda part: weights @ part @ weights.T)
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
         """A value at the end of its scale, such as a risk of 0, has none."""
         with np.errstate(all="ignore"):
             middle = self.scale.forward(self.value)
             middle = np.where(np.isfinite(middle), middle, np.nan)
-            low, high = wald.limits(middle, self._error, confidence)
+            low, high = wald.limits(middle, self._error, confidence, self.df)
             return self.scale.back(low), np.minimum(self.scale.back(high), self.scale.cap)
 
     @property
@@ -100,7 +122,45 @@ class Estimates:
 
     @property
     def p_value(self) -> Floats:
-        return wald.two_sided(self.z)
+        return wald.two_sided(self.z, self.df)
+
+    @property
+    def between_share(self) -> Floats:
+        """λ, the share of each variance that lies between imputed copies."""
+        total = design_based(self.scaled_variance)
+        if self.between is None:
+            return 0 * total
+        part = self.between.covariance
+        return (part if part.ndim == 1 else part.diagonal()) / np.where(total == 0, 1, total)
+
+    @property
+    def df(self) -> Floats | None:
+        """Rubin's degrees of freedom, (m − 1)/λ². None if nothing was imputed."""
+        if self.between is None:
+            return None
+        with np.errstate(all="ignore"):
+            return (self.between.copies - 1) / self.between_share**2
+
+    def test(self) -> WaldTest:
+        """That all the values are 0 on `scale`. NaN if their covariance is singular.
+
+        For imputed copies it is the D1 test of Li, Raghunathan and Rubin (1991).
+        """
+        count, within = len(self.value), design_based(self.covariance)
+        assert within.ndim == 2 or count == 1, "a joint test needs the covariances of pairs"
+        between = 0 * within if self.between is None else self.between.covariance
+        with np.errstate(all="ignore"):
+            within = (within - between).reshape(count, count)
+            error = np.sqrt(within.diagonal())
+            z, units = self.scale.forward(self.value) / error, np.outer(error, error)
+            correlation = within / units
+        defined = count and np.isfinite(z).all() and np.isfinite(correlation).all()
+        if not (defined and independent_columns(correlation, 1).all()):
+            return WaldTest(np.nan, count, np.nan)
+        increase = float(np.linalg.solve(correlation, between / units).trace()) / count
+        statistic = float(z @ np.linalg.solve(correlation, z)) / (1 + increase)
+        copies = 1 if self.between is None else self.between.copies
+        return WaldTest(statistic, count, wald.joint(statistic, count, increase, copies))
 
     @property
     def _error(self) -> Floats:
