@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from stat import S_ISREG
+from stat import S_ISDIR, S_ISREG
 from typing import Any
+
+from casecohort_lib.data.source import is_parquet, parts_of
 
 
 def at_home(path: Path | str) -> Path:
@@ -63,10 +65,15 @@ def fingerprint(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
-def stamp(path: Path) -> tuple[int, int, int] | None:
-    """What any write to a file alters, even one that is undone. None if there is no such file."""
+def stamp(path: Path) -> tuple[int, ...] | None:
+    """What any write to a file, or to a folder's parts, alters, even one that is undone.
+
+    None if there is no such file.
+    """
     try:
         status = path.stat()
+        if S_ISDIR(status.st_mode):
+            return tuple(number for part in parts_of(path) for number in stamp(part) or ())
     except OSError:
         return None
     return (status.st_ino, status.st_size, status.st_ctime_ns) if S_ISREG(status.st_mode) else None
@@ -75,13 +82,25 @@ def stamp(path: Path) -> tuple[int, int, int] | None:
 def digest(path: Path) -> str | None:
     """The SHA-256 of a file's content, or None if there is no such file to read."""
     try:
+        if path.is_dir():
+            return _digest_of_parts(path)
         return None if (now := stamp(path)) is None else _digest(os.fspath(path), now)
     except OSError:
         return None
 
 
+def _digest_of_parts(folder: Path) -> str | None:
+    """A table kept as Parquet parts, whose names give their order and may hold values."""
+    # Any other file makes the reader refuse the folder, so it is not worth hashing.
+    found = [
+        (part.relative_to(folder).as_posix(), is_parquet(part) and digest(part))
+        for part in parts_of(folder)
+    ]
+    return fingerprint(found) if found else None
+
+
 @lru_cache(maxsize=4096)
-def _digest(path: str, _stamp: tuple[int, int, int]) -> str:
+def _digest(path: str, _stamp: tuple[int, ...]) -> str:
     """The stamp is part of the cache's key, so one process need not hash a file twice."""
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

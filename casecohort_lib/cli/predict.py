@@ -23,8 +23,6 @@ def predict(
     ] = None,
 ) -> None:
     """Give the pure risk, with its interval, of each row of a new table."""
-    from dataclasses import replace
-
     from casecohort_lib.audit.csv_output import csv_bytes
     from casecohort_lib.audit.files import atomic
     from casecohort_lib.audit.parquet import write_table
@@ -45,9 +43,14 @@ def predict(
     settings = stored.analyses[name]
     stage.check_predictable(settings)
     tables = {t: stored.table(f"{name}/{t}") for t in stage.NEEDS if stored.has(f"{name}/{t}")}
-    # The study's missing codes hold for new people too: 999 must not become an age.
-    source = replace(
-        Source(people), missing_values=settings.source.missing_values if settings.source else ()
+    # The study's missing codes hold for new people too: 999 must not become an age. So does its
+    # rule for values below a limit, unless its files have different ones.
+    study = settings.source or Source(people)
+    rules = {file.below_limit for file in (study, *study.join)} - {None}
+    source = Source(
+        people,
+        missing_values=study.missing_values,
+        below_limit=rules.pop() if len(rules) == 1 else None,
     )
     findings = Findings()
     risks = stage.predict(tables, settings, Opener.of_source(source, None), (start, end), findings)

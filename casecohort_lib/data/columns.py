@@ -21,7 +21,12 @@ class Spelling:
     usual_decimal: str | None = "."  # as the rest of the file suggests; None if it does not
     date_format: str | None = None
     missing_values: tuple[str, ...] = ()
-    key: str = "data"  # where in the config these are set
+    key: str | None = "data"  # where in the config these are set; a DataFrame has no settings
+    below_limit: str | None = None
+
+    def setting(self, name: str) -> str | None:
+        """The setting's name in the config, if the user can set it."""
+        return self.key and f"{self.key}.{name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +107,7 @@ def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -
         cells = from_series(series)
         if isinstance(cells, np.ndarray) and cells.dtype == np.float64:
             cells = cells.copy()  # these go into a result as they are; the frame may yet be edited
-        columns[name] = Column(name, file, cells, range(1, len(frame) + 1))
+        columns[name] = Column(name, file, cells, range(1, len(frame) + 1), Spelling(key=None))
     return Sheet(file, headers.names, len(frame), columns)
 
 

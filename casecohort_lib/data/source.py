@@ -1,7 +1,10 @@
 """Where a table is kept, and how to read it."""
 
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -33,3 +36,31 @@ class Source:
             catalog=self.catalog and str(place(self.catalog)),
             join=tuple(joined.moved(place) for joined in self.join),
         )
+
+
+def parts_of(folder: Path) -> list[Path]:
+    """The files of a table that is kept as a folder, with part-2 before part-10.
+
+    As in Arrow and Spark, names that start with '.' or '_' are no parts.
+    """
+
+    def fail(error: OSError) -> None:
+        raise error  # a part that is passed over would take its people along
+
+    found = []
+    for place, folders, files in os.walk(folder, onerror=fail, followlinks=True):
+        folders[:] = [name for name in folders if name[0] not in "._" or "=" in name]
+        found += [Path(place, name) for name in files if name[0] not in "._"]
+
+    def order(part: Path) -> tuple[str, str]:
+        name = part.relative_to(folder).as_posix()
+        return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+    return sorted(found, key=order)
+
+
+def is_parquet(part: Path) -> bool:
+    if not part.is_file():
+        return False
+    with part.open("rb") as stream:
+        return stream.read(4) == b"PAR1"

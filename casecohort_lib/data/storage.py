@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -23,12 +23,13 @@ class Text:
     words: Any  # Arrow strings without nulls; they may repeat, or go unused
     codes: NDArray[Any]  # -1 where there is no value
     factor: bool = False  # the words are a category's levels, in order
+    typed: bool = False  # the file says that these are no numbers, whatever they look like
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, index: NDArray[Any]) -> "Text":
-        return Text(self.words, self.codes[index], self.factor)
+        return replace(self, codes=self.codes[index])
 
     def spread(self, per_word: NDArray[Any], missing: object) -> NDArray[Any]:
         """One value a row, from one value a word."""
@@ -113,7 +114,9 @@ def from_arrow(array: Any, decimal: str | None = None) -> Cells:
     kind, types = array.type, pa.types
     if types.is_dictionary(kind):
         array = _whole(array)
-        words = strings([cell_text(level) or "" for level in array.dictionary.to_pylist()])
+        floats = types.is_floating(kind.value_type)  # as Python's, short ones would gain digits
+        levels = to_numpy(array.dictionary) if floats else array.dictionary.to_pylist()
+        words = strings([cell_text(level) or "" for level in levels])
         return Text(words, to_numpy(array.indices.cast(pa.int32()).fill_null(-1)), factor=True)
     if types.is_null(kind):
         return np.full(len(array), np.nan)
@@ -135,7 +138,7 @@ def from_arrow(array: Any, decimal: str | None = None) -> Cells:
     if types.is_duration(kind):
         return np.asarray(to_numpy(array) / np.timedelta64(1, "D"))
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
-        return coded(array)
+        return replace(coded(array), typed=True)
     return coded(strings([cell_text(value, decimal) for value in array.to_pylist()]))
 
 
@@ -148,7 +151,7 @@ def dates_since(epoch: str, seconds: NDArray[np.float64]) -> NDArray[np.datetime
 def with_gaps(cells: Cells, index: NDArray[Any]) -> Cells:
     """cells[index], missing where the index is -1."""
     if isinstance(cells, Text):
-        return Text(cells.words, np.where(index < 0, -1, cells.codes[index]), cells.factor)
+        return replace(cells, codes=np.where(index < 0, -1, cells.codes[index]))
     return from_arrow(pa.array(cells[index], mask=index < 0))
 
 

@@ -47,12 +47,12 @@ def test_rows_are_matched_and_the_unmatched_counted(joined, lab):
 
 
 def test_messages_point_into_the_joined_file(joined):
-    sheet, findings = read(joined("id,crp\n703,<2\n701,1\n"))
+    sheet, findings = read(joined("id,crp\n703,?\n701,1\n"))
     crp = sheet.columns["crp"]
     values.numbers(crp, findings)
     assert findings.problems == [
-        "lab: column 'crp' has 1 value that is not a number ('<2' in row 2). Replace them, or list "
-        "'<2' under data.join.missing_values. If it is a category, list it under categorical."
+        "lab: column 'crp' has 1 value that is not a number ('?' in row 2). Replace them, or list "
+        "'?' under data.join.missing_values. If it is a category, list it under categorical."
     ]
     assert crp.take(np.array([1])).rows([0]) == "row 3 of cohort.csv, not found in lab"
 
@@ -83,3 +83,31 @@ def test_lost_zeros_are_forgiven_only_where_nobody_can_be_confused(joined):
 def test_a_join_needs_an_identifier(joined):
     with pytest.raises(InputError, match="needs `id`"):
         read_sheet(joined("id,crp\n1,2\n"), ["crp"], Findings())
+
+
+def test_a_column_that_is_equal_in_both_files_is_taken_from_the_fuller(joined):
+    main = "id,age,sex,day\n1,50.5,f,2001-02-03\n2,60,m,\n3,,m,2002-01-01\n"
+    lab = "id;age;sex;day\n3;NA;M;01JAN2002\n1;50,50;F;03FEB2001\n"
+    sheet, findings = read(joined(lab, main), ["age", "sex", "day"])
+    assert findings.problems == []
+    assert_array_equal(values.numbers(sheet.columns["age"], findings), [50.5, 60, np.nan])
+
+
+@pytest.mark.parametrize("row", ["1,50.6,f", "1,,f", "1,50.5,m", "1,50.5,x", "2,60,m"])
+def test_a_column_that_differs_between_files_is_refused(joined, row):
+    source = joined(f"id,age,sex\n{row}\n", "id,age,sex\n1,50.5,f\n2,,m\n")
+    assert "differ for 1 person (row 2 of lab)" in read(source, ["age", "sex"])[1].problems[0]
+
+
+def test_two_joined_files_that_cover_different_people_are_not_halved(tmp_path):
+    for name, text in {"a": "id,age\n1,5\n2,6\n", "b": "id,x\n1,7\n", "c": "id,x\n2,8\n"}.items():
+        (tmp_path / name).write_text(text)
+    a, b, c = (str(tmp_path / name) for name in "abc")
+    findings = read(Source(a, join=(Source(b), Source(c))), ["x"])[1]
+    assert "'x' is in b and c, which differ" in findings.problems[0]
+
+
+def test_a_joined_file_has_its_own_rule_for_values_below_a_limit(joined):
+    sheet, findings = read(joined("id;crp\n703;<0,2\n701;1,5\n", below_limit="half"))
+    assert_array_equal(values.numbers(sheet.columns["crp"], findings), [1.5, np.nan, 0.1])
+    assert "(data.join.below_limit: half)" in findings.warnings[-1]

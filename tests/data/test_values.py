@@ -76,8 +76,8 @@ def test_text_and_infinities_among_numbers(findings):
     numbers = values.numbers(column(["1", "<0.2", " .a", "<0.2", "−2", "1e999"]), findings)
     assert_array_equal(numbers, [1, NAN, NAN, NAN, -2, NAN])
     assert findings.problems[0].startswith(
-        "the table: column 'x' has 2 values that are not numbers ('<0.2' in rows 2 and 4). "
-        "Replace them, or list '<0.2' under data.missing_values."
+        "the table: column 'x' has 2 values that are below a limit ('<0.2' in rows 2 and 4). "
+        "Set data.below_limit to half, sqrt2 or limit"
     )
     assert "infinite ('1e999' in row 6)" in findings.problems[1]
 

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from casecohort_lib.data.column_names import Headers, tidy
 from casecohort_lib.data.columns import Column, Sheet, Spelling
 from casecohort_lib.data.readers.base import Reader, file_name, reading
-from casecohort_lib.data.readers.formats import open_reader
-from casecohort_lib.data.readers.join import line_up
+from casecohort_lib.data.readers.choose import open_reader
+from casecohort_lib.data.readers.join import line_up, one_of
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
-_SETTING = re.compile(r"\bdata\.(?=encoding|separator|decimal|sheet)")
+_SETTING = re.compile(r"\bdata\.(?=encoding|separator|decimal|sheet|catalog)")
 
 
 def read_names(source: Source) -> list[str]:
@@ -45,20 +45,29 @@ def read_sheet(
         [part.reader.names[position] for part, position in places],
         [part.file for part, _ in places],
     )
-    located = {name: places[at] for name, at in headers.locate(wanted, findings).items()}
+    # A name that several files hold, once each, is read from them all and compared.
+    copies = {}
+    for name in wanted:
+        found = [places[at] for at in headers.candidates(name)]
+        if len({part for part, _ in found}) == len(found) > 1:
+            copies[name] = found
+    once = [name for name in wanted if name not in copies]
+    copies |= {name: [places[at]] for name, at in headers.locate(once, findings).items()}
 
     def asked_of(part: _Part) -> dict[str, int]:
-        return {name: position for name, (owner, position) in located.items() if owner is part}
+        return {name: at for name, found in copies.items() for owner, at in found if owner is part}
 
-    columns, people, length = main.read(asked_of(main), bool(joined), findings)
+    ours, people, length = main.read(asked_of(main), bool(joined), findings)
+    columns = {name: [column] for name, column in ours.items()}
     for part in joined:
         if people is None or part.id_position is None or not asked_of(part):
             continue
         theirs, their_people, _ = part.read(asked_of(part), True, findings)
         assert their_people is not None
         index = line_up(people, their_people, findings)
-        columns |= {name: column.aligned(index, people) for name, column in theirs.items()}
-    ordered = {name: columns[name] for name in located if name in columns}
+        for name, column in theirs.items():
+            columns.setdefault(name, []).append(column.aligned(index, people))
+    ordered = {name: one_of(columns[name], findings) for name in wanted if name in columns}
     return Sheet(main.file, headers.names, length, ordered)
 
 
@@ -94,7 +103,12 @@ class _Part:
             raise InputError(f"{self.file} has headers but no rows.")
         source = self.source
         spelling = Spelling(
-            source.decimal, table.usual_decimal, source.date_format, source.missing_values, self.key
+            source.decimal,
+            table.usual_decimal,
+            source.date_format,
+            source.missing_values,
+            self.key,
+            source.below_limit,
         )
 
         def column(name: str, at: int) -> Column:

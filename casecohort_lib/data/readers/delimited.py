@@ -22,7 +22,7 @@ from casecohort_lib import limits
 from casecohort_lib.data.columns import rows_in_words
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
-from casecohort_lib.data.readers.gather import Gatherer
+from casecohort_lib.data.readers.column_builder import ColumnBuilder
 from casecohort_lib.data.readers.layout import (
     HEAD_ROWS,
     find_header,
@@ -62,8 +62,11 @@ class DelimitedReader:
         self.first_row = header + 2
         self.sample = [row for row in rows[header + 1 :] if "".join(row).strip()]
         self.names = rows[header]
-        if self._has_row_names(lines[header + 1 :]):
+        body = [line for line in lines[header + 1 :] if line.strip()]
+        self.assumed_row_names = False
+        if self._has_row_names(body):
             self.names = ["", *self.names]
+            self.assumed_row_names = not all(re.match(r'"[0-9]+"', line) for line in body)
         check_size(self.file, 0, len(self.names))
         if len(self.names) == 1 and source.separator and find_separator(lines) in self.names[0]:
             raise InputError(
@@ -85,6 +88,12 @@ class DelimitedReader:
                 f"{self.file} is not in UTF-8, and is read as Western European (cp1252). "
                 "If accents look wrong, set data.encoding."
             )
+        if self.assumed_row_names:
+            findings.warn(
+                f"{self.file}: each row has one cell more than the header, so the first is taken "
+                "as the row's name, as R's write.table writes it. If the header lacks a name "
+                "instead, add it: the columns are shifted."
+            )
         table = None
         if not self.padded and self.separator.isascii() and self.separator != " ":
             with suppress(pa.ArrowInvalid, _IrregularError):
@@ -105,25 +114,26 @@ class DelimitedReader:
         batches = self._arrow_batches if regular else self._python_batches
         usual = self._usual_decimal()
         points = (self.source.decimal or usual) == "." and not self.source.missing_values
-        gatherers = {
-            at: Gatherer(survey.lines, as_numbers=points and at != id_position) for at in positions
+        builders = {
+            at: ColumnBuilder(survey.lines, as_numbers=points and at != id_position)
+            for at in positions
         }
         blanks = []
         for batch in batches(survey, positions):
             blanks.append(_blank(batch))
             for at, array in zip(positions, batch, strict=True):
-                gatherers[at].add(array)
-        if again := [at for at in positions if gatherers[at].failed]:
-            gatherers |= {at: Gatherer(survey.lines, as_numbers=False) for at in again}
+                builders[at].add(array)
+        if again := [at for at in positions if builders[at].failed]:
+            builders |= {at: ColumnBuilder(survey.lines, as_numbers=False) for at in again}
             for batch in batches(survey, again):
                 for at, array in zip(again, batch, strict=True):
-                    gatherers[at].add(array)
+                    builders[at].add(array)
         blank = np.concatenate(blanks) if blanks else np.zeros(0, bool)
         if blank.any() and len(positions) < len(self.names):
             # Only a row that is empty throughout is nobody: the others are people with gaps.
             everything = batches(survey, range(len(self.names)))
             blank = np.concatenate([_blank(batch) for batch in everything])
-        cells = {at: gatherers.pop(at).cells() for at in positions}
+        cells = {at: builders.pop(at).cells() for at in positions}
         if not blank.any():
             return Table(cells, range(self.first_row, self.first_row + len(blank)), {}, usual)
         kept = np.flatnonzero(~blank)
@@ -164,7 +174,7 @@ class DelimitedReader:
             raise _IrregularError
 
     def _arrow_stream(self) -> Any:
-        if streams.decompressor(self.source):
+        if streams.is_packed(self.source):
             return streams.open_bytes(self.source)
         return pa.OSFile(self.source.path)
 
@@ -206,6 +216,8 @@ class DelimitedReader:
                 f"({rows_in_words(ragged)}; the first has {found}). Remove notes, fill in short "
                 f"rows and quote cells that hold {self.separator!r}, or set data.separator. "
                 "A short last row may mean that the file was cut short."
+                + " If R wrote it, pass row.names = FALSE."
+                * (found == width + 1)
             )
 
     def _text(self, encoding: str) -> io.TextIOWrapper:
@@ -226,7 +238,8 @@ class DelimitedReader:
         if "\0" in text:
             raise InputError(
                 f"{self.file} is neither text nor in a format that can be read: "
-                "CSV, Parquet, Excel, SAS, Stata, SPSS or R. If it is text, set data.encoding."
+                "CSV, Parquet, Feather, Excel, SAS, Stata, SPSS or R. "
+                "If it is text, set data.encoding."
             )
         if encoding is None and "\ufffd" in text[: None if whole else -1]:
             encoding = streams.survey(self.source, None).encoding
@@ -239,12 +252,15 @@ class DelimitedReader:
         return lines
 
     def _has_row_names(self, lines: list[str]) -> bool:
-        """R's write.table starts each row with its quoted name, and gives that no header."""
+        """R's write.table starts each row with its name, and gives that no header."""
+        # Between commas, an unquoted extra cell is likelier to come from a decimal comma.
+        name = '"' if self.separator == "," else r'"| *[0-9]+(\.[0-9]+)?[^\w.]'
         return (
             bool(self.sample)
             and all(len(row) == len(self.names) + 1 for row in self.sample)
             and any(row[-1].strip() for row in self.sample)
-            and all(re.match(r'"[0-9]+"|\s*$', line) for line in lines)
+            and len({row[0] for row in self.sample}) == len(self.sample)
+            and all(re.match(name, line) for line in lines)
         )
 
     def _usual_decimal(self) -> str | None:

@@ -1,5 +1,6 @@
 """Lines up a joined file's rows with the main file's, by identifier."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import to_numpy
+from casecohort_lib.data.values.dates import dates
 from casecohort_lib.data.values.ids import identifiers
 from casecohort_lib.errors import Findings, counted, quoted
 
@@ -38,6 +41,41 @@ def line_up(main: Column, joined: Column, findings: Findings) -> NDArray[Any]:
             f"{main.file}. Its columns are missing for them."
         )
     return index
+
+
+def one_of(copies: Sequence[Column], findings: Findings) -> Column:
+    """Of a column that several files hold, the copy that covers most people. They must agree."""
+    if len(copies) == 1:
+        return copies[0]
+    fullest = max(copies, key=lambda column: np.count_nonzero(column.row_numbers))
+    for other in (column for column in copies if column is not fullest):
+        differs = (np.asarray(other.row_numbers) > 0) & ~_equal(fullest, other)
+        if differs.any():
+            findings.problem(
+                f"Column {other.name!r} is in {fullest.file} and {other.file}, which differ for "
+                f"{counted(int(differs.sum()), 'person', 'people')} ({other.rows(differs)} of "
+                f"{other.file}). Correct it, or rename or remove it in one of the files."
+            )
+    return fullest
+
+
+def _equal(one: Column, other: Column) -> NDArray[np.bool_]:
+    """Row by row, whether two columns say the same, however their files spell it."""
+    kinds, trial = {values.kind(one), values.kind(other)}, Findings()
+    if kinds == {"date"}:
+        first, second = dates(one, trial), dates(other, trial)
+        same = (first == second) | (np.isnat(first) & np.isnat(second))
+    elif "text" not in kinds and kinds != {"labelled"}:
+        # R writes 15 digits to a CSV file.
+        same = np.isclose(values.numbers(one, trial), values.numbers(other, trial), 1e-14, 0, True)
+    else:
+        same = None
+    if same is not None and not trial.problems:
+        return np.asarray(same)
+    ours, theirs = (values.labels(column, Findings()) for column in (one, other))
+    found = values.match_labels(theirs.categories, list(ours.categories))
+    codes = np.array([*(-2 if at is None else at for at in found), -1])
+    return np.asarray(codes[theirs.codes] == ours.codes)
 
 
 def _positions(ours: Any, theirs: Any) -> NDArray[Any]:

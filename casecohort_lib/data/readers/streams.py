@@ -6,16 +6,24 @@ import gzip
 import io
 import lzma
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import IO, Any, BinaryIO, cast
 
 from casecohort_lib import limits
 from casecohort_lib.data.readers.base import check_expansion, check_size, file_name
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import InputError, quoted
 
+ZIP = b"PK\x03\x04"
+_WORKBOOK_PART = re.compile(r"xl[/\\]|(content\.xml|\[Content_Types\]\.xml|mimetype)$")
+# Folders, what macOS adds to an archive, and the papers that come with data.
+_NO_TABLE = re.compile(
+    r"/$|(^|/)(\.[^./]|__MACOSX/|(readme|licen[cs]e)(\.txt)?$)|\.(pdf|docx?|md|html?)$",
+    re.IGNORECASE,
+)
 _CHUNK = 1 << 20
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -37,18 +45,56 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decompressor(source: Source) -> Callable[..., Any] | None:
+def is_packed(source: Source) -> bool:
+    """Whether the table is compressed, or in a zip archive."""
     with Path(source.path).open("rb") as stream:
-        start = stream.read(10)
-    return next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), None)
+        return _decompressor(stream) is not None or _archived(source) is not None
 
 
 def open_bytes(source: Source) -> BinaryIO:
-    return cast(BinaryIO, (decompressor(source) or open)(source.path, "rb"))
+    """The table's own bytes. A file in a zip archive may be compressed too, as R's are."""
+    if (member := _archived(source)) is None:
+        with Path(source.path).open("rb") as stream:
+            way = _decompressor(stream)
+        return cast(BinaryIO, (way or open)(source.path, "rb"))
+    with zipfile.ZipFile(source.path) as archive:
+        inner = archive.open(member)  # which keeps the archive's file open
+    way = _decompressor(inner)
+    inner.seek(0)
+    return cast(BinaryIO, way(inner, "rb") if way else inner)
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return any(map(_WORKBOOK_PART.match, archive.namelist()))
+
+
+def _decompressor(stream: IO[bytes]) -> Callable[..., Any] | None:
+    start = stream.read(10)
+    return next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), None)
+
+
+def _archived(source: Source) -> zipfile.ZipInfo | None:
+    """The one table in a zip archive, or None if the file is no such archive."""
+    with Path(source.path).open("rb") as stream:
+        if stream.read(len(ZIP)) != ZIP:
+            return None
+    with zipfile.ZipFile(source.path) as archive:
+        if is_workbook(archive):
+            return None
+        tables = [m for m in archive.infolist() if not _NO_TABLE.search(m.filename)]
+    if len(tables) != 1:
+        held = f" ({quoted(member.filename for member in tables)})" if tables else ""
+        raise InputError(
+            f"{file_name(source)} is a zip archive with {len(tables):,} files that may be "
+            f"tables{held}. Unpack it, and name the one to read."
+        )
+    if tables[0].flag_bits & 1:
+        raise InputError(f"{file_name(source)} is a zip archive with a password. Unpack it first.")
+    return tables[0]
 
 
 def chunks(source: Source, most: int) -> Iterator[bytes]:
-    compressed, total = decompressor(source) is not None, 0
+    compressed, total = is_packed(source), 0
     with open_bytes(source) as stream:
         while chunk := stream.read(_CHUNK):
             total += len(chunk)
@@ -162,7 +208,7 @@ def too_long(file: str) -> InputError:
 def loaded(source: Source) -> bytes:
     """The whole file, decompressed. It is measured first, so that a refusal takes no memory."""
     most = limits.DECOMPRESSED_BYTES_IN_MEMORY
-    if decompressor(source):
+    if is_packed(source):
         for _ in chunks(source, most):
             pass
     with open_bytes(source) as stream:
@@ -171,4 +217,4 @@ def loaded(source: Source) -> bytes:
 
 def seekable(source: Source) -> BinaryIO:
     """For formats whose readers jump about in the file."""
-    return io.BytesIO(loaded(source)) if decompressor(source) else open_bytes(source)
+    return io.BytesIO(loaded(source)) if is_packed(source) else open_bytes(source)

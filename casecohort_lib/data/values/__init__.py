@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from casecohort_lib.data.columns import Column, Spelling
 from casecohort_lib.data.label_matching import flag, match_label, match_labels, numeral
 from casecohort_lib.data.storage import Text
+from casecohort_lib.data.values import detection_limits
 from casecohort_lib.data.values.categories import events, flags, labels, value_labels
 from casecohort_lib.data.values.dates import (
     DATE_SHAPE,
     DAYS_IN_YEAR,
     dates,
     formatted_date,
+    state_format,
     unambiguous_date,
 )
 from casecohort_lib.data.values.ids import identifiers
@@ -29,7 +31,7 @@ from casecohort_lib.data.values.missing import (
     present,
     stored,
 )
-from casecohort_lib.data.values.numerals import NUMBER, parse_numbers
+from casecohort_lib.data.values.numerals import MANY, NUMBER, parse_numbers
 from casecohort_lib.errors import Findings, counted
 
 __all__ = [
@@ -46,7 +48,6 @@ __all__ = [
 ]
 
 Kind = Literal["number", "flag", "text", "date", "labelled"]
-_MANY = 20  # so many distinct numbers are measurements, whatever text stands among them
 
 
 def kind(column: Column) -> Kind:
@@ -128,8 +129,8 @@ def _dates_or_problem(
     compact = (column.spelling.date_format or "").replace("%", "").isalpha()
     if kind(column) == "number" and not compact and len(present(column).words):
         findings.problem(
-            f"{column.where} holds numbers, not dates, {advice}, or set "
-            f"{column.spelling.key}.date_format to '%Y%m%d' for dates such as 20051231."
+            f"{column.where} holds numbers, not dates, {advice}, or "
+            f"{state_format(column)} '%Y%m%d' for dates such as 20051231."
         )
         return None
     return dates(column, findings)
@@ -141,9 +142,13 @@ def _kind_of_text(text: Text, spelling: Spelling) -> Kind:
         return "number"
     number = matches(words, NUMBER)
     distinct_numbers = len(pc.unique(words.filter(number)[:100_000]))
+    if spelling.below_limit and not number.all():
+        below = matches(words, detection_limits.BELOW)
+        if (number | below).all():
+            return "number"
     if text.factor:
         # R makes a factor of a whole column of measurements for the sake of one '<0.2'.
-        return "number" if distinct_numbers > _MANY and not number.all() else "text"
+        return "number" if distinct_numbers > MANY and not number.all() else "text"
     if number.all():
         return "number"
     if _are_flags(words):
@@ -159,39 +164,49 @@ def _kind_of_text(text: Text, spelling: Spelling) -> Kind:
     measured = (
         (distinct_numbers > 0 and counts[number | bounded].sum() >= half)
         or distinct_numbers > len(pc.unique(words.filter(~number)))
-        or len(pc.unique(words.filter(with_unit))) > _MANY
+        or len(pc.unique(words.filter(with_unit))) > MANY
     )
     return "number" if measured else "text"
 
 
 def _are_flags(words: Any) -> bool:
-    if len(words) > _MANY:
+    if len(words) > MANY:
         words = pc.unique(words)
-    return len(words) <= _MANY and all(flag(word) is not None for word in words.to_pylist())
+    return len(words) <= MANY and all(flag(word) is not None for word in words.to_pylist())
 
 
 def _numbers_from_text(column: Column, findings: Findings) -> NDArray[np.float64]:
     text = present(column)
-    parsed = parse_numbers(text.words, column.spelling)
+    detection_limits.warn_if_made_missing(column, findings)
+    substituting = column.spelling.below_limit is not None
+    words = detection_limits.without_signs(text.words) if substituting else text.words
+    parsed = parse_numbers(words, column.spelling)
     unread = np.isnan(parsed.values)
     if unread.any() and _are_flags(text.words):
         return flags(column, findings)
     if parsed.unsettled.any():
         bad = text.spread(parsed.unsettled, False)
-        key, stated = f"{column.spelling.key}.decimal", column.spelling.decimal
+        key, stated = column.spelling.setting("decimal"), column.spelling.decimal
         if stated:
             unclear = f"not use the decimal mark {stated!r}"
             advice = f"Correct the file, or {key}."
         else:
             unclear = "not show whether '.' or ',' is the decimal mark"
             advice = f"Set {key} to '.' or ',', and use that mark throughout."
+            advice = advice if key else "Convert the column to numbers in the frame."
         findings.problem(f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} {advice}")
     if (unread := unread & ~parsed.unsettled).any():
+        unread = detection_limits.report_bounded(column, text, unread, findings)
+    if unread.any():
         bad = text.spread(unread, False)
         findings.problem(
             f"{describe(column, bad, 'is not a number', 'are not numbers')} "
             f"Replace them, or {or_list_as_missing(column, bad)}."
-            + (" If it is a category, list it under categorical." * (len(text.words) <= _MANY))
+            + (" If it is a category, list it under categorical." * (len(text.words) <= MANY))
+        )
+    if substituting:
+        return text.spread(
+            detection_limits.substitute(column, text, parsed.values, findings), np.nan
         )
     return text.spread(parsed.values, np.nan)
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,7 +14,13 @@ from casecohort_lib.data.column_names import folded, tidy
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.label_matching import flag, match_labels, numeral
 from casecohort_lib.data.storage import Text, coded, strings
-from casecohort_lib.data.values.missing import describe, or_list_as_missing, present, stored
+from casecohort_lib.data.values.missing import (
+    describe,
+    levels_like_missing,
+    or_list_as_missing,
+    present,
+    stored,
+)
 from casecohort_lib.errors import Findings, counted, quoted, suggestion
 
 # No leading zeros, and not three decimals after a comma, which might be thousands.
@@ -33,11 +40,24 @@ def value_labels(column: Column) -> dict[str, str]:
 
 
 def labels(
-    column: Column, findings: Findings, levels: Sequence[str] | None = None
+    column: Column,
+    findings: Findings,
+    levels: Sequence[str] | None = None,
+    known: Sequence[str] = (),
 ) -> pd.Categorical:
-    """The column as categories: those observed, or exactly `levels`."""
+    """The column as categories: those observed, or exactly `levels`.
+
+    `known` are a fitted model's levels. Like a file's own, they are neither merged nor missing.
+    """
+    declared = levels_like_missing(column)
     if levels is None:
-        text = _merged(column, findings)
+        text = _merged(column, findings, known, declared, apart=known)
+        if kept := [w for w in text.words.to_pylist() if w in declared and w not in known]:
+            key = column.spelling.setting("missing_values")
+            findings.warn(
+                f"{column.where} declares {quoted(kept)} among its levels, so that is a category. "
+                f"If it means missing, {f'list it under {key}' if key else 'remove the level'}."
+            )
         names = _names(column, text.words.to_pylist())
         if len(set(names)) < len(names):  # a label that reads like another, unlabelled, code
             names = [
@@ -45,7 +65,7 @@ def labels(
                 for code, name in zip(text.words.to_pylist(), names, strict=True)
             ]
         return _categorical(text.codes, names)
-    text, words = _observed(column, keep=levels)
+    text, words = _observed(column, levels, declared)
     found = match_labels(words, levels)
     if None in found:
         plain = match_labels(map(_plain, words), levels)
@@ -147,25 +167,43 @@ def _by_label_or_code(
     return by_code if use_codes else by_label
 
 
-def _observed(column: Column, keep: Sequence[str] = ()) -> tuple[Text, list[str]]:
+def _observed(
+    column: Column, keep: Sequence[str] = (), declared: Sequence[str] = ()
+) -> tuple[Text, list[str]]:
     """The distinct spellings in use."""
-    text = present(column, keep)
+    text = present(column, keep, declared)
     distinct = coded(text.words)
     if len(distinct.words) < len(text.words):
         text = Text(distinct.words, text.spread(distinct.codes, -1), text.factor)
     return text, text.words.to_pylist()
 
 
-def _merged(column: Column, findings: Findings, keep: Sequence[str] = ()) -> Text:
+def _merged(
+    column: Column,
+    findings: Findings,
+    keep: Sequence[str] = (),
+    declared: Sequence[str] = (),
+    apart: Sequence[str] = (),
+) -> Text:
     """One word for each category, in order."""
-    text, words = _observed(column, keep)
+    text, words = _observed(column, keep, declared)
     plain = [_plain(word) for word in words]
+    if text.factor and len(set(plain)) < len(plain):  # the levels 1.1 and 1.10
+        plain = [tidy(word) for word in words]
     all_flags = all(flag(word) is not None for word in plain)
+    # Levels and labelled codes are the file's own: 'a' and 'A' may stand for different things.
+    exact = text.factor or column.code_labels or len(set(map(_gist, apart))) < len(apart)
     groups: dict[Hashable, list[int]] = {}
     for position, word in enumerate(plain):
-        # Labelled codes are the file's own: 'a' and 'A' may stand for different things.
-        key = word if column.code_labels else flag(word) if all_flags else _gist(word)
+        key = word if exact else flag(word) if all_flags else _gist(word)
         groups.setdefault(key, []).append(position)
+    if text.factor:
+        gists = Counter(map(_gist, set(plain)))
+        if alike := [word for word in dict.fromkeys(plain) if gists[_gist(word)] > 1]:
+            findings.warn(
+                f"{column.where} declares levels that are spelled nearly alike "
+                f"({quoted(alike)}). They are kept apart."
+            )
     members = list(groups.values())
     if len(members) < len(words):
         counts = text.counts()
@@ -176,6 +214,7 @@ def _merged(column: Column, findings: Findings, keep: Sequence[str] = ()) -> Tex
         findings.warn(
             f"{column.where} spells {quoted(mixed)} in more than one way. "
             f"{counted(respelled, 'value was', 'values were')} merged with the commonest spelling."
+            " To keep them apart, list the levels under 'categorical'."
         )
     if not text.factor:
         members.sort(key=lambda group: _sort_key(plain[group[0]]))

@@ -91,7 +91,7 @@ def dates(column: Column, findings: Findings) -> NDArray[np.datetime64]:
 
 def _from_text(column: Column, findings: Findings) -> NDArray[np.datetime64]:
     text = present(column)
-    date_format, key = column.spelling.date_format, f"{column.spelling.key}.date_format"
+    date_format, key = column.spelling.date_format, column.spelling.setting("date_format")
     if date_format is None:
         with suppress(pa.ArrowInvalid):
             return text.spread(to_numpy(text.words.cast(pa.timestamp("us"))), "NaT")
@@ -117,22 +117,30 @@ def _from_text(column: Column, findings: Findings) -> NDArray[np.datetime64]:
     if None in found:
         bad = np.isnat(values) & (text.codes >= 0)
         unread = [word for word, date in zip(words, found, strict=True) if date is None]
-        findings.problem(_unread(column, bad, unread, key))
+        findings.problem(_unread(column, bad, unread))
     return values
 
 
-def _unread(column: Column, bad: NDArray[np.bool_], words: list[str], key: str) -> str:
+def state_format(column: Column) -> str:
+    """How to say what form the dates have; the form follows."""
+    key = column.spelling.setting("date_format")
+    return f"set {key} to" if key else "use pandas.to_datetime with the format"
+
+
+def _unread(column: Column, bad: NDArray[np.bool_], words: list[str]) -> str:
     date_format = column.spelling.date_format
     shape = next(filter(None, map(_YEAR_LAST.fullmatch, words)), None)
     if shape and date_format is None:
         mark, year = shape[2], "%Y" if len(shape[4]) == 4 else "%y"
         unclear = "not say which is the day and which the month"
         return (
-            f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} Set {key} to "
+            f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} "
+            f"{state_format(column).capitalize()} "
             f"'%d{mark}%m{mark}{year}' (day first) or '%m{mark}%d{mark}{year}' (month first)."
         )
     form = f"of the form {date_format or 'YYYY-MM-DD'!r}"
     return (
         f"{describe(column, bad, 'is not a date ' + form, 'are not dates ' + form)} "
-        f"Correct the file, set {key}, or {or_list_as_missing(column, bad)}."
+        f"Correct the file, {state_format(column)} their form, "
+        f"or {or_list_as_missing(column, bad)}."
     )

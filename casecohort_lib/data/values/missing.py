@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from casecohort_lib.data.column_names import folded
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.label_matching import numeral
+from casecohort_lib.data.single_precision import as_shown
 from casecohort_lib.data.storage import Text, cell_text, number_text, strings, to_numpy
 from casecohort_lib.errors import counted, quoted
 
@@ -28,14 +29,18 @@ def matches(words: Any, pattern: str) -> NDArray[np.bool_]:
     return to_numpy(pc.match_substring_regex(words, f"^(?:{pattern})$"))
 
 
-def present(column: Column, keep: Sequence[str] = ()) -> Text:
-    """The column as trimmed words, each in use and none missing (but those in `keep`)."""
+def present(column: Column, keep: Sequence[str] = (), declared: Sequence[str] = ()) -> Text:
+    """The column as trimmed words, each in use and none missing.
+
+    Words in `keep` are never missing, and `declared` ones only if the config lists them.
+    """
     if not isinstance(column.cells, Text):
         return _distinct(stored(column))
     text = column.cells
     words = pc.utf8_trim(text.words, _SPACES)
     lower = pc.utf8_lower(words)
-    spellings = {*MISSING, *(word.strip().lower() for word in _missing_values(column))}
+    spellings = set(MISSING) - {word.strip().lower() for word in declared}
+    spellings |= {word.strip().lower() for word in _missing_values(column)}
     spellings -= {word.strip().lower() for word in keep if word.strip()}
     used = ~to_numpy(pc.is_in(lower, strings(sorted(spellings)))) & (text.counts() > 0)
     if codes := _missing_numbers(column, keep):
@@ -53,6 +58,7 @@ def stored(column: Column) -> NDArray[Any]:
     """The array of a column that is not text, with the config's missing values blanked."""
     values = column.cells
     assert not isinstance(values, Text)
+    values = as_shown(values)
     if not column.spelling.missing_values or values.dtype.kind == "b":
         return values
     if values.dtype.kind == "M":
@@ -80,13 +86,23 @@ def examples(column: Column, index: NDArray[np.intp]) -> list[str]:
     if isinstance(cells, Text):
         values = cells.words.take(cells.codes[cells.codes >= 0]).to_pylist()
     else:
-        values = [cell_text(value) or "" for value in cells.tolist()]
+        values = [cell_text(value) or "" for value in as_shown(cells).tolist()]
     return list(dict.fromkeys(value.strip() for value in values))
 
 
 def or_list_as_missing(column: Column, bad: NDArray[np.bool_]) -> str:
     first = quoted(examples(column, np.flatnonzero(bad)[:1]))
-    return f"list {first} under {column.spelling.key}.missing_values"
+    key = column.spelling.setting("missing_values")
+    return f"list {first} under {key}" if key else f"turn {first} into a missing value in the frame"
+
+
+def levels_like_missing(column: Column) -> list[str]:
+    """The levels that the file itself declares, and that in plain text would be missing."""
+    text = column.cells
+    if not isinstance(text, Text):
+        return []
+    levels = text.words.to_pylist() if text.factor else column.code_labels
+    return [word for level in levels if (word := level.strip(_SPACES)) and word.lower() in MISSING]
 
 
 def _missing_values(column: Column) -> list[str]:

@@ -12,6 +12,7 @@ from casecohort_lib.data.columns import Spelling
 from casecohort_lib.data.storage import to_numpy
 from casecohort_lib.data.values.missing import matches
 
+MANY = 20  # so many distinct numbers are measurements, whatever text stands among them
 _SIGN = "[+−-]?"
 _EXPONENT = "([eE][+−-]?[0-9]+)?"
 _GAPS = " '’\u00a0\u2009\u202f"

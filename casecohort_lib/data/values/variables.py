@@ -13,6 +13,9 @@ from casecohort_lib.data import values
 from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.label_matching import flag, match_labels, numeral
+from casecohort_lib.data.storage import Text
+from casecohort_lib.data.values.missing import matches, present
+from casecohort_lib.data.values.numerals import MANY, NUMBER
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
@@ -66,8 +69,10 @@ def is_missing(variable: Variable) -> Bools:
     return variable.codes < 0 if isinstance(variable, Category) else np.isnan(variable)
 
 
-def category_of(column: Column, levels: Sequence[str] | None, findings: Findings) -> Category:
-    labels = values.labels(column, findings, levels)
+def category_of(
+    column: Column, levels: Sequence[str] | None, findings: Findings, known: Sequence[str] = ()
+) -> Category:
+    labels = values.labels(column, findings, levels, known)
     names = list(labels.categories)
     aliases = {}
     for code, label in values.value_labels(column).items():
@@ -104,7 +109,9 @@ def variable_of(
         return category_of(column, declared[column.name], findings)
     kind = values.kind(column)
     if kind in ("number", "date"):
-        return values.numbers(column, findings)
+        numbers = values.numbers(column, findings)
+        _warn_of_codes(column, numbers, findings)
+        return numbers
     category = category_of(column, None, findings)
     if kind == "flag" and {level.casefold() for level in category.levels} <= {"true", "false"}:
         return values.numbers(column, findings)
@@ -114,6 +121,24 @@ def variable_of(
             "category. List it under 'categorical' to confirm, or write I(...) for its codes."
         )
     return category
+
+
+def _warn_of_codes(column: Column, numbers: Floats, findings: Findings) -> None:
+    """R would make a category of text, whatever it spells."""
+    text = column.cells
+    if not isinstance(text, Text) or not (text.typed or matches(text.words[:100], "0[0-9]+").any()):
+        return
+    distinct = np.unique(numbers[~np.isnan(numbers)])
+    if len(distinct) < 2 or (len(distinct) == 2 and distinct[1] - distinct[0] == 1):
+        return  # the slope is the contrast
+    if len(distinct) > (limits.CATEGORY_LEVELS if (distinct % 1 == 0).all() else MANY):
+        return
+    if matches(present(column).words, NUMBER).all():
+        findings.warn(
+            f"{column.where} holds {len(distinct):,} codes that are stored as text or as a "
+            "category. They are read as numbers, so a term of its own gets one slope. If they "
+            "are categories, list it under 'categorical'."
+        )
 
 
 def combine(parts: Sequence[Category], size: int) -> Category:

@@ -64,3 +64,19 @@ write_dta(
   data.frame(status = factor(c(0, 1, 0)), month = structure(c(0, 601, NA), format.stata = "%tm")),
   out("odd.dta")
 )
+
+# Forms that both of the parsers for R files know, and some that only the slower one does.
+plain <- data.frame(
+  codes = as.character(c(1L, 2L, 5L, NA)),
+  gene = factor(c("AA", "Aa", "aa", "null"), c("AA", "Aa", "aa", "null")),
+  flag = c(TRUE, NA, FALSE, TRUE),
+  count = c(NA, 2L, 3L, 4L),
+  day = as.Date("2020-01-01") + c(0, 1, NA, 3),
+  answer = labelled_spss(c("a", "x", "a", "b"), c(yes = "a"), na_values = "x", label = "Answer"),
+  dose = as.character(c(0.1, 24.9, NA, 3)),
+  town = iconv(c("Zürich", "Lyon", NA, "Lyon"), "UTF-8", "latin1")
+)
+saveRDS(plain, out("plain.rds"))
+save(plain, file = out("plain.RData"), compress = "xz")
+model <- glm(flag ~ 1, binomial, plain)
+save(plain, model, file = out("model.RData"), compress = "xz")

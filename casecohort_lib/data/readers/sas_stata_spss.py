@@ -8,17 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from casecohort_lib.data.readers import streams
-from casecohort_lib.data.readers.base import Table, check_size, file_name
+from casecohort_lib.data.readers.base import Table, check_size, file_name, reading
+from casecohort_lib.data.single_precision import untruncated
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.storage import Cells, cell_text, dates_since, from_objects
 from casecohort_lib.errors import Findings, InputError
 
 _DAY = 86_400
+CATALOG = rb"\0{12}\xc2\xea\x81\x63"
+_LANGUAGE = (
+    "(AFR|CAT|CRO|CSY|DAN|DE[SU]|ENG|ESP|EUR|FIN|FR[AS]|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS|SLO|SVE)"
+)
+# Whole names, since users name formats of their own: DTHF and DAYSF are no dates.
 _SAS_DATES = [
-    (r"DATETIME|DATEAMPM|DT[A-Z]+|MDYAMPM|NLDATM|[BE]8601D[NTXZ]|IS8601D[NTZ]|EURDFDT", 1),
     (
-        r"DATE|DAY|DDMMYY|MMDDYY|YYMM|MMYY|YYMON|MONYY|MONTH|MONNAME|YEAR\d*\.?$|YYQ|QTR|JULIAN"
-        r"|WEEK(DAT|DAY|[UVW])|WORDDAT|DOWNAME|NLDATE|[BE]8601DA|IS8601DA|EURDF|MINGUO|NENGO",
+        r"DATETIME|DATEAMPM|DT(DATE|MONYY|WKDATX|WEEKV|YEAR|YYQC)|MDYAMPM|NLDATM[A-Z]{0,3}"
+        rf"|[BE]8601(D[NTXZ]|LX)|IS8601D[NTZ]|{_LANGUAGE}DFDT",
+        1,
+    ),
+    (
+        r"DATE|DAY|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|YYMON|MONYY|MONTH|MONNAME|YEAR"
+        r"|QTRR?|JULIAN|JULDAY|PDJUL[GI]|WEEK(DAT[EX]|DAY|[UVW])|YYWEEK[UVW]|WORDDAT[EX]|DOWNAME"
+        r"|NLDATE[A-Z]{0,3}|[BE]8601DA|IS8601DA|MINGUO|NENGO|HDATE|HEBDATE"
+        rf"|{_LANGUAGE}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)",
         _DAY,
     ),
 ]
@@ -27,8 +39,8 @@ _SAS_DATES = [
 _DATE_FORMATS: dict[str, tuple[str, Sequence[tuple[str, float]]]] = {
     "sas7bdat": ("1960-01-01", _SAS_DATES),
     "xport": ("1960-01-01", _SAS_DATES),
-    "dta": ("1960-01-01", [(r"%-?T?D", _DAY), (r"%-?TC", 0.001)]),
-    "sav": ("1582-10-14", [(r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", 1)]),
+    "dta": ("1960-01-01", [(r"%-?T?D.*", _DAY), (r"%-?TC.*", 0.001)]),
+    "sav": ("1582-10-14", [(r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", 1)]),
 }
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 _XPORT_RECORD = 80
@@ -40,6 +52,7 @@ class StatisticalReader:
         _, self.metadata = self._read(metadataonly=True)
         self.names: list[str] = [name or "" for name in self.metadata.column_names]
         check_size(self.file, 0, len(self.names))
+        self.catalog = {} if source.catalog is None else _catalog(source, source.catalog)
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
         stated = max(self.metadata.number_rows or 0, 0)
@@ -56,12 +69,17 @@ class StatisticalReader:
             )
         cells, code_labels = {}, {}
         for at, name in names.items():
-            cells[at] = self._cells(data.pop(name), metadata.original_variable_types.get(name))
+            display = metadata.original_variable_types.get(name) or ""
+            cells[at] = self._cells(self._stored(name, data.pop(name)), display)
+            own = metadata.variable_value_labels.get(name, {})
             code_labels[at] = {
                 text.strip(): label
-                for code, label in metadata.variable_value_labels.get(name, {}).items()
+                for code, label in self.catalog.get(_format_name(display), own).items()
                 if (text := cell_text(code))
             }
+        used = {_format_name(f or "") for f in self.metadata.original_variable_types.values()}
+        if self.source.catalog is not None and not used & self.catalog.keys():
+            findings.warn(f"{self.file} uses none of the formats in data.catalog.")
         labels = {at: metadata.column_names_to_labels.get(name) for at, name in names.items()}
         return Table(cells, range(1, rows + 1), code_labels, labels=labels)
 
@@ -109,17 +127,49 @@ class StatisticalReader:
             "Set data.encoding, for instance to cp1252."
         )
 
-    def _cells(self, values: Any, display: str | None) -> Cells:
+    def _stored(self, name: str, values: Any) -> Cells:
+        """ReadStat widens every number to a double."""
         cells = from_objects(values)
+        if not isinstance(cells, np.ndarray) or cells.dtype.kind != "f":
+            return cells
+        if self.metadata.readstat_variable_types[name] == "float":
+            return cells.astype(np.float32)
+        width = self.metadata.variable_storage_width[name]
+        short = self.format in ("sas7bdat", "xport") and 2 < width < 8
+        return untruncated(cells, width) if short else cells
+
+    def _cells(self, cells: Cells, display: str) -> Cells:
         if not isinstance(cells, np.ndarray) or not display:
             return cells
         epoch, formats = _DATE_FORMATS[self.format]
         for pattern, seconds in formats:
-            if re.match(pattern, display.upper()):
+            if re.fullmatch(pattern, _format_name(display)):
                 return dates_since(epoch, cells.astype(np.float64) * seconds)
         if self.format == "dta" and (period := re.match(r"%-?t([mqhw])", display)):
             return _stata_periods(cells.astype(np.float64), period[1])
         return cells
+
+
+def _format_name(display: str) -> str:
+    """Without width and decimals: DATE9. is DATE."""
+    return display.upper().rstrip("0123456789.")
+
+
+def _catalog(source: Source, path: str) -> dict[str, dict[float | str, str]]:
+    """A SAS catalogue's formats, by name: code → label."""
+    import pyreadstat
+
+    catalog = Source(path)
+    with reading(catalog), streams.seekable(catalog) as stream:
+        if not re.match(CATALOG, stream.read(16)):
+            raise InputError(
+                f"data.catalog: {file_name(catalog)} is no SAS format catalogue (.sas7bcat)."
+            )
+        stream.seek(0)
+        _, metadata = pyreadstat.read_sas7bcat(
+            stream, encoding=source.encoding, output_format="dict"
+        )
+    return {_format_name(name): labels for name, labels in metadata.value_labels.items()}
 
 
 def _stata_periods(counts: NDArray[np.float64], period: str) -> NDArray[np.datetime64]:

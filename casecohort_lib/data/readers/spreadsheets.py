@@ -1,45 +1,38 @@
 """Spreadsheets (xlsx, xlsb, xls, ods), through calamine."""
 
-import re
-import zipfile
 from collections.abc import Iterator, Sequence
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from casecohort_lib import limits
 from casecohort_lib.data.columns import rows_in_words
-from casecohort_lib.data.readers import streams
-from casecohort_lib.data.readers.base import Table, check_expansion, choose_sheet, file_name
+from casecohort_lib.data.readers import streams, workbook_scan
+from casecohort_lib.data.readers.base import Table, choose_sheet, file_name
 from casecohort_lib.data.readers.layout import HEAD_ROWS, find_header, report_totals
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.storage import cell_text, from_objects
 from casecohort_lib.errors import Findings, InputError
 
-_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
-_ERROR = re.compile(rb"<(?:\w+:)?v>#(?!N/A)")
-_UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
-
 
 class ExcelReader:
     def __init__(self, source: Source) -> None:
-        from python_calamine import (
-            CalamineWorkbook,
-            PasswordError,
-            SheetTypeEnum,
-            SheetVisibleEnum,
-        )
+        from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         self.source, self.file = source, file_name(source)
-        self.broken_cells = False
         with streams.seekable(source) as stream:
-            if zipfile.is_zipfile(stream):
-                self._inspect(stream)
+            self.broken_cells = workbook_scan.inspect(source, stream)
             stream.seek(0)
             try:
                 workbook = CalamineWorkbook.from_filelike(stream)
-            except PasswordError:
-                raise InputError(f"{self.file} has a password. Save a copy without.") from None
+            except CalamineError:
+                if workbook_scan.has_password(stream):
+                    fault = "is a workbook with a password. Save a copy without."
+                else:
+                    fault = (
+                        "cannot be read as a workbook. It may be cut short; if a spreadsheet "
+                        "program opens it, save it again from there, or as CSV."
+                    )
+                raise InputError(f"{self.file} {fault}") from None
         with workbook:
             sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
             names = [sheet.name for sheet in sheets]
@@ -88,7 +81,11 @@ class ExcelReader:
     def _report_merged(self, positions: Sequence[int], findings: Findings) -> None:
         """A merged cell shows its value in every row, but holds it only in the first."""
         merged: dict[int, list[int]] = {}
-        for (top, left), (bottom, right) in self.sheet.merged_cell_ranges or []:
+        ranges = self.sheet.merged_cell_ranges
+        if ranges is None:
+            with streams.seekable(self.source) as stream:
+                ranges = workbook_scan.merged_ranges(stream, self.sheet.name)
+        for (top, left), (bottom, right) in ranges:
             if top > self.header and (top, left) != (bottom, right):
                 for at in positions:
                     if left <= at + self.left <= right:
@@ -99,39 +96,7 @@ class ExcelReader:
                 f"{rows_in_words(sorted(rows))}). Unmerge them, and give each row its own value."
             )
 
-    def _inspect(self, stream: IO[bytes]) -> None:
-        """Check the limits before calamine, which allocates the rectangle around all cells."""
-        with zipfile.ZipFile(stream) as archive:
-            members = archive.infolist()
-            if not any(re.match(r"xl[/\\]|content\.xml", member.filename) for member in members):
-                raise InputError(f"{self.file} is a zip archive, not a workbook. Unpack it first.")
-            expanded = sum(member.file_size for member in members)
-            check_expansion(self.source, expanded, limits.DECOMPRESSED_BYTES_IN_MEMORY)
-            for member in members:
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
-                    with archive.open(member) as xml:
-                        self._inspect_sheet(xml)
-
-    def _inspect_sheet(self, xml: IO[bytes]) -> None:
-        rows, columns, text = 0, 0, b""
-        while chunk := xml.read(1 << 20):
-            text = text[-200:] + chunk
-            self.broken_cells |= bool(_ERROR.search(text) or _UNCALCULATED.search(text))
-            if cells := _CELL.findall(text):
-                letters, numbers = zip(*cells, strict=True)
-                rows = max(rows, *map(int, set(numbers)))
-                columns = max(columns, *map(_column_number, set(letters)))
-            if rows * columns > limits.SHEET_CELLS:
-                raise InputError(
-                    f"{self.file} has a sheet that spans more than {limits.SHEET_CELLS:,} cells, "
-                    "the limit. Delete stray cells far from the table, or save it as CSV."
-                )
-
 
 def _is_table(sheet: Any) -> bool:
     """Notes take one column, or one row. A cohort cannot."""
     return bool(sheet.height > 1 and sheet.width > 1)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

@@ -12,7 +12,7 @@ _TRIAL_ROWS = 2_000
 _GAPS = ("", "NA", ".", "NaN", "N/A")
 
 
-class Gatherer:
+class ColumnBuilder:
     """The first rows decide the form.
 
     Text that repeats is coded, and other text kept as it is. Only measurements, with hundreds of

@@ -1,0 +1,98 @@
+"""Laboratory values that are known only to lie beyond a limit, such as <0.2."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from casecohort_lib.data.columns import Column
+from casecohort_lib.data.storage import Text, strings, to_numpy
+from casecohort_lib.data.values.missing import describe, matches
+from casecohort_lib.data.values.numerals import MANY, NUMBER
+from casecohort_lib.errors import Findings, counted, quoted
+
+_LESS = "(<=?|≤|＜) *"
+BELOW = _LESS + NUMBER
+_ABOVE = f"(>=?|≥|＞) *{NUMBER}"
+_UNSTATED = f"(?i){_LESS}[a-z. ]+|l?lo[dq]|b[dq]l|blo?[dq]|not detect(ed|able)|undetect(ed|able)"
+_RULES = {
+    "half": (2.0, "half the limit"),
+    "sqrt2": (math.sqrt(2), "the limit divided by √2"),
+    "limit": (1.0, "the limit itself"),
+}
+
+
+def without_signs(words: Any) -> Any:
+    """'<0.2' as '0.2', so that a limit's decimal mark is settled with the column's."""
+    return pc.replace_substring_regex(words, f"^{_LESS}", "")
+
+
+def substitute(
+    column: Column, text: Text, limits: NDArray[np.float64], findings: Findings
+) -> NDArray[np.float64]:
+    """A number for each word, given those that `without_signs` spells."""
+    below = matches(text.words, BELOW) & ~np.isnan(limits)
+    if not below.any():
+        return limits
+    rule, key = column.spelling.below_limit, column.spelling.setting("below_limit")
+    assert rule is not None
+    divisor, wording = _RULES[rule]
+    if rule != "limit" and (senseless := below & (limits <= 0)).any():
+        bad, what = text.spread(senseless, False), "below a limit that is not positive"
+        findings.problem(
+            f"{describe(column, bad, 'is ' + what, 'are ' + what)} Dividing that limit gives "
+            f"nothing below it. Replace them with numbers, or set {key} to limit."
+        )
+    counts = text.counts()
+    findings.warn(
+        f"{column.where} has {counted(int(counts[below].sum()), 'value')} of {counts.sum():,} "
+        f"below a limit ({quoted(pc.unique(text.words.filter(below)).to_pylist(), 3)}). "
+        f"Each is taken as {wording} ({key}: {rule})."
+    )
+    return np.where(below, limits / divisor, limits)
+
+
+def report_bounded(
+    column: Column, text: Text, unread: NDArray[np.bool_], findings: Findings
+) -> NDArray[np.bool_]:
+    """Report the unread words that are beyond a limit, and return the other unread ones."""
+    key = column.spelling.setting("below_limit")
+    if key:
+        below = f"Set {key} to half, sqrt2 or limit, or replace them with numbers."
+        unstated = f"Write the limit, as in '<0.2', and set {key}."
+    else:
+        below = unstated = "Replace them in the frame with a number, such as half the limit."
+    above = "No setting covers these: replace them with a number, such as the limit."
+    for pattern, what, advice in (
+        (BELOW, "below a limit", below),
+        (_UNSTATED, "below a limit that is not given", unstated),
+        (_ABOVE, "above a limit", above),
+    ):
+        if (found := unread & matches(text.words, pattern)).any():
+            bad = text.spread(found, False)
+            findings.problem(
+                f"{describe(column, bad, 'is ' + what, 'are ' + what)} {advice} "
+                "Do not make them missing, which would bias the estimates."
+                + " If it is a category, list it under categorical."
+                * (len(text.words) <= MANY)
+            )
+            unread = unread & ~found
+    return unread
+
+
+def warn_if_made_missing(column: Column, findings: Findings) -> None:
+    text = column.cells
+    if not isinstance(text, Text) or not column.spelling.missing_values:
+        return
+    words = pc.utf8_trim_whitespace(text.words)
+    listed = strings([word.strip() for word in column.spelling.missing_values])
+    bounded = listed.filter(matches(listed, f"{BELOW}|{_ABOVE}"))
+    if count := int(text.counts()[to_numpy(pc.is_in(words, bounded))].sum()):
+        findings.warn(
+            f"{column.where} has {counted(count, 'value')} beyond a limit that "
+            f"{column.spelling.setting('missing_values')} makes missing, which biases the "
+            f"estimates. Take them off that list; {column.spelling.setting('below_limit')} gives "
+            "those below a limit a number."
+        )
