@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST := .venv-lowest
 
-.PHONY: run install test test-browser test-slurm test-wheel lint benchmark lock
+.PHONY: run install test test-browser test-lowest test-slurm test-wheel lint benchmark lock
 
 run: $(INSTALLED)
 	$(BIN)/casecohort run config/config.yaml
@@ -11,10 +12,12 @@ install: $(INSTALLED)
 
 # pip compiles the dependencies' bytecode, and compileall ours: without it, start-up doubles.
 $(INSTALLED): requirements.lock pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
-	$(BIN)/python -m compileall -q casecohort_lib
+$(LOWEST)/installed: requirements-lowest.lock pyproject.toml
+$(INSTALLED) $(LOWEST)/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-deps --requirement $<
+	$(@D)/bin/python -m pip install --quiet --no-deps --editable .
+	$(@D)/bin/python -m compileall -q casecohort_lib
 	touch $@
 
 test: $(INSTALLED)
@@ -25,6 +28,14 @@ test-browser: $(INSTALLED)
 
 test-wheel: $(INSTALLED)
 	$(BIN)/pytest -q -m wheel
+
+# The readers, the workflow and the example, on the oldest libraries that pyproject.toml allows.
+# Those may use what their own dependencies have since deprecated.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q --numprocesses 2 -W ignore::DeprecationWarning \
+		tests/data tests/workflow tests/stages/test_reference.py
+	rm -rf results-lowest
+	$(LOWEST)/bin/casecohort run config/config.yaml --results results-lowest
 
 test-slurm: $(INSTALLED)
 	tests/slurm/with-slurm $(BIN)/pytest -q -m slurm
@@ -38,7 +49,11 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
-# Needs uv. The lock holds names and versions, and no download addresses.
+# Needs uv. The locks hold names and versions, and no download addresses.
+COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 \
+	--no-annotate --no-header --quiet
 lock:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
-		--no-annotate --no-header --quiet --output-file requirements.lock
+	$(COMPILE) --extra dev --output-file requirements.lock
+	rm -f requirements-lowest.lock
+	grep -E '^(hypothesis|openpyxl|pytest|pytest-xdist)==' requirements.lock | \
+		$(COMPILE) - --resolution lowest-direct --output-file requirements-lowest.lock
