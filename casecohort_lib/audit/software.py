@@ -44,7 +44,6 @@ def check_code_unchanged() -> None:
 
 
 def _source_digest() -> str:
-    """Each job asks for it, so it reads no file twice."""
     found = {}
     for folder, subfolders, names in os.walk(_PACKAGE):
         subfolders[:] = set(subfolders) - {"shipped", "__pycache__"}
