@@ -23,9 +23,8 @@ rule summarise:
 
 
 # A process, not a `run:` body: threads would take turns at Python's global lock.
-# Snakemake holds BLAS to the job's one thread. The MALLOC settings keep glibc from handing each
-# replicate's arrays back to the system, only to ask for them again. Errors go by way of the
-# log, so that a job ended by Ctrl-C prints nothing.
+# Snakemake holds BLAS to the job's one thread. Errors go by way of the log, so that a job ended by
+# Ctrl-C prints nothing.
 rule batch:
     output:
         batch=f"{RESULTS}/{BATCHES}/{plan.software}/{{seed}}/{{scenario}}/{{first}}-{{stop}}.npz",
@@ -44,7 +43,6 @@ rule batch:
         mem_mb=lambda wildcards: Scenario.named(wildcards.scenario).megabytes,
         runtime=lambda wildcards: Scenario.named(wildcards.scenario).minutes(plan.batch_size),
     shell:
-        "MALLOC_TRIM_THRESHOLD_=67108864 MALLOC_MMAP_THRESHOLD_=16777216"
-        " {params.python:q} -m casecohort_lib.simulation.batch {params.software}"
+        "{params.python:q} -m casecohort_lib.simulation.batch {params.software}"
         " {wildcards.seed} {wildcards.scenario} {wildcards.first} {wildcards.stop} {output.batch:q}"
         " 2> {log:q} || {{ cat {log:q} >&2; exit 1; }}"
