@@ -39,6 +39,9 @@ CALIBRATED = 1e-4
 PERFECT = 1e-8
 """An imputation model that leaves less than this share of the deviance has reached its limit."""
 
+ON_CALIPER = 2.0**-23
+"""A value this near a caliper's edge, relatively, is on it: Stata stores single precision."""
+
 SAME_COPIES = 1e-6
 """Imputed copies that add less than this share to a variance leave a joint test chi-square."""
 
