@@ -2,5 +2,5 @@
 
 from typing import Literal
 
-Estimator = Literal["weighted", "prentice", "borgan_i"]
+Estimator = Literal["weighted", "prentice", "borgan_i", "borgan_iii"]
 AuxiliaryMethod = Literal["shin", "breslow", "breslow_lumley"]

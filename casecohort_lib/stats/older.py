@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from casecohort_lib.stats import swaps
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import PartialLikelihood
@@ -28,11 +29,19 @@ def likelihood(
     used: Bools,
     episodes: Episodes,
     efron: bool,
+    seed: int,
 ) -> PartialLikelihood:
     subcohort, ones = _subcohort(design), episodes.spread(1.0 * used)
     member = episodes.spread(subcohort.drawn)
     if estimator == "prentice":
         return PartialLikelihood(risk_sets.entering_at_event(~member), covariates, ones, efron)
+    if estimator == "borgan_iii":
+        stand_in = swaps.stand_ins(subcohort, seed)
+        person = episodes.spread(np.arange(len(used)))
+        swapped = swaps.swapped(risk_sets, member, person, stand_in[person])
+        weight = np.where(subcohort.drawn, subcohort.weight, subcohort.weight[stand_in])
+        at_risk = ones * (member | risk_sets.follow_up.case) * weight[person]
+        return PartialLikelihood(swapped, covariates, ones, risk_weights=at_risk)
     at_risk = ones * member * episodes.spread(subcohort.weight)
     return PartialLikelihood(risk_sets, covariates, ones, risk_weights=at_risk)
 

@@ -37,6 +37,7 @@ class Sample:
     episodes: Episodes = field(default_factory=Episodes)
     domain: Bools | None = None  # the people of interest, where only the sample shows who they are
     weighted_events: bool = False  # the rows lack some of the cohort's events
+    seed: int = 0  # for the members whom `borgan_iii` swaps out
 
     @cached_property
     def weights(self) -> Floats:
@@ -55,7 +56,14 @@ class Sample:
             return PartialLikelihood(risk_sets, covariates, self.row_weights, self.efron)
         used = self.weights > 0
         return older.likelihood(
-            self.estimator, risk_sets, covariates, self.design, used, self.episodes, self.efron
+            self.estimator,
+            risk_sets,
+            covariates,
+            self.design,
+            used,
+            self.episodes,
+            self.efron,
+            self.seed,
         )
 
     def baseline(self, beta: Floats) -> BaselineHazard:
