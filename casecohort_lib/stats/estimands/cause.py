@@ -1,6 +1,6 @@
 """One cause's fitted Cox model, as what other estimands are functions of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from casecohort_lib.stats.arrays import Floats, product
 from casecohort_lib.stats.episodes import Episodes
@@ -16,6 +16,11 @@ class Cause:
     baseline: BaselineHazard
     episodes: Episodes
     of_cohort: bool = False
+
+    def fitted_to_cohort(self) -> "Cause":
+        """This fit of a `Design.whole_cohort`, for use in a sample of the same people."""
+        fit = self.coefficients
+        return replace(self, coefficients=Estimand(fit.value, 0 * fit.z, fit.z), of_cohort=True)
 
     def function(self, value: Floats, on_steps: Floats, on_beta: Floats) -> Estimand:
         """Values (k,), from their derivatives in the hazard's steps (times, k) and β (terms, k).
