@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
 
-KEYS = {
-    "estimates": ["analysis", "group", "quantity", "term", "start", "end"],
-    "pooled": ["analysis", "term", "method"],
-    "scan": ["analysis", "exposure", "term"],
-    "counts": ["analysis", "group", "stratum"],
-}
+KEYS = {**GATHERED, "counts": ["analysis", "group", "stratum"]}
 _RESULTS = ("estimates", "pooled", "scan")
 _COUNTS = {
     "cohort": "subjects",

@@ -22,6 +22,13 @@ from casecohort_lib.audit.files import (
 )
 from casecohort_lib.audit.folder import ResultsFolder
 
+GATHERED = {
+    "estimates": ["analysis", "group", "quantity", "term", "start", "end"],
+    "pooled": ["analysis", "term", "method"],
+    "scan": ["analysis", "exposure", "term"],
+}
+"""The analyses' tables that are stacked into one for the study, and the columns that name a row."""
+
 
 def is_summary(name: str) -> bool:
     """Whether an artifact belongs to the whole study, and not to one analysis."""

@@ -9,14 +9,12 @@ from typing import Any
 from casecohort_lib.audit.files import at_home, digest, fingerprint
 from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.software import code_digest, versions
-from casecohort_lib.audit.store import Store, is_summary
+from casecohort_lib.audit.store import GATHERED, Store, is_summary
 from casecohort_lib.config.resolving import Study
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import InputError
 from casecohort_lib.study.graph import AGGREGATES, Stage, stages_of
 
-GATHERED = ("estimates", "pooled", "scan")
-"""The analyses' tables that are also stacked into one for the study, if any analysis has them."""
 STAGED = f"{PRIVATE}/staged"
 HANDOVER = "casecohort_run"
 """The one config key under which `casecohort run` passes a study that it has loaded and locked."""
