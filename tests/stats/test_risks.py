@@ -228,3 +228,17 @@ def test_incidence_by_hand():
     assert np.isnan(observed.risks(spans).value[1::2]).all()
     assert_allclose(observed.at_risk(np.arange(4.0))[:, 0], [0, 4, 5, 2])
     assert_allclose(observed.at_risk(np.arange(4.0), after=True)[:, 0], [4, 5, 2, 0])
+
+
+@pytest.mark.parametrize("causes", [1, 2])
+def test_wild_covariates_give_risks_in_range_and_spoil_nobody_else(causes):
+    cohort = Cohort.drawn(600, causes, tied=False, strata=1)
+    model, measure = cohort.model(), cohort.sample().measure
+    wild = replace(
+        cohort, x=np.nan_to_num(cohort.x) * np.r_[np.geomspace(5, 1e4, 99), [1] * 501][:, None]
+    )
+    found = model.predict(wild.people(), SPANS[1], measure)
+    exact = measure(model.profiles(wild.people(np.arange(0, 600, 9)), SPANS[1:]))
+    assert_allclose(found.value[::9], exact.value, rtol=1e-9)
+    assert_allclose(found.variance[:, ::9], exact.variance, rtol=1e-8, atol=1e-18)
+    assert ((found.value >= 0) & (found.value <= 1) & (found.variance[3] >= 0)).all()

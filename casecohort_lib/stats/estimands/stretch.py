@@ -160,18 +160,20 @@ class Nodes:
     def factors(self) -> tuple[Floats, Floats]:
         """The nodes' derivatives in the steps, as (nodes, rank) @ (rank, steps)."""
         count, rank = len(self.points), 64
+        # Each node is judged against its own risk, so that extreme ones weigh as the others do.
+        unit = np.where(self.risks[:, 0] > 0, self.risks[:, 0], 1) / max(self.stretch.size.sum(), 1)
         while count > rank:
             # Random combinations span the rows, as the residual shows; their draw moves no result.
-            mixed = self.on_steps(np.random.default_rng(0).normal(size=(rank, count)))
+            mixed = self.on_steps(np.random.default_rng(0).normal(size=(rank, count)) / unit)
             _, sizes, basis = np.linalg.svd(mixed, full_matrices=False)
             basis = basis[sizes >= _NEGLIGIBLE * sizes[0]]
             loadings = []
-            for _, _, steps in self._exact():
+            for part, _, steps in self._exact():
                 loadings.append(steps @ basis.T)
                 error = np.linalg.norm(loadings[-1] @ basis - steps, axis=1)
-                if (error > _ACCURATE * np.linalg.norm(steps, axis=1)).any():
+                if (error > _ACCURATE * (unit[part] + np.linalg.norm(steps, axis=1))).any():
                     break
             else:
                 return np.vstack(loadings), basis
             rank *= 2
-        return np.eye(count), self.on_steps(np.eye(count))
+        return np.eye(count), np.vstack([steps for _, _, steps in self._exact()])
