@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from casecohort_lib.config.keys import as_text
 from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
 from casecohort_lib.stages import apply, blas
@@ -16,7 +16,7 @@ from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.prediction import check_predictable, predict
 from casecohort_lib.study.tables import Table
 
-_ON_DEMAND = ("curves", "diagnose")
+_ON_DEMAND = ("curves", "describe", "diagnose")
 
 
 def analyze(frame: pd.DataFrame, /, **keys: Any) -> "Result":
@@ -36,7 +36,7 @@ def analyze(frame: pd.DataFrame, /, **keys: Any) -> "Result":
     tables: dict[str, Table] = {}
     with blas().limit(limits=1):
         for stage in stages_of(settings):
-            if stage.name not in _ON_DEMAND:
+            if stage.name not in _ON_DEMAND or (stage.name == "curves" and settings.selection.by):
                 tables |= apply(stage, tables if stage.needs else Opener.of_frame(frame), settings)
     result = Result(tables, settings)
     for message in result.warnings:
@@ -65,6 +65,10 @@ class Result:
     @property
     def estimates(self) -> pd.DataFrame:
         return self.table("estimates")
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        return self.table("tests")
 
     @property
     def covariance(self) -> pd.DataFrame:

@@ -99,7 +99,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1},' * 9}]\n" for i
         ("analyses: {a: {subcohort: null, strata: w}}", "there is no 'subcohort'"),
         ("missing: {strata: a, weights: {column: w}}", "Remove one of the two"),
         ("calibration: {auxiliaries: shinn, impute: {x: z}}", "Did you mean 'shin'"),
-        ("scan: [a]\nby: c", "'scan' cannot be used with 'by'"),
+        ("analyses: {a: {scan: [a], incidence: c}}", "'incidence' cannot be used with 'scan'"),
     ],
     ids=lambda value: value[:30],
 )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
+from casecohort_lib.study.estimates import TWINS
 
 KEYS = {**GATHERED, "counts": ["analysis", "group", "stratum"]}
 _RESULTS = ("estimates", "pooled", "scan")
@@ -34,7 +35,8 @@ def paired(old: StoredResults, new: StoredResults, table: str) -> pd.DataFrame |
 
 
 def row_name(row: Mapping[Any, Any], table: str) -> str:
-    name = " ".join(row[key] for key in KEYS[table] if key not in ("start", "end") and row[key])
+    unsaid = ("start", "end", "quantity" * (table == "pooled" and row["quantity"] == "log_hr"))
+    name = " ".join(row[key] for key in KEYS[table] if key not in unsaid and row[key])
     return name if pd.isna(row.get("start")) else f"{name} ({row['start']:g}, {row['end']:g}]"
 
 
@@ -88,7 +90,7 @@ def _shifts(old: StoredResults, new: StoredResults, table: str) -> Iterator[str]
     """Hazard ratios repeat the log hazard ratios, on whose scale a shift is measured."""
     rows = paired(old, new, table)
     for row in [] if rows is None else rows.to_dict("records"):
-        if row.get("quantity") == "hazard_ratio":
+        if row.get("quantity") in TWINS.values():
             continue
         name = row_name(row, table)
         before, after, error = row["estimate_old"], row["estimate_new"], row["std_error_old"]
@@ -125,9 +127,10 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
     """
     lines = []
     for table in KEYS:
-        if (rows := paired(old, new, table)) is None:
+        if not old.has(table) or (rows := paired(old, new, table)) is None:
             continue
         wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
+        error = rows["std_error_old"].fillna(0) if "std_error_old" in rows else 0
         for column in (
             c.removesuffix("_old")
             for c in rows.select_dtypes("number").columns
@@ -138,10 +141,10 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
             before, after = rows[f"{column}_old"], rows[f"{column}_new"]
             scale = before.abs()
             if column.startswith(("variance", "tau2")):
-                scale = scale + rows["std_error_old"].fillna(0) ** 2
+                scale = scale + error**2
             elif column.startswith(("estimate", "conf_", "prediction_")):
-                scale = scale + rows["std_error_old"].fillna(0)
-            elif column.endswith(("_value", "i2")):
+                scale = scale + error
+            elif column.endswith(("_value", "i2", "statistic")):
                 scale = scale + 1
             near = ((before - after).abs() <= tolerance * scale) & np.isfinite(scale)
             same = near | (before == after)

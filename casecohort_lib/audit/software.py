@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _PACKAGE = Path(__file__).resolve().parents[1]
 _NUMERICAL = (
     *("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic"),
-    *("pyreadstat", "rdata", "python-calamine", "charset-normalizer"),
+    *("pyreadstat", "rdata", "rds2py", "python-calamine", "charset-normalizer"),
 )
 _SOURCE = (".py", ".html", ".css", ".js", ".jinja")
 _DRAWING = ("matplotlib", "jinja2")

@@ -24,8 +24,9 @@ from casecohort_lib.audit.folder import ResultsFolder
 
 GATHERED = {
     "estimates": ["analysis", "group", "quantity", "term", "start", "end"],
-    "pooled": ["analysis", "term", "method"],
-    "scan": ["analysis", "exposure", "term"],
+    "tests": ["analysis", "group", "test", "term"],
+    "pooled": ["analysis", "quantity", "term", "method"],
+    "scan": ["analysis", "group", "exposure", "term"],
 }
 """The analyses' tables that are stacked into one for the study, and the columns that name a row."""
 

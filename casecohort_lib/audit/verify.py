@@ -77,7 +77,7 @@ def find_inputs(
         )
     found: dict[str, tuple[Path | None, bool]] = {}
     for given, sha256 in manifest["inputs"].items():
-        there = [path for base in bases if (path := base / at_home(given)).is_file()]
+        there = [path for base in bases if (path := base / at_home(given)).exists()]
         offered = [Path(data).resolve()] if data else []
         same = next((path for path in (*there, *offered) if digest(path) == sha256), None)
         found[given] = (same, True) if same else (next(iter(there), None), False)

@@ -1,43 +1,34 @@
 """The keys of a config, and the shapes that their values may take."""
 
+import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
     model_validator,
 )
 
 from casecohort_lib import limits
-from casecohort_lib.errors import InputError, listed, suggestion
+from casecohort_lib.config.labels import Labels
+from casecohort_lib.config.sections import (
+    Fault,
+    Number,
+    Section,
+    Text,
+    Texts,
+    as_list,
+    as_text,
+    not_a_flag,
+    short_for,
+)
+from casecohort_lib.errors import InputError, suggestion
+from casecohort_lib.stats.kinds import Estimator
 
-
-def as_text(value: Any) -> Any:
-    """A name or level that YAML, or a program, gave as a number or a truth value."""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).lower() if isinstance(value, bool | int | float) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
-
-
-def _distinct(values: list[str]) -> list[str]:
-    if len(set(values)) < len(values):
-        raise ValueError("lists a value twice")
-    return values
+T = TypeVar("T")
 
 
 def _ordered(interval: list[float]) -> list[float]:
@@ -46,38 +37,31 @@ def _ordered(interval: list[float]) -> list[float]:
     return interval
 
 
-def _short_for(key: str, convert: Callable[[Any], Any] = lambda value: value) -> BeforeValidator:
-    """Let a bare value stand for {key: value}."""
-    return BeforeValidator(lambda v: v if isinstance(v, dict) else {key: convert(v)})
+def _two(values: list[T]) -> list[T]:
+    if len(values) != 2:
+        raise ValueError("must list two: the first is compared with the second")
+    return values
 
 
-Text = Annotated[str, BeforeValidator(as_text), Field(min_length=1)]
-Texts = Annotated[list[Text], BeforeValidator(_as_list), AfterValidator(_distinct)]
-Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+def _increasing(cuts: list[float]) -> list[float]:
+    if not 0 < len(cuts) <= limits.PERIOD_CUTS or cuts != sorted(set(cuts)):
+        raise ValueError(f"must list 1 to {limits.PERIOD_CUTS} times, in increasing order")
+    return cuts
+
+
+def _window(ends: list[float | None]) -> list[float | None]:
+    if len(ends) != 2 or not 0 <= (ends[0] or 0) < (math.inf if ends[1] is None else ends[1]):
+        raise ValueError("must be [lag, horizon], from 0 up, with null for no horizon")
+    return [ends[0] or 0.0, ends[1]]
+
+
+FormulaText = Annotated[Text, Field(max_length=limits.FORMULA_LENGTH)]
+SomeTexts = Annotated[Texts, Field(min_length=1)]
+Profile = dict[str, Text | None]
 Interval = Annotated[list[Number], AfterValidator(_ordered)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, values: Any) -> Any:
-        """An unknown key is refused with the nearest known one; null removes a key."""
-        if not isinstance(values, dict):
-            return values
-        known = list(cls.model_fields)
-        unknown = [
-            f"unknown key {key!r}." + (suggestion(key, known) or f" Known: {listed(known, 30)}.")
-            for key in values
-            if key not in known
-        ]
-        if unknown:
-            raise ValueError(" ".join(unknown[:5]))
-        return {key: value for key, value in values.items() if value is not None}
-
-
-class File(_Section):
+class File(Section):
     path: Annotated[str, BeforeValidator(as_text), Field(pattern=r"^[^\x00]+$")]
     sheet: str | int | None = None
     catalog: Annotated[str, BeforeValidator(as_text), Field(pattern=r"^[^\x00]+$")] | None = None
@@ -87,7 +71,7 @@ class File(_Section):
     date_format: Text | None = None
     below_limit: Literal["half", "sqrt2", "limit"] | None = None
     missing_values: Annotated[
-        list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(_as_list)
+        list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(as_list)
     ] = []
 
 
@@ -96,10 +80,10 @@ class JoinedFile(File):
 
 
 class Data(File):
-    join: Annotated[list[Annotated[JoinedFile, _short_for("path")]], BeforeValidator(_as_list)] = []
+    join: Annotated[list[Annotated[JoinedFile, short_for("path")]], BeforeValidator(as_list)] = []
 
 
-class Weights(_Section):
+class Weights(Section):
     kind: Literal["design", "poststratified"] | None = None
     column: Text | None = None
     probabilities: Text | None = None
@@ -113,14 +97,15 @@ class Weights(_Section):
         return self
 
 
-class MissingWeights(_Section):
+class MissingWeights(Section):
     kind: Literal["estimated"] | None = None
     column: Text | None = None
 
 
-class Missing(_Section):
+class Missing(Section):
+    formula: FormulaText | None = None
     strata: Texts | None = None
-    weights: Annotated[MissingWeights, _short_for("kind")] | None = None
+    weights: Annotated[MissingWeights, short_for("kind")] | None = None
 
 
 def _sum_of(predictors: Any) -> Any:
@@ -129,7 +114,7 @@ def _sum_of(predictors: Any) -> Any:
     return predictors
 
 
-class Imputed(_Section):
+class Imputed(Section):
     predictors: Text | None = None
     column: Text | None = None
 
@@ -140,9 +125,9 @@ class Imputed(_Section):
         return self
 
 
-class Calibration(_Section):
-    auxiliaries: Annotated[Texts, Field(min_length=1)] = ["shin"]
-    impute: dict[str, Annotated[Imputed, _short_for("predictors", _sum_of)]] = {}
+class Calibration(Section):
+    auxiliaries: SomeTexts = ["shin"]
+    impute: dict[str, Annotated[Imputed, short_for("predictors", _sum_of)]] = {}
 
 
 def _one_or_more(intervals: Any) -> Any:
@@ -150,17 +135,90 @@ def _one_or_more(intervals: Any) -> Any:
     return [intervals] if single else intervals
 
 
-class Risk(_Section):
+class Risk(Section):
     intervals: Annotated[
         list[Interval],
         BeforeValidator(_one_or_more),
         Field(min_length=1, max_length=limits.RISK_INTERVALS),
     ]
-    profiles: dict[str, dict[str, Text | None]] = {}
+    profiles: dict[str, Profile] = {}
+    standardize: (
+        dict[str, Annotated[dict[str, Text], BeforeValidator(lambda v: v or {})]] | None
+    ) = None
+    compare: (
+        Annotated[list[Annotated[Texts, AfterValidator(_two)]], BeforeValidator(_one_or_more)]
+        | None
+    ) = None
+    limits: Literal["log", "log_log"] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Risk":
+        names = [*self.profiles, *(self.standardize or ())]
+        if len(set(map(tuple, self.intervals))) < len(self.intervals):
+            raise Fault("'risk.intervals' lists an interval twice. Keep one.")
+        if twice := [name for name in self.standardize or () if name in self.profiles]:
+            raise Fault(f"'risk' has a profile and a standardised risk named {twice[0]!r}.")
+        for name in (name for pair in self.compare or () for name in pair if name not in names):
+            raise Fault(
+                f"'risk.compare' names {name!r}, which is under neither 'profiles' nor "
+                f"'standardize'.{suggestion(name, names)}"
+            )
+        return self
 
 
-class Scan(_Section):
-    columns: Annotated[Texts, Field(min_length=1)] | None = None
+class Cause(Section):
+    status: Text | None = None
+    event: SomeTexts | None = None
+    formula: FormulaText | None = None
+    fit: Literal["sample", "cohort"] = "sample"
+
+
+class Against(Section):
+    formula: FormulaText | None = None
+    column: Text | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> "Against":
+        if len(self.model_fields_set) != 1:
+            raise ValueError('must be a formula, as in "age + sex", or {column: ...}')
+        return self
+
+
+class Performance(Section):
+    against: Annotated[Against, short_for("formula", _sum_of)] | None = None
+
+
+class Subgroups(Section):
+    term: Text
+    by: SomeTexts
+
+
+class Describe(Section):
+    columns: SomeTexts
+    by: Text | None = None
+    medians: Texts = []
+
+
+class Periods(Section):
+    cuts: Annotated[list[Number], BeforeValidator(as_list), AfterValidator(_increasing)]
+    terms: SomeTexts
+
+
+class Nested(Section):
+    controls: Annotated[int, BeforeValidator(not_a_flag), Field(ge=1)] | Text
+    match: Texts = []
+    within: dict[str, Annotated[Number, Field(ge=0)]] = {}
+    cases: Text | None = None
+
+    @model_validator(mode="after")
+    def _number_or_column(self) -> "Nested":
+        if isinstance(self.controls, str) and self.controls.strip("-.0123456789") == "":
+            raise Fault("'nested.controls' must be a whole number from 1 up, or a column.")
+        return self
+
+
+class Scan(Section):
+    columns: SomeTexts | None = None
     pattern: Text | None = None
     per_sd: bool = False
     batches: Annotated[int, Field(ge=1, le=1000)] = 8
@@ -172,30 +230,30 @@ class Scan(_Section):
         return self
 
 
-class Pooling(_Section):
+class Pooling(Section):
     hartung_knapp: bool = False
 
 
 def _columns_or_levels(value: Any) -> Any:
     if isinstance(value, dict):
         return value
-    return {str(as_text(name)): None for name in _as_list(value)}
+    return {str(as_text(name)): None for name in as_list(value)}
 
 
 def _sizes(value: Any) -> Any:
     return value if isinstance(value, dict) else {"": value}
 
 
-class Analysis(_Section):
+class Analysis(Section):
     """One analysis. config/README.md says what each key means."""
 
-    data: Annotated[Data, _short_for("path")] | None = None
+    data: Annotated[Data, short_for("path")] | None = None
     id: Text | None = None
-    time: Text
+    time: Text | None = None
     entry: Text | None = None
     origin: Text | None = None
     status: Text
-    event: Annotated[Texts, Field(min_length=1)] | None = None
+    event: SomeTexts | None = None
     subcohort: Text | None = None
     strata: Texts = []
     cohort_size: (
@@ -206,23 +264,46 @@ class Analysis(_Section):
         | None
     ) = None
     sampling: Literal["without_replacement", "bernoulli"] = "without_replacement"
-    weights: Annotated[Weights, _short_for("kind")] | None = None
-    formula: Annotated[Text, Field(max_length=limits.FORMULA_LENGTH)]
+    weights: Annotated[Weights, short_for("kind")] | None = None
+    formula: FormulaText
     categorical: Annotated[
         dict[str, Annotated[Texts, Field(min_length=1, max_length=limits.CATEGORY_LEVELS)] | None],
         BeforeValidator(_columns_or_levels),
     ] = {}
     baseline_strata: Texts = []
     ties: Literal["breslow", "efron"] = "breslow"
-    estimator: Literal["weighted", "prentice", "borgan_i"] = "weighted"
+    estimator: Estimator = "weighted"
     missing: Missing | None = None
     calibration: Calibration | None = None
     risk: Risk | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     subset: Text | None = None
     by: Text | None = None
-    scan: Annotated[Scan, _short_for("columns")] | None = None
+    scan: Annotated[Scan, short_for("columns")] | None = None
     pooling: Pooling | None = None
+    follow_up: Annotated[list[Number | None], AfterValidator(_window)] | None = None
+    episodes: bool | None = None
+    periods: Periods | None = None
+    also_sampled: Text | None = None
+    sampled: Text | None = None
+    sampling_fraction: (
+        Annotated[dict[str, Annotated[Number, Field(gt=0, le=1)]], BeforeValidator(_sizes)] | None
+    ) = None
+    nested: Nested | None = None
+    sets: Text | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+    imputations: Text | None = None
+    contrasts: dict[str, Annotated[list[dict[str, Text]], AfterValidator(_two)]] | None = None
+    subgroups: Subgroups | None = None
+    reference: dict[str, Number] | None = None
+    describe: Annotated[Describe, short_for("columns")] | None = None
+    competing: Annotated[dict[str, Cause], Field(min_length=1, max_length=limits.CAUSES)] | None = (
+        None
+    )
+    incidence: SomeTexts | None = None
+    performance: Performance | None = None
+    labels: Labels | None = None
+    figures: Annotated[list[Literal["pdf", "png"]], BeforeValidator(as_list)] | None = None
 
 
 def json_schema() -> dict[str, Any]:
@@ -239,20 +320,26 @@ def json_schema() -> dict[str, Any]:
 
 def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Analysis:
     """`where` gives the start of a message about a top-level key of this analysis."""
+    lines = []
+    if keys.get("time") is None and keys.get("estimator") != "conditional":
+        lines.append(where("time") + _explain("time", {"type": "missing"}))
     try:
-        return Analysis.model_validate(dict(keys))
+        analysis = Analysis.model_validate(dict(keys))
     except ValidationError as error:
-        lines = []
         for detail in error.errors(include_url=False)[:20]:
             path = [str(part) for part in detail["loc"] if part not in ("kind", "")]
             lines.append(where(path[0] if path else "") + _explain(".".join(path), detail))
-        raise InputError("\n".join(dict.fromkeys(lines))) from None
+    if lines:
+        raise InputError("\n".join(dict.fromkeys(lines)))
+    return analysis
 
 
 def _explain(key: str, detail: Mapping[str, Any]) -> str:
     if detail["type"] == "missing":
         return f"the key '{key}' is missing. Add it."
     message = str(detail["msg"]).removeprefix("Value error, ")
+    if isinstance(detail.get("ctx", {}).get("error"), Fault):
+        return message
     if message.startswith("unknown key"):
         return f"under '{key}', {message}" if key else message
     if detail["type"] in ("model_type", "dict_type"):

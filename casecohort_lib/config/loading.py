@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from casecohort_lib import limits
-from casecohort_lib.config.keys import as_text
+from casecohort_lib.config.sections import as_text
 from casecohort_lib.errors import Findings, InputError
 
 FILL_IN = "FILL IN"
@@ -23,7 +23,7 @@ class _Loader(yaml.SafeLoader):
     """Only null, true, false and plain whole numbers are not text. So `no`, `01` and `1.10` stay
     as typed, and a key that needs a number converts its own value."""
 
-    yaml_implicit_resolvers = {}  # noqa: RUF012 (PyYAML's own attribute)
+    yaml_implicit_resolvers = {}
     depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:

@@ -7,7 +7,10 @@ from typing import Any, get_args
 
 from casecohort_lib import limits
 from casecohort_lib.config import settings
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, as_text, parse_analysis
+from casecohort_lib.config.combinations import reconcile
+from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, parse_analysis
+from casecohort_lib.config.labels import Labels
+from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError, suggestion
@@ -81,70 +84,21 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
         raise InputError(f"{where('results')}'results' may stand at the top level only.")
     analysis = parse_analysis(keys, where)
     findings = Findings()
-    analysis = analysis.model_copy(update=_skip_inherited(analysis, own, findings))
-    _check_combinations(analysis, findings)
+    analysis = reconcile(analysis, own, findings)
+    _check_values(analysis, own, findings)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
         raise InputError("\n".join(start + problem for problem in findings.problems))
     return _grouped(name, analysis, findings.warnings)
 
 
-def _skip_inherited(analysis: Analysis, own: set[str], findings: Findings) -> dict[str, Any]:
-    """Options with no meaning here: an error if the analysis sets them, else a notice."""
-    useless: dict[str, str] = {}
-    if analysis.estimator != "weighted":
-        why = f"estimator {analysis.estimator!r} gives log hazard ratios only, by its own weights"
-        useless |= dict.fromkeys(["risk", "calibration", "missing"], why)
-    if analysis.by is None:
-        useless["pooling"] = "there is no 'by'"
-    skipped: dict[str, Any] = {}
-    for key, why in useless.items():
-        if getattr(analysis, key) is None:
-            continue
-        if key in own:
-            findings.problem(f"'{key}' cannot be used: {why}. Remove one of the two.")
-        elif key != "pooling":  # at the top level it serves `casecohort pool` too
-            findings.warn(f"'{key}' is skipped: {why}.")
-            skipped[key] = None
-    if analysis.subcohort is None:
-        stated = {
-            "strata": analysis.strata,
-            "sampling": analysis.sampling == "bernoulli",
-            "weights": analysis.weights and analysis.weights.kind == "poststratified",
-        }
-        for key in (key for key, value in stated.items() if value):
-            if key in own:
-                findings.problem(
-                    f"'{key}' describes how a subcohort was drawn, but there is no 'subcohort'. "
-                    "Name that column (for separate baseline hazards, use 'baseline_strata')."
-                )
-            else:
-                findings.warn(f"'{key}' is skipped: with no 'subcohort', everyone is analysed.")
-                skipped[key] = Analysis.model_fields[key].default
-    if analysis.scan and analysis.risk and "risk" not in skipped:
+def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None:
+    # At the top level it serves `casecohort pool` too.
+    if "pooling" in own and analysis.pooling and analysis.by is None:
+        findings.problem("'pooling' cannot be used: there is no 'by'. Remove it.")
+    if analysis.scan and analysis.risk:
         findings.warn("A scan gives no risks: 'risk' serves only to build auxiliaries, if any.")
-    return skipped
-
-
-def _check_combinations(analysis: Analysis, findings: Findings) -> None:
-    weights, calibration, missing = analysis.weights, analysis.calibration, analysis.missing
-    older = f"estimator {analysis.estimator!r}" if analysis.estimator != "weighted" else None
-    if analysis.subcohort is None:
-        needs = [older, analysis.cohort_size and "'cohort_size'"]
-        for what in filter(None, [*needs, weights and not weights.kind and "a 'weights' column"]):
-            findings.problem(f"{what} needs 'subcohort'. Name that column, or remove the other.")
-    if older and weights and weights.kind != "design":
-        findings.problem(f"{older} has weights of its own. Remove 'weights', or set it to null.")
-    if analysis.estimator == "borgan_i" and analysis.ties == "efron":
-        findings.problem(
-            "ties 'efron' cannot be used with estimator 'borgan_i', whose risk sets need not hold "
-            "the tied cases. Use ties 'breslow'."
-        )
-    if missing and missing.strata is not None and missing.weights and missing.weights.column:
-        findings.problem(
-            "'missing.strata' serves to estimate weights, but 'missing.weights' gives known ones. "
-            "Remove one of the two."
-        )
+    calibration = analysis.calibration
     if calibration and (methods := set(calibration.auxiliaries) & set(METHODS)):
         if len(calibration.auxiliaries) > 1:
             findings.problem(
@@ -157,19 +111,6 @@ def _check_combinations(analysis: Analysis, findings: Findings) -> None:
             "which leave 'calibration.impute' without use. Remove one of the two."
             + suggestion(calibration.auxiliaries[0], METHODS)
         )
-    if analysis.scan and analysis.by:
-        findings.problem(
-            "'scan' cannot be used with 'by'. Set 'by' to null, and adjust for the groups with "
-            "'baseline_strata'."
-        )
-    if analysis.data and analysis.data.join and analysis.id is None:
-        findings.problem(
-            "'data.join' needs 'id', the column that identifies a person in each file."
-        )
-    if analysis.risk and len(set(map(tuple, analysis.risk.intervals))) < len(
-        analysis.risk.intervals
-    ):
-        findings.problem("'risk.intervals' lists an interval twice. Keep one.")
 
 
 def _source(file: File) -> Source:
@@ -190,24 +131,36 @@ def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
     return Settings(
         name=name,
         source=_source(keys.data) if keys.data else None,
-        selection=settings.Selection(keys.id, keys.subset, keys.by),
-        outcome=settings.Outcome(keys.time, keys.entry, keys.origin, keys.status, keys.event),
+        selection=settings.Selection(
+            keys.id, keys.subset, keys.by, bool(keys.episodes), keys.imputations
+        ),
+        outcome=settings.Outcome(
+            keys.time, keys.entry, keys.origin, keys.status, keys.event, keys.follow_up
+        ),
         sampling=settings.Sampling(
             keys.subcohort,
             keys.strata,
             keys.cohort_size,
             weights_column=(weights.column or weights.probabilities) if weights else None,
             weights_are_probabilities=bool(weights and weights.probabilities),
+            sampling_fraction=keys.sampling_fraction,
+            also_sampled=keys.also_sampled,
+            sampled=keys.sampled,
+            nested=keys.nested,
+            sets=keys.sets,
         ),
         weighting=settings.Weighting(
             bernoulli=keys.sampling == "bernoulli",
             poststratified=bool(weights and weights.kind == "poststratified"),
         ),
-        terms=settings.Terms(keys.formula, keys.categorical, keys.baseline_strata),
-        method=settings.Method(keys.estimator, efron=keys.ties == "efron"),
+        terms=settings.Terms(keys.formula, keys.categorical, keys.baseline_strata, keys.periods),
+        method=settings.Method(
+            keys.estimator, keys.ties == "efron", 1 if keys.seed is None else keys.seed
+        ),
         losses=settings.Losses(
             missing.strata if missing else None,
             missing.weights.column if missing and missing.weights else None,
+            missing.formula if missing else None,
         ),
         calibration=settings.Calibration(
             method,
@@ -216,7 +169,22 @@ def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
             predictions={key: how.column for key, how in impute.items() if how.column},
         ),
         auxiliary_intervals=intervals if method in ("shin", "breslow_lumley") else [],
-        risk=settings.Risk(intervals, risk.profiles if risk else {}),
+        risk=settings.Risk(
+            intervals,
+            risk.profiles if risk else {},
+            standardize=(risk.standardize or {}) if risk else {},
+            compare=(risk.compare or []) if risk else [],
+            log_log=bool(risk and risk.limits == "log_log"),
+        ),
+        further=settings.Further(
+            keys.subgroups,
+            keys.describe,
+            keys.competing or {},
+            keys.incidence or [],
+            keys.performance,
+        ),
+        contrasts=keys.contrasts or {},
+        reference=keys.reference or {},
         scan=settings.Scan(
             scan.columns if scan else None,
             scan.pattern if scan else None,
@@ -225,6 +193,8 @@ def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
         per_sd=bool(scan and scan.per_sd),
         confidence=keys.confidence,
         hartung_knapp=bool(keys.pooling and keys.pooling.hartung_knapp),
+        labels=keys.labels or Labels(),
+        figures=keys.figures or [],
         notices=notices,
         resolved=_as_config(keys),
     )
@@ -237,8 +207,9 @@ def _as_config(analysis: Analysis) -> dict[str, Any]:
     for section in (keys, keys.get("missing", {})):
         if "kind" in section.get("weights", ()):
             section["weights"] = section["weights"]["kind"]
-    if list(keys.get("cohort_size", ())) == [""]:
-        keys["cohort_size"] = keys["cohort_size"][""]
+    for key in ("cohort_size", "sampling_fraction"):
+        if list(keys.get(key, ())) == [""]:
+            keys[key] = keys[key][""]
     impute = keys.get("calibration", {}).get("impute", {})
     impute.update({key: how["predictors"] for key, how in impute.items() if "predictors" in how})
     return keys

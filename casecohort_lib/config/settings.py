@@ -6,12 +6,17 @@ A field is annotated with its key in the config, where that has another name.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
 from operator import attrgetter
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic_core import to_jsonable_python
 
+from casecohort_lib.config.keys import Cause, Describe, Nested, Performance, Periods, Subgroups
+from casecohort_lib.config.labels import Labels
 from casecohort_lib.data.source import Source
 from casecohort_lib.stats.kinds import AuxiliaryMethod, Estimator
+
+Scheme = Literal["subcohort", "cells", "nested", "sets"]
+"""How people were sampled. A whole cohort is a subcohort of everyone."""
 
 
 @dataclass(frozen=True)
@@ -19,15 +24,18 @@ class Selection:
     id: str | None
     subset: str | None
     by: str | None
+    episodes: bool
+    imputations: str | None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    time: str
+    time: str | None  # None for matched sets
     entry: str | None
     origin: str | None
     status: str
     event: list[str] | None
+    follow_up: list[float | None] | None
 
 
 @dataclass(frozen=True)
@@ -39,11 +47,36 @@ class Sampling:
     cohort_size: dict[str, float] | None  # a single number stands under ""
     weights_column: Annotated[str | None, "weights.column"]
     weights_are_probabilities: Annotated[bool, "weights.probabilities"]
+    sampling_fraction: dict[str, float] | None  # as `cohort_size`
+    also_sampled: str | None
+    sampled: str | None
+    nested: Nested | None
+    sets: str | None
+
+    @property
+    def scheme(self) -> Scheme:
+        if self.sampled is not None:
+            return "cells" if self.nested is None else "nested"
+        return "subcohort" if self.sets is None else "sets"
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.subcohort is not None or self.sampled is not None
 
     @property
     def states_sizes(self) -> bool:
         """Whether the cohort may be more than the file's rows."""
-        return self.cohort_size is not None or self.weights_column is not None
+        return bool(self.cohort_size or self.sampling_fraction or self.weights_column)
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        """By key. `sampled: true` needs none."""
+        stated = {
+            "also_sampled": self.also_sampled,
+            "sampled": None if self.sampled == "true" else self.sampled,
+            "nested.cases": self.nested.cases if self.nested else None,
+        }
+        return {key: text for key, text in stated.items() if text is not None}
 
 
 @dataclass(frozen=True)
@@ -51,12 +84,14 @@ class Terms:
     formula: str
     categorical: dict[str, list[str] | None]
     baseline_strata: list[str]
+    periods: Periods | None
 
 
 @dataclass(frozen=True)
 class Losses:
     strata: Annotated[list[str] | None, "missing.strata"]  # None: by case status
     weights: Annotated[str | None, "missing.weights"]
+    formula: Annotated[str | None, "missing.formula"]
 
 
 @dataclass(frozen=True)
@@ -86,6 +121,7 @@ class Scan:
 class Method:
     estimator: Estimator
     efron: Annotated[bool, "ties"]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -98,6 +134,30 @@ class Weighting:
 class Risk:
     intervals: Annotated[list[list[float]], "risk.intervals"]
     profiles: Annotated[dict[str, dict[str, str | None]], "risk.profiles"]
+    standardize: Annotated[dict[str, dict[str, str]], "risk.standardize"]
+    compare: Annotated[list[list[str]], "risk.compare"]
+    log_log: Annotated[bool, "risk.limits"]
+
+
+@dataclass(frozen=True)
+class Further:
+    """What is asked for beside the model, and reads columns of its own."""
+
+    subgroups: Subgroups | None
+    describe: Describe | None
+    competing: dict[str, Cause]
+    incidence: list[str]
+    performance: Performance | None
+
+    @property
+    def groupings(self) -> list[tuple[str, str]]:
+        """Each factor that parts people into groups, after its key."""
+        described = [self.describe.by] if self.describe and self.describe.by else []
+        return [
+            *(("describe.by", name) for name in described),
+            *(("subgroups.by", name) for name in (self.subgroups.by if self.subgroups else ())),
+            *(("incidence", name) for name in self.incidence),
+        ]
 
 
 @dataclass(frozen=True)
@@ -111,6 +171,7 @@ class Intake:
     losses: Losses
     calibration: Calibration
     scan: Scan
+    further: Further
 
 
 @dataclass(frozen=True)
@@ -119,7 +180,11 @@ class Settings(Intake):
     method: Method
     weighting: Weighting
     risk: Risk
+    contrasts: dict[str, list[dict[str, str]]]
+    reference: dict[str, float]
     confidence: float
+    labels: Labels
+    figures: list[Literal["pdf", "png"]]  # formats beside SVG
     notices: list[str]
     resolved: dict[str, Any]  # the config's own keys, defaults filled in
     source: Annotated[Source | None, "data"]

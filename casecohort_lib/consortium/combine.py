@@ -22,7 +22,7 @@ from casecohort_lib.consortium.disclosure import FEWEST, STEP
 from casecohort_lib.consortium.meaning import TermKey, centred, term_keys
 from casecohort_lib.errors import Findings, counted, listed, quoted
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.study.pools import pooled_table
+from casecohort_lib.study.pools import Pooler
 from casecohort_lib.study.schemas import empty_frame
 
 _NO_LEVEL = "nobody in its sample has this level"
@@ -100,15 +100,9 @@ def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> An
             coefficients, columns=["group", "term", "label", "estimate", "problem"]
         ),
         "estimates": frame,
-        "pooled": pooled_table(
-            frame,
-            list(labels),
-            left_out,
-            name,
-            settings.confidence,
-            settings.hartung_knapp,
-            findings,
-        ).frame,
+        "pooled": Pooler(name, settings.confidence, settings.hartung_knapp)
+        .estimates(frame, left_out, findings)
+        .frame,
     }
     settings = replace(settings, notices=findings.warnings)
     return AnalysisContent(settings, tables, findings.warnings, differing)
@@ -138,6 +132,7 @@ def _row(analysis: str, group: str, row: Estimate, spelled: Mapping[str, str]) -
         "analysis": analysis,
         "group": group,
         "quantity": row.quantity,
+        "caution": "",
         "term": spelled[row.term] if row.quantity in ("log_hr", "hazard_ratio") else row.term,
         **{name: math.nan if value is None else float(value) for name, value in values.items()},
     }

@@ -12,7 +12,8 @@ from casecohort_lib.consortium.meaning import block_keys, factor_key, site_bound
 from casecohort_lib.data.label_matching import flag
 from casecohort_lib.errors import Findings, listed, quoted
 from casecohort_lib.formula.model import Model
-from casecohort_lib.study.intake.subjects import origin_column, subset_condition
+from casecohort_lib.study.intake.conditions import parse_condition
+from casecohort_lib.study.intake.times import origin_column
 
 K = TypeVar("K", bound=Hashable)
 _SAME_CONFIG = "Have every site run the same config, and export again."
@@ -81,7 +82,7 @@ def _time_scale(settings: Settings) -> str:
     )
     if settings.outcome.origin is None:
         return scale
-    column = origin_column(settings)  # sites rightly open on different days
+    column = origin_column(settings.outcome)  # sites rightly open on different days
     return f"{scale}, origin {'a fixed date' if column is None else repr(column)}"
 
 
@@ -93,7 +94,7 @@ def _event(settings: Settings) -> str:
 
 
 def _subset(settings: Settings) -> str:
-    condition = subset_condition(settings)
+    condition = parse_condition(subset, "subset") if (subset := settings.selection.subset) else None
     return "none" if condition is None else repr(spelling(condition))
 
 

@@ -30,7 +30,7 @@ from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.intake.subjects import subset_condition
+from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.people import from_profiles
 from casecohort_lib.study.tables import Table, Tables
 
@@ -73,7 +73,7 @@ def share(tables: Tables, settings: Settings, data_digest: str, warnings: int) -
     split = {name: tables[name].groups() or {"": tables[name]} for name in NEEDS}
     cohorts = {group: Cohort(table) for group, table in split["cohort"].items()}
     model = next(iter(cohorts.values())).model
-    condition = subset_condition(settings)
+    condition = parse_condition(subset, "subset") if (subset := settings.selection.subset) else None
     quoted_from = [*model.columns, *(condition.columns if condition else ()), settings.selection.by]
     if settings.selection.id and rekeyed(
         {settings.selection.id: None}, [name for name in quoted_from if name]

@@ -27,16 +27,20 @@ def evaluate(
     variables: Mapping[str, Variable],
     states: dict[str, Any],
     findings: Findings,
+    weights: Floats | None = None,
 ) -> Variable:
     """One value for each row or, for splines and polynomials, a row of them.
 
     Transforms take their knots and centres from `states`, and note them there on first use.
+    Quantiles are then taken with `weights`, which they need.
     Raises InputError with the second half of a sentence: the caller says where.
     """
     if isinstance(expression.tree, ast.Name):
         return variables[expression.columns[0]]
     with np.errstate(all="ignore"):
-        result = _Evaluation(expression, variables, states, findings).value(expression.tree, True)
+        result = _Evaluation(expression, variables, states, findings, weights).value(
+            expression.tree, True
+        )
     if not isinstance(result, Category | np.ndarray):
         raise InputError("does not give a value for each row.")
     return result
@@ -49,9 +53,10 @@ class _Evaluation:
         variables: Mapping[str, Variable],
         states: dict[str, Any],
         findings: Findings,
+        weights: Floats | None,
     ) -> None:
         self.expression, self.variables = expression, variables
-        self.states, self.findings = states, findings
+        self.states, self.findings, self.weights = states, findings, weights
         self.transforms = 0
 
     def value(self, node: ast.expr, outermost: bool = False) -> Any:
@@ -160,17 +165,19 @@ class _Evaluation:
             if not options:
                 raise InputError(f"needs two values inside {name}(...).")
             return getattr(np, name)(numbers, self.number(options["other"]))
-        if name not in (*transforms.STATEFUL, "cut"):
+        if name not in (*transforms.STATEFUL, "cut", "quantiles"):
             return numbers if name == "I" else getattr(np, name)(numbers)
         if not isinstance(numbers, np.ndarray):
             raise InputError(f"needs a column inside {name}(...).")
         arguments = {key: self.constant(value) for key, value in options.items()}
         if name == "cut":
             return transforms.groups(numbers, arguments.get("breaks"), arguments.get("right", True))
-        if name not in ("center", "scale") and not outermost:
+        if name not in ("center", "scale", "quantiles") and not outermost:
             raise InputError(f"computes with {name}(...), which has several columns.")
         self.transforms += 1
         state = self.states.setdefault(f"{name} {self.transforms}", {})
+        if name == "quantiles":
+            return transforms.quantile_groups(numbers, arguments.get("groups"), self.weights, state)
         beyond = (numbers < state.get("lower_bound", -np.inf)) | (
             numbers > state.get("upper_bound", np.inf)
         )

@@ -3,26 +3,32 @@
 import ast
 import itertools
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from casecohort_lib import limits
-from casecohort_lib.data.values.variables import Category, Variable, check_levels
-from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.data.values.variables import Category, Variable
+from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.formula.expressions import evaluate
-from casecohort_lib.formula.syntax import Expression, function_name, parse_expression
-from casecohort_lib.formula.terms import Formula, Scoped
-from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.formula.syntax import Expression, parse_expression
+from casecohort_lib.formula.terms import Scoped
+from casecohort_lib.stats.arrays import Floats, Ints
 
-Locate = Callable[[Expression, Bools], str]
-"""Says where in the user's file some rows are, as in "cohort.csv, rows 3 and 9"."""
+PERIOD = "(period)"
+"""The variable behind the factor `period`, under a name that no formula's column has."""
 
-_HUGE = 1e50  # well before sums of squared products overflow
+
+def periods(codes: Ints, cuts: Sequence[float]) -> Category:
+    return Category(codes, [str(at + 1) for at in range(len(cuts) + 1)])
+
+
+def period_labels(cuts: Sequence[float]) -> list[str]:
+    between = (f"{start:g} to {end:g}" for start, end in itertools.pairwise(cuts))
+    return [f"up to {cuts[0]:g}", *between, f"after {cuts[-1]:g}"]
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,30 @@ class Factor:
     states: dict[str, Any]  # what its transforms learned
     levels: list[str] | None  # for a category, the reference first
     suffixes: list[str]  # for numbers, one for each column
+    medians: list[float] = field(default_factory=list)  # of a number, in each of its groups
+    span: list[float] = field(default_factory=list)  # a spline's column: 1st, 50th, 99th centile
 
     @property
     def expression(self) -> Expression:
         return parse_expression(self.text)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """For groups of numbers, the cuts around each. NaN stands for an open end."""
+        if self.expression.function == "cut":
+            ends = (level[1:-1].replace("inf", "nan").split(", ") for level in self.levels or ())
+            return {
+                n: (float(a), float(b)) for n, (a, b) in zip(self.levels or (), ends, strict=True)
+            }
+        cuts = [math.nan, *list(self.states.values())[-1]["cuts"], math.nan]
+        return {f"Q{at}": pair for at, pair in enumerate(itertools.pairwise(cuts), 1)}
+
+    def argument(self, variables: Mapping[str, Variable]) -> Floats:
+        """The numbers that a spline bends, or that are put in groups."""
+        call = self.expression.tree
+        assert isinstance(call, ast.Call)
+        inner = replace(self.expression, tree=ast.Call(ast.Name("I"), call.args[:1], []))
+        return np.asarray(evaluate(inner, variables, self.states, Findings()))
 
     def value(
         self, variables: Mapping[str, Variable], findings: Findings | None = None
@@ -59,56 +85,59 @@ def block(value: Variable) -> Floats:
 class Model:
     factors: dict[str, Factor]
     blocks: list[Scoped]
+    owners: list[str] = field(default_factory=list)  # each block's term in the formula
+    cuts: list[float] = field(default_factory=list)  # between periods
 
-    @classmethod
-    def learn(
-        cls,
-        formula: Formula,
-        variables: Mapping[str, Variable],
-        key: str,
-        findings: Findings,
-        locate: Locate,
-        keep_levels: bool = False,
-    ) -> "Model":
-        """From complete rows. Factors that cannot be computed are noted as problems.
-
-        Levels that nobody has are left out, unless groups are to share the model's terms.
-        """
-        factors = {}
-        for name, text in formula.texts.items():
-            try:
-                factors[name] = _learn(name, text, variables, key, findings, locate, keep_levels)
-            except InputError as error:
-                findings.problem(f"'{key}': {name!r} {error}")
-                factors[name] = Factor(text, {}, None, [""])
-            else:
-                _check_margins(name, factors[name], formula, variables, key, findings)
-        model = cls(factors, formula.scoped({name for name in factors if factors[name].levels}))
-        width = sum(math.prod(len(model._choices(*f)) for f in each) for each in model.blocks)
+    def checked(self, key: str) -> "Model":
+        width = sum(map(self._width, self.blocks))
         if width > limits.MODEL_COLUMNS:
             raise InputError(
                 f"'{key}' makes {width:,} columns, and a model may have "
                 f"{limits.MODEL_COLUMNS:,}. Use fewer levels or interactions."
             )
-        if twice := [name for name, count in Counter(model.names()).items() if count > 1]:
-            findings.problem(
-                f"'{key}' gives two of its terms the same name, {quoted(twice)}. "
-                "Rename a column or level."
-            )
-        return model
+        return self
 
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Model":
-        factors = {name: Factor(**factor) for name, factor in stored["factors"].items()}
-        return cls(factors, [[(f, reduced) for f, reduced in each] for each in stored["blocks"]])
+    def _width(self, scoped: Scoped) -> int:
+        return math.prod(len(self._choices(*factor)) for factor in scoped)
 
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+    def in_periods(self, terms: Collection[str], cuts: list[float]) -> "Model":
+        """With a coefficient in each period for these terms, which then come last."""
+        if "period" in self.factors:
+            raise InputError("'periods' adds a factor named 'period'. Rename the formula's own.")
+        order = sorted(range(len(self.blocks)), key=lambda at: self.owners[at] in terms)
+        blocks = [
+            self.blocks[at] + [("period", False)] * (self.owners[at] in terms) for at in order
+        ]
+        period = Factor(f"`{PERIOD}`", {}, list(periods(np.empty(0, np.intp), cuts).levels), [])
+        factors = {**self.factors, "period": period}
+        return Model(factors, blocks, [self.owners[at] for at in order], cuts).checked("periods")
+
+    @property
+    def own_factors(self) -> dict[str, Factor]:
+        """Those of the formula."""
+        return {name: f for name, f in self.factors.items() if name != "period" or not self.cuts}
+
+    @cached_property
+    def terms(self) -> dict[str, list[int]]:
+        """Each term of the formula, with the positions of its columns."""
+        owners = np.repeat(self.owners, list(map(self._width, self.blocks)))
+        return {term: np.flatnonzero(owners == term).tolist() for term in self.owners}
+
+    def involving(self, factors: Collection[str]) -> list[int]:
+        return [at for at, term in enumerate(self.layout) if any(f in factors for f, *_ in term)]
+
+    def interacts(self, factor: str) -> bool:
+        """With another factor of the formula."""
+        return any(
+            self.owners[at] != factor for at, b in enumerate(self.blocks) if factor in dict(b)
+        )
 
     @property
     def columns(self) -> list[str]:
         """The data's columns that the model reads."""
-        return list(dict.fromkeys(c for f in self.factors.values() for c in f.expression.columns))
+        return list(
+            dict.fromkeys(c for f in self.own_factors.values() for c in f.expression.columns)
+        )
 
     def _choices(self, name: str, reduced: bool) -> list[tuple[str, int, bool]]:
         factor = self.factors[name]
@@ -143,6 +172,8 @@ class Model:
             factor = self.factors[name]
             if factor.levels is None:
                 return name + factor.suffixes[at]
+            if name == "period" and self.cuts:
+                return f"time {period_labels(self.cuts)[at]}"
             tree = factor.expression.tree
             if isinstance(tree, ast.Call) and isinstance(tree.args[0], ast.Name):
                 name = factor.expression.columns[0]
@@ -163,105 +194,16 @@ class Model:
         blocks = {name: block(factor.value(variables)) for name, factor in self.factors.items()}
         return self.assemble(blocks, rows)
 
+    def over_periods(self, blocks: Mapping[str, Floats], rows: int) -> Floats:
+        """(periods, rows, terms), from the blocks of the own factors, which hold throughout."""
+        if not self.cuts:
+            return self.assemble(blocks, rows)[None]
+        each = np.eye(len(self.cuts) + 1)[:, None].repeat(rows, axis=1)
+        return np.stack([self.assemble({**blocks, "period": period}, rows) for period in each])
 
-def check_finite(
-    expression: Expression, value: Variable, key: str, findings: Findings, locate: Locate
-) -> None:
-    """For a factor computed from complete rows."""
-    if isinstance(value, Category):
-        bad = value.codes < 0
-    elif isinstance(expression.tree, ast.Name):
-        return
-    else:
-        bad = np.asarray(~np.isfinite(block(value)).all(axis=1))
-    if bad.any():
-        why = "a level that the model lacks"
-        if not isinstance(value, Category) or _outer_function(expression) == "cut":
-            why = "the log of zero or of a negative number, a division by zero or an overflow"
-        findings.problem(
-            f"'{key}': {expression.name()!r} has no value for {counted(int(bad.sum()), 'row')} "
-            f"({locate(expression, bad)}), because of {why}. Correct the values, or the term."
-        )
-
-
-def _check_size(
-    expression: Expression, value: Floats, key: str, findings: Findings, locate: Locate
-) -> None:
-    if max(value.max(initial=0), -value.min(initial=0)) <= _HUGE:
-        return
-    columns = block(value)
-    if (bad := ((np.abs(columns) > _HUGE) & np.isfinite(columns)).any(axis=1)).any():
-        findings.problem(
-            f"'{key}': {expression.name()!r} is beyond ±{_HUGE:g} in "
-            f"{counted(int(bad.sum()), 'row')} ({locate(expression, np.asarray(bad))}). If that is "
-            "a code for a missing value, list it under data.missing_values; else rescale the term."
-        )
-
-
-def _outer_function(expression: Expression) -> str | None:
-    return function_name(expression.tree) if isinstance(expression.tree, ast.Call) else None
-
-
-def _check_margins(
-    name: str,
-    factor: Factor,
-    formula: Formula,
-    variables: Mapping[str, Variable],
-    key: str,
-    findings: Findings,
-) -> None:
-    """True and false are numbers here, and a category in R. That matters if a margin is absent."""
-    present = set(map(frozenset, ((), *formula.terms)))
-    terms = [t for t in formula.terms if name in t and frozenset(t) - {name} not in present]
-    tree = factor.expression.tree
-    while isinstance(tree, ast.Call) and function_name(tree) == "I":
-        tree = tree.args[0]
-    if not terms or factor.levels or isinstance(tree, ast.BinOp):
-        return
-    if np.isin(block(factor.value(variables)), (0, 1)).all():
-        inner = name[2:-1] if _outer_function(factor.expression) == "I" else factor.text.strip()
-        inner = inner.strip("`") if inner.strip("`").isidentifier() else inner
-        others = ":".join(each for each in terms[0] if each != name)
-        findings.warn(
-            f"'{key}': in {':'.join(terms[0])!r}, {name!r} counts as 1 or 0, so {others!r} has no "
-            "effect where it is 0 or false. R gives TRUE and FALSE an effect each: for that, write "
-            f"C({inner}) in its place throughout. To keep this model, write I(1 * ({inner}))."
-        )
-
-
-def _learn(
-    name: str,
-    text: str,
-    variables: Mapping[str, Variable],
-    key: str,
-    findings: Findings,
-    locate: Locate,
-    keep_levels: bool,
-) -> Factor:
-    expression = parse_expression(text)
-    states: dict[str, Any] = {}
-    value = evaluate(expression, variables, states, findings)
-    check_finite(expression, value, key, findings, locate)
-    if not isinstance(value, Category):
-        _check_size(expression, value, key, findings, locate)
-        if value.ndim == 1:
-            return Factor(text, states, None, [""])
-        first = list(states.values())[-1]["first"]
-        return Factor(text, states, None, [f"[{first + at}]" for at in range(value.shape[1])])
-    counts = value.counts() + keep_levels
-    levels = [level for level, count in zip(value.levels, counts, strict=True) if count]
-    check_levels(len(levels), "is a category that")
-    if key == "formula" and len(levels) < len(counts):
-        empty = [level for level, count in zip(value.levels, counts, strict=True) if not count]
-        findings.warn(
-            f"{name!r}: nobody in the sample has {quoted(empty)}, so the model leaves "
-            f"{'it' if len(empty) == 1 else 'them'} out."
-            + (f" The reference level is {levels[0]!r}." if levels and not counts[0] else "")
-        )
-    if key == "formula" and len(levels) == 1:
-        report = findings.warn if keep_levels else findings.problem
-        report(
-            f"'formula': everyone in the sample has the same {name!r} ({levels[0]!r}), so it has "
-            "no effect to estimate. Remove it from the formula."
-        )
-    return Factor(text, states, levels or list(value.levels[:1]) or ["?"], [])
+    def in_each_period(self) -> dict[str, list[int]]:
+        """Each column that has a coefficient for each period, with their positions."""
+        names, found = self.names(), dict[str, list[int]]()
+        for at in self.involving(["period"] if self.cuts else []):
+            found.setdefault(names[at].rpartition(":period[")[0], []).append(at)
+        return found

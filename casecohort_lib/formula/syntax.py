@@ -23,6 +23,7 @@ FUNCTIONS: dict[str, tuple[str, ...]] = {
     "ns": _BOUNDS,
     "rcs": ("knots",),
     "cut": ("breaks", "right"),
+    "quantiles": ("groups",),
 }
 """Each function, with the names of its arguments after the first."""
 
@@ -74,6 +75,15 @@ class Expression:
     tree: ast.expr
     columns: tuple[str, ...]
     spellings: tuple[str, ...]
+
+    @property
+    def function(self) -> str | None:
+        """The outermost one."""
+        return function_name(self.tree) if isinstance(self.tree, ast.Call) else None
+
+    @property
+    def functions(self) -> list[str]:
+        return [function_name(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
 
     def reads_values(self, column: str) -> bool:
         """False if it only asks whether the column is missing."""

@@ -5,11 +5,12 @@ text as Python, so it never sees one.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from casecohort_lib import limits
+from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import InputError, quoted
 from casecohort_lib.formula.syntax import NAME, TEXT, Expression, parse_expression
 
@@ -38,6 +39,22 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(c for each in self.factors.values() for c in each.columns))
+
+    def restricted(self, columns: Collection[str]) -> "Formula":
+        """Without the terms that read other columns than these."""
+        usable = {name for name, e in self.factors.items() if set(e.columns) <= set(columns)}
+        return Formula(
+            {name: text for name, text in self.texts.items() if name in usable},
+            tuple(term for term in self.terms if usable.issuperset(term)),
+        )
+
+    def factor_for(self, name: str) -> str | None:
+        """The factor that a key names: as the formula writes it, or by the one column in it."""
+        spelled = {"".join(each.split()).strip("`"): each for each in self.texts}
+        if found := spelled.get("".join(name.split()).strip("`")):
+            return found
+        using = [f for f, each in self.factors.items() if rekeyed({name: None}, each.columns)]
+        return using[0] if len(using) == 1 else None
 
     def scoped(self, categories: set[str]) -> list[Scoped]:
         """The blocks of a full-rank model matrix, given which factors are categories."""
@@ -79,6 +96,22 @@ def _absent_margins(
     for factor in categories.intersection(term):
         margins += [margin - {factor} for margin in margins]
     return sum(margin not in present for margin in margins)
+
+
+def timed_terms(formula: Formula, names: Sequence[str]) -> list[str]:
+    """The formula's terms that `periods.terms` names."""
+    terms = {frozenset(term): ":".join(term) for term in formula.terms}
+    timed = []
+    for name in names:
+        alone = formula.factor_for(name)
+        for term in [(alone,)] if alone else parse_formula(name, "periods.terms").terms:
+            if (found := terms.get(frozenset(formula.factor_for(f) or f for f in term))) is None:
+                raise InputError(
+                    f"'periods.terms' names {':'.join(term)!r}, which is not a term of the "
+                    f"formula. Its terms are {quoted(terms.values(), 12)}."
+                )
+            timed.append(found)
+    return timed
 
 
 @lru_cache(maxsize=256)

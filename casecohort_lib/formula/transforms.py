@@ -10,9 +10,11 @@ from casecohort_lib.data.values.variables import Category, check_levels
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula import splines
 from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.summaries import weighted_quantiles
 
 STATEFUL = ("center", "scale", "poly", "bs", "cr", "cs", "cc", "ns", "rcs")
 _DEGREE = 20
+_MOST_QUANTILES = 100
 
 
 def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]) -> Floats:
@@ -44,6 +46,26 @@ def groups(numbers: Floats, breaks: object, right: object = True) -> Category:
     ]
     codes = np.searchsorted(np.array(breaks, float), numbers, side="left" if right else "right")
     return Category(np.where(np.isfinite(numbers), codes, -1), levels)
+
+
+def quantile_groups(
+    numbers: Floats, count: object, weights: Floats | None, state: dict[str, Any]
+) -> Category:
+    """Groups of equal weight, closed on the right. An empty `state` gets their cuts."""
+    if not isinstance(count, int) or not 2 <= count <= _MOST_QUANTILES:
+        raise InputError(f"needs from 2 to {_MOST_QUANTILES} groups, as in quantiles(x, 4).")
+    if not state:
+        if weights is None:
+            raise InputError("can stand in a formula alone. Compare with a number here.")
+        *cuts, highest = weighted_quantiles(numbers, weights, np.arange(1, count + 1) / count)
+        if not (np.diff([*cuts, highest]) > 0).all():
+            raise InputError(
+                f"has so many tied values, or so few people, that one of its {count} groups is "
+                "empty. Ask for fewer groups, or state the cut points, as in cut(x, [0, 5])."
+            )
+        state["cuts"] = list(map(float, cuts))
+    codes = np.searchsorted(state["cuts"], numbers, "left")
+    return Category(np.where(np.isfinite(numbers), codes, -1), [f"Q{k + 1}" for k in range(count)])
 
 
 def _is_number(value: object) -> bool:

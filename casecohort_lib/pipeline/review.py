@@ -1,17 +1,23 @@
-"""All that can be found wrong with an analysis before anything is fitted."""
+"""All that reading an analysis's data, and a fit with design weights, can find wrong with it."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Calibration, Settings
 from casecohort_lib.errors import Findings, counted
 from casecohort_lib.pipeline.jobs import Project
+from casecohort_lib.report.text import design_text
 from casecohort_lib.stages import apply
 from casecohort_lib.stages.validate import inspect
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.fitted import check_intervals
 from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.reading import Opener
+from casecohort_lib.study.intervals import check_intervals, check_strata
 from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.quantities.contrasts import contrast_directions
+from casecohort_lib.study.quantities.risks import everyone_with
+from casecohort_lib.study.quantities.subgroups import subgroup_term
 from casecohort_lib.study.tables import Table
 
 
@@ -24,27 +30,50 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         assert settings.source is not None
         opener = Opener.of_source(settings.source.moved(project.path), settings.selection.id)
         tables = inspect(opener, settings, findings)
-        clean = not findings.problems
-        first = next(iter((tables["cohort"].groups() or {"": tables["cohort"]}).values()))
-        everyone = Cohort(Table(tables["cohort"].frame, first.meta))
-        if clean:
-            counts = (
-                f"{counted(everyone.size, 'subject')}, "
-                f"{counted(int(everyone.case.sum()), 'case')}, "
-                f"{int(everyone.member.sum()):,} in the subcohort"
-            )
+        everyone = Cohort(tables["cohort"].whole())
+        if not findings.problems:
             with findings.collecting():
-                weights = apply(stages_of(settings)[1], tables, settings)["design_weights"]
-                for warning in weights.warnings:
-                    findings.warn(warning)
-        if settings.risk.intervals and np.isfinite(everyone.follow_up.exit[everyone.case]).any():
-            check_intervals(
-                everyone, np.array(settings.risk.intervals), "'risk.intervals'", findings
-            )
-        if (
-            settings.risk.profiles
-            and not settings.scan.batches
-            and everyone.about.model is not None
-        ):
-            from_profiles(settings.risk.profiles, everyone, findings)
+                counts = _trial(settings, tables, findings)
+        risk, has_model = settings.risk, everyone.about.model is not None and not settings.scan
+        intervals = np.array(risk.intervals)
+        if risk.intervals and np.isfinite(everyone.follow_up.exit[everyone.follow_up.case]).any():
+            check_intervals(everyone, intervals, "'risk.intervals'", findings)
+        if has_model:
+            _check_requests(settings, everyone, findings)
     return findings, counts
+
+
+def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> str:
+    """Weigh and fit, without calibration. Returns the counts in words."""
+    for stage in stages_of(replace(settings, calibration=Calibration(None, [], {}, {}))):
+        if stage.name in ("weigh", "fit"):
+            tables |= apply(stage, tables, settings)
+            for warning in tables[stage.makes[0]].warnings:
+                findings.warn(warning)
+    flow = tables["flow"].frame.set_index("step")
+    last = flow.loc[
+        [step for step in flow.index if step.startswith(("In the", "With follow"))]
+    ].iloc[-1]
+    counts = f"{counted(last['subjects'], 'subject')}, {counted(last['cases'], 'case')}"
+    if not settings.sampling.is_sampled:
+        return counts
+    drawn = "in the subcohort" if settings.sampling.subcohort else "sampled"
+    return f"{counts}, {last['subcohort']:,} {drawn}. {design_text(tables['strata'].first_copy)}"
+
+
+def _check_requests(settings: Settings, cohort: Cohort, findings: Findings) -> None:
+    risk = settings.risk
+    with findings.collecting():
+        if risk.profiles:
+            strata = from_profiles(risk.profiles, cohort, findings).stratum
+            check_strata(cohort, np.array(risk.intervals), strata, "'risk.intervals'", findings)
+    if findings.problems:
+        return
+    for name, values in risk.standardize.items():
+        with findings.collecting():
+            everyone_with(cohort, name, values, findings)
+    for name, pair in settings.contrasts.items():
+        with findings.collecting():
+            contrast_directions(cohort, name, pair, findings)
+    if settings.further.subgroups:
+        subgroup_term(cohort.model, settings.further.subgroups.term)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
+from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import AGGREGATES
 from casecohort_lib.study.tables import Tables
 
@@ -27,7 +28,10 @@ class AnalysisContent:
     @classmethod
     def of(cls, settings: Settings, tables: Tables) -> "AnalysisContent":
         found = (message for table in tables.values() for message in table.warnings)
-        frames = {name: table.frame for name, table in tables.items() if name in AGGREGATES}
+        shown = tables["flow"].about(FlowAbout).private.frame
+        frames = {
+            name: shown(each.first_copy) for name, each in tables.items() if name in AGGREGATES
+        }
         return cls(settings, frames, list(dict.fromkeys([*settings.notices, *found])))
 
     @property

@@ -1,7 +1,7 @@
 """An analysis as plain text, for the console and for printing a Result."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -21,6 +21,8 @@ def analysis_text(content: AnalysisContent) -> str:
     settings, tables = content.settings, content.tables
     level = f"{100 * settings.confidence:g}% interval"
     parts = [[settings.name, "=" * len(settings.name)], _counts(tables["flow"])]
+    if settings.sampling.is_sampled and "strata" in tables:
+        parts.append([design_text(tables["strata"])])
     if content.warnings:
         parts.append([f"warning: {message}" for message in content.warnings])
     if "estimates" in tables:
@@ -51,6 +53,21 @@ def analysis_text(content: AnalysisContent) -> str:
     if "scan" in tables:
         parts.append(_scan(tables["scan"], level, settings.per_sd))
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def design_text(strata: pd.DataFrame) -> str:
+    """What the design implies, for a reader to hold against what they know of their study."""
+
+    def span(values: "pd.Series[float]", shown: Callable[[float], str]) -> str:
+        ends = dict.fromkeys(shown(end) for end in (values.min(), values.max()) if end == end)
+        return " to ".join(ends) or "1"
+
+    # The groups of `by` may each be a domain of the same strata.
+    own = strata.drop_duplicates(["stratum", "cohort", "cases", "subcohort", "subcohort_cases"])
+    return (
+        f"Sampling fraction {span(strata['sampling_fraction'], percent)}; weights "
+        f"{span(strata['weight'], number)}; these imply a cohort of {count(own['cohort'].sum())}."
+    )
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:

@@ -7,9 +7,17 @@ from typing import Any
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import Stage
 from casecohort_lib.study.intake.reading import Opener
-from casecohort_lib.study.tables import Table, Tables, stack_groups
+from casecohort_lib.study.tables import (
+    Table,
+    Tables,
+    copies_of,
+    groups_of,
+    stack_copies,
+    stack_groups,
+)
 
 Step = Callable[[Any, Findings], dict[str, Table]]
 
@@ -29,27 +37,41 @@ def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str
     findings = Findings()
     if isinstance(inputs, Opener):
         outputs = step(inputs, findings)
+        flow = outputs["flow"]
     else:
-        tables = {name: inputs[name] for name in stage.needs}
-        if stage.per_group and tables[stage.needs[0]].groups() is not None:
-            outputs = _for_each_group(step, tables, findings)
-        else:
-            outputs = step(tables, findings)
+        tables, flow = {name: inputs[name] for name in stage.needs}, inputs["flow"]
+        step = partial(_for_each_copy, step) if stage.scope == "copy" else step
+        groups = None if stage.scope == "analysis" else groups_of(tables)
+        outputs = (
+            step(tables, findings)
+            if groups is None
+            else _for_each_group(step, groups, tables, findings)
+        )
     findings.raise_problems()
+    warnings = list(map(flow.about(FlowAbout).private.text, findings.warnings))
     for table in outputs.values():
-        table.warnings = findings.warnings
-    return outputs
+        table.warnings = warnings
+    return {name: outputs[name] for name in stage.makes}
 
 
-def _for_each_group(step: Step, tables: Tables, findings: Findings) -> dict[str, Table]:
+def _for_each_copy(step: Step, tables: Tables, findings: Findings) -> dict[str, Table]:
+    made = {copy: step(own, findings) for copy, own in copies_of(tables).items()}
+    if "" in made:
+        return made[""]
+    names = next(iter(made.values()))
+    return {name: stack_copies({copy: own[name] for copy, own in made.items()}) for name in names}
+
+
+def _for_each_group(
+    step: Step, groups: dict[str, Tables], tables: Tables, findings: Findings
+) -> dict[str, Table]:
     """A group that admits no estimate is left out from here on, with the reason."""
-    split = {name: table.groups() or {} for name, table in tables.items()}
-    failed = {g: why for table in tables.values() for g, why in table.failed.items()}
+    failed = {group: why for table in tables.values() for group, why in table.failed.items()}
     outputs: dict[str, dict[str, Table]] = {}
-    for group in (group for group in split["cohort"] if group not in failed):
+    for group, inputs in groups.items():
         own = Findings()
         try:
-            made = step({name: parts[group] for name, parts in split.items()}, own)
+            made = step(inputs, own)
             own.raise_problems()
         except EstimationError as error:
             failed[group] = " ".join(str(error).splitlines())

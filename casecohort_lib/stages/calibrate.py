@@ -19,8 +19,8 @@ def calibrate(tables: Tables, findings: Findings) -> dict[str, Table]:
     table = Table.of(
         {
             "id": tables["design_weights"].column("id"),
-            "design_weight": design.weights,
-            "weight": calibration.weights,
+            "design_weight": design.weights[design.measured],
+            "weight": calibration.weights[design.measured],
         },
         Raked(kept=calibration.kept.tolist(), solvers=[Convergence.of("Raking", outcome)]),
     )

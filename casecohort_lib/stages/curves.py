@@ -1,48 +1,77 @@
-"""curves: each profile's pure risk on a grid of times, with pointwise design-based limits."""
+"""curves: risks over time, hazard ratios along a spline, and observed against predicted risk."""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from casecohort_lib.config.settings import Method, Risk
+from casecohort_lib.config.settings import Further, Method, Risk
 from casecohort_lib.errors import Findings
-from casecohort_lib.stats.estimands import LOG_RISK, Estimates
-from casecohort_lib.study.estimates import wald_columns
+from casecohort_lib.study.estimates import Curve, over_copies, stacked_columns, wald_columns
 from casecohort_lib.study.fitted import Fitted
-from casecohort_lib.study.people import from_profiles
-from casecohort_lib.study.solvers import chosen
-from casecohort_lib.study.tables import Table, Tables, text
+from casecohort_lib.study.quantities.contrasts import spline_curves
+from casecohort_lib.study.quantities.incidence import incidence_curves
+from casecohort_lib.study.quantities.performance import risk_tenths
+from casecohort_lib.study.quantities.risks import risk_curves
+from casecohort_lib.study.schemas import empty_frame
+from casecohort_lib.study.tables import Table, Tables
 
 _POINTS = 50
-_CELLS = 2_000_000  # subjects × grid times held at once
+_AVERAGED = ("share", "at_risk", "people", "predicted")
 
 
 def curves(
-    tables: Tables, findings: Findings, method: Method, risk: Risk, confidence: float
+    tables: Tables,
+    findings: Findings,
+    method: Method,
+    risk: Risk,
+    further: Further,
+    reference: dict[str, float],
+    confidence: float,
 ) -> dict[str, Table]:
-    """From the earliest start among the risk intervals to the latest end."""
-    names: list[str] = []
-    start, times = np.nan, np.empty(0)
-    found = Estimates(np.empty(0), np.empty((4, 0)))
-    if risk.profiles:
-        fitted = Fitted(tables, method)
-        people = from_profiles(risk.profiles, fitted.cohort, Findings())
-        covered = fitted.covers(people)
-        names = chosen(list(risk.profiles), covered)
-        start, end = np.min(risk.intervals), np.max(risk.intervals)
-        times = np.linspace(start, end, _POINTS + 1)[1:]
-        at_once = max(_CELLS // len(fitted.cohort.phase_two), 1)
-        risks = []
-        for ends in np.split(times, range(at_once, _POINTS, at_once)):
-            hazards = fitted.hazards(np.column_stack([np.full(len(ends), start), ends]))
-            risks += [fitted.risks(hazards, people, at) for at in range(len(ends))]
-        value = np.stack([each.value[covered] for each in risks], axis=-1)
-        variance = np.stack([each.covariance[:, covered] for each in risks], axis=-1)
-        found = Estimates(value.ravel(), variance.reshape(4, -1), LOG_RISK)
-    table = Table.of(
-        {
-            "profile": text([name for name in names for _ in times]),
-            "start": np.full(len(found.value), start),
-            "end": np.tile(times, len(names)),
-            **wald_columns(found, confidence),
-        }
-    )
-    return {"risk_curves": table}
+    """Times run from the earliest start among the risk intervals to the latest end."""
+    copies = Fitted.each(tables, method)
+    times = np.linspace(np.min(risk.intervals or 0), np.max(risk.intervals or 0), _POINTS + 1)
+    grid = np.column_stack([np.full(_POINTS, times[0]), times[1:]])
+
+    def table(name: str, term: str, make: Callable[[Fitted], Iterable[Curve]]) -> Table:
+        """With pointwise limits. Over imputed copies, further columns are averaged."""
+        made = [list(make(fitted)) for fitted in copies]
+        if not made[0]:
+            return Table(empty_frame(name))
+        blocks = []
+        for at, rows in enumerate(over_copies([[each.rows for each in copy] for copy in made])):
+            further_columns = {
+                key: np.mean([copy[at].columns[key] for copy in made], axis=0)
+                if key in _AVERAGED
+                else first
+                for key, first in made[0][at].columns.items()
+            }
+            named = {
+                term: rows.terms,
+                "quantity": [rows.quantity] * len(rows.terms),
+                "caution": rows.caution_column,
+            }
+            blocks.append(named | further_columns | wald_columns(rows.shown, confidence))
+        columns = stacked_columns(blocks)
+        return Table({key: columns[key] for key in empty_frame(name).columns})
+
+    return {
+        "risk_curves": table(
+            "risk_curves", "profile", lambda f: risk_curves(f, risk, grid) if risk.profiles else ()
+        ),
+        "ratio_curves": table(
+            "ratio_curves", "term", lambda f: spline_curves(f, reference, findings)
+        ),
+        "incidence_curves": table(
+            "incidence_curves",
+            "term",
+            lambda f: (
+                c for name in further.incidence for c in incidence_curves(f, name, risk, grid)
+            ),
+        ),
+        "risk_tenths": table(
+            "risk_tenths",
+            "tenth",
+            lambda f: risk_tenths(f, risk, findings) if further.performance else (),
+        ),
+    }

@@ -7,20 +7,24 @@ from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.model import block
-from casecohort_lib.stats.arrays import Floats, weighted_sd
+from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands.proportional import binned_residuals, time_trend_scores
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.stats.summaries import weighted_sd
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import fit_of, sample_of
+from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.solvers import Solved, chosen
 from casecohort_lib.study.tables import Table, Tables, text
-
-_FEWEST = 5  # the mean of fewer people could give one of them away
 
 
 def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
     cohort, sample, fit = Cohort.of(tables), sample_of(tables, method), fit_of(tables, method)
-    keep = ~np.isnan(tables["coefficients"].column("estimate"))
+    # A matched set has no time, and a term with periods has its own test.
+    keep = ~np.isnan(tables["coefficients"].column("estimate")) & (
+        method.estimator != "conditional"
+    )
+    keep[[at for columns in cohort.model.in_each_period().values() for at in columns]] = False
     terms = chosen(cohort.model.names(), keep)
     scores, bins = sample.measure(time_trend_scores(sample, fit))[keep], binned_residuals(fit)
     residuals = {
@@ -40,22 +44,22 @@ def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Ta
 
 
 def _covariates(cohort: Cohort, sample: Sample) -> Table:
-    """Means and standard deviations; for a category, each level's share."""
-    complete = sample.design.complete
+    """Means and standard deviations; for a category, each level's share. Of first rows."""
+    complete = cohort.analysed
     case, weights = cohort.sampled(cohort.case)[complete], sample.weights[complete]
     rows = []
     for name in cohort.model.columns:
-        value = cohort.sample_variables[name][complete]
+        value = cohort.sample_episodes.first(cohort.sample_variables[name])[complete]
         levels = value.levels if isinstance(value, Category) else [""]
         for level, column in zip(levels, block(value).T, strict=True):
-            cases = _moments(column[case], np.ones(case.sum()), bool(level))
+            cases = _moments(column[case], sample.design.w2[complete][case], bool(level))
             rows.append((name, level, *cases, *_moments(column, weights, bool(level))))
     names = ["covariate", "level", "cases_mean", "cases_sd", "weighted_mean", "weighted_sd"]
     return Table(pd.DataFrame(rows, columns=names))
 
 
 def _moments(values: Floats, weights: Floats, share: bool) -> tuple[float, float]:
-    if len(values) < _FEWEST:
+    if len(values) < FEWEST:
         return np.nan, np.nan
     return float(np.average(values, weights=weights)), np.nan if share else weighted_sd(
         values, weights

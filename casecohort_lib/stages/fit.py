@@ -4,29 +4,41 @@ import numpy as np
 import pandas as pd
 
 from casecohort_lib.config.settings import Method
-from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.data.values.variables import Category
+from casecohort_lib.errors import EstimationError, Findings, counted, quoted
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.study.cautions import check_cases, fragile, warn_fragile
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.fitting import FitAbout, reachable, sample_of, solve
-from casecohort_lib.study.solvers import Convergence, reasons
+from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of, solve
+from casecohort_lib.study.solvers import Convergence, chosen, reasons
 from casecohort_lib.study.tables import Table, Tables, text
 
 
 def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
     cohort, sample = Cohort.of(tables), sample_of(tables, method)
     terms = cohort.model.names()
+    if not cohort.about.grouped:
+        _check_levels(cohort)
     outcome = solve(sample, terms, cohort.about.grouped, findings)
     beta, problems = outcome.fit.beta, reasons(outcome)
     for why in dict.fromkeys(filter(None, problems)):
         failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]
         findings.warn(f"There is no estimate for {quoted(failed)}: {why}.")
+    cautions = [
+        why if known else ""
+        for why, known in zip(fragile(sample, outcome.fit), outcome.estimable, strict=True)
+    ]
+    warn_fragile(terms, cautions, findings)
+    check_cases(len(sample.likelihood.cases), int(outcome.estimable.sum()), findings)
     coefficients = Table.of(
         {
             "term": text(terms),
             "label": text(cohort.model.labels()),
             "estimate": np.where(outcome.estimable, beta, np.nan),
             "problem": text(problems),
+            "sd": _spreads(cohort, sample),
+            "caution": text(cautions),
         },
         FitAbout(
             held=np.where(outcome.estimable, 0, beta).tolist(),
@@ -42,9 +54,38 @@ def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
     return {"coefficients": coefficients, "baseline_hazard": hazard}
 
 
+def _spreads(cohort: Cohort, sample: Sample) -> Floats:
+    """Each term's standard deviation in the cohort, if it is one number in every period."""
+    model, sds = cohort.model, np.full(len(cohort.model.layout), np.nan)
+    for name, factor in model.own_factors.items():
+        if factor.suffixes == [""] and name in model.terms:
+            sds[model.terms[name]] = factor_sd(cohort, sample, factor)
+    return sds
+
+
+def _check_levels(cohort: Cohort) -> None:
+    """The commonest reason for a fit to fail, by its name."""
+    cases = cohort.sample_follow_up.case & cohort.analysed_rows
+    for name, factor in cohort.model.own_factors.items():
+        if factor.levels and name in cohort.model.terms:
+            groups = factor.value(
+                {c: cohort.sample_variables[c][cases] for c in factor.expression.columns}
+            )
+            if isinstance(groups, Category) and (
+                empty := chosen(groups.levels, groups.counts() == 0)
+            ):
+                terms = [cohort.model.names()[at] for at in cohort.model.terms[name]]
+                own = [term for term in terms if any(f"[T.{level}]" in term for level in empty)]
+                raise EstimationError(
+                    f"There is no estimate for {quoted(own or terms, 12)}: no case has "
+                    f"{quoted(empty)} for {name!r}, and this separation sends a hazard ratio to 0 "
+                    "or infinity. Merge sparse levels, or remove the term."
+                )
+
+
 def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Findings) -> Table:
     baseline = sample.baseline(beta)
-    if skipped := int(baseline.events[baseline.inverse_total == 0].sum()):
+    if skipped := round(baseline.events[baseline.inverse_total == 0].sum()):
         findings.warn(
             f"The baseline hazard skips {counted(skipped, 'event')} at which nobody with "
             "complete covariates is at risk."
@@ -60,7 +101,7 @@ def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Find
         {
             "stratum": text(cohort.baseline_names).take(stratum),
             "time": sample.risk_sets.times,
-            "events": baseline.events.astype(np.int64),
+            "events": np.rint(baseline.events).astype(np.int64),
             "hazard": hazard,
             "cumulative_hazard": cumulative,
         }

@@ -20,10 +20,10 @@ def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, T
     def for_everyone(part: Columns | None, outside: Floats | None = None) -> list[Floats]:
         if part is None:
             return [nothing] * len(terms)
-        if len(cohort.phase_two) == cohort.size:
+        if len(cohort.sample) == cohort.size:
             return list(part.own.T)
         full = np.zeros((len(terms), cohort.size)) if outside is None else outside.T
-        full[:, cohort.phase_two] = part.own.T
+        full[:, cohort.sample] = part.own.T
         return list(full)
 
     outside = None
@@ -40,7 +40,7 @@ def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, T
         for at, term in enumerate(terms)
     }
     table = Table.of(
-        {"id": cohort.get("id"), **columns},
+        {"id": cohort.of_people("id"), **columns},
         InfluencesAbout(
             parts=[part for part in parts if getattr(influences, part) is not None],
             loadings=None if influences.loadings is None else influences.loadings.tolist(),

@@ -1,20 +1,19 @@
-"""pool: each log hazard ratio over the groups of `by`, or over sites' bundles."""
+"""pool: each log ratio, and each spline's curve, over the groups of `by`."""
 
 from casecohort_lib.errors import Findings
-from casecohort_lib.study.pools import pooled_table
+from casecohort_lib.study.pools import Pooler
 from casecohort_lib.study.tables import Table, Tables
 
 
 def pool(
     tables: Tables, findings: Findings, name: str, confidence: float, hartung_knapp: bool
 ) -> dict[str, Table]:
-    coefficients, estimates = tables["coefficients"].frame, tables["estimates"]
-    terms = list(dict.fromkeys(coefficients["term"]))
-    left_out = dict.fromkeys(terms, estimates.failed)
+    coefficients, estimates = tables["coefficients"].first_copy, tables["estimates"]
+    left_out = {term: dict(estimates.failed) for term in coefficients["term"]}
     for row in coefficients[coefficients["problem"] != ""].to_dict("records"):
         left_out[row["term"]][row["group"]] = row["problem"]
+    pooler = Pooler(name, confidence, hartung_knapp)
     return {
-        "pooled": pooled_table(
-            estimates.frame, terms, left_out, name, confidence, hartung_knapp, findings
-        )
+        "pooled": pooler.estimates(estimates.frame, left_out, findings),
+        "pooled_curves": pooler.curves(tables["ratio_curves"].frame),
     }

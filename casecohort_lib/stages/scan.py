@@ -1,22 +1,30 @@
-"""scan: the batches' fits as one table, with intervals and false discovery rates."""
+"""scan: the batches' fits as one table, with intervals, false discovery rates and any pools."""
 
 import numpy as np
 import pandas as pd
 
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.stats import wald
-from casecohort_lib.stats.pooling import benjamini_hochberg
+from casecohort_lib.study.pools import Pooler, q_values
 from casecohort_lib.study.tables import Table, Tables, text
 
 
 def scan(
-    tables: Tables, findings: Findings, name: str, confidence: float, per_sd: bool
+    tables: Tables,
+    findings: Findings,
+    name: str,
+    confidence: float,
+    per_sd: bool,
+    hartung_knapp: bool,
 ) -> dict[str, Table]:
-    fits = pd.concat([table.frame for table in tables.values()], ignore_index=True)
-    failed = (fits["failure"] != "").to_numpy()
+    batches = [table for key, table in tables.items() if key.startswith("scan/")]
+    fits = pd.concat([table.frame for table in batches], ignore_index=True)
+    grouped = "group" in fits
+    fits = fits if grouped else fits.assign(group=text([""] * len(fits)))
+    failed, fragile = (fits["failure"] != "").to_numpy(), (fits["caution"] != "").to_numpy()
 
-    def markers(chosen: "pd.Series[bool] | np.ndarray") -> list[str]:
-        return list(dict.fromkeys(fits["exposure"][chosen]))
+    def markers(marked: "pd.Series[bool] | np.ndarray") -> list[str]:
+        return list(dict.fromkeys(fits["exposure"][marked]))
 
     if failed.all():
         first = fits.iloc[0]
@@ -34,6 +42,13 @@ def scan(
             f"No fit for {counted(len(names), 'marker')} ({quoted(names)}): "
             "see the column 'failure'."
         )
+    if names := markers(fragile):
+        findings.warn(
+            f"Fragile, and so without a q-value: {counted(len(names), 'marker')} "
+            f"({quoted(names)}). One person carries much of the information on each, so its "
+            "p-value can be far too small: see the column 'caution'. For skewed markers, write "
+            "log(exposure) or quantiles(exposure, 4) in 'formula'."
+        )
     if names := markers((fits["lost"] > 0) & ~failed):
         findings.warn(
             f"Some of the sample lack a value for {counted(len(names), 'marker')} (counted in the "
@@ -49,12 +64,11 @@ def scan(
         fits["estimate"].to_numpy() * unit,
         wald.root(fits["variance"].to_numpy()) * unit,
     )
-    low, high = wald.limits(estimate, error, confidence)
+    df = None if np.isinf(fits["df"]).all() else fits["df"].to_numpy()
+    low, high = wald.limits(estimate, error, confidence, df)
     with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = wald.two_sided(estimate / error)
-    q_value = np.full(len(fits), np.nan)
-    for rows in fits.groupby("family").indices.values():
-        q_value[rows] = benjamini_hochberg(p_value[rows])
+        p_value = wald.two_sided(estimate / error, df)
+    families = list(zip(fits["group"], fits["family"], strict=True))
     table = Table.of(
         {
             "analysis": text([name] * len(fits)),
@@ -65,12 +79,30 @@ def scan(
             "conf_low": low,
             "conf_high": high,
             "p_value": p_value,
-            "q_value": q_value,
+            "q_value": q_values(np.where(fragile, np.nan, p_value), families),
             "variance": fits["variance"] * unit**2,
             "variance_robust": fits["variance_robust"] * unit**2,
             **{
-                key: fits[key] for key in ("sd", "subjects", "cases", "lost", "failure", "warnings")
+                key: fits[key]
+                for key in (
+                    "sd",
+                    "subjects",
+                    "cases",
+                    "lost",
+                    "failure",
+                    "warnings",
+                    "group",
+                    "family",
+                    "caution",
+                )
             },
         }
     )
-    return {"scan": table}
+    if not grouped:
+        return {"scan": table}
+    return {
+        "scan": table,
+        "pooled": Pooler(name, confidence, hartung_knapp).scan(
+            table.frame, batches[0].failed, findings
+        ),
+    }

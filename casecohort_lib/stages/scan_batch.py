@@ -5,60 +5,101 @@ The risk sets, the phase-two design and the adjusters' own fit are worked out on
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from casecohort_lib.config.settings import Calibration, Method, Weighting
-from casecohort_lib.data.values.variables import Category, Variable, is_missing
+from casecohort_lib.config.settings import Calibration, Method, Terms, Weighting
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.formula.learning import Learner
 from casecohort_lib.formula.model import Model
-from casecohort_lib.formula.terms import Formula, parse_formula
-from casecohort_lib.stats.arrays import Floats, weighted_sd
+from casecohort_lib.formula.terms import parse_formula, timed_terms
+from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.stats.raking import Auxiliaries
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.calibrating import built_auxiliaries, own_auxiliaries, raked
+from casecohort_lib.study.cautions import fragile
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
-from casecohort_lib.study.fitting import solve
+from casecohort_lib.study.estimates import Rows, over_copies
+from casecohort_lib.study.fitting import factor_sd, solve
 from casecohort_lib.study.imputing import imputed_covariates
+from casecohort_lib.study.intake.slips import check_codes
 from casecohort_lib.study.markers import MarkerFit, Markers
-from casecohort_lib.study.tables import Table, Tables
-from casecohort_lib.study.weighting import design_of, subcohort_draws, with_losses
+from casecohort_lib.study.tables import Table, Tables, copies_of
+from casecohort_lib.study.weighting import design_of, strata_draws, with_losses
 
 
 def scan_batch(
     tables: Tables,
     findings: Findings,
-    formula: str,
+    terms: Terms,
     weighting: Weighting,
     method: Method,
     calibration: Calibration,
     auxiliary_intervals: list[list[float]],
 ) -> dict[str, Table]:
     (source,) = (name for name in tables if name.startswith("scan/markers-"))
-    markers, about = tables[source], tables[source].about(Markers)
-    names, levels = about.markers, about.levels
-    scanner = _Scanner(
-        Cohort.of(tables),
-        design_of(tables),
-        parse_formula(formula, "formula"),
-        *(weighting, method, calibration, auxiliary_intervals),
+    scanners = [
+        _Scanner(own, own[source], terms, weighting, method, calibration, auxiliary_intervals)
+        for own in copies_of(tables).values()
+    ]
+    names = scanners[0].markers.about(Markers).markers
+    fits = [fit for at, name in enumerate(names) for fit in _fits(scanners, at, name)]
+    return {source.replace("markers", "fits"): Table.of_records(MarkerFit, fits)}
+
+
+@dataclass(frozen=True)
+class _Found:
+    """For the terms with the marker in them."""
+
+    rows: Rows
+    families: list[str]
+    sds: list[float]
+
+
+def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
+    """One for each term with the marker in it, or one with the reason why there is no fit."""
+    findings, cohorts = Findings(), [scanner.with_marker(at) for scanner in scanners]
+    first = cohorts[0]
+    common = MarkerFit(
+        name,
+        subjects=int(first.analysed.sum()),
+        cases=int((first.analysed & first.sampled(first.case)).sum()),
+        lost=int((first.measured & ~first.complete).sum()),
     )
-    rows = []
-    matrix = markers.column("value").reshape(len(names), about.rows)
-    for name, values in zip(names, matrix, strict=True):
-        marker = Category(values.astype(np.intp), levels[name]) if name in levels else values
-        rows += scanner.rows(name, marker)
-    return {source.replace("markers", "fits"): Table.of_records(MarkerFit, rows)}
+    try:
+        found = [each.fit(name, own, findings) for each, own in zip(scanners, cohorts, strict=True)]
+        (rows,) = over_copies([[each.rows] for each in found])
+    except InputError as error:
+        return [replace(common, failure=" ".join(str(error).splitlines()))]
+    estimates, df = rows.estimates, rows.estimates.df
+    variance, sds = estimates.variance, np.mean([each.sds for each in found], axis=0)
+    return [
+        replace(
+            common,
+            term=term,
+            family=found[0].families[place],
+            estimate=estimates.value[place],
+            variance=design_based(variance)[place],
+            variance_robust=variance[-1, place],
+            df=np.inf if df is None else df[place],
+            sd=sds[place],
+            warnings=" ".join(findings.warnings),
+            caution=rows.cautions[place],
+        )
+        for place, term in enumerate(rows.terms)
+    ]
 
 
 @dataclass
 class _Scanner:
-    cohort: Cohort
-    base: Design  # with the adjusters' losses
-    formula: Formula
+    tables: Tables
+    markers: Table
+    terms: Terms
     weighting: Weighting
     method: Method
     calibration: Calibration
@@ -67,49 +108,57 @@ class _Scanner:
     @cached_property
     def start(self) -> dict[str, float]:
         """The adjusters' coefficients without any marker, from which each fit is a short way."""
-        cohort = self.cohort
+        cohort = Cohort.of(self.tables)
         if not cohort.model.layout:
             return {}
-        covariates = cohort.model.matrix(cohort.sample_variables, len(cohort.phase_two))
-        outcome = fit_cox(Sample(cohort.risk_sets, covariates, self.base).likelihood)
+        method = replace(self.method, estimator="weighted", efron=False)
+        outcome = fit_cox(cohort.sample_with(design_of(self.tables), method).likelihood)
         if not outcome.estimable.all():
             return {}
         return dict(zip(cohort.model.names(), outcome.fit.beta, strict=True))
 
-    def rows(self, name: str, marker: Variable) -> list[MarkerFit]:
-        """One for each term with the marker in it, or one with the reason why there is no fit."""
-        cohort, findings = self.cohort, Findings()
-        measured = cohort.sampled(marker) if len(marker) == cohort.size else marker
-        complete = cohort.complete & ~is_missing(measured)
-        cases = int((complete & cohort.sampled(cohort.case)).sum())
-        common = MarkerFit(
-            name, subjects=int(complete.sum()), cases=cases, lost=int((~complete).sum())
-        )
-        try:
-            if not complete.any():
-                raise EstimationError("Nobody in the sample has a value.")
-            variables = cohort.sample_variables | {EXPOSURE: measured}
-            three = slice(None) if complete.all() else np.flatnonzero(complete)
-            sample = {column: variables[column][three] for column in self.formula.columns}  # type: ignore[index]
-            model = Model.learn(self.formula, sample, "formula", findings, lambda *_: name)
-            findings.raise_problems()
-            found = self._fit(common, cohort.with_exposure(marker, complete, model), findings)
-        except InputError as error:
-            return [replace(common, failure=" ".join(str(error).splitlines()))]
-        return [replace(row, warnings=" ".join(findings.warnings)) for row in found]
+    @cached_property
+    def matrix(self) -> Floats:
+        about = self.markers.about(Markers)
+        return np.asarray(self.markers.column("value").reshape(len(about.markers), about.rows))
 
-    def _fit(self, common: MarkerFit, cohort: Cohort, findings: Findings) -> list[MarkerFit]:
-        method, model, base = self.method, cohort.model, self.base
+    def with_marker(self, at: int) -> Cohort:
+        about, values = self.markers.about(Markers), self.matrix[at]
+        levels = about.levels.get(about.markers[at])
+        marker = values if levels is None else Category(values.astype(np.intp), levels)
+        return Cohort.of(self.tables).with_exposure(marker)
+
+    def _model(self, name: str, cohort: Cohort, findings: Findings) -> Model:
+        """The adjusters too are learned again, from those who have this marker."""
+        formula, rows = parse_formula(self.terms.formula, "formula"), cohort.analysed_rows
+        if not rows.any():
+            raise EstimationError("Nobody in the sample has a value.")
+        three: Any = slice(None) if rows.all() else np.flatnonzero(rows)
+        person = cohort.sample_episodes.person
+        learner = Learner(
+            {column: cohort.sample_variables[column][three] for column in formula.columns},
+            *(findings, lambda *_: name, cohort.population),
+            None if person is None else person[three],
+        )
+        check_codes(repr(name), learner.variables[EXPOSURE], findings)
+        model = learner.model(formula, "formula")
+        findings.raise_problems()
+        periods = self.terms.periods
+        return (
+            model.in_periods(timed_terms(formula, periods.terms), periods.cuts)
+            if periods
+            else model
+        )
+
+    def fit(self, name: str, cohort: Cohort, findings: Findings) -> _Found:
+        method, base = self.method, design_of(self.tables)
+        model = cohort.model = self._model(name, cohort, findings)
         design = Design.of(base.cohort_size, base.measured, base.w2, base.pairs)
         if method.estimator != "weighted":  # their counts leave out the lost
-            draws, counts = subcohort_draws(cohort, self.weighting, method.estimator, Findings())
+            draws, counts = strata_draws(cohort, self.weighting, method.estimator, Findings())
             design = draws.design(float(counts.cohort.sum()), base.measured)
-        design = with_losses(
-            design, cohort, method.estimator, Findings(), True
-        )  # `lost` counts them
-        sample = Sample(
-            cohort.risk_sets, cohort.covariates, design, None, method.efron, method.estimator
-        )
+        design = with_losses(design, cohort, method.estimator, findings, scanning=True)
+        calibration = None
         if self.calibration:
             if self.calibration.method is None:
                 columns, names = own_auxiliaries(cohort)
@@ -124,27 +173,29 @@ class _Scanner:
                     method.efron,
                     findings,
                 )
-            outcome = raked(Auxiliaries.of(columns, cohort.phase_two), names, design, findings)
-            sample = replace(sample, calibration=outcome.calibration)
-
-        families, terms = model.names(), model.names({EXPOSURE: common.exposure})
+            calibration = raked(
+                Auxiliaries.of(columns, cohort.sample), names, design, findings
+            ).calibration
+        sample = cohort.sample_with(design, method, calibration)
+        families, terms = model.names(), model.names({EXPOSURE: name})
         start = np.array([self.start.get(term, 0.0) for term in families])
         fit = solve(sample, terms, False, findings, start).fit
         involved = {f for f, each in model.factors.items() if EXPOSURE in each.expression.columns}
-        wanted = [at for at, term in enumerate(model.layout) if involved & {f for f, *_ in term}]
-        found = sample.measure(sample.estimand(fit.beta[wanted], fit.derivatives(wanted)))
-        return [
-            replace(
-                common,
-                term=terms[at],
-                family=families[at],
-                estimate=fit.beta[at],
-                variance=design_based(found.variance)[place],
-                variance_robust=found.variance[-1, place],
-                sd=_spread(cohort, sample, {f for f, *_ in model.layout[at]} & involved),
-            )
-            for place, at in enumerate(wanted)
-        ]
+        wanted = model.involving(involved)
+        cautions = fragile(sample, fit, np.eye(len(terms))[wanted])
+        return _Found(
+            Rows(
+                "log_hr",
+                [terms[at] for at in wanted],
+                sample.coefficients(fit, wanted),
+                cautions=cautions,
+            ),
+            [families[at] for at in wanted],
+            [
+                _spread(cohort, sample, {f for f, *_ in model.layout[at]} & involved)
+                for at in wanted
+            ],
+        )
 
 
 def _spread(cohort: Cohort, sample: Sample, factors: set[str]) -> float:
@@ -152,6 +203,4 @@ def _spread(cohort: Cohort, sample: Sample, factors: set[str]) -> float:
     factor = cohort.model.factors[min(factors)]
     if len(factors) > 1 or factor.suffixes != [""]:
         return np.nan
-    values: Floats = np.asarray(factor.value(cohort.sample_variables))
-    complete = sample.design.complete
-    return weighted_sd(values[complete], sample.weights[complete])
+    return factor_sd(cohort, sample, factor)

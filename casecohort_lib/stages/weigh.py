@@ -1,87 +1,91 @@
-"""weigh: phase-two and phase-three weights, and the counts behind them."""
+"""weigh: phase-two and phase-three weights, the counts behind them, and the design's guards."""
 
 from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
-from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.guards import check_late_entries, check_sets, check_subcohort
 from casecohort_lib.study.tables import Table, Tables, text
-from casecohort_lib.study.weighting import DesignAbout, missing_strata, subcohort_draws, with_losses
+from casecohort_lib.study.weighting import (
+    DesignAbout,
+    missing_strata,
+    phase_two,
+    strata_draws,
+    with_losses,
+)
 
 
 def weigh(
     tables: Tables, findings: Findings, weighting: Weighting, estimator: Estimator, batches: int
 ) -> dict[str, Table]:
     cohort = Cohort.of(tables)
-    draws, counts = subcohort_draws(cohort, weighting, estimator, findings)
-    case = cohort.sampled(cohort.case)
-    design = draws.design(float(counts.cohort.sum()), case | draws.member)
+    draws, counts = strata_draws(cohort, weighting, estimator, findings)
+    design = phase_two(draws, float(counts.cohort.sum()), tables)
     design = with_losses(design, cohort, estimator, findings, bool(batches))
-    if estimator == "prentice":
+    check_subcohort(cohort, weighting, estimator, findings)
+    if estimator == "weighted":
+        check_late_entries(cohort, findings)
+    elif estimator == "prentice":
         _check_prentice(draws.stratum, cohort, findings)
-    member = draws.member if estimator == "weighted" else draws.member & design.complete
-    stratum: Category = cohort.get("stratum")
-    lost_in = missing_strata(cohort)
-    weights = Table.of(
-        {
-            "id": cohort.sampled(cohort.get("id")),
-            "case": case,
-            "subcohort": member,
-            "complete": design.complete,
-            "stratum": cohort.sampled(stratum).to_pandas(),
-            "missing_stratum": lost_in.to_pandas(),
-            "subcohort_weight": draws.weight,
-            "w2": design.w2,
-            "w3": design.w3,
-            "weight": design.weights,
-        },
-        DesignAbout(cohort_size=design.cohort_size, w3_estimated=design.losses is not None),
-    )
+    elif estimator == "conditional":
+        check_sets(cohort, findings)
+    stratum: Category = cohort.sampled(cohort.of_people("stratum"))
+    lost_in, complete = missing_strata(cohort), design.complete
+    two: Any = slice(None) if cohort.measured.all() else cohort.measured
+    of_people = {
+        "id": cohort.sampled(cohort.of_people("id")),
+        "case": cohort.sampled(cohort.case),
+        "subcohort": draws.member if estimator == "weighted" else draws.member & complete,
+        "complete": complete,
+        "stratum": stratum.to_pandas(),
+        "missing_stratum": lost_in.to_pandas(),
+        "subcohort_weight": draws.weight,
+        "w2": design.w2,
+        "w3": design.w3,
+        "weight": design.weights,
+    }
+    about = DesignAbout(cohort_size=design.cohort_size, w3_estimated=design.losses is not None)
 
-    strata = len(stratum.levels)
-    drawn = member & ~case
-    n, m = counts.drawn(weighting.poststratified)
+    n, m = counts.drawn(weighting.poststratified or cohort.about.scheme == "nested")
+    shown = cohort.counts() if estimator == "weighted" else counts
     by_stratum = {
         "stratum": text(stratum.levels),
         **{
             name: np.rint(numbers).astype(np.int64)
             for name, numbers in zip(
-                ("cohort", "cases", "subcohort", "subcohort_cases"), astuple(counts), strict=True
+                ("cohort", "cases", "subcohort", "subcohort_cases"), astuple(shown), strict=True
             )
         },
-        "phase_two": np.bincount(draws.stratum, minlength=strata),
-        "phase_three": np.bincount(draws.stratum[design.complete], minlength=strata),
+        "phase_two": stratum[cohort.measured].counts(),
+        "phase_three": stratum[complete].counts(),
         "sampling_fraction": _ratio(m, n),
-        "weight": _ratio(
-            np.bincount(draws.stratum[drawn], draws.weight[drawn], strata),
-            np.bincount(draws.stratum[drawn], minlength=strata),
-        ),
+        "weight": _means(stratum, draws.weight, draws.drawn & of_people["subcohort"]),
         "kappa": draws.kappa,
     }
-    kept = np.bincount(lost_in.codes[design.complete], minlength=len(lost_in.levels))
-    w3_sums = np.bincount(lost_in.codes, design.w3 * design.complete, len(lost_in.levels))
     losses = {
         "stratum": text(lost_in.levels),
         "phase_two": lost_in.counts(),
-        "phase_three": kept,
-        "weight": _ratio(w3_sums, kept),
+        "phase_three": lost_in[complete].counts(),
+        "weight": _means(lost_in, design.w3, complete),
     }
     present = counts.cohort > 0
     return {
-        "design_weights": weights,
-        "strata": Table.of({name: values[present] for name, values in by_stratum.items()}),
+        "design_weights": Table.of({name: each[two] for name, each in of_people.items()}, about),
+        "strata": Table.of({name: each[present] for name, each in by_stratum.items()}),
         "missing_strata": Table.of(losses),
     }
 
 
 def _check_prentice(sampling: Ints, cohort: Cohort, findings: Findings) -> None:
-    baseline = cohort.follow_up.stratum
-    baseline = np.zeros_like(sampling) if baseline is None else cohort.sampled(baseline)
+    sampling, baseline = cohort.sample_episodes.spread(sampling), cohort.sample_follow_up.stratum
+    baseline = np.zeros_like(sampling) if baseline is None else baseline
     pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
     if len(pairs) > len(np.unique(baseline)):
         findings.warn(
@@ -89,6 +93,11 @@ def _check_prentice(sampling: Ints, cohort: Cohort, findings: Findings) -> None:
             "baseline strata do not cover, so it is biased if their sampling fractions differ. "
             "Add the 'strata' to 'baseline_strata', or use estimator 'weighted' or 'borgan_i'."
         )
+
+
+def _means(strata: Category, values: Floats, among: Bools) -> Floats:
+    sums = np.bincount(strata.codes[among], values[among], len(strata.levels))
+    return _ratio(sums, strata[among].counts())
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> Floats:

@@ -86,12 +86,6 @@ def centre_within(values: Floats, used: Bools, group: Ints | None, groups: int) 
     return means
 
 
-def weighted_sd(values: Floats, weights: Floats) -> float:
-    """The standard deviation in the population that the weighted subjects stand for."""
-    total = weights.sum()
-    return float(np.sqrt(weights @ (values - weights @ values / total) ** 2 / (total - 1)))
-
-
 def largest_magnitudes(values: Floats) -> Floats:
     """Of each column of (n, k)."""
     return np.asarray(np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0)))

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, Ints, group_sums
+from casecohort_lib.stats.arrays import Bools, Floats, Ints, group_sums
 from casecohort_lib.stats.columns import Columns
 
 T = TypeVar("T", bound=Any)
@@ -18,6 +18,11 @@ class Episodes:
 
     person: Ints | None = None  # of each row, counting from 0
 
+    @classmethod
+    def ending(cls, last: Bools | None) -> "Episodes":
+        """From the marks on each person's last row."""
+        return cls(None if last is None else np.cumsum(last) - last)
+
     @cached_property
     def _last(self) -> Ints:
         assert self.person is not None
@@ -26,6 +31,18 @@ class Episodes:
     def last(self, values: T) -> T:
         """From a value for each row, that of each person's last."""
         return values if self.person is None else values[self._last]  # type: ignore[no-any-return]
+
+    def first(self, values: T) -> T:
+        if self.person is None:
+            return values
+        return values[np.r_[0, self._last[:-1] + 1]]  # type: ignore[no-any-return]
+
+    def any(self, flags: Bools) -> Bools:
+        return flags if self.person is None else self.sums(1.0 * flags) > 0
+
+    def shares(self, durations: Floats) -> Floats:
+        """Each row's share of its person's follow-up."""
+        return durations / self.spread(self.sums(durations))
 
     def spread(self, values: T) -> T:
         """From a value for each person, one for each row."""

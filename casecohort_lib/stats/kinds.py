@@ -2,5 +2,5 @@
 
 from typing import Literal
 
-Estimator = Literal["weighted", "prentice", "borgan_i", "borgan_iii"]
+Estimator = Literal["weighted", "prentice", "borgan_i", "borgan_iii", "conditional"]
 AuxiliaryMethod = Literal["shin", "breslow", "breslow_lumley"]

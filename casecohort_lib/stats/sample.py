@@ -39,6 +39,10 @@ class Sample:
     weighted_events: bool = False  # the rows lack some of the cohort's events
     seed: int = 0  # for the members whom `borgan_iii` swaps out
 
+    @property
+    def is_older(self) -> bool:
+        return self.estimator not in ("weighted", "conditional")
+
     @cached_property
     def weights(self) -> Floats:
         """Each person's final weight, 0 outside phase three or the domain."""
@@ -52,7 +56,7 @@ class Sample:
     @cached_property
     def likelihood(self) -> PartialLikelihood:
         risk_sets, covariates = self.risk_sets, self.covariates
-        if self.estimator == "weighted":
+        if not self.is_older:
             return PartialLikelihood(risk_sets, covariates, self.row_weights, self.efron)
         used = self.weights > 0
         return older.likelihood(
@@ -83,7 +87,7 @@ class Sample:
     def estimand(self, value: Floats, derivatives: Derivatives) -> Estimand:
         """For the older estimators, a is the event part and z the weighted risk-set part."""
         sums = self.episodes.sums
-        if self.estimator == "weighted":
+        if not self.is_older:
             return Estimand(value, sums(derivatives.total()))
         model, event = derivatives.model, np.zeros_like(derivatives.risk)
         event[model.cases] = derivatives.event
@@ -94,7 +98,7 @@ class Sample:
 
     def _passed_back(self, estimand: Estimand) -> Influences:
         z, a = Columns(estimand.z), None if estimand.a is None else Columns(estimand.a)
-        if self.estimator != "weighted":
+        if self.is_older:
             return Influences(a, None, z)
         return pass_back(z, a, self.design, self.calibration)
 
@@ -104,7 +108,7 @@ class Sample:
 
     def covariance(self, left: Influences, right: Influences | None = None) -> Floats:
         """(4, estimates, estimates), with the four `COMPONENTS`."""
-        if self.estimator == "weighted":
+        if not self.is_older:
             return self._formula.covariance(left, right or left)
         assert left.a is not None and right is None
         return older.covariance(left.a, left.c, self.design)
@@ -112,3 +116,12 @@ class Sample:
     def measure(self, estimand: Estimand) -> Estimates:
         """The one way from any estimand, under any design, to its covariance."""
         return Estimates(estimand.value, self.covariance(self._passed_back(estimand)))
+
+    def coefficients(self, fit: CoxFit, terms: list[int] | None = None) -> Estimates:
+        """Matched sets are baseline strata with one event, and take the inverse information."""
+        wanted = np.arange(len(fit.beta)) if terms is None else np.array(terms)
+        if self.estimator != "conditional":
+            return self.measure(self.estimand(fit.beta[wanted], fit.derivatives(terms)))
+        scale = self.likelihood.scale
+        inverse = fit.inverse_information / np.outer(scale, scale)
+        return Estimates(fit.beta, np.multiply.outer([1, 0, 0, np.nan], inverse))[wanted]

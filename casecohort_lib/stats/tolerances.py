@@ -47,3 +47,6 @@ SAME_COPIES = 1e-6
 
 SAME_WEIGHT = 1e-6
 """Weights this near, relatively, are the same: they may have been stored in single precision."""
+
+REACHED = 1e-11
+"""A running total of weights this near a quantile's share, relatively, has reached it."""

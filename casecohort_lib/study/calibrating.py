@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from casecohort_lib import limits
+from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.formula.model import block
@@ -14,7 +15,6 @@ from casecohort_lib.stats.cox import CoxOutcome, fit_cox
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.kinds import AuxiliaryMethod
 from casecohort_lib.stats.raking import Auxiliaries, Calibration, RakingOutcome, rake
-from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.solvers import Convergence, Solved, chosen, heed_cox, heed_raking
 from casecohort_lib.study.tables import Tables
@@ -35,6 +35,7 @@ def own_auxiliaries(cohort: Cohort) -> tuple[Floats, list[str]]:
     """A category gives an indicator of each level but the first."""
     columns: dict[str, Floats] = {}
     for name, value in cohort.named("auxiliary:").items():
+        value = cohort.episodes.last(value)
         if isinstance(value, Category):
             _check_count(len(columns) + len(value.levels))
             names = [f"{name}[T.{level}]" for level in value.levels]
@@ -62,7 +63,7 @@ def built_auxiliaries(
     else:
         _check_count(len(intervals) * len(cohort.baseline_names))
         names += [f"influence on {s} {i}" for i in intervals for s in cohort.baseline_names]
-    sample = Sample(cohort.risk_sets, cohort.covariates, design, efron=efron)
+    sample = cohort.sample_with(design, Method("weighted", efron, 0))
     tolerant, solvers = cohort.about.grouped, []
 
     def heed(step: Step, outcome: CoxOutcome | RakingOutcome) -> None:
@@ -88,9 +89,10 @@ def built_auxiliaries(
         cohort.everyone,
         imputed,
         sample,
-        cohort.phase_two,
+        cohort.sample,
         np.array(spans, dtype=float).reshape(-1, 2),
         heed,
+        episodes=cohort.episodes,
     )
     return columns, names, solvers
 
@@ -130,7 +132,7 @@ def extreme_weights(calibration: Calibration, design: Design) -> int:
 
 
 def auxiliaries_of(tables: Tables) -> Auxiliaries:
-    table, rows = tables["auxiliaries"], Cohort.of(tables).phase_two
+    table, rows = tables["auxiliaries"], Cohort.of(tables).sample
     return table.derived("standardised", lambda: Auxiliaries.of(table.matrix(), rows))
 
 
@@ -140,5 +142,7 @@ def calibration_of(tables: Tables) -> Calibration | None:
         return None
     table = tables["calibrated_weights"]
     return Calibration(
-        auxiliaries_of(tables), np.array(table.about(Raked).kept), table.column("weight")
+        auxiliaries_of(tables),
+        np.array(table.about(Raked).kept),
+        Cohort.of(tables).widened(table.column("weight"), 0),
     )

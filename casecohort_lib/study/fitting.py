@@ -4,11 +4,13 @@ import numpy as np
 
 from casecohort_lib.config.settings import Method
 from casecohort_lib.errors import EstimationError, Findings, counted
+from casecohort_lib.formula.model import Factor
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
 from casecohort_lib.stats.influence import Influences
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.stats.summaries import weighted_sd
 from casecohort_lib.study.calibrating import calibration_of
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.solvers import Solved, heed_cox
@@ -36,7 +38,9 @@ def solve(
     likelihood = sample.likelihood
     if not len(likelihood.cases) or not terms:
         raise EstimationError("No case has anyone at risk beside it, or there is no term to fit.")
-    if skipped := int(sample.design.complete[sample.risk_sets.cases].sum()) - len(likelihood.cases):
+    if skipped := int(np.count_nonzero(sample.row_weights[sample.risk_sets.cases])) - len(
+        likelihood.cases
+    ):
         findings.warn(
             f"Skipped: {counted(skipped, 'event')} at which no subcohort member is at risk."
         )
@@ -47,16 +51,7 @@ def solve(
 
 def sample_of(tables: Tables, method: Method) -> Sample:
     def build() -> Sample:
-        cohort = Cohort.of(tables)
-        design, calibration = design_of(tables), calibration_of(tables)
-        return Sample(
-            cohort.risk_sets,
-            cohort.covariates,
-            design,
-            calibration,
-            method.efron,
-            method.estimator,
-        )
+        return Cohort.of(tables).sample_with(design_of(tables), method, calibration_of(tables))
 
     weights = tables.get("calibrated_weights") or tables["design_weights"]
     return weights.derived(("sample", method), build)
@@ -77,16 +72,22 @@ def fit_of(tables: Tables, method: Method) -> CoxFit:
     return tables["coefficients"].derived("fit", build)
 
 
+def factor_sd(cohort: Cohort, sample: Sample, factor: Factor) -> float:
+    """The standard deviation, in the cohort, of a factor that is one number."""
+    values, rows = np.asarray(factor.value(cohort.sample_variables)), cohort.analysed_rows
+    return weighted_sd(values[rows], (sample.row_weights * cohort.row_shares)[rows])
+
+
 def reachable(sample: Sample, estimable: Bools, covariates: Floats) -> Bools:
     """Which rows' hazards do not depend on a term without an estimate."""
     if estimable.all():
         return np.ones(len(covariates), dtype=bool)
-    seen = sample.covariates[sample.design.complete][:, ~estimable]
+    seen = sample.covariates[sample.row_weights > 0][:, ~estimable]
     return np.asarray((covariates[:, ~estimable] == seen[0]).all(axis=1) & (seen == seen[0]).all())
 
 
 def influences_of(tables: Tables) -> Influences:
-    """The influences over phase two, back from their table."""
+    """The influences over the sample, back from their table."""
     table, cohort = tables["influences"], Cohort.of(tables)
     terms = tables["coefficients"].column("term").tolist()
 

@@ -4,6 +4,7 @@ This imports no stage, so that planning a run does not wait for the numerical li
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from casecohort_lib.config.settings import Settings
 
@@ -15,7 +16,7 @@ class Stage:
     makes: tuple[str, ...]
     keys: tuple[str, ...]  # paths into `Settings`, which the stage takes as arguments
     batch: int = 0
-    per_group: bool = True
+    scope: Literal["copy", "group", "analysis"] = "copy"  # the part of its tables that it sees
 
     @property
     def title(self) -> str:
@@ -24,74 +25,67 @@ class Stage:
 
 AGGREGATES = (
     *("flow", "strata", "missing_strata", "imputation", "spread", "coefficients", "estimates"),
-    *(
-        "risk_curves",
-        "covariates",
-        "proportional_hazards",
-        "residuals",
-        "solvers",
-        "pooled",
-        "scan",
-    ),
+    *("tests", "missing_information", "levels", "description", "risk_curves", "ratio_curves"),
+    *("incidence_curves", "risk_tenths", "covariates", "proportional_hazards", "residuals"),
+    *("solvers", "pooled", "pooled_curves", "scan"),
 )
 """The tables without person-level data from which a report is made."""
 
 _WEIGH = ("weighting", "method.estimator", "scan.batches")
-_MODEL = ("method",)
 _AUXILIARIES = ("calibration.method", "auxiliary_intervals", "method.efron")
-_RISKS = ("risk", "confidence")
-_DESIGN = ("cohort", "design_weights", "strata")
+_BATCH = ("terms", "weighting", "method", "calibration", "auxiliary_intervals")
+_ASKED = ("method", "risk", "further", "confidence")
+_POOL = ("name", "confidence", "hartung_knapp")
 
 
 def stages_of(settings: Settings) -> list[Stage]:
-    """In an order in which they can run."""
-    batches = range(1, settings.scan.batches + 1)
+    """In an order in which they can run. All read `flow`, for the names that warnings must hide."""
+    batches, grouped = range(1, settings.scan.batches + 1), settings.selection.by is not None
     markers = tuple(f"scan/markers-{batch}" for batch in batches)
+    cohort = ("cohort", "flow", *["draws"] * (settings.sampling.nested is not None))
+    sample = (*cohort, "design_weights", "strata")
     stages = [
-        Stage("validate", (), ("cohort", "flow", *markers), ("intake",)),
-        Stage("weigh", ("cohort",), ("design_weights", "strata", "missing_strata"), _WEIGH),
+        Stage("validate", (), (*cohort, *markers), ("intake",)),
+        Stage("weigh", cohort, ("design_weights", "strata", "missing_strata"), _WEIGH),
     ]
     if batches:
         fits = tuple(f"scan/fits-{batch}" for batch in batches)
-        keys: tuple[str, ...] = (
-            "terms.formula",
-            "weighting",
-            "method",
-            "calibration",
-            "auxiliary_intervals",
-        )
         stages += [
-            Stage("scan_batch", (*_DESIGN, marker), (fit,), keys, batch)
+            Stage("scan_batch", (*sample, marker), (fit,), _BATCH, batch, "group")
             for batch, marker, fit in zip(batches, markers, fits, strict=True)
         ]
-        return [*stages, Stage("scan", fits, ("scan",), ("name", "confidence", "per_sd"))]
+        made = ("scan", *["pooled"] * grouped)
+        return [*stages, Stage("scan", (*fits, "flow"), made, (*_POOL, "per_sd"), scope="analysis")]
 
-    sample: tuple[str, ...] = _DESIGN
     imputation: tuple[str, ...] = ()
     if settings.calibration:
         stages += [
-            Stage("impute", _DESIGN, ("imputed", "imputation"), ()),
-            Stage("auxiliaries", (*_DESIGN, "imputed"), ("auxiliaries",), _AUXILIARIES),
-            Stage("calibrate", (*_DESIGN, "auxiliaries"), ("calibrated_weights", "spread"), ()),
+            Stage("impute", sample, ("imputed", "imputation"), ()),
+            Stage("auxiliaries", (*sample, "imputed"), ("auxiliaries",), _AUXILIARIES),
+            Stage("calibrate", (*sample, "auxiliaries"), ("calibrated_weights", "spread"), ()),
         ]
-        sample, imputation = (*_DESIGN, "auxiliaries", "calibrated_weights"), ("imputation",)
+        sample, imputation = (*sample, "auxiliaries", "calibrated_weights"), ("imputation",)
     fit = (*sample, "coefficients")
+    fitted = (*fit, "influences")
+    estimates: tuple[str, ...] = ("estimates", "tests", "covariance")
+    estimates += ("missing_information",) * (settings.selection.imputations is not None)
+    curves = ("risk_curves", "ratio_curves", "incidence_curves", "risk_tenths")
     diagnostics = ("covariates", "proportional_hazards", "residuals", "solvers")
     stages += [
-        Stage("fit", sample, ("coefficients", "baseline_hazard"), _MODEL),
-        Stage("influence", fit, ("influences",), _MODEL),
+        Stage("fit", sample, ("coefficients", "baseline_hazard"), ("method",)),
+        Stage("influence", fit, ("influences",), ("method",)),
+        Stage("variance", fitted, estimates, (*_ASKED, "contrasts", "name"), scope="group"),
+        Stage("curves", fitted, curves, (*_ASKED, "reference"), scope="group"),
         Stage(
-            "variance",
-            (*fit, "influences"),
-            ("estimates", "covariance"),
-            (*_MODEL, *_RISKS, "name"),
+            "describe",
+            fit,
+            ("levels", "description"),
+            ("method", "further.describe"),
+            scope="group",
         ),
-        Stage("curves", (*fit, "influences"), ("risk_curves",), (*_MODEL, *_RISKS)),
-        Stage("diagnose", (*fit, *imputation), diagnostics, _MODEL),
+        Stage("diagnose", (*fit, *imputation), diagnostics, ("method",)),
     ]
-    if settings.selection.by is not None:
-        keys = ("name", "confidence", "hartung_knapp")
-        stages.append(
-            Stage("pool", ("coefficients", "estimates"), ("pooled",), keys, per_group=False)
-        )
+    if grouped:
+        needs = ("coefficients", "estimates", "ratio_curves", "flow")
+        stages.append(Stage("pool", needs, ("pooled", "pooled_curves"), _POOL, scope="analysis"))
     return stages

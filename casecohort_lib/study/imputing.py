@@ -37,7 +37,7 @@ def imputed_covariates(
         else:
             blocks[name], fit = _regress(name, factor, cohort, design, predictions, findings)
             fits.append(fit)
-    return cohort.model.assemble(blocks, cohort.size), fits
+    return cohort.model.assemble(blocks, len(cohort.follow_up.exit)), fits
 
 
 def _known(
@@ -70,20 +70,23 @@ def _regress(
 ) -> tuple[Floats, ImputationFit]:
     """On the predictors of every imputed covariate that the factor involves."""
     columns: dict[str, Floats] = {}
+    size = len(cohort.follow_up.exit)
     for column in factor.expression.columns:
         if column in predictions:
             columns |= {f"{column} {k}": v for k, v in enumerate(block(predictions[column]).T)}
         elif column in cohort.about.predictors:
             model = cohort.about.predictors[column]
-            matrix = model.matrix(cohort.variables, cohort.size)
+            matrix = model.matrix(cohort.variables, size)
             columns |= dict(zip(model.names(), matrix.T, strict=True))
-    predictors = np.array(list(columns.values())).reshape(len(columns), cohort.size).T
-    rows, weights = cohort.phase_two[design.complete], design.weights[design.complete]
-    value = factor.value(cohort.sample_variables)[design.complete]
+    predictors = np.array(list(columns.values())).reshape(len(columns), size).T
+    used = cohort.analysed_rows
+    rows = cohort.sample_rows[used]
+    weights = (cohort.sample_episodes.spread(design.weights) * cohort.row_shares)[used]
+    value = factor.value(cohort.sample_variables)[used]
     if isinstance(value, Category):
-        if (size := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
+        if (count := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
             raise InputError(
-                f"The model that imputes {name!r} would have {size:,} coefficients, and it may "
+                f"The model that imputes {name!r} would have {count:,} coefficients, and it may "
                 f"have {limits.IMPUTATION_COEFFICIENTS:,}. Group the levels, or give it fewer "
                 "predictors under 'calibration.impute'."
             )
@@ -117,5 +120,11 @@ def _regress(
             "probability 0 or 1. Calibration stays valid."
         )
     return expected, ImputationFit(
-        name, kind, ", ".join(columns), len(rows), fit.explained, fit.iterations, fit.decrement
+        name,
+        kind,
+        ", ".join(columns),
+        int(cohort.analysed.sum()),
+        fit.explained,
+        fit.iterations,
+        fit.decrement,
     )

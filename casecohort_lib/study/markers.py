@@ -1,7 +1,7 @@
 """A scan's markers, and their fits, as its batches hand them on."""
 
 from dataclasses import dataclass
-from math import nan
+from math import inf, nan
 
 from casecohort_lib.study.tables import Record
 
@@ -24,9 +24,11 @@ class MarkerFit:
     estimate: float = nan
     variance: float = nan
     variance_robust: float = nan
+    df: float = inf  # finite with imputations
     sd: float = nan
     subjects: int = 0
     cases: int = 0
     lost: int = 0
     failure: str = ""
     warnings: str = ""
+    caution: str = ""

@@ -1,55 +1,93 @@
-"""People outside the study (risk profiles, or a new table), put in the fitted model's terms."""
+"""People outside the study (profiles, contrasts, or a new table), put in the models' terms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from casecohort_lib.data import values
-from casecohort_lib.data.columns import Sheet
+from casecohort_lib.data.columns import Column, Sheet
 from casecohort_lib.data.label_matching import flag, numeral
 from casecohort_lib.data.values.variables import Category, Variable, category_of, combine, rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
-from casecohort_lib.formula.model import block, check_finite
+from casecohort_lib.formula.learning import check_finite
+from casecohort_lib.formula.model import Model, block
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.sizes import match_strata
+from casecohort_lib.study.solvers import chosen
 
 Where = Callable[[Bools], str]
+
+_FAR = 0.2  # of a covariate's range, beyond either end of it
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Values as the study's own columns have them."""
+
+    variables: dict[str, Variable]
+    labels: dict[str, Category]  # as they were written
+    far: Bools  # some value is far outside the data
+    where: Where
 
 
 @dataclass(frozen=True)
 class People:
-    covariates: Floats  # (people, terms)
+    covariates: list[Floats]  # for each of `Cohort.models`: (periods, people, terms)
     stratum: Ints  # the baseline stratum; −1 if this group of `by` has no such stratum
+    far: Bools
+
+
+def model_columns(cohort: Cohort) -> list[str]:
+    return list(dict.fromkeys(name for model in cohort.models for name in model.columns))
 
 
 def columns_needed(cohort: Cohort) -> list[str]:
-    return list(dict.fromkeys([*cohort.model.columns, *cohort.about.baseline_strata]))
+    return list(dict.fromkeys([*model_columns(cohort), *cohort.about.baseline_strata]))
 
 
-def _is_category(cohort: Cohort, name: str) -> bool:
-    return name not in cohort.model.columns or isinstance(cohort.sample_variables[name], Category)
+def _known(cohort: Cohort, name: str) -> Variable | None:
+    """The study's own values. None for a column that is in the baseline strata alone."""
+    return cohort.sample_variables[name] if name in model_columns(cohort) else None
 
 
 def from_profiles(
     profiles: Mapping[str, Mapping[str, str | None]], cohort: Cohort, findings: Findings
 ) -> People:
-    names, needed = list(profiles), columns_needed(cohort)
-    given = [rekeyed(profile, needed) for profile in profiles.values()]
-    own = Findings()
-    keys = dict.fromkeys(key for profile in profiles.values() for key in profile)
+    needed, key = columns_needed(cohort), "'risk.profiles'"
+    keys = dict.fromkeys(name for profile in profiles.values() for name in profile)
     used = {
-        key
-        for profile in profiles.values()
-        for key in rekeyed({key: key for key in profile}, needed).values()
+        name
+        for each in profiles.values()
+        for name in rekeyed({n: n for n in each}, needed).values()
     }
-    if unused := [key for key in keys if key not in used]:
-        own.warn(f"the model has no {quoted(unused)}, so the values given there play no part.")
+    if unused := [name for name in keys if name not in used]:
+        findings.warn(
+            f"{key}: the model has no {quoted(unused)}, so the values given there play no part."
+        )
+    own = Findings()
+    people = _people(stated_values(profiles, needed, cohort, key, findings), cohort, own)
+    for warning in own.warnings:
+        findings.warn(f"{key}: {warning}")
+    return people
 
-    def where(chosen: Bools) -> str:
-        return f"'risk.profiles' {quoted(names[at] for at in np.flatnonzero(chosen))}"
+
+def stated_values(
+    profiles: Mapping[str, Mapping[str, str | None]],
+    needed: list[str],
+    cohort: Cohort,
+    key: str,
+    findings: Findings,
+) -> Stated:
+    """Values that a config gives as text. Raises what is wrong with them."""
+    names, own = list(profiles), Findings()
+    given = [rekeyed(profile, needed) for profile in profiles.values()]
+
+    def where(marked: Bools) -> str:
+        return f"{key} {quoted(chosen(names, marked))}"
 
     labels: dict[str, Category] = {}
     variables: dict[str, Variable] = {}
@@ -60,16 +98,16 @@ def from_profiles(
         levels = {level: at for at, level in enumerate(dict.fromkeys(filter(None, texts)))}
         codes = np.array([-1 if each is None else levels[each] for each in texts], dtype=np.intp)
         variables[column] = labels[column] = Category(codes, list(levels))
-        if not _is_category(cohort, column):
+        if isinstance(_known(cohort, column), np.ndarray):
             numbers = [flag(t) if numeral(t) is None else numeral(t) for t in levels]
             variables[column] = found = np.array([*numbers, None], dtype=float)[codes]
             if (bad := ~np.isfinite(found) & ~lacking).any():
                 value = texts[int(bad.argmax())]
                 own.problem(f"{where(bad)}: {column!r} must be a number, not {value!r}.")
-    people = _people(variables, labels, cohort, len(names), where, own)
+    stated = _translated(variables, labels, cohort, len(names), where, own)
     for warning in own.warnings:
-        findings.warn(f"'risk.profiles': {warning}")
-    return people
+        findings.warn(warning)
+    return stated
 
 
 def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> People:
@@ -78,46 +116,75 @@ def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> 
     labels: dict[str, Category] = {}
     variables: dict[str, Variable] = {}
     for name in filter(reading.has, columns_needed(cohort)):
-        if _is_category(cohort, name) or name in cohort.about.baseline_strata:
-            variables[name] = labels[name] = reading.convert(
-                name, lambda column, own: category_of(column, None, own), True, advice, rows
-            )
-        if not _is_category(cohort, name):
+        known = _known(cohort, name)
+        if not isinstance(known, np.ndarray) or name in cohort.about.baseline_strata:
+            like = known if isinstance(known, Category) else cohort.get("baseline_stratum")
+            typed = partial(_labels, like.levels)
+            variables[name] = labels[name] = reading.convert(name, typed, True, advice, rows)
+        if isinstance(known, np.ndarray):
             variables[name] = reading.convert(name, values.numbers, True, advice, rows)
     first = reading.column(columns_needed(cohort)[0], rows)
+
+    def where(marked: Bools) -> str:
+        return f"{sheet.file}, {first.rows(marked)}"
+
     return _people(
-        variables,
-        labels,
-        cohort,
-        len(rows),
-        lambda bad: f"{sheet.file}, {first.rows(bad)}",
-        findings,
+        _translated(variables, labels, cohort, len(rows), where, findings), cohort, findings
     )
 
 
-def _people(
+def _labels(known: Sequence[str], column: Column, findings: Findings) -> Category:
+    return category_of(column, None, findings, known)
+
+
+def _translated(
     variables: dict[str, Variable],
-    labels: Mapping[str, Category],
+    labels: dict[str, Category],
     cohort: Cohort,
     size: int,
     where: Where,
     findings: Findings,
-) -> People:
+) -> Stated:
     """Raises the problems in `findings`, with any that it finds itself."""
-    for name in cohort.model.columns:
-        if isinstance(known := cohort.sample_variables[name], Category):
+    far = np.zeros(size, dtype=bool)
+    for name, given in variables.items():
+        if isinstance(known := _known(cohort, name), Category):
             codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
+        elif known is not None and len(seen := known[cohort.analysed_rows]):
+            margin = _FAR * np.ptp(seen)
+            if (beyond := (given < seen.min() - margin) | (given > seen.max() + margin)).any():
+                far |= beyond
+                findings.warn(
+                    f"{where(beyond)}: {name!r} is far outside the study's values, so what the "
+                    "model says there is a guess. Check its unit, and that it is no code for a "
+                    "missing value."
+                )
+    findings.raise_problems()
+    return Stated(variables, labels, far, where)
+
+
+def _people(stated: Stated, cohort: Cohort, findings: Findings) -> People:
+    size, where = len(stated.far), stated.where
     stratum = np.zeros(size, dtype=np.intp)
     if cohort.baseline is not None:
-        given = combine([labels[name] for name in cohort.about.baseline_strata], size)
+        given = combine([stated.labels[name] for name in cohort.about.baseline_strata], size)
         everywhere = replace(cohort.get("baseline_stratum"), aliases=cohort.baseline.aliases)
         codes = translate(given, everywhere, "baseline stratum", where, findings)
         here = {name: at for at, name in enumerate(cohort.baseline.levels)}
         stratum = np.array([*(here.get(name, -1) for name in everywhere.levels), -1])[codes]
-    findings.raise_problems()
+    covariates = [
+        matrices(model, stated.variables, size, where, findings) for model in cohort.models
+    ]
+    return People(covariates, stratum, stated.far)
+
+
+def matrices(
+    model: Model, variables: Mapping[str, Variable], size: int, where: Where, findings: Findings
+) -> Floats:
+    """(periods, people, terms). Raises the problems in `findings`, and those that it finds."""
     blocks = {}
-    for name, factor in cohort.model.factors.items():
+    for name, factor in model.own_factors.items():
         try:
             value = factor.value(variables, findings)
         except InputError as error:
@@ -125,7 +192,7 @@ def _people(
         check_finite(factor.expression, value, "formula", findings, lambda _, bad: where(bad))
         blocks[name] = block(value)
     findings.raise_problems()
-    return People(cohort.model.assemble(blocks, size), stratum)
+    return model.over_periods(blocks, size)
 
 
 def translate(

@@ -1,4 +1,4 @@
-"""Pure risks for the rows of a new table, from a fitted analysis's tables."""
+"""Risks for the rows of a new table, from a fitted analysis's tables."""
 
 import math
 from numbers import Real
@@ -6,22 +6,25 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.config.settings import Settings
+from casecohort_lib.config.settings import Risk, Settings
 from casecohort_lib.data import values
 from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.columns import Sheet
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.stats.estimands import LOG_RISK, Estimates
+from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.estimates import wald_columns
-from casecohort_lib.study.fitted import Fitted, check_intervals
+from casecohort_lib.study.estimates import Rows, over_copies, wald_columns
+from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.intake.reading import Opener, Reading
-from casecohort_lib.study.people import columns_needed, from_sheet, translate
-from casecohort_lib.study.tables import Tables
+from casecohort_lib.study.intervals import check_intervals, check_strata
+from casecohort_lib.study.people import columns_needed, from_sheet, model_columns, translate
+from casecohort_lib.study.quantities.risks import limits_of, risk_cautions, risks_of
+from casecohort_lib.study.tables import Tables, copies_of, groups_of, text
 
 NEEDS = (
     *("cohort", "design_weights", "strata", "auxiliaries", "calibrated_weights"),
-    *("coefficients", "influences"),
+    *("draws", "coefficients", "influences"),
 )
 
 
@@ -43,9 +46,10 @@ def predict(
 ) -> pd.DataFrame:
     """One row for each person, in order. With `by`, each gets the model of their own group."""
     start, end = _interval(settings, *interval)
-    split = {name: tables[name].groups() or {"": tables[name]} for name in NEEDS if name in tables}
-    groups = {g: {name: parts[g] for name, parts in split.items()} for g in split["influences"]}
-    cohort, headers = Cohort.of(next(iter(groups.values()))), Headers("", people.names())
+    needed = {name: tables[name] for name in NEEDS if name in tables}
+    groups = groups_of(needed) or {"": needed}
+    cohort = Cohort.of(next(iter(copies_of(next(iter(groups.values()))).values())))
+    headers = Headers("", people.names())
     wanted = columns_needed(cohort)
     id = (
         settings.selection.id
@@ -54,7 +58,7 @@ def predict(
     )
     sheet = people.sheet([*wanted, *filter(None, [settings.selection.by, id])], findings)
     taken: dict[int, str] = {}
-    for name in cohort.model.columns:
+    for name in model_columns(cohort):
         for at in headers.candidates(name):
             if (other := taken.setdefault(at, name)) != name:
                 findings.problem(
@@ -73,30 +77,62 @@ def predict(
             given, known, "group", lambda bad: f"{column.where}, {column.rows(bad)}", findings
         )
 
-    risks = Estimates(np.empty(sheet.length), np.empty((4, sheet.length)), LOG_RISK)
-    intervals = np.array([[start, end]])
+    intervals, blocks = np.array([[start, end]]), []
     for at, (group, own) in enumerate(groups.items()):
-        if not len(rows := np.flatnonzero(place == at)):
-            continue
-        fitted = Fitted(own, settings.method)
-        check_intervals(fitted.cohort, intervals, f"{group} interval".strip(), findings)
-        found = from_sheet(sheet, rows, fitted.cohort, findings)
-        if (beyond := ~fitted.covers(found)).any():
-            findings.problem(
-                f"{sheet.file}, {sheet.columns[wanted[0]].rows(rows[beyond])}: group {group!r} "
-                "lacks a term's estimate or the baseline stratum that the risk needs."
+        if len(rows := np.flatnonzero(place == at)):
+            copies = Fitted.each(own, settings.method)
+            found = over_copies(
+                [
+                    _risks(each, sheet, rows, intervals, group, settings.risk, findings)
+                    for each in copies
+                ]
             )
-        risk = fitted.risks(fitted.hazards(intervals), found, 0)
-        risks.value[rows], risks.covariance[:, rows] = risk.value, risk.covariance
+            columns = {
+                "start": start,
+                "end": end,
+                **wald_columns(found[-1].shown, settings.confidence),
+            }
+            if len(found) > 1:
+                columns |= {"quantity": found[-1].quantity, "pure_risk": found[0].estimates.value}
+            blocks.append(
+                pd.DataFrame({**columns, "caution": text(found[-1].cautions)}, index=rows)
+            )
     findings.raise_problems()
-    if none := int((risks.value == 0).sum()):
+    frame = blocks[0] if len(blocks) == 1 else pd.concat(blocks).sort_index()
+    frame = frame.reset_index(drop=True)
+    if none := int((frame["estimate"] == 0).sum()):
         findings.warn(
             f"For {none:,} rows the baseline has no event, so the risk is 0, with no interval."
         )
-    frame = pd.DataFrame({"start": start, "end": end, **wald_columns(risks, settings.confidence)})
     if id is not None:
         frame.insert(0, "id", values.identifiers(sheet.columns[id], Findings()))
     return frame
+
+
+def _risks(
+    fitted: Fitted,
+    sheet: Sheet,
+    rows: Ints,
+    intervals: Floats,
+    group: str,
+    risk: Risk,
+    findings: Findings,
+) -> list[Rows]:
+    """The pure risks and then, with competing events, the absolute ones."""
+    key = f"{group} interval".strip()
+    check_intervals(fitted.cohort, intervals, key, findings)
+    people = from_sheet(sheet, rows, fitted.cohort, findings)
+    check_strata(fitted.cohort, intervals, people.stratum, key, findings)
+    if (beyond := ~fitted.covers(people)).any():
+        findings.problem(
+            f"{sheet.file}, {next(iter(sheet.columns.values())).rows(rows[beyond])}: group "
+            f"{group!r} lacks a term's estimate or the baseline stratum that the risk needs."
+        )
+    cautions = risk_cautions(fitted, people, intervals[0])
+    return [
+        Rows(quantity, [], each[0], intervals[0], cautions, limits_of(risk))
+        for quantity, each in risks_of(fitted, people, intervals).items()
+    ]
 
 
 def _interval(settings: Settings, start: float | None, end: float | None) -> tuple[float, float]:

@@ -26,7 +26,7 @@ _REASONS = {
 }
 
 
-def chosen(names: Sequence[str], marks: Bools) -> list[str]:
+def chosen(names: Sequence[str], marks: Bools | np.bool_) -> list[str]:
     return [names[at] for at in np.flatnonzero(marks).tolist()]
 
 

@@ -12,6 +12,7 @@ from casecohort_lib.stats.arrays import Floats
 
 T = TypeVar("T")
 R = TypeVar("R", bound="Record")
+COPY = "imputation"
 _TEXT = pd.api.types.pandas_dtype("str")
 
 
@@ -105,39 +106,91 @@ class Table:
 
     def groups(self) -> dict[str, "Table"] | None:
         """Each group's own table, or None if the analysis has no groups."""
-        if "groups" not in self.meta:
-            return None
-        return self.derived("groups", self._split)
+        return self._parts("groups")
+
+    def copies(self) -> dict[str, "Table"] | None:
+        """The same for the imputed copies, in a table of one group."""
+        return self._parts("copies")
+
+    def _parts(self, kind: str) -> dict[str, "Table"] | None:
+        def split() -> dict[str, Table]:
+            parts, start = {}, 0
+            for name, part in self.meta[kind].items():
+                frame = self.frame.iloc[start : start + part["rows"]][part["columns"]]
+                parts[name] = Table(frame.reset_index(drop=True), part["meta"])
+                start += part["rows"]
+            return parts
+
+        return self.derived(kind, split) if kind in self.meta else None
+
+    def whole(self) -> "Table":
+        """The first copy of all groups as one table, with what goes with the first group."""
+        first = self
+        while parts := first.groups() or first.copies():
+            first = next(iter(parts.values()))
+        return self if first is self else Table(self.first_copy, first.meta)
 
     @property
-    def failed(self) -> dict[str, str]:
+    def first_copy(self) -> pd.DataFrame:
+        """The rows to show of a table that each imputed copy has."""
+        frame = self.frame
+        if COPY not in frame:
+            return frame
+        return (
+            frame[frame[COPY] == next(iter(frame[COPY]), "")]
+            .drop(columns=COPY)
+            .reset_index(drop=True)
+        )
+
+    @property
+    def failed(self) -> Mapping[str, str]:
         """The groups that have no part here, each with the reason."""
         return dict(self.meta.get("failed", {}))
-
-    def _split(self) -> dict[str, "Table"]:
-        parts, start = {}, 0
-        for name, part in self.meta["groups"].items():
-            frame = self.frame.iloc[start : start + part["rows"]][part["columns"]]
-            parts[name] = Table(frame.reset_index(drop=True), part["meta"])
-            start += part["rows"]
-        return parts
 
 
 Tables: TypeAlias = Mapping[str, Table]
 
 
+def groups_of(tables: Tables) -> dict[str, Tables] | None:
+    """The tables of each group that all of them have. One without groups serves each whole."""
+    return _each({name: table.groups() for name, table in tables.items()}, tables)
+
+
+def copies_of(tables: Tables) -> dict[str, Tables]:
+    """The same for one group's imputed copies. Without any, the tables stand under ''."""
+    return _each({name: table.copies() for name, table in tables.items()}, tables) or {"": tables}
+
+
+def _each(
+    split: Mapping[str, Mapping[str, Table] | None], tables: Tables
+) -> dict[str, Tables] | None:
+    parted = {name: parts for name, parts in split.items() if parts is not None}
+    if not parted:
+        return None
+    keys = (key for key in next(iter(parted.values())) if all(key in p for p in parted.values()))
+    return {key: {**tables, **{name: p[key] for name, p in parted.items()}} for key in keys}
+
+
 def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table:
     """One table with a `group` column. `failed` gives the reason for each group that has none."""
+    frame, groups = _stacked(parts, "group")
+    return Table(frame, {"groups": groups, "failed": dict(failed)})
+
+
+def stack_copies(parts: Mapping[str, Table]) -> Table:
+    frame, copies = _stacked(parts, COPY)
+    return Table(frame, {"copies": copies})
+
+
+def _stacked(parts: Mapping[str, Table], column: str) -> tuple[pd.DataFrame, dict[str, object]]:
     frames = _with_same_levels([part.frame for part in parts.values()])
     frame = pd.concat([each for each in frames if len(each)] or frames[:1], ignore_index=True)
-    frame["group"] = text(np.repeat(list(parts), [len(each) for each in frames]))
-    groups = {
+    frame[column] = text(np.repeat(list(parts), [len(each) for each in frames]))
+    first = [name for name in ("analysis", column) if name in frame]
+    return frame[[*first, *(name for name in frame.columns if name not in first)]], {
         name: {"rows": len(part.frame), "columns": list(part.frame.columns), "meta": part.meta}
         for name, part in parts.items()
     }
-    first = [name for name in ("analysis", "group") if name in frame]
-    frame = frame[[*first, *(name for name in frame.columns if name not in first)]]
-    return Table(frame, {"groups": groups, "failed": dict(failed)})
 
 
 def _with_same_levels(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:

@@ -7,13 +7,18 @@ import numpy as np
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category, compact, is_missing
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
-from casecohort_lib.stats.arrays import Bools
-from casecohort_lib.stats.designs import Design
-from casecohort_lib.stats.designs.losses import LossStrata, lost_in_strata
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.designs import Design, Losses
+from casecohort_lib.stats.designs.losses import LossModel, LossStrata, lost_by_model, lost_in_strata
 from casecohort_lib.stats.designs.stratified import Strata, StratumCounts, draw, varying_strata
 from casecohort_lib.stats.kinds import Estimator
-from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.cohort import EXPOSURE, Cohort
+from casecohort_lib.study.guards import check_known_losses, check_losses
+from casecohort_lib.study.nested import Among
+from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.tables import Record, Tables
+
+_TINY_CHANCE = 0.05
 
 
 class DesignAbout(Record):
@@ -25,50 +30,61 @@ def design_of(tables: Tables) -> Design:
     table, strata = tables["design_weights"], tables["strata"]
 
     def build() -> Design:
-        stratum, lost_in = table.column("stratum"), table.column("missing_stratum")
+        cohort, about = Cohort.of(tables), table.about(DesignAbout)
         known = dict(zip(strata.column("stratum").tolist(), strata.column("kappa"), strict=True))
-        kappa = np.array([known.get(name, 0.0) for name in stratum.categories.tolist()])
-        missing = compact(Category(lost_in.codes, lost_in.categories.tolist()))
-        about, case, member = (
-            table.about(DesignAbout),
-            table.column("case"),
-            table.column("subcohort"),
-        )
-        codes = np.asarray(stratum.codes, dtype=np.intp)
-        draws = Strata(kappa, codes, member, table.column("subcohort_weight"), member & ~case)
-        losses = LossStrata(missing.codes.astype(np.intp)) if about.w3_estimated else None
-        design = draws.design(about.cohort_size, member | case)
-        return design.with_losses(table.column("complete"), table.column("w3"), losses)
+        stratum: Category = cohort.sampled(cohort.of_people("stratum"))
+        kappa = np.array([known.get(name, 0.0) for name in stratum.levels])
+        weight, w3 = (cohort.widened(table.column(n), 1) for n in ("subcohort_weight", "w3"))
+        member, certain = cohort.sampled(cohort.member), cohort.sampled(cohort.certain)
+        draws = Strata(kappa, stratum.codes.astype(np.intp), member, weight, member & ~certain)
+        losses: Losses | None = None
+        if about.w3_estimated and cohort.about.losses is not None:
+            losses = LossModel.of(_predictors(cohort), cohort.measured, w3)
+        elif about.w3_estimated:
+            losses = LossStrata(missing_strata(cohort).codes.clip(min=0).astype(np.intp))
+        design = phase_two(draws, about.cohort_size, tables)
+        return design.with_losses(cohort.complete, w3, losses)
 
     return table.derived("design", build)
 
 
-def subcohort_draws(
+def phase_two(draws: Strata, cohort_size: float, tables: Tables) -> Design:
+    cohort = Cohort.of(tables)
+    design = draws.design(cohort_size, cohort.measured)
+    if cohort.about.scheme != "nested":
+        return design
+    return replace(
+        design, pairs=Among.of(tables["draws"], cohort.sampled(cohort.of_people("draw")))
+    )
+
+
+def strata_draws(
     cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
 ) -> tuple[Strata, StratumCounts]:
-    stratum: Category = cohort.get("stratum")
-    codes, strata = stratum.codes.astype(np.intp), len(stratum.levels)
-    if cohort.about.sizes is None:
-        counts = StratumCounts.of(codes, strata, cohort.case, cohort.member)
-    else:
-        counts = cohort.about.sizes.counts()
-    codes, case, member = map(cohort.sampled, (codes, cohort.case, cohort.member))
-    if not case.any() or counts.cohort.sum() < 2:
-        raise EstimationError("There is no case, or a single person.")
-    if estimator != "weighted" and (lost := ~cohort.complete).any():
-        gone = StratumCounts.of(codes[lost], strata, case[lost], member[lost])
-        if cohort.about.sizes is not None:
-            gone = replace(gone, cohort=0 * gone.cohort)  # stated sizes stand
-        counts = StratumCounts(*(np.array(astuple(counts)) - np.array(astuple(gone))))
+    """With the counts behind the weights, whose `cases` are all who are measured for certain."""
+    stratum: Category = cohort.sampled(cohort.of_people("stratum"))
+    codes, counts = stratum.codes.astype(np.intp), cohort.counts(of_certain=True)
+    case, member, certain = map(cohort.sampled, (cohort.case, cohort.member, cohort.certain))
+    if not (case & cohort.measured).any() or counts.cohort.sum() < 2:
+        raise EstimationError("There is no case in the sample, or a single person.")
+    own, drawn = cohort.sampled(cohort.of_people("own_weight2")), member & ~certain
+    if cohort.about.scheme == "nested":
+        return Strata(0 * counts.cohort, codes, member, np.where(drawn, own, 1), drawn), counts
+    if estimator != "weighted":
+        counts = without_lost(counts, cohort)
 
-    def names(chosen: Bools) -> str:
-        found = [stratum.levels[at] for at in np.flatnonzero(chosen).tolist()]
+    def names(marked: Bools) -> str:
+        found = chosen(stratum.levels, marked)
         return f"{'stratum' if len(found) == 1 else 'strata'} {quoted(found)}"
 
     if (empty := (counts.cohort > counts.cases) & (counts.members == counts.member_cases)).any():
         raise InputError(
-            f"In sampling {names(empty)}, no non-case is in the subcohort, so nobody can stand "
-            "for the non-cases there. Check 'subcohort', or merge such a stratum with another."
+            f"In sampling {names(empty)}, nobody is 'sampled', so nobody can stand for the people "
+            "there. Check the condition, or merge such a stratum with another."
+            if cohort.about.scheme == "cells"
+            else f"In sampling {names(empty)}, no non-case is in the subcohort, so nobody can "
+            "stand for the non-cases there. Check 'subcohort', or merge such a stratum with "
+            "another."
         )
     n, m = counts.drawn(weighting.poststratified)
     if (single := (m == 1) & (n > 1)).any():
@@ -76,8 +92,8 @@ def subcohort_draws(
             f"In sampling {names(single)}, a single subcohort member stands for everyone, so the "
             "variance there is only a rough bound. Consider merging strata."
         )
-    draws = draw(n, m, codes, member, case, weighting.bernoulli)
-    if (own := cohort.get("own_weight2")) is None:
+    draws = draw(n, m, codes, member, certain, weighting.bernoulli)
+    if own is None:
         if weighting.bernoulli and (m < n).any():
             findings.warn(
                 "With 'sampling: bernoulli' and weights counted from the subcohort, intervals are "
@@ -85,66 +101,112 @@ def subcohort_draws(
                 "'sampling' out if everyone in a stratum had the same chance."
             )
         return draws, counts
-    own, drawn = cohort.sampled(own), ~case
-    if (
-        not weighting.bernoulli
-        and (varies := varying_strata(codes[drawn], own[drawn], strata)).any()
-    ):
+    varies = varying_strata(codes[drawn], own[drawn], len(stratum.levels))
+    if varies.any() and not weighting.bernoulli:
         raise InputError(
-            f"The 'weights' column varies inside sampling "
-            f"{names(varies)}, which sampling without "
+            f"The 'weights' column varies inside sampling {names(varies)}, which sampling without "
             "replacement cannot give. Set 'sampling: bernoulli' for individual probabilities, or "
             "list the 'strata' within which the weights are constant."
         )
     return replace(draws, weight=np.where(drawn, own, 1)), counts
 
 
+def without_lost(counts: StratumCounts, cohort: Cohort) -> StratumCounts:
+    """As the older estimators count. Stated sizes stand."""
+    lost = cohort.sample[cohort.measured & ~cohort.complete]
+    codes = cohort.of_people("stratum").codes[lost]
+    gone = StratumCounts.of(codes, len(counts.cohort), cohort.case[lost], cohort.member[lost])
+    gone = gone if cohort.about.sizes is None else replace(gone, cohort=0 * gone.cohort)
+    return StratumCounts(*(np.array(astuple(counts)) - np.array(astuple(gone))))
+
+
 def missing_strata(cohort: Cohort) -> Category:
-    """Over phase two."""
-    strata = cohort.get("missing_stratum")
+    """Over the sample, and missing outside phase two."""
+    strata = cohort.of_people("missing_stratum")
     if strata is None:
         strata = Category(cohort.case.astype(np.int8), ["non-cases", "cases"])
-    return compact(cohort.sampled(strata))
+    strata = cohort.sampled(strata)
+    return compact(replace(strata, codes=np.where(cohort.measured, strata.codes, -1)))
+
+
+def _predictors(cohort: Cohort) -> Floats:
+    """Of loss, from each person's last row."""
+    assert cohort.about.losses is not None
+    return cohort.sample_episodes.last(cohort.matrix(cohort.about.losses))
 
 
 def with_losses(
     design: Design, cohort: Cohort, estimator: Estimator, findings: Findings, scanning: bool
 ) -> Design:
+    """A scan counts each marker's lost itself, and says once what is assumed of them."""
     complete, case = cohort.complete, cohort.sampled(cohort.case)
-    known = cohort.get("own_weight3")
-    if complete.all():
-        # A scan's markers have losses of their own.
-        if known is not None and not scanning and (cohort.sampled(known) != 1).any():
+    lost, known = cohort.measured & ~complete, cohort.sampled(cohort.of_people("own_weight3"))
+    if known is not None:
+        check_known_losses(cohort, known, scanning, findings)
+    if not lost.any():
+        if known is not None and not scanning and (known[complete] != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
-    lacking = [
-        name for name in cohort.model.columns if is_missing(cohort.sample_variables[name]).any()
-    ]
+    rows, variables = cohort.sample_episodes.spread(lost), cohort.sample_variables
+    columns = dict.fromkeys(name for model in cohort.models for name in model.columns)
+    lacking = [name for name in columns if is_missing(variables[name])[rows].any()]
     loss = (
-        f"{counted(int((~complete).sum()), 'subject')} of the {len(complete):,} in the sample, "
-        f"among them {counted(int((~complete & case).sum()), 'case')}, "
-        f"lack{'s' * int((~complete).sum() == 1)} a covariate ({quoted(lacking)})."
+        f"{counted(int(lost.sum()), 'subject')} of the {int(cohort.measured.sum()):,} in the "
+        f"sample, among them {counted(int((lost & case).sum()), 'case')}, "
+        f"lack{'s' * int(lost.sum() == 1)} a covariate ({quoted(lacking) or 'that of the subset'})."
     )
     if not (complete & case).any():
         raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
+    assume = Findings().warn if scanning and EXPOSURE in variables else findings.warn
     if estimator != "weighted":
-        findings.warn(f"{loss} Estimator {estimator!r} leaves them out.")
+        assume(f"{loss} Estimator {estimator!r} leaves them out.")
         return design.with_known_losses(complete, design.w3)
     if known is not None:
-        findings.warn(
+        assume(
             f"{loss} The others stand for them by the known weights of 'missing.weights'. This "
             "assumes that the values are missing at random, with those probabilities."
         )
-        return design.with_known_losses(complete, cohort.sampled(known))
+        return design.with_known_losses(complete, known)
+    if cohort.about.losses is not None:
+        assume(
+            f"{loss} The others are weighted to stand for them. This assumes that the values are "
+            "missing at random, with the chances that 'missing.formula' gives."
+        )
+        return _modelled(design, cohort, findings)
     strata = missing_strata(cohort)
-    kept = np.bincount(strata.codes, complete, len(strata.levels))
-    if empty := [name for name, count in zip(strata.levels, kept, strict=True) if not count]:
+    if empty := chosen(strata.levels, strata[complete].counts() == 0):
         raise EstimationError(
             f"{loss} Nobody is complete in the phase-three stratum {quoted(empty)}, so nobody can "
             "stand for it. Choose coarser 'missing.strata', or remove the covariate."
         )
-    findings.warn(
+    assume(
         f"{loss} The others are weighted to stand for them. This assumes that the values are "
         f"missing at random within each of {quoted(strata.levels)} ('missing.strata')."
     )
-    return lost_in_strata(design, complete, strata.codes.astype(np.intp))
+    check_losses(cohort, strata, findings)
+    return lost_in_strata(design, complete, strata.codes.clip(min=0).astype(np.intp))
+
+
+def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
+    assert cohort.about.losses is not None
+    fit = lost_by_model(design, cohort.complete, _predictors(cohort))
+    chance = 1 / fit.design.w3
+    if not fit.settled or chance.min() < 1e-6:
+        raise EstimationError(
+            "'missing.formula' gives some of the lost no chance of being complete, or does not "
+            "converge, so nobody can stand for them. Give it fewer or coarser predictors."
+        )
+    if dropped := chosen(cohort.about.losses.names(), fit.dropped):
+        findings.warn(
+            f"'missing.formula' leaves out {quoted(dropped)}: constant in the sample, or collinear "
+            "with other predictors."
+        )
+    if tiny := int((chance < _TINY_CHANCE).sum()):
+        findings.warn(
+            f"'missing.formula' gives {counted(tiny, 'person', 'people')} a chance below "
+            f"{_TINY_CHANCE} of being complete (the lowest is {chance.min():.2g}). Few stand for "
+            "them, with huge weights, so intervals may be too narrow. Give it fewer predictors."
+        )
+    if cohort.about.status not in cohort.about.losses.columns:
+        check_losses(cohort, Category(np.zeros(len(chance), np.int8), ["all"]), findings)
+    return fit.design

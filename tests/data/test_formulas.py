@@ -1,7 +1,6 @@
 """Formulas give formulaic's columns, and can hold nothing but data."""
 
 import contextlib
-import json
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,9 @@ from hypothesis import strategies as st
 
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.learning import Learner
 from casecohort_lib.formula.terms import parse_formula
+from casecohort_lib.study.cohort import Models
 
 RANDOM = np.random.default_rng(1)
 FRAME = pd.DataFrame(
@@ -35,14 +35,18 @@ VARIABLES = {
 }
 
 
+def as_stored(model):
+    return Models.model_validate_json(Models(model=model, predictors={}).model_dump_json()).model
+
+
 def matrix(text, findings=None):
     findings = findings or Findings()
     formula = parse_formula(text, "formula")
     if not set(formula.columns) <= set(VARIABLES):
         raise InputError("no such column")
-    model = Model.learn(formula, VARIABLES, "formula", findings, lambda *_: "some rows")
+    model = Learner(VARIABLES, findings, lambda *_: "some rows").model(formula, "formula")
     findings.raise_problems()
-    stored = Model.from_json(model.to_json())
+    stored = as_stored(model)
     return pd.DataFrame(stored.matrix(VARIABLES, len(FRAME)), columns=stored.names())
 
 
@@ -103,9 +107,9 @@ R = {
 def test_natural_splines_are_rs_inside_and_beyond_the_data(text):
     formula, findings = parse_formula(text, "formula"), Findings()
     (column,) = formula.columns
-    model = Model.learn(formula, R, "formula", findings, lambda *_: "")
+    model = Learner({column: R[column]}, findings, lambda *_: "").model(formula, "formula")
     findings.raise_problems()
-    stored = Model.from_json(json.loads(json.dumps(model.to_json())))
+    stored = as_stored(model)
     expected = R[text].reshape(len(R["new"]), -1)
     found = stored.matrix({column: np.r_[R["new"], np.nan]}, len(expected) + 1)
     np.testing.assert_allclose(found[:-1], expected, rtol=1e-10, atol=1e-11)

@@ -41,7 +41,8 @@ def test_with_stated_sizes_a_subset_is_a_domain():
 
 
 def test_a_subset_must_be_decided_for_everyone():
-    refused("'X1' leaves 'subset' undecided", subset="X1 > 0")
+    gaps = data().assign(age_in=data().age_in.where(data().index % 50 > 0))
+    refused("'age_in' leaves 'subset' undecided", gaps, subset="age_in > 50")
     refused("is not a condition", subset="age_in")
     refused("nobody meets", subset="age_in > 500")
     assert warned(run(subset="centre != 'wets'"), "nobody has the value 'wets'")

@@ -213,14 +213,15 @@ def test_the_older_estimators(estimator):
     ("formula", "message"),
     [
         ("X1 + X2 + I(X1 + 2 * X2)", r"'X1', 'X2' and 'I\(X1 \+ 2 \* X2\)'.*collinear"),
-        ("X1 + status", "'status'.*separation"),
+        ("X1 + fell_ill", "'fell_ill'.*separation"),
         ("X1 + I(0 * X2)", r"'I\(0 \* X2\)'.*does not vary"),
-        ("X1 + time", "'time'.*(separation|converge)"),
+        ("X1 + late", "'late'.*(separation|converge)"),
     ],
 )
 @pytest.mark.parametrize("calibration", [None, IMPUTE])
 def test_a_term_without_an_estimate_is_named(formula, message, calibration):
-    refused(message, formula=formula, calibration=calibration)
+    frame = data().assign(fell_ill=data().status, late=data().time ** 1.3)
+    refused(message, frame, formula=formula, calibration=calibration)
 
 
 def test_a_calibration_without_a_solution_names_the_auxiliary():

@@ -34,7 +34,7 @@ CONFIG = {
     "risk": {"intervals": [[0, 5]], "profiles": {"low": {"x": 0, "z": 0}}},
 }
 CALIBRATION = {"impute": {"x": "proxy + z"}}
-STAGES = ["validate", "weigh", "fit", "influence", "variance", "curves", "diagnose"]
+STAGES = ["validate", "weigh", "fit", "influence", "variance", "curves", "describe", "diagnose"]
 SUMMARIES = {"collect", "report"}
 CASECOHORT = [sys.executable, "-c", "from casecohort_lib.cli import main; main()"]
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]

@@ -15,8 +15,10 @@ from casecohort_lib.data.values.missing import describe, present
 from casecohort_lib.errors import Findings, counted
 
 
-def identifiers(column: Column, findings: Findings) -> "pd.Series[str]":
-    """One distinct text for each row."""
+def identifiers(
+    column: Column, findings: Findings, on_repeats: str | None = "Keep one row for each person."
+) -> "pd.Series[str]":
+    """A text for each row. `on_repeats` is the advice if two are alike; None allows that."""
     # A missing code such as 999 is meant for measurements: somebody may well be number 999.
     column = replace(column, spelling=Spelling(), code_labels={})
     keys = _whole_numbers(column, findings)
@@ -36,11 +38,11 @@ def identifiers(column: Column, findings: Findings) -> "pd.Series[str]":
             f"{column.where} lacks {counted(words.null_count, 'identifier')} "
             f"({column.rows(to_numpy(words.is_null()))}). Give each row one, or remove the row."
         )
-    if not distinct:
+    if not distinct and on_repeats:
         bad = (series.duplicated(keep=False) & series.notna()).to_numpy()
         findings.problem(
             f"{describe(column, bad, 'is a duplicate identifier', 'are duplicate identifiers')} "
-            "Keep one row for each person."
+            f"{on_repeats}"
         )
     return series
 

@@ -28,7 +28,9 @@ def time_label(settings: Settings) -> str:
     if settings.outcome.origin is not None:
         return f"Years since {settings.outcome.origin}"
     return (
-        "Time" if settings.outcome.time.casefold() == "time" else f"Time ({settings.outcome.time})"
+        "Time"
+        if str(settings.outcome.time).casefold() == "time"
+        else f"Time ({settings.outcome.time})"
     )
 
 
@@ -69,7 +71,7 @@ def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 def _when(row: Row, settings: Settings) -> Cell:
     unit = (
-        settings.outcome.time
+        str(settings.outcome.time)
         if settings.outcome.origin is None
         else f"years since {settings.outcome.origin}"
     )

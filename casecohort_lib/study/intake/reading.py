@@ -1,5 +1,6 @@
 """Typed access to the user's columns, which notes each problem and carries on."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -20,7 +21,7 @@ from casecohort_lib.data.values.variables import (
     variable_of,
 )
 from casecohort_lib.errors import Findings, counted, suggestion
-from casecohort_lib.formula.model import Locate
+from casecohort_lib.formula.learning import Locate
 from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
@@ -59,6 +60,18 @@ class Reading:
             for at in headers.candidates(name)
             if at in levels
         }
+
+    def of(self, sheet: Sheet) -> "Reading":
+        """The same columns, with other rows."""
+        other = copy.copy(self)
+        other.sheet = sheet
+        return other
+
+    def quiet(self) -> "Reading":
+        """For a first look, whose findings a later reading makes again."""
+        other = copy.copy(self)
+        other.findings = Findings()
+        return other
 
     def check_declared(self, names: Sequence[str]) -> None:
         """A slip in a name under `categorical` would leave its column a number, in silence."""
@@ -130,7 +143,7 @@ class Reading:
         return locate
 
 
-def spread(values: Variable, rows: Ints, size: int) -> Variable:
+def spread(values: V, rows: Ints, size: int) -> V:
     """Values known at some rows, as a full column that is missing elsewhere."""
     if len(rows) == size:
         return values

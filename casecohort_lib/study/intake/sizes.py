@@ -1,20 +1,19 @@
 """The cohort's size in each sampling stratum: counted, stated, or implied by the user's weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from casecohort_lib.config.settings import Intake
+from casecohort_lib.config.settings import Sampling
 from casecohort_lib.data import values
 from casecohort_lib.data.label_matching import match_labels
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted, suggestion
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.chance import is_far
 from casecohort_lib.stats.designs.stratified import StratumCounts, varying_strata
 from casecohort_lib.study.intake.reading import Reading
 
-_FAR_SHARE = 0.1  # a total of weights is far from a size when off by this share of it,
-_FAR_ERRORS = 4  # and by this many standard errors of Bernoulli sampling
 _SUSPECT_FRACTION = 0.75
 
 
@@ -22,7 +21,7 @@ _SUSPECT_FRACTION = 0.75
 class Drawn:
     """Arrays over the rows that count towards the weights."""
 
-    case: Bools
+    certain: Bools  # the cases, and others who are measured whatever the draw
     member: Bools
     stratum: Category
     own_weights: Floats | None
@@ -47,29 +46,36 @@ def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse
 
 
 def sizes_beyond_file(
-    sampling: Drawn, settings: Intake, file: str, findings: Findings
-) -> StratumCounts | None:
-    """The strata's counts if the cohort is more than the file's rows; else None."""
-    stratum, case, member = sampling.stratum, sampling.case, sampling.member
+    people: Drawn, sampling: Sampling, file: str, findings: Findings
+) -> Floats | None:
+    """The strata's sizes if the cohort is more than the file's rows; else None."""
+    stratum, case, member = people.stratum, people.certain, people.member
     codes = stratum.codes.astype(np.intp)
     counts = StratumCounts.of(codes, len(stratum.levels), case, member)
     drawn = int((member & ~case).sum())
     unsampled = int((~member & ~case).sum())
     sizes = None
-    if settings.sampling.cohort_size is not None:
-        sizes = _stated(settings.sampling.cohort_size, stratum, counts, file, findings)
+    key = "cohort_size" if sampling.cohort_size else "sampling_fraction"
+    if stated := sampling.cohort_size or sampling.sampling_fraction:
+        sizes = _stated(key, stated, stratum, counts, file, findings)
         if sizes is None:
             return None
         if unsampled and (sizes > counts.cohort).any():
             findings.warn(
                 f"{file} has {counted(unsampled, 'row')} of neither cases nor subcohort members. "
-                "With 'cohort_size' given, they play no part."
+                f"With '{key}' given, they play no part."
             )
-    if sampling.own_weights is not None:
-        sizes = _check_own(sampling, settings, counts, sizes, unsampled, findings)
+    if people.own_weights is not None:
+        sizes = _check_own(people, sampling, counts, sizes, unsampled, findings)
+    elif sizes is None and not unsampled and sampling.sampled is not None:
+        findings.problem(
+            f"{file}: everyone is 'sampled', so all weights would be 1. If the file holds the "
+            "sample alone, give a 'weights' column, 'cohort_size' or 'sampling_fraction'; if it "
+            "is the whole cohort, remove 'sampled'."
+        )
     elif sizes is None and not unsampled:
         findings.problem(
-            f"{file}: every non-case is in the subcohort ({settings.sampling.subcohort!r}), so "
+            f"{file}: every non-case is in the subcohort ({sampling.subcohort!r}), so "
             "all weights would be 1. If the file holds the sample alone, give 'cohort_size' (or a "
             "'weights' column); if it is the whole cohort, remove 'subcohort'."
         )
@@ -80,10 +86,11 @@ def sizes_beyond_file(
         )
     if sizes is None or np.array_equal(sizes, counts.cohort):
         return None
-    return replace(counts, cohort=sizes)
+    return sizes
 
 
 def _stated(
+    key: str,
     stated: dict[str, float],
     stratum: Category,
     counts: StratumCounts,
@@ -91,33 +98,37 @@ def _stated(
     findings: Findings,
 ) -> Floats | None:
     names = list(stratum.levels)
-    if list(stated) == [""]:
+    if list(stated) == [""] and key == "sampling_fraction":
+        stated = dict.fromkeys(names, stated[""])
+    elif list(stated) == [""]:
         if len(names) > 1:
             findings.problem(
-                f"'cohort_size' is one number, but there are {len(names)} strata. Give each "
+                f"'{key}' is one number, but there are {len(names)} strata. Give each "
                 f"stratum its size, as in {{{names[0]!r}: 1000, ...}}."
             )
             return None
         stated = {names[0]: stated[""]}
     before = len(findings.problems)
     sizes = np.full(len(names), np.nan)
-    for key, at in zip(stated, match_strata(list(stated), stratum), strict=True):
+    for name, at in zip(stated, match_strata(list(stated), stratum), strict=True):
         if at is None:
             findings.problem(
-                f"'cohort_size' names the stratum {key!r}, of which {file} has nobody."
-                + (suggestion(key, names) or f" Its strata are {quoted(names)}.")
+                f"'{key}' names the stratum {name!r}, of which {file} has nobody."
+                + (suggestion(name, names) or f" Its strata are {quoted(names)}.")
             )
         elif not np.isnan(sizes[at]):
-            findings.problem(f"'cohort_size' gives the stratum {names[at]!r} twice. Keep one.")
+            findings.problem(f"'{key}' gives the stratum {names[at]!r} twice. Keep one.")
         else:
-            sizes[at] = stated[key]
+            sizes[at] = stated[name]
     if absent := [name for name, size in zip(names, sizes, strict=True) if np.isnan(size)]:
-        findings.problem(f"'cohort_size' lacks {quoted(absent)}. Give every stratum its size.")
-    for at in np.flatnonzero(sizes < counts.cohort)[:10]:
+        findings.problem(f"'{key}' lacks {quoted(absent)}. Give every stratum its own.")
+    if key == "sampling_fraction":
+        sizes = counts.members / sizes
+    for at in np.flatnonzero(sizes < counts.cohort * (1 - 1e-9))[:10]:
         findings.problem(
-            f"'cohort_size' for stratum {names[at]!r} is {sizes[at]:,.0f}, smaller than its "
+            f"By '{key}', the size of stratum {names[at]!r} is {sizes[at]:,.0f}, smaller than its "
             f"sample of {counts.cohort[at]:,.0f} rows in {file}. Give the size of the cohort "
-            "from which the sample was drawn."
+            "from which the sample was drawn, or leave the key out if the file holds it."
         )
     return sizes if len(findings.problems) == before else None
 
@@ -139,39 +150,38 @@ def match_strata(keys: list[str], stratum: Category) -> list[int | None]:
 
 
 def _check_own(
-    sampling: Drawn,
-    settings: Intake,
+    people: Drawn,
+    sampling: Sampling,
     counts: StratumCounts,
     stated: Floats | None,
     unsampled: int,
     findings: Findings,
 ) -> Floats | None:
     """Hold the user's weights against the sizes known otherwise, and return the sizes to use."""
-    assert sampling.own_weights is not None
-    drawn = sampling.member & ~sampling.case
-    codes, weights = sampling.stratum.codes[drawn].astype(np.intp), sampling.own_weights[drawn]
-    strata, column = len(counts.cohort), settings.sampling.weights_column
-    if unused := int((np.abs(sampling.own_weights[sampling.case] - 1) > 1e-9).sum()):
-        findings.warn(
-            f"Column {column!r} is not used for cases: all are sampled, and weigh 1. "
-            f"It has another value for {unused:,} of them."
-        )
+    assert people.own_weights is not None
+    drawn = people.member & ~people.certain
+    codes, weights = people.stratum.codes[drawn].astype(np.intp), people.own_weights[drawn]
+    strata, column = len(counts.cohort), sampling.weights_column
+    _check_case_weights(people, column, bool(unsampled), findings)
     sums = np.bincount(codes, weights, strata)
     totals = counts.cases + sums
     variances = np.bincount(codes, weights * (weights - 1), strata)
     known = counts.cohort if stated is None else stated
-    names = ["", *(f" in stratum {name!r}" for name in sampling.stratum.levels)]
+    names = ["", *(f" in stratum {name!r}" for name in people.stratum.levels)]
     far = [
         f"The weights in column {column!r} stand for {total:,.0f} people{name}, "
         f"far from the {size:,.0f}"
         for name, total, size, variance in zip(
             names, *(np.r_[each.sum(), each] for each in (totals, known, variances)), strict=True
         )
-        if abs(total - size) > max(_FAR_SHARE * size, _FAR_ERRORS * variance**0.5)
+        if is_far(total, size, variance)
     ]
     if stated is not None:
         if far:
-            findings.problem(f"{far[0]} of 'cohort_size'. Correct the one that is wrong.")
+            findings.problem(
+                f"{far[0]} of '{'cohort_size' if sampling.cohort_size else 'sampling_fraction'}'. "
+                "Correct the one that is wrong."
+            )
         return stated
     if not drawn.any() or (unsampled and not far):
         return None
@@ -181,3 +191,29 @@ def _check_own(
     mean = sums / np.maximum(np.bincount(codes, minlength=strata), 1)
     implied = np.where(varying_strata(codes, weights, strata), totals, mean * counts.members)
     return np.maximum(implied, counts.cohort)
+
+
+def _check_case_weights(people: Drawn, column: str | None, whole: bool, findings: Findings) -> None:
+    """Those measured for certain weigh 1. The column may hold their chance of being drawn."""
+    assert people.own_weights is not None
+    weights, codes = people.own_weights, people.stratum.codes.astype(np.intp)
+    unused = people.certain & (np.abs(weights - 1) > 1e-9)
+    drawn, strata = people.member & ~people.certain, len(people.stratum.levels)
+    typical = np.zeros(strata)
+    typical[codes[drawn]] = weights[drawn]
+    odd = unused & (weights > 0) & ~np.isclose(weights, typical[codes], rtol=0.02)
+    if odd.any() and not whole and not varying_strata(codes[drawn], weights[drawn], strata).any():
+        findings.problem(
+            f"Column {column!r} gives {int(odd.sum()):,} of "
+            f"{counted(int(people.certain.sum()), 'case')} a weight (on average "
+            f"{weights[odd].mean():.3g}) that is neither 1 nor that of the non-cases. With "
+            "'subcohort' all cases are sampled. If only some were, write 'sampled: true' in place "
+            "of 'subcohort'. If the weights were rescaled, risks would be wrong: give each person "
+            "1 / (their chance of being sampled), or use 'cohort_size'."
+        )
+    elif unused.any():
+        findings.warn(
+            f"Column {column!r} is not used for cases: all are sampled, and weigh 1. It has "
+            f"another value for {int(unused.sum()):,} of them. If cases were sampled too, write "
+            "'sampled' in place of 'subcohort'."
+        )

@@ -1,150 +1,222 @@
 """Who is in the analysis: follow-up, case status, sample membership and exclusions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
-from casecohort_lib.data.columns import Column
-from casecohort_lib.data.values.dates import unambiguous_date
-from casecohort_lib.data.values.missing import present
-from casecohort_lib.data.values.variables import Category, Variable, category_of, is_missing
-from casecohort_lib.errors import Findings, InputError, counted
-from casecohort_lib.formula.expressions import evaluate
-from casecohort_lib.formula.syntax import Expression, parse_expression
-from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.errors import InputError, counted, quoted
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.study.intake.arrangement import TWO_ROWS
+from casecohort_lib.study.intake.conditions import Condition, parse_condition
 from casecohort_lib.study.intake.reading import Reading
+from casecohort_lib.study.intake.times import Times, read_times
+
+# A column is the sample's own if the unsampled lack it more often than the sampled, by this much.
+_SAMPLES_OWN = 0.25
 
 
 @dataclass(frozen=True)
 class Subjects:
-    """Arrays over the file's rows."""
+    """`given` and `times` are over the file's rows, and the other arrays over its people."""
 
-    entry: Floats | None
-    exit: Floats
+    episodes: Episodes
+    given: Times
+    times: Times  # inside the window of `follow_up`
+    case_in_file: Bools
+    case_as_drawn: Bools  # over all of follow-up
     case: Bools
-    member: Bools
+    member: Bools  # came up in the draw
+    certain: Bools  # measured whatever the draw
     followed: Bools  # exit is not the same as entry
     in_subset: Bools
+    in_window: Bools
+    domain: Floats | None = None  # 1, 0 or NaN, in place of a subset that needs the sample's data
+    competing: dict[str, Bools] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def included(self) -> Bools:
-        return self.followed & self.in_subset
+        return self.in_window & self.in_subset
+
+    @cached_property
+    def measured(self) -> Bools:
+        return self.member | self.certain
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Those of the analysis."""
+        return np.flatnonzero(self.times.followed & self.episodes.spread(self.included))
+
+    def last_rows(self, people: Bools) -> Ints:
+        """The rows from which what describes these people is read."""
+        return self.episodes.last(np.arange(len(self.times.exit)))[people]
+
+    def at_rows(self, values: Any) -> Any:
+        """From a value for each of the file's people, one for each of `rows`."""
+        spread = self.episodes.spread(values)
+        return spread if len(self.rows) == len(spread) else spread[self.rows]
 
 
-def origin_column(settings: Intake) -> str | None:
-    is_date = (
-        settings.outcome.origin is None
-        or unambiguous_date(settings.outcome.origin.strip()) is not None
-    )
-    return None if is_date else settings.outcome.origin
-
-
-def subset_condition(settings: Intake) -> Expression | None:
-    try:
-        return (
-            None
-            if settings.selection.subset is None
-            else parse_expression(settings.selection.subset)
-        )
-    except InputError as error:
-        raise InputError(f"'subset': {str(settings.selection.subset)[:200]!r} {error}") from None
-
-
-def read_subjects(reading: Reading, settings: Intake, condition: Expression | None) -> Subjects:
-    findings, size = reading.findings, reading.sheet.length
-    in_subset = np.ones(size, dtype=bool)
-    if condition is not None and reading.has(*condition.columns):
+def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subjects:
+    findings, sampling = reading.findings, intake.sampling
+    inside, domain = np.ones(reading.sheet.length, dtype=bool), None
+    if (subset := intake.selection.subset) is not None:
         with findings.collecting():
-            in_subset = _subset(reading, condition)
-    entry, exit_ = _follow_up(reading, settings, in_subset)
-    start = np.zeros(size) if entry is None else entry
-    followed = ~((exit_ <= just_after(start)) & (start <= just_after(exit_)))
-
-    # With stated sizes, the rows outside a subset still count towards the weights.
-    counted_rows = (
-        followed if settings.sampling.cohort_size or settings.sampling.weights_column else in_subset
-    )
-    case, member = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
-    if reading.has(settings.outcome.status):
-        status = reading.convert(
-            settings.outcome.status,
-            lambda column, own: values.events(column, settings.outcome.event, own),
-            counted_rows,
-            "Everyone needs a status: fill it in, or remove the rows.",
-        )
-        case = status == 1
-    if settings.sampling.subcohort is not None and reading.has(settings.sampling.subcohort):
-        advice = "Write 0 for those who are not in the subcohort."
-        member = (
-            reading.convert(settings.sampling.subcohort, values.flags, counted_rows, advice) == 1
-        )
-
-    if (idle := ~followed & in_subset).any():
+            inside, domain = _subset(reading, intake, subset, episodes)
+    # Where the weights come from beyond the subset, the rows outside it still count.
+    everyone = sampling.states_sizes or sampling.nested is not None
+    given = Times(*read_times(reading, intake.outcome, inside | (sampling.nested is not None)))
+    followed = given.followed
+    needed = followed if everyone else inside
+    event = _events(reading, intake.outcome.status, intake.outcome.event, needed)
+    competing = {
+        name: _events(reading, cause.status or intake.outcome.status, cause.event, inside)
+        for name, cause in intake.further.competing.items()
+    }
+    _check_one_cause(reading, intake, {"": event, **competing}, inside)
+    if episodes.person is not None:
+        ends = np.any([event, *competing.values()], axis=0)
+        _check_episodes(reading, intake, given, ends, episodes.person, followed & inside)
+    if (idle := ~followed & inside).any():
         findings.warn(
             f"Left out: {counted(int(idle.sum()), 'row')} with no follow-up (exit equals entry), "
-            f"among them {counted(int((idle & case).sum()), 'case')}."
+            f"among them {counted(int((idle & event).sum()), 'case')}."
             + " 'cohort_size' is taken not to count them."
-            * bool(settings.sampling.cohort_size)
+            * bool(sampling.cohort_size)
         )
-    return Subjects(entry, exit_, case, member, followed, in_subset)
+
+    window = intake.outcome.follow_up
+    times = given if window is None else given.within(window, episodes)
+    counts = followed if window is None else times.followed & times.ends_as_given
+    as_drawn = episodes.any(event & followed)
+    case = as_drawn if window is None else episodes.any(event & counts)
+    # A weights column need not say what a case would have weighed as a non-case.
+    sure = as_drawn if sampling.weights_column or sampling.nested else case
+    member, certain = _membership(reading, intake, episodes, sure, needed)
+    return Subjects(
+        *(episodes, given, times, episodes.any(event), as_drawn, case, member, certain),
+        followed=episodes.any(followed),
+        in_subset=episodes.last(inside),
+        in_window=episodes.any(followed if window is None else followed & times.followed),
+        domain=None if domain is None else episodes.last(domain),
+        competing={name: episodes.any(flags & counts) for name, flags in competing.items()},
+    )
 
 
-def _subset_variable(reading: Reading, condition: Expression, name: str) -> Variable:
-    column = reading.column(name)
-    if not condition.reads_values(name) and values.kind(column) == "date":
-        return np.where(present(column).codes < 0, np.nan, 0.0)
-    if reading.declared.get(name):
-        trial = Findings()
-        category_of(column, reading.declared[name], trial)
-        if trial.problems:  # the subset may be there to leave out the undeclared levels
-            return category_of(column, None, reading.findings)
-    return reading.variable(name)
+def _events(reading: Reading, name: str, event: list[str] | None, needed: Bools | bool) -> Bools:
+    if not reading.has(name):
+        return np.zeros(reading.sheet.length, dtype=bool)
+    advice = "Everyone needs a status: fill it in, or remove the rows."
+    status = reading.convert(name, lambda c, own: values.events(c, event, own), needed, advice)
+    return np.asarray(status == 1)
 
 
-def _subset(reading: Reading, condition: Expression) -> Bools:
-    variables = {name: _subset_variable(reading, condition, name) for name in condition.columns}
-    try:
-        value = evaluate(condition, variables, {}, reading.findings)
-        holds = value.as_numbers() if isinstance(value, Category) else value
-        if holds is None or holds.ndim > 1 or not np.isin(holds[~np.isnan(holds)], (0, 1)).all():
-            raise InputError("is not a condition. Compare a column with a value: age >= 50.")
-    except InputError as error:
-        raise InputError(f"'subset': {condition.name()!r} {error}") from None
-    if (unknown := np.isnan(holds)).any():
-        lacking = [name for name, each in variables.items() if is_missing(each)[unknown].any()]
-        name = (lacking or condition.columns)[0]
-        column = reading.sheet.columns[name]
+def _membership(
+    reading: Reading, intake: Intake, episodes: Episodes, case: Bools, needed: Bools | bool
+) -> tuple[Bools, Bools]:
+    """Who came up in the draw, and who was measured for certain."""
+    sampling, nobody = intake.sampling, np.zeros(len(case), dtype=bool)
+
+    def meets(key: str) -> Bools:
+        text = sampling.conditions[key]
+        with reading.findings.collecting():
+            if reading.has(*parse_condition(text, key).columns):
+                return episodes.any(Condition.read(reading, text, key).decided(reading, needed))
+        return nobody
+
+    if sampling.sampled is not None:
+        member = meets("sampled") if "sampled" in sampling.conditions else ~nobody
+        if sampling.nested is None:
+            return member, nobody
+        return member, meets("nested.cases") if sampling.nested.cases else case
+    if sampling.subcohort is None or not reading.has(sampling.subcohort):
+        return ~nobody, case
+    advice = "Write 0 for those who are not in the subcohort."
+    member = episodes.last(reading.convert(sampling.subcohort, values.flags, needed, advice) == 1)
+    return member, case | meets("also_sampled") if sampling.also_sampled else case
+
+
+def _subset(
+    reading: Reading, intake: Intake, text: str, episodes: Episodes
+) -> tuple[Bools, Floats | None]:
+    """The rows to keep and, if the subset can only be had as a domain of the sample, that."""
+    everyone = np.ones(reading.sheet.length, dtype=bool)
+    if not reading.has(*parse_condition(text, "subset").columns):
+        return everyone, None
+    condition = Condition.read(reading, text, "subset")
+    holds = np.nan_to_num(condition.holds, nan=-1)
+    if (changes := holds != episodes.spread(episodes.last(holds))).any():
+        column = reading.column(next(iter(condition.lacking)))
         raise InputError(
-            f"{column.where} leaves 'subset' undecided for {counted(int(unknown.sum()), 'row')} "
-            f"({column.rows(unknown)}). A subset needs columns known for the whole cohort: fill "
-            f"the values in, or say what becomes of these rows with is_missing({name})."
+            f"'subset' holds for some rows of a person and not for others ({column.where}, "
+            f"{column.rows(changes)}). It chooses people: use a column with one value for each."
         )
-    if not holds.any():
-        raise InputError(f"'subset': nobody meets {condition.name()!r}. Check the condition.")
-    return np.asarray(holds == 1)
+    own = _samples_own(reading.quiet(), intake, condition, episodes)
+    if not own:
+        return condition.decided(reading), None
+    reading.findings.warn(
+        f"'subset' reads {quoted(own)}, which only the sample has, so it is analysed as a domain: "
+        "the weights are those of the whole sample, and the baseline hazard counts the weighted "
+        "events of the subset. Sampled people for whom it is undecided count as lost."
+    )
+    return everyone, condition.holds
 
 
-def _follow_up(reading: Reading, settings: Intake, needed: Bools) -> tuple[Floats | None, Floats]:
-    name = origin_column(settings)
-    if not reading.has(settings.outcome.time, settings.outcome.entry, name):
-        return None, np.full(len(needed), np.nan)
-    origin: Column | str | None = reading.sheet.columns[name] if name else settings.outcome.origin
+def _samples_own(
+    reading: Reading, intake: Intake, condition: Condition, episodes: Episodes
+) -> list[str]:
+    """The condition's columns that are known for the sample alone."""
+    lacking = {name: episodes.last(rows) for name, rows in condition.lacking.items() if rows.any()}
+    if not lacking or not intake.sampling.is_sampled:
+        return []
+    case = episodes.any(_events(reading, intake.outcome.status, intake.outcome.event, False))
+    member, certain = _membership(reading, intake, episodes, case, False)
+    drawn, others = member & ~case, ~(member | certain | case)
+    if not others.any():  # A file of the sample alone. What cases alone have is no assay.
+        return [name for name, gaps in lacking.items() if not gaps[drawn].all()]
+    return [
+        name
+        for name, gaps in lacking.items()
+        if drawn.any() and gaps[others].mean() - gaps[drawn].mean() > _SAMPLES_OWN
+    ]
 
-    def times(key: str) -> Floats:
-        advice = "Everyone needs a time: fill it in, or remove the rows."
-        return reading.convert(key, lambda c, own: values.times(c, origin, own), needed, advice)
 
-    entry = None if settings.outcome.entry is None else times(settings.outcome.entry)
-    exit_ = times(settings.outcome.time)
-    if (early := (just_after(exit_) < (0 if entry is None else entry)) & needed).any():
-        column = reading.sheet.columns[settings.outcome.time]
-        what = "0" if entry is None else f"column {settings.outcome.entry!r}"
+def _check_one_cause(
+    reading: Reading, intake: Intake, events: dict[str, Bools], inside: Bools
+) -> None:
+    if len(events) < 2 or not reading.has(intake.outcome.status):
+        return
+    if (twice := (np.sum(list(events.values()), axis=0) > 1) & inside).any():
+        both = [name or "the outcome" for name, flags in events.items() if flags[twice].any()]
         reading.findings.problem(
-            f"{column.where} puts exit before entry ({what}) in "
-            f"{counted(int(early.sum()), 'row')} ({column.rows(early)}). Correct the times, or "
-            "leave these rows out with 'subset'."
+            f"'competing': {counted(int(twice.sum()), 'row')} "
+            f"({reading.column(intake.outcome.status).rows(twice)}) end in more than one of "
+            f"{quoted(both)}. Only the first event counts: give each cause its own 'event' values "
+            "in a column that says how follow-up ended."
         )
-    return entry, exit_
+
+
+def _check_episodes(
+    reading: Reading, intake: Intake, times: Times, ends: Bools, person: Ints, used: Bools
+) -> None:
+    rows = np.flatnonzero(used)
+    continued = person[rows[:-1]] == person[rows[1:]]
+    before, after = rows[:-1][continued], rows[1:][continued]
+    column = reading.column(intake.outcome.status)
+    if (overlap := just_after(times.start[after]) < times.exit[before]).any():
+        reading.findings.problem(
+            f"{reading.sheet.file}: {counted(int(overlap.sum()), 'row')} "
+            f"({column.rows(after[overlap])}) start before another row of the same person ends. "
+            f"Episodes may leave gaps, but not overlap. {TWO_ROWS}"
+        )
+    if (early := ends[before]).any():
+        reading.findings.problem(
+            f"{column.where} has an event before the person's last row in "
+            f"{counted(int(early.sum()), 'row')} ({column.rows(before[early])}). Follow-up ends at "
+            "the first event: mark it on that row alone, and remove any later rows."
+        )

@@ -1,0 +1,186 @@
+"""Which keys go together: one table, from which the refusals and the manual's list both come."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from casecohort_lib.config.keys import Analysis
+from casecohort_lib.errors import Findings
+
+
+def _has(analysis: Analysis, key: str) -> bool:
+    """Whether 'a' or 'a.b' is set to other than its default, or 'a: x' is set to x."""
+    path, _, wanted = key.partition(": ")
+    value: object = analysis
+    for name in path.split("."):
+        value = getattr(value, name, None)
+    if wanted:
+        return getattr(value, "kind", value) == wanted
+    default = Analysis.model_fields[path].default if path in Analysis.model_fields else None
+    return value not in (None, [], default) and value is not False
+
+
+@dataclass(frozen=True)
+class When:
+    present: bool  # the key is refused with these others, or else without them
+    keys: tuple[str, ...]
+
+    def holds(self, analysis: Analysis) -> bool:
+        return any(_has(analysis, key) for key in self.keys) == self.present
+
+    @property
+    def others(self) -> str:
+        *others, last = map(_named, self.keys)
+        return f"{', '.join(others)} or {last}" if others else last
+
+    @property
+    def words(self) -> str:
+        return f"{'with' if self.present else 'without'} {self.others}"
+
+
+def _named(key: str) -> str:
+    name, _, value = key.partition(": ")
+    return f"{name} {value!r}" if value else repr(key)
+
+
+def _with(*keys: str) -> When:
+    return When(True, keys)
+
+
+def _without(*keys: str) -> When:
+    return When(False, keys)
+
+
+@dataclass(frozen=True)
+class Rule:
+    keys: tuple[str, ...]
+    when: When
+    why: str
+    skipped: bool = False  # with a notice, if the analysis only inherits the key
+
+
+_OLDER = ("estimator: prentice", "estimator: borgan_i", "estimator: borgan_iii")
+_CONDITIONAL = "estimator: conditional"
+_OWN_WEIGHTS = ("weights.column", "weights.probabilities")
+_SIZES = ("cohort_size", "sampling_fraction")
+_OF_RISKS = ("competing", "incidence", "performance")
+
+RULES = (
+    Rule(
+        ("risk", "calibration", "missing", *_OF_RISKS),
+        _with(*_OLDER, _CONDITIONAL),
+        "it gives log hazard ratios only, or odds ratios, by its own weights",
+        skipped=True,
+    ),
+    Rule(
+        ("subcohort", "sampled", "nested", "time", "entry", "origin"),
+        _with(_CONDITIONAL),
+        "the matched 'sets' say who is compared with whom",
+        skipped=True,
+    ),
+    Rule(
+        ("baseline_strata", "follow_up", "episodes", "periods"),
+        _with(_CONDITIONAL),
+        "it has no follow-up, and a baseline for each set. Leave whole sets out with 'subset'",
+    ),
+    Rule(("sets",), _without(_CONDITIONAL), "weighted analyses break the matching", skipped=True),
+    Rule((_CONDITIONAL,), _without("sets"), "name the column of matched sets"),
+    Rule(("subcohort",), _with("sampled"), "'sampled' alone says who was measured", skipped=True),
+    Rule(("nested",), _without("sampled"), "say with 'sampled' who was drawn as a control"),
+    Rule(
+        ("strata", "sampling: bernoulli", "weights: poststratified"),
+        _with("nested"),
+        "its chances follow from 'nested.match' and 'nested.within'",
+        skipped=True,
+    ),
+    Rule(
+        (*_SIZES, *_OWN_WEIGHTS),
+        _with("nested"),
+        "it needs a row for everyone in the cohort. With weights that you have worked out, leave "
+        "'nested' out and set 'sampling: bernoulli'",
+    ),
+    Rule(
+        ("strata", "sampling: bernoulli", "weights: poststratified"),
+        _without("subcohort", "sampled"),
+        "there is no 'subcohort', so everyone is analysed. Name the column of those who were "
+        "drawn; for separate baseline hazards, use 'baseline_strata'",
+        skipped=True,
+    ),
+    Rule(
+        (*_SIZES, *_OWN_WEIGHTS),
+        _without("subcohort", "sampled"),
+        "name the column of those who were drawn",
+    ),
+    Rule(
+        ("also_sampled",),
+        _without("subcohort"),
+        "it adds people to a subcohort",
+        skipped=True,
+    ),
+    Rule(_OLDER, _without("subcohort"), "it is for a subcohort with all cases"),
+    Rule(
+        ("weights: poststratified", *_OWN_WEIGHTS, "also_sampled"),
+        _with(*_OLDER),
+        "it has weights of its own. Set the key to null",
+    ),
+    Rule(
+        ("ties: efron",),
+        _with(*_OLDER[1:]),
+        "its risk sets need not hold the tied cases. Use 'ties: breslow'",
+    ),
+    Rule(("seed",), _without(_OLDER[2]), "nothing else is drawn at random", skipped=True),
+    Rule(("sampling_fraction",), _with("cohort_size"), "give one of the two"),
+    Rule(
+        ("missing.strata", "missing.formula"),
+        _with("missing.weights.column"),
+        "it serves to estimate weights, but 'missing.weights' gives known ones. Remove one of the "
+        "two",
+    ),
+    Rule(("missing.strata",), _with("missing.formula"), "put the strata's columns in the formula"),
+    Rule(("data.join", "episodes"), _without("id"), "name the column that identifies a person"),
+    Rule(("episodes",), _without("entry"), "name the column at which each row starts"),
+    Rule(
+        ("risk.standardize",),
+        _with("episodes"),
+        "a person's covariates are unknown after their follow-up ends. Use 'risk.profiles'",
+    ),
+    Rule(
+        ("contrasts", "subgroups", "reference", "describe", *_OF_RISKS),
+        _with("scan"),
+        "a scan gives each marker's hazard ratios alone",
+        skipped=True,
+    ),
+    Rule(
+        ("incidence", "performance"),
+        _without("risk"),
+        "give the intervals under 'risk.intervals'",
+        skipped=True,
+    ),
+)
+
+
+def reconcile(analysis: Analysis, own: Collection[str], findings: Findings) -> Analysis:
+    """Note what is refused, and return the analysis without the inherited keys that it skips."""
+    for rule in RULES:
+        for key in rule.keys:
+            if not (_has(analysis, key) and rule.when.holds(analysis)):
+                continue
+            top = key.partition(":")[0]
+            if rule.skipped and top not in own:
+                findings.warn(f"'{top}' is skipped {rule.when.words}: {rule.why.split('. ')[0]}.")
+                analysis = analysis.model_copy(update={top: Analysis.model_fields[top].default})
+            else:
+                verb = "cannot be used with" if rule.when.present else "needs"
+                findings.problem(f"{_named(key)} {verb} {rule.when.others}: {rule.why}.")
+    return analysis
+
+
+def as_markdown() -> str:
+    """The table in docs/designs.md."""
+    rows = (
+        f"| {', '.join(map(repr, r.keys))}{' †' * r.skipped} | {r.when.words} | {r.why} |"
+        for r in RULES
+    )
+    table = "\n".join(["| key | is refused | why, or what to do |", "|---|---|---|", *rows])
+    table = re.sub(r"\b(estimator|ties|sampling|weights) '(\w+)'", r"'\1: \2'", table)
+    return re.sub(r"(?<!\w)'([^']+)'", r"`\1`", table) + "\n"

@@ -1,0 +1,195 @@
+"""What a formula's factors learn from the data: knots, cuts, levels, and where the values lie."""
+
+import ast
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from casecohort_lib.data.values.variables import Category, Variable, check_levels
+from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.formula.expressions import evaluate
+from casecohort_lib.formula.model import Factor, Model, block
+from casecohort_lib.formula.syntax import Expression, function_name, parse_expression
+from casecohort_lib.formula.terms import Formula
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.summaries import weighted_quantiles
+
+Locate = Callable[[Expression, Bools], str]
+"""Says where in the user's file some rows are, as in "cohort.csv, rows 3 and 9"."""
+
+_HUGE = 1e50  # well before sums of squared products overflow
+_SPAN = (0.01, 0.5, 0.99)
+
+
+@dataclass(frozen=True)
+class Population:
+    """Rows, with the weights by which they stand for the cohort. Values may be missing."""
+
+    variables: Mapping[str, Variable]
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Learner:
+    """Complete rows to learn from. Factors that cannot be computed are noted as problems."""
+
+    variables: Mapping[str, Variable]
+    findings: Findings
+    locate: Locate
+    population: Callable[[], Population] | None = None  # these rows, unweighted, if None
+    person: Ints | None = None  # of each row, if people have several
+    keep_levels: bool = False  # those that nobody has, so that groups can share the terms
+
+    def model(self, formula: Formula, key: str) -> Model:
+        factors = {}
+        for name, text in formula.texts.items():
+            try:
+                factors[name] = self.factor(name, text, key)
+            except InputError as error:
+                self.findings.problem(f"'{key}': {name!r} {error}")
+                factors[name] = Factor(text, {}, None, [""])
+            else:
+                _check_margins(name, factors[name], formula, self.variables, key, self.findings)
+        blocks = formula.scoped({name for name in factors if factors[name].levels})
+        owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
+        model = Model(factors, blocks, list(map(":".join, owners))).checked(key)
+        if twice := [name for name, count in Counter(model.names()).items() if count > 1]:
+            self.findings.problem(
+                f"'{key}' gives two of its terms the same name, {quoted(twice)}. "
+                "Rename a column or level."
+            )
+        return model
+
+    def factor(self, name: str, text: str, key: str) -> Factor:
+        expression, findings = parse_expression(text), self.findings
+        states = self._states(expression)
+        value = evaluate(expression, self.variables, states, findings)
+        check_finite(expression, value, key, findings, self.locate)
+        if not isinstance(value, Category):
+            _check_size(expression, value, key, findings, self.locate)
+            if value.ndim == 1:
+                return Factor(text, states, None, [""])
+            first = list(states.values())[-1]["first"]
+            suffixes = [f"[{first + at}]" for at in range(value.shape[1])]
+            return self._placed(Factor(text, states, None, suffixes))
+        counts = value.counts() + self.keep_levels
+        levels = [level for level, count in zip(value.levels, counts, strict=True) if count]
+        check_levels(len(levels), "is a category that")
+        if key == "formula" and len(levels) < len(counts):
+            empty = [level for level, count in zip(value.levels, counts, strict=True) if not count]
+            findings.warn(
+                f"{name!r}: nobody in the sample has {quoted(empty)}, so the model leaves "
+                f"{'it' if len(empty) == 1 else 'them'} out."
+                + (f" The reference level is {levels[0]!r}." if levels and not counts[0] else "")
+            )
+        if key == "formula" and len(levels) == 1:
+            (findings.warn if self.keep_levels else findings.problem)(
+                f"'formula': everyone in the sample has the same {name!r} ({levels[0]!r}), so it "
+                "has no effect to estimate. Remove it from the formula."
+            )
+        factor = Factor(text, states, levels or list(value.levels[:1]) or ["?"], [])
+        return self._placed(factor) if expression.function in ("cut", "quantiles") else factor
+
+    def _cohort(self) -> Population:
+        if self.population is not None:
+            return self.population()
+        return Population(self.variables, np.ones(len(next(iter(self.variables.values())))))
+
+    def _states(self, expression: Expression) -> dict[str, Any]:
+        """Those that come from other rows than all of ours."""
+        states: dict[str, Any] = {}
+        if "quantiles" in expression.functions:
+            cohort = self._cohort()
+            evaluate(expression, cohort.variables, states, Findings(), cohort.weights)
+        elif self.person is not None and expression.functions:
+            # A row that repeats the person's values adds nothing, so splitting one moves no knot.
+            fresh = np.diff(self.person, prepend=-1) != 0
+            for each in map(self.variables.__getitem__, expression.columns):
+                fresh[1:] |= np.diff(each.codes if isinstance(each, Category) else each) != 0
+            rows = {name: self.variables[name][fresh] for name in expression.columns}
+            evaluate(expression, rows, states, Findings())
+        return states
+
+    def _placed(self, factor: Factor) -> Factor:
+        """With its groups' medians or, for a spline of one column, where that column lies."""
+        cohort, columns = self._cohort(), factor.expression.columns
+        if factor.levels is None:
+            values = cohort.variables[columns[0]]
+            if len(columns) > 1 or isinstance(values, Category):
+                return factor
+            return replace(factor, span=weighted_quantiles(values, cohort.weights, _SPAN).tolist())
+
+        def medians(variables: Mapping[str, Variable], weights: Floats | float) -> Floats:
+            groups, numbers = factor.value(variables), factor.argument(variables)
+            return np.ravel(
+                [weighted_quantiles(numbers, weights * g, [0.5]) for g in block(groups).T]
+            )
+
+        found = medians(cohort.variables, cohort.weights)
+        if np.isnan(found).any():  # a group that cases alone have
+            found = np.where(np.isnan(found), medians(self.variables, 1.0), found)
+        return replace(factor, medians=np.nan_to_num(found).tolist())
+
+
+def check_finite(
+    expression: Expression, value: Variable, key: str, findings: Findings, locate: Locate
+) -> None:
+    """For a factor computed from complete rows."""
+    if isinstance(value, Category):
+        bad = value.codes < 0
+    elif isinstance(expression.tree, ast.Name):
+        return
+    else:
+        bad = np.asarray(~np.isfinite(block(value)).all(axis=1))
+    if bad.any():
+        why = "a level that the model lacks"
+        if not isinstance(value, Category) or expression.function in ("cut", "quantiles"):
+            why = "the log of zero or of a negative number, a division by zero or an overflow"
+        findings.problem(
+            f"'{key}': {expression.name()!r} has no value for {counted(int(bad.sum()), 'row')} "
+            f"({locate(expression, bad)}), because of {why}. Correct the values, or the term."
+        )
+
+
+def _check_size(
+    expression: Expression, value: Floats, key: str, findings: Findings, locate: Locate
+) -> None:
+    if max(value.max(initial=0), -value.min(initial=0)) <= _HUGE:
+        return
+    columns = block(value)
+    if (bad := ((np.abs(columns) > _HUGE) & np.isfinite(columns)).any(axis=1)).any():
+        findings.problem(
+            f"'{key}': {expression.name()!r} is beyond ±{_HUGE:g} in "
+            f"{counted(int(bad.sum()), 'row')} ({locate(expression, np.asarray(bad))}). If that is "
+            "a code for a missing value, list it under data.missing_values; else rescale the term."
+        )
+
+
+def _check_margins(
+    name: str,
+    factor: Factor,
+    formula: Formula,
+    variables: Mapping[str, Variable],
+    key: str,
+    findings: Findings,
+) -> None:
+    """True and false are numbers here, and a category in R. That matters if a margin is absent."""
+    present = set(map(frozenset, ((), *formula.terms)))
+    terms = [t for t in formula.terms if name in t and frozenset(t) - {name} not in present]
+    tree = factor.expression.tree
+    while isinstance(tree, ast.Call) and function_name(tree) == "I":
+        tree = tree.args[0]
+    if not terms or factor.levels or isinstance(tree, ast.BinOp):
+        return
+    if np.isin(block(factor.value(variables)), (0, 1)).all():
+        inner = name[2:-1] if factor.expression.function == "I" else factor.text.strip()
+        inner = inner.strip("`") if inner.strip("`").isidentifier() else inner
+        others = ":".join(each for each in terms[0] if each != name)
+        findings.warn(
+            f"'{key}': in {':'.join(terms[0])!r}, {name!r} counts as 1 or 0, so {others!r} has no "
+            "effect where it is 0 or false. R gives TRUE and FALSE an effect each: for that, write "
+            f"C({inner}) in its place throughout. To keep this model, write I(1 * ({inner}))."
+        )

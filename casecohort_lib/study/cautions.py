@@ -1,0 +1,54 @@
+"""Estimates whose intervals cannot be trusted. docs/validation.md has the evidence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from casecohort_lib.errors import Findings, counted, listed
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.cox import CoxFit
+from casecohort_lib.stats.fragility import largest_shares
+from casecohort_lib.stats.sample import Sample
+
+_FRAGILE = 0.2
+_CASES_FOR_EACH_TERM = 5
+
+
+def fragile(sample: Sample, fit: CoxFit, directions: Floats | None = None) -> list[str]:
+    """A caution, or '', for each term or for each combination of them (k, terms)."""
+    directions = np.eye(len(fit.beta)) if directions is None else directions
+    if sample.estimator == "conditional":  # its variance is no sandwich
+        return [""] * len(directions)
+    return [
+        f"one person carries {share:.0%} of the information" if share > _FRAGILE else ""
+        for share in largest_shares(fit, sample.episodes, directions).tolist()
+    ]
+
+
+def warn_fragile(terms: Sequence[str], cautions: Sequence[str], findings: Findings) -> None:
+    if found := [f"{term!r} ({why})" for term, why in zip(terms, cautions, strict=True) if why]:
+        findings.warn(
+            f"Fragile: {listed(found)}. The interval and p-value of such an estimate can be far "
+            "too narrow and too small. In 'formula', take the log of a skewed covariate or put it "
+            "in quantiles(x, 4), merge rare levels, and check for a wrong value."
+        )
+
+
+def check_cases(cases: int, terms: int, findings: Findings, start: str = "") -> None:
+    if cases < _CASES_FOR_EACH_TERM * terms:
+        findings.warn(
+            f"{start}There are few cases for each term: {cases:,} for {counted(terms, 'term')}. "
+            f"With fewer than {_CASES_FOR_EACH_TERM} for each, estimates are biased and intervals "
+            "too narrow. Take terms out of 'formula', or merge levels."
+        )
+
+
+def joined(*cautions: Sequence[str]) -> list[str]:
+    """Row by row."""
+    if len(some := [each for each in cautions if any(each)]) < 2:
+        return list((some or cautions)[0])
+    return ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*some, strict=True)]
+
+
+def where(marked: Bools | np.bool_, caution: str) -> list[str]:
+    return [caution if each else "" for each in np.ravel(marked).tolist()]

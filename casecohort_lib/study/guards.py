@@ -1,0 +1,167 @@
+"""Whether a sample can have been drawn as the config says. Each test raises 1 false alarm in 1,000
+at most (docs/validation.md)."""
+
+import numpy as np
+
+from casecohort_lib.config.settings import Weighting
+from casecohort_lib.data.values.variables import Category
+from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.chance import is_far, unlike_shares
+from casecohort_lib.stats.designs.stratified import StratumCounts
+from casecohort_lib.stats.kinds import Estimator
+from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.privacy import FEWEST
+from casecohort_lib.study.solvers import chosen
+
+_SUSPECT = 1e-3
+_SURE = 1e-6
+_SUDDEN = 0.005  # of the usual follow-up
+
+
+def check_subcohort(
+    cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
+) -> None:
+    """In each stratum, a random subcohort holds like shares of the cases and of everyone else."""
+    own, counts = cohort.get("own_weight2"), cohort.counts()
+    if cohort.about.scheme != "subcohort" or (own is not None and weighting.bernoulli):
+        return
+    arrays = np.array([counts.cohort, counts.cases, counts.members, counts.member_cases])
+    _, cases, _, both = totals = arrays.sum(axis=1)
+    if cohort.measured.sum() == cohort.size and cohort.about.sizes is None:
+        return  # a whole cohort, or a group that `validate` has warned of
+    if both in (0, cases) and (weighting.poststratified or own is not None):
+        return  # these weights do not count the cases' flags
+    p, where = unlike_shares(*arrays), ""
+    # Shares that are off in opposite ways, or in one stratum of many, hide in the sum.
+    expected = counts.cases * counts.members / counts.cohort.clip(min=1)
+    worst = int(np.argmax((counts.member_cases - expected) ** 2 / (expected + 1)))
+    if (alone := unlike_shares(*arrays[:, [worst]]) * len(expected)) < p and p > _SURE:
+        p, totals = alone, arrays[:, worst]
+        where = f"In stratum {cohort.get('stratum').levels[worst]!r}: "
+        expected = expected[[worst]]
+    if p >= _SUSPECT / 2:
+        return
+    size, cases, members, both = totals
+    if both in (0, cases) and (weighting.poststratified or own is not None):
+        return
+    ratio = both / expected.sum()
+    message = (
+        f"{where}'subcohort' holds {both:,.0f} of {cases:,.0f} cases ({both / cases:.0%}) and "
+        f"{members - both:,.0f} of {size - cases:,.0f} non-cases "
+        f"({(members - both) / max(size - cases, 1):.0%}), where a random one holds like shares. "
+        + _likely_cause(cohort, ratio, both == cases, estimator)
+    )
+    surely = p < _SURE and not 0.5 < ratio < 2
+    (findings.problem if surely else findings.warn)(message)
+
+
+def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Estimator) -> str:
+    mend = "'weights: poststratified'" + " with 'estimator: weighted'" * (estimator != "weighted")
+    if every_case:
+        return (
+            "The flag most likely means 'assayed'. Name the column of those who were drawn at "
+            f"random or, if there is none, set {mend}, which ignores the cases' flags."
+        )
+    if ratio == 0:
+        return (
+            "The flag most likely marks the controls alone. Name the column of all who were drawn "
+            f"at random, cases included, or set {mend}. First make sure that no subcohort case "
+            "stands on a second row, as a non-case."
+        )
+    if cohort.about.sample_only or cohort.get("own_weight2") is not None:
+        return (
+            f"The stated sizes or weights are most likely too {'large' if ratio > 1 else 'small'}: "
+            "check 'cohort_size', 'sampling_fraction' or 'weights', and the 'strata'. If only some "
+            "cases were sampled, write 'sampled' in place of 'subcohort'."
+        )
+    if ratio < 1:
+        return (
+            "The file most likely holds the sample alone, with the cases of other outcomes: give "
+            "'cohort_size'. If it is the whole cohort, list the 'strata' in which it was sampled."
+        )
+    return (
+        "The subcohort was most likely drawn in strata: list them under 'strata'. If the flag "
+        "means 'assayed', and some cases were, write 'sampled' in place of 'subcohort'."
+    )
+
+
+def check_late_entries(cohort: Cohort, findings: Findings) -> None:
+    """Files made for Prentice's or Barlow's method let cases enter just before their event."""
+    outside = cohort.case & ~cohort.member
+    if cohort.follow_up.entry is None or outside.sum() < FEWEST or cohort.case.all():
+        return
+    spans = cohort.episodes.sums(cohort.follow_up.time_at_risk(-np.inf, np.inf))
+    usual = np.median(cohort.sampled(spans)[~cohort.sampled(cohort.case)])
+    if (sudden := int((spans[outside] < _SUDDEN * usual).sum())) > 0.9 * outside.sum():
+        findings.problem(
+            f"{sudden:,} of the {int(outside.sum()):,} cases outside the subcohort enter just "
+            "before their event, as SAS and Stata prepare a file for Prentice's or Barlow's "
+            "method. Weighted estimates need each person's real 'entry': give that, with one row "
+            "for each subcohort case, marked as a member."
+        )
+
+
+def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
+    """Within a stratum of `missing`, loss must not depend on how a person came to be sampled."""
+    case, member, lost = (
+        cohort.sampled(cohort.case),
+        cohort.sampled(cohort.member),
+        ~cohort.complete,
+    )
+    about, known = cohort.about, cohort.measured
+    splits = [(case & known, member, "cases in the subcohort", "other cases", about.subcohort)]
+    if about.scheme != "subcohort" or about.subcohort is None:
+        splits.clear()
+    if cohort.get("missing_stratum") is not None:
+        splits.append((known, case, "cases", "non-cases", None))
+    for among, marked, these, those, column in splits:
+        counts = StratumCounts.of(
+            strata.codes[among], len(strata.levels), lost[among], marked[among]
+        )
+        if (
+            unlike_shares(counts.cohort, counts.cases, counts.members, counts.member_cases)
+            < _SUSPECT
+        ):
+            one, other = among & marked, among & ~marked
+            names = ", ".join(filter(None, [about.status, column]))
+            findings.warn(
+                f"{int(lost[one].sum()):,} of {int(one.sum()):,} {these} lack a covariate, against "
+                f"{int(lost[other].sum()):,} of {int(other.sum()):,} {those}. The weights take "
+                "loss to be alike in the two, which can bias every estimate. Write "
+                f"'missing: {{strata: [{names}]}}', with any other columns that loss depends on."
+            )
+
+
+def check_known_losses(cohort: Cohort, w3: Floats, scanning: bool, findings: Findings) -> None:
+    """Known weights must stand for the people of phase two, and for no others."""
+    case = cohort.sampled(cohort.case)
+    for kind, among in (("cases", case & cohort.measured), ("non-cases", ~case & cohort.measured)):
+        weights, size = w3[among & cohort.complete], int(among.sum())
+        if is_far(total := weights.sum(), size, float(weights @ (weights - 1))):
+            (findings.problem if total > size and not scanning else findings.warn)(
+                f"The known 'missing.weights' stand for {total:,.0f} {kind}, but the sample has "
+                f"{size:,}, the lost included. Check them. If the file lacks those who were not "
+                "assayed, write 'sampled: true' in place of 'subcohort' and 'missing', with each "
+                "person's whole weight under 'weights: {column: ...}'."
+            )
+
+
+def check_sets(cohort: Cohort, findings: Findings) -> None:
+    assert cohort.baseline is not None
+    sets, case = cohort.baseline, cohort.case
+    if several := int((sets[case].counts() > 1).sum()):
+        findings.problem(
+            f"'sets': {counted(several, 'set')} of {len(sets.levels):,} "
+            f"({quoted(chosen(sets.levels, sets[case].counts() > 1))}) have more than one case. "
+            "Give each case a set of its own. A control who falls ill later has status 0 in the "
+            "set in which they are a control."
+        )
+    idle = (sets[case & cohort.complete].counts() == 0) | (
+        sets[~case & cohort.complete].counts() == 0
+    )
+    if idle.any():
+        findings.warn(
+            f"{counted(int(idle.sum()), 'matched set')} of {len(idle):,} lack a case or a control "
+            "with every covariate, and so play no part."
+        )

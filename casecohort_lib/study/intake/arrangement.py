@@ -1,0 +1,141 @@
+"""Which rows are whose: a person's episodes stand together, and imputed copies side by side."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from casecohort_lib import limits
+from casecohort_lib.config.settings import Intake
+from casecohort_lib.data import values
+from casecohort_lib.data.columns import Column
+from casecohort_lib.data.storage import Text
+from casecohort_lib.data.values.variables import compact
+from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.stats.arrays import Bools, Ints
+from casecohort_lib.stats.episodes import Episodes
+from casecohort_lib.study.intake.reading import Reading
+from casecohort_lib.study.intake.times import read_times
+from casecohort_lib.study.tables import text
+
+TWO_ROWS = (
+    "If subcohort cases stand on two rows, as SAS and Stata prepare them for Barlow's method, keep "
+    "one row for each: from the person's own entry to the event, marked as a case and as a member."
+)
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """`reading` has the first copy's rows, and `stacked` every copy's, each in the same order."""
+
+    reading: Reading
+    stacked: Reading
+    copies: list[str]  # empty without imputations
+    ids: Any  # of the rows of `reading`
+    episodes: Episodes
+
+    def in_every_copy(self, rows: Ints) -> Ints:
+        starts = self.reading.sheet.length * np.arange(len(self.copies))
+        return (starts[:, None] + rows).ravel() if self.copies else rows
+
+    def check_constant(self, names: list[str], key: str) -> None:
+        """For columns that describe a person, and not one of their rows."""
+        if self.episodes.person is None:
+            return
+        last = self.episodes.spread(self.episodes.last(np.arange(len(self.ids))))
+        for column in map(self.reading.column, filter(self.reading.has, names)):
+            if (bad := _differs(column, last)).any():
+                self.reading.findings.problem(
+                    f"{column.where} changes within a person ({column.rows(bad)}). It is used "
+                    f"under '{key}', which describes people: give all of a person's rows one "
+                    f"value. {TWO_ROWS * (key in ('subcohort', 'weights'))}".strip()
+                )
+
+
+def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arrangement:
+    """Raises the problems so far if the rows cannot be put in order."""
+    selection, findings = intake.selection, reading.findings
+    if not selection.episodes and selection.imputations is None:
+        ids = _identifiers(reading, selection.id, repeats=intake.sampling.sets is not None)
+        return Arrangement(reading, reading, [], ids, Episodes())
+    findings.raise_problems()
+    copy, copies = np.zeros(reading.sheet.length, dtype=np.intp), list[str]()
+    if selection.imputations is not None:
+        reading, copy, copies = _completed_copies(reading, selection.imputations)
+    keys: list[Any] = [copy]
+    if selection.id is not None:
+        keys.insert(0, pd.factorize(_identifiers(reading, selection.id, repeats=True))[0])
+    if selection.episodes:
+        keys.insert(0, read_times(reading.quiet(), intake.outcome, False)[1])
+    findings.raise_problems()
+    order = np.lexsort(keys)
+    stacked = _taken(reading, order)
+    size = np.count_nonzero(copy == 0)
+    first = _taken(stacked, np.arange(size)) if copies else stacked
+    if copies:
+        _check_copies(stacked, np.bincount(copy), copies, design_columns)
+    repeats = selection.episodes or intake.sampling.sets is not None
+    ids = _identifiers(first, selection.id, repeats)
+    person = pd.factorize(keys[-2][order[:size]])[0] if selection.episodes else None
+    return Arrangement(first, stacked, copies, ids, Episodes(person))
+
+
+def _taken(reading: Reading, rows: Ints) -> Reading:
+    columns = {name: column.take(rows) for name, column in reading.sheet.columns.items()}
+    return reading.of(replace(reading.sheet, length=len(rows), columns=columns))
+
+
+def _identifiers(reading: Reading, name: str | None, repeats: bool) -> Any:
+    if name is None or not reading.has(name):
+        return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
+    advice = (
+        f"Keep one row for each person. {TWO_ROWS} For rows over (start, stop], set 'episodes'."
+    )
+    return values.identifiers(
+        reading.column(name), reading.findings, None if repeats else advice
+    ).array
+
+
+def _differs(column: Column, other: Ints) -> Bools:
+    cells = column.cells.codes if isinstance(column.cells, Text) else column.cells
+    return np.asarray((cells != cells[other]) & ~(pd.isna(cells) & pd.isna(cells[other])))
+
+
+def _completed_copies(reading: Reading, name: str) -> tuple[Reading, Ints, list[str]]:
+    """Without copy 0, which is the original."""
+    copy = reading.strata("imputations", [name], np.arange(reading.sheet.length))
+    reading.findings.raise_problems()
+    (original,) = copy.find([0])
+    rows = np.flatnonzero(copy.codes != original)
+    copy = compact(copy[rows])
+    if original is not None:
+        skipped = counted(reading.sheet.length - len(rows), "row")
+        reading.findings.warn(f"'imputations': copy 0 ({skipped}) is the original, and is skipped.")
+    if not 2 <= len(copy.levels) <= limits.GROUPS:
+        raise InputError(
+            f"{reading.column(name).where} numbers {counted(len(copy.levels), 'copy', 'copies')}. "
+            f"'imputations' needs from 2 to {limits.GROUPS:,} completed copies, stacked in one "
+            "file."
+        )
+    return _taken(reading, rows), copy.codes.astype(np.intp), list(copy.levels)
+
+
+def _check_copies(stacked: Reading, sizes: Ints, copies: list[str], names: list[str]) -> None:
+    findings: Findings = stacked.findings
+    if (sizes != sizes[0]).any():
+        odd = int(np.argmax(sizes != sizes[0]))
+        raise InputError(
+            f"{stacked.sheet.file}: the copies {quoted([copies[0], copies[odd]])} have "
+            f"{sizes[0]:,} and {sizes[odd]:,} rows. Each copy needs everyone: in Stata, "
+            "'mi convert flong'; in mice, complete(imp, \"long\")."
+        )
+    for column in map(stacked.column, names):
+        if (bad := _differs(column, np.arange(len(column)) % sizes[0])).any():
+            findings.problem(
+                f"{column.where} differs between the copies of 'imputations' ({column.rows(bad)}). "
+                "Only covariates may be imputed, and not who is analysed, how they were sampled "
+                "or their follow-up. Without 'id', the copies must be in the same order."
+            )
+    findings.raise_problems()

@@ -1,0 +1,109 @@
+"""How the sample was drawn: its strata, their sizes, and the user's own weights."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from casecohort_lib.config.settings import Intake
+from casecohort_lib.data.values.variables import Category, combine
+from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.designs.stratified import StratumCounts, varying_strata
+from casecohort_lib.study.cohort import Sizes
+from casecohort_lib.study.intake.matching import read_nested
+from casecohort_lib.study.intake.reading import Reading, spread
+from casecohort_lib.study.intake.sizes import Drawn, read_weights, sizes_beyond_file
+from casecohort_lib.study.intake.subjects import Subjects
+from casecohort_lib.study.tables import Table
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Arrays over the file's people, which hold for those whose rows set the weights."""
+
+    stratum: Category
+    own_weights: Floats | None
+    sizes: Sizes | None = None  # if the cohort is more than the analysis's people
+    sample_only: bool = False  # the file lacks part of the cohort
+    pools: Table | None = None  # of a nested sample
+    place: Ints | None = None  # each person's row there
+
+
+def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawing:
+    """Where the file lacks part of the cohort, a subset is a domain: all rows set the weights."""
+    sampling, findings = intake.sampling, reading.findings
+    whole_file = sampling.states_sizes or sampling.nested is not None
+    counted_people = subjects.followed if whole_file else subjects.included
+    people, rows = np.flatnonzero(counted_people), subjects.last_rows(counted_people)
+    size = len(counted_people)
+    pick: Any = slice(None) if len(people) == size else people
+    case, member, certain = subjects.case[pick], subjects.member[pick], subjects.certain[pick]
+    as_drawn, drawn = subjects.case_as_drawn[pick], member & ~certain
+    stratum = reading.strata("strata", sampling.strata, rows)
+    in_cells = sampling.sampled is not None and sampling.nested is None
+    if in_cells:
+        status = Category(as_drawn.astype(np.int8), ["non-cases", "cases"])
+        stratum = combine([stratum, status] if sampling.strata else [status], len(rows))
+    weights = None
+    if sampling.weights_column is not None and reading.has(sampling.weights_column):
+        inverse = sampling.weights_are_probabilities
+        weights = read_weights(reading, sampling.weights_column, rows, drawn, inverse)
+    own = None if weights is None else spread(np.where(drawn, weights, np.nan), people, size)
+    drawing = Drawing(spread(stratum, people, size), own)
+    if (
+        not (sampling.is_sampled and len(rows))
+        or not reading.has(intake.outcome.status, sampling.subcohort, sampling.weights_column)
+        or not reading.has(*sampling.strata)
+        or (stratum.codes < 0).any()
+        or (weights is not None and np.isnan(weights[drawn]).any())
+        or not member.any()
+    ):
+        return drawing
+    if sampling.nested is not None:
+        nested = read_nested(reading, sampling.nested, subjects)
+        return (
+            drawing
+            if nested is None
+            else Drawing(drawing.stratum, nested.w2, pools=nested.draws, place=nested.place)
+        )
+    sure = certain if in_cells else certain | as_drawn
+    file = reading.sheet.file
+    cohort = sizes_beyond_file(Drawn(sure, member, stratum, weights), sampling, file, findings)
+    if cohort is None:
+        return drawing
+    codes, strata = stratum.codes.astype(np.intp), len(stratum.levels)
+    counts = StratumCounts.of(codes, strata, case, member)
+    if intake.calibration:
+        findings.problem(
+            f"'calibration' needs a row for everyone in the cohort, but {file} holds "
+            f"{len(rows):,} of {cohort.sum():,.0f}. Use the whole cohort's file, or "
+            "remove 'calibration'."
+        )
+    cases = counts.cases * cohort / counts.cohort if in_cells else counts.cases
+    sizes = Sizes.of(
+        replace(counts, cohort=cohort, cases=cases),
+        StratumCounts.of(codes, strata, certain, member),
+    )
+    return replace(drawing, sizes=sizes, sample_only=True)
+
+
+def population_weights(drawing: Drawing, subjects: Subjects, group: Category | None) -> Floats:
+    """Over the file's people: n/m for the subcohort or, if there is none, w2 for phase two."""
+    member, certain = subjects.member, subjects.certain
+    stratum, own = drawing.stratum, drawing.own_weights
+    if drawing.sizes is None and group is not None and own is None:
+        stratum = combine([stratum, group], len(member))
+    known = (stratum.codes >= 0) & subjects.included
+    codes, strata = stratum.codes[known].astype(np.intp), len(stratum.levels)
+    counts = StratumCounts.of(codes, strata, certain[known], member[known])
+    n, m = (counts if drawing.sizes is None else drawing.sizes.counts()).drawn(False)
+    of_stratum = n / np.maximum(m, 1)
+    if own is not None:
+        drawn = (member & ~certain)[known]
+        if (
+            drawing.place is not None
+            or varying_strata(codes[drawn], own[known][drawn], strata).any()
+        ):
+            return np.where(certain, 1, np.nan_to_num(own)) * known
+        of_stratum[codes[drawn]] = own[known][drawn]
+    return np.asarray(of_stratum[stratum.codes] * (member & known))

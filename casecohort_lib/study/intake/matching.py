@@ -1,0 +1,88 @@
+"""A nested sample's chances, from how the config says that its controls were drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from casecohort_lib.config.keys import Nested
+from casecohort_lib.data import values
+from casecohort_lib.errors import counted
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.chance import is_far
+from casecohort_lib.stats.designs.nested import nested_design
+from casecohort_lib.stats.designs.pools import Matching
+from casecohort_lib.stats.episodes import Episodes
+from casecohort_lib.stats.risk_sets import FollowUp
+from casecohort_lib.study.intake.reading import Reading
+from casecohort_lib.study.intake.subjects import Subjects
+from casecohort_lib.study.nested import draws_table
+from casecohort_lib.study.tables import Table
+
+
+class Chances(NamedTuple):
+    """Arrays are over the file's people."""
+
+    w2: Floats
+    place: Ints  # among the people of `draws`
+    draws: Table
+
+
+def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances | None:
+    findings, people = reading.findings, np.flatnonzero(subjects.followed)
+    last = subjects.last_rows(subjects.followed)
+    index_case, measured = subjects.certain[people], subjects.measured[people]
+    if not reading.has(*nested.match, *nested.within) or findings.problems:
+        return None
+    cell = reading.strata("nested.match", nested.match, last)
+    advice = "It is listed under 'nested.within', so everyone in the cohort needs it."
+    calipers = [reading.convert(name, values.numbers, True, advice, last) for name in nested.within]
+    controls = _controls(reading, nested.controls, last, index_case)
+    if findings.problems:
+        return None
+    rows = np.flatnonzero(subjects.given.followed)
+    person, times = subjects.episodes.person, subjects.given.take(rows)
+    matching = Matching(
+        FollowUp(times.exit, np.zeros(len(rows), dtype=bool), times.entry),
+        *(index_case, controls, cell.codes.astype(np.intp)),
+        np.array(calipers).reshape(-1, len(people)).T,
+        np.array(list(nested.within.values())),
+        Episodes.ending(None if person is None else np.diff(person[rows], append=-1) != 0),
+    )
+    two = np.flatnonzero(measured)
+    found = nested_design(matching, measured, two)
+    w2 = found.design.w2
+    if (stray := found.unpooled & measured).any():
+        column = reading.column(next(iter(reading.sheet.columns)))
+        findings.problem(
+            f"'nested': {counted(int(stray.sum()), 'sampled person', 'sampled people')} "
+            f"({column.rows(last[stray])} of {column.file}) could have been drawn for no case, so "
+            "the matching is not as stated. Check 'nested.match' and 'nested.within', that 'time' "
+            "and 'entry' give the scale on which controls were drawn, and that 'nested.cases' "
+            "holds every case for whom they were."
+        )
+    elif is_far(w2.sum(), pooled := int((~found.unpooled).sum()), float(w2 @ (w2 - 1))):
+        findings.warn(
+            f"'nested': the weights stand for {w2.sum():,.0f} people, far from the {pooled:,} who "
+            "are cases or could have been drawn. Check 'nested.controls', the matching and "
+            "'sampled'."
+        )
+    if unpooled := int((found.unpooled & subjects.included[people]).sum()):
+        findings.warn(
+            f"'nested': nobody represents those who stand in no case's pool, {unpooled:,} of "
+            f"{int(subjects.included.sum()):,} people. If they are many, and not just those who "
+            "left before the first case, risks are too high."
+        )
+    weights, place = np.full(len(subjects.followed), np.nan), np.full(len(subjects.followed), -1)
+    weights[people[two]], place[people[two]] = w2, np.arange(len(two))
+    return Chances(weights, place, draws_table(matching.take(two), found.pool_sizes, len(people)))
+
+
+def _controls(reading: Reading, stated: int | str, rows: Ints, index_case: Bools) -> Floats:
+    if isinstance(stated, int) or not reading.has(stated):
+        return np.full(len(rows), float(stated) if isinstance(stated, int) else np.nan)
+    advice = "Each case needs the number of controls that were drawn for it."
+    controls = reading.convert(stated, values.numbers, index_case, advice, rows)
+    if (bad := index_case & ((controls < 0) | (controls % 1 > 0))).any():
+        column = reading.column(stated, rows)
+        reading.findings.problem(f"{column.where} is no count in {column.rows(bad)}. {advice}")
+    return controls

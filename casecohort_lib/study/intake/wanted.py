@@ -1,0 +1,152 @@
+"""The formulas and columns that the config asks for, before any data is read."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from casecohort_lib.config.settings import Intake
+from casecohort_lib.data.values.variables import rekeyed
+from casecohort_lib.errors import Findings, InputError, quoted, suggestion
+from casecohort_lib.formula.syntax import parse_expression
+from casecohort_lib.formula.terms import Formula, parse_formula
+from casecohort_lib.study.cohort import EXPOSURE
+from casecohort_lib.study.intake.conditions import parse_condition
+from casecohort_lib.study.intake.times import origin_column
+
+NOTHING = Formula({}, ())
+
+
+@dataclass(frozen=True)
+class Wanted:
+    formula: Formula
+    predictors: dict[str, Formula]  # by imputed covariate
+    predictions: dict[str, str]
+    markers: list[str]
+    scanning: bool
+    causes: dict[str, Formula]  # of those with a formula of their own
+    against: Formula
+    losses: Formula
+    groupings: dict[str, str]  # a modifier or the like → the text of its factor
+    described: list[str]
+
+    @classmethod
+    def of(cls, intake: Intake, markers: list[str], findings: Findings) -> "Wanted":
+        def parsed(text: str | None, key: str) -> Formula:
+            with findings.collecting():
+                formula = NOTHING if text is None else parse_formula(text, key)
+                if text is None or formula.terms or key.startswith("calibration"):
+                    return formula
+                raise InputError(f"'{key}' has no term. Name the covariates, as in 'sex + age'.")
+            return NOTHING
+
+        calibration, further = intake.calibration, intake.further
+        formula = parsed(intake.terms.formula, "formula")
+        if intake.scan and formula.terms and EXPOSURE not in formula.columns:
+            findings.problem(
+                f"'scan' puts each column in turn for {EXPOSURE!r}, which 'formula' lacks. "
+                f"Write it as in '{EXPOSURE} + age'."
+            )
+        for name in [*calibration.impute, *calibration.predictions]:
+            if formula.terms and not rekeyed({name: None}, formula.columns):
+                findings.warn(
+                    f"'calibration.impute' lists {name!r}, which is not in the formula, so it is "
+                    "not imputed." + suggestion(name, formula.columns)
+                )
+        against = further.performance.against if further.performance else None
+        score = None if against is None else against.formula or f"`{against.column}`"
+        groupings = {}
+        for key, name in further.groupings:
+            if in_formula := formula.factor_for(name):
+                groupings[name] = formula.texts[in_formula]
+                continue
+            own = parsed(name if "(" in name and name.endswith(")") else f"`{name}`", key)
+            if len(own.texts) > 1:
+                findings.problem(f"'{key}': {name!r} is not one column, or one function of it.")
+            groupings |= dict(zip([name], own.texts.values(), strict=False))
+        return cls(
+            formula,
+            {
+                name: parsed(text, f"calibration.impute.{name}")
+                for name, text in rekeyed(calibration.impute, formula.columns).items()
+            },
+            rekeyed(calibration.predictions, formula.columns),
+            markers,
+            bool(intake.scan),
+            {
+                name: own
+                for name, cause in further.competing.items()
+                if (
+                    own := parsed(
+                        cause.formula or intake.terms.formula, f"competing.{name}.formula"
+                    )
+                )
+                != formula
+            },
+            parsed(score, "performance.against"),
+            parsed(intake.losses.formula, "missing.formula"),
+            groupings,
+            [*further.describe.columns, *further.describe.medians] if further.describe else [],
+        )
+
+    @property
+    def covariates(self) -> list[str]:
+        """The main model's."""
+        return [c for c in self.formula.columns if c != EXPOSURE or not self.scanning]
+
+    @property
+    def modelled(self) -> list[str]:
+        """Whoever lacks one of these is lost."""
+        return [*self.covariates, *(c for each in self.causes.values() for c in each.columns)]
+
+    @property
+    def predictor_columns(self) -> list[str]:
+        return [column for formula in self.predictors.values() for column in formula.columns]
+
+    def grouping_columns(self, name: str) -> tuple[str, ...]:
+        return parse_expression(self.groupings[name]).columns if name in self.groupings else ()
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that the cohort keeps under their own names."""
+        grouped = (column for name in self.groupings for column in self.grouping_columns(name))
+        others = (*self.against.columns, *self.losses.columns, *grouped, *self.described)
+        return list(dict.fromkeys([*self.modelled, *self.predictor_columns, *others]))
+
+    def is_imputed(self, name: str) -> bool:
+        return name in self.predictors or name in self.predictions
+
+
+def design_columns(intake: Intake) -> dict[str, list[str]]:
+    """By key, the columns that say who is analysed and how they were sampled."""
+    sampling, selection, nested = intake.sampling, intake.selection, intake.sampling.nested
+    named = {
+        "id": [selection.id],
+        "subcohort": [sampling.subcohort],
+        "weights": [sampling.weights_column],
+        "missing": [intake.losses.weights, *(intake.losses.strata or ())],
+        "by": [selection.by],
+        "strata": [*sampling.strata],
+        "sets": [sampling.sets],
+        "nested": [nested.controls, *nested.match, *nested.within] if nested else [],
+        "calibration.auxiliaries": [*intake.calibration.columns],
+    }
+    return {key: [n for n in names if isinstance(n, str)] for key, names in named.items()}
+
+
+def outcome_columns(intake: Intake, findings: Findings) -> list[str]:
+    """The columns of follow-up and its end, and those that conditions read."""
+    outcome, conditions = intake.outcome, {"subset": intake.selection.subset}
+    names = [outcome.time, outcome.entry, origin_column(outcome), outcome.status]
+    names += [cause.status for cause in intake.further.competing.values()]
+    for key, condition in (conditions | intake.sampling.conditions).items():
+        with findings.collecting():
+            names += parse_condition(condition, key).columns if condition else ()
+    return [name for name in names if name is not None]
+
+
+def matching_markers(pattern: str, names: list[str]) -> list[str]:
+    markers = [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
+    if not markers:
+        raise InputError(
+            f"'scan.pattern': no column matches {pattern!r}. The columns are {quoted(names, 12)}."
+        )
+    return markers
