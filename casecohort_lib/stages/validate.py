@@ -14,8 +14,9 @@ from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.intake.arrangement import arrange
 from casecohort_lib.study.intake.assembly import Assembled, assemble
 from casecohort_lib.study.intake.drawing import read_drawing
-from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table, marker_tables
+from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table
 from casecohort_lib.study.intake.reading import Opener, Reading, spread
+from casecohort_lib.study.intake.scan_columns import marker_tables
 from casecohort_lib.study.intake.slips import (
     check_outcome_in_terms,
     check_repeated_people,

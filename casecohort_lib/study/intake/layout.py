@@ -1,8 +1,7 @@
-"""The tables of `validate`: the cohort in its groups and copies, the flow, and a scan's markers."""
+"""The tables of `validate`: the cohort in its groups and copies, and the flow."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,10 @@ from casecohort_lib import limits
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import InputError
-from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.study.cohort import CohortAbout
 from casecohort_lib.study.flow import FlowAbout
-from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.subjects import Subjects
-from casecohort_lib.study.markers import Markers
 from casecohort_lib.study.tables import Table, stack_copies, stack_groups, text
 
 
@@ -91,37 +88,3 @@ def flow_table(intake: Intake, subjects: Subjects, complete: Bools, about: FlowA
     return Table.of(
         {"step": text(list(steps)), **dict(zip(names, np.array(counts).T, strict=True))}, about
     )
-
-
-def marker_tables(
-    reading: Reading, names: list[str], rows: Ints, wanted: Bools, layout: Layout, batches: int
-) -> dict[str, Table]:
-    """Each batch's markers, end to end in one column: thousands of columns are slow to store.
-
-    `rows` has the file's row for each of the cohort's, and `wanted` marks those that fits read.
-    """
-    read, place = np.unique(rows[wanted], return_inverse=True)
-    places = np.full(len(rows), -1)
-    places[wanted] = place
-    present, tables = list(filter(reading.has, names)), {}
-    for batch, positions in enumerate(np.array_split(np.arange(len(present)), batches), 1):
-        chosen = [present[at] for at in positions]
-        matrix, levels = np.empty((len(chosen), len(read))), {}
-        for row, name in zip(matrix, chosen, strict=True):
-            marker = reading.variable(name, read)
-            if isinstance(marker, Category):
-                levels[name] = list(marker.levels)
-            row[:] = marker.codes if isinstance(marker, Category) else marker
-        tables[f"scan/markers-{batch}"] = layout.table(
-            partial(_markers, matrix, chosen, levels, places)
-        )
-    return tables
-
-
-def _markers(
-    matrix: Floats, names: list[str], levels: dict[str, list[str]], places: Ints, rows: Ints | None
-) -> Table:
-    own = places if rows is None else places[rows]
-    own = own[own >= 0]
-    values = matrix if rows is None and len(own) == matrix.shape[1] else matrix[:, own]
-    return Table.of({"value": values.ravel()}, Markers(markers=names, levels=levels, rows=len(own)))
