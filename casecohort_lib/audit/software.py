@@ -18,7 +18,7 @@ _NUMERICAL = (
     *("pyreadstat", "rdata", "rds2py", "python-calamine", "charset-normalizer"),
 )
 _SOURCE = (".py", ".html", ".css", ".js", ".jinja")
-_DRAWING = ("matplotlib", "jinja2")
+_DRAWING = ("matplotlib", "jinja2", "python-docx", "xlsxwriter")
 
 
 def check_format(found: object, what: str) -> None:
