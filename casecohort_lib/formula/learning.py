@@ -44,8 +44,17 @@ class Learner:
     keep_levels: bool = False  # those that nobody has, so that groups can share the terms
 
     def model(self, formula: Formula, key: str) -> Model:
+        return self.assembled(formula, self.factors(formula, key), key)
+
+    def factors(
+        self, formula: Formula, key: str, known: Mapping[str, Factor] | None = None
+    ) -> dict[str, Factor]:
+        """Those that are `known` are taken as they are."""
         factors = {}
         for name, text in formula.texts.items():
+            if known and name in known:
+                factors[name] = known[name]
+                continue
             try:
                 factors[name] = self.factor(name, text, key)
             except InputError as error:
@@ -53,6 +62,9 @@ class Learner:
                 factors[name] = Factor(text, {}, None, [""])
             else:
                 _check_margins(name, factors[name], formula, self.variables, key, self.findings)
+        return factors
+
+    def assembled(self, formula: Formula, factors: dict[str, Factor], key: str) -> Model:
         blocks = formula.scoped({name for name in factors if factors[name].levels})
         owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
         model = Model(factors, blocks, list(map(":".join, owners))).checked(key)

@@ -6,7 +6,7 @@ The tree is Python's, but it is never compiled or run: `expressions.py` walks it
 import ast
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from casecohort_lib import limits
 from casecohort_lib.errors import InputError, suggestion
@@ -81,7 +81,7 @@ class Expression:
         """The outermost one."""
         return function_name(self.tree) if isinstance(self.tree, ast.Call) else None
 
-    @property
+    @cached_property
     def functions(self) -> list[str]:
         return [function_name(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
 

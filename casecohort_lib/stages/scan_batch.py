@@ -5,7 +5,6 @@ The risk sets, the phase-two design and the adjusters' own fit are worked out on
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from casecohort_lib.config.settings import Calibration, Method, Terms, Weighting
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, InputError
 from casecohort_lib.formula.learning import Learner
-from casecohort_lib.formula.model import Model
-from casecohort_lib.formula.terms import parse_formula, timed_terms
+from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
 from casecohort_lib.stats.designs import Design
@@ -104,6 +103,7 @@ class _Scanner:
     method: Method
     calibration: Calibration
     auxiliary_intervals: list[list[float]]
+    last: Model | None = None  # most markers have the same
 
     @cached_property
     def start(self) -> dict[str, float]:
@@ -128,27 +128,39 @@ class _Scanner:
         marker = values if levels is None else Category(values.astype(np.intp), levels)
         return Cohort.of(self.tables).with_exposure(marker)
 
+    @cached_property
+    def plain(self) -> tuple[dict[str, Factor], list[str]]:
+        """The adjusters that learn nothing from the data, and the columns of the other factors."""
+        adjusters = Cohort.of(self.tables).model.own_factors
+        known = {n: f for n, f in adjusters.items() if f.levels is None and not f.states}
+        others = (each for name, each in self.formula.factors.items() if name not in known)
+        return known, list(dict.fromkeys(column for each in others for column in each.columns))
+
+    @property
+    def formula(self) -> Formula:
+        return parse_formula(self.terms.formula, "formula")
+
     def _model(self, name: str, cohort: Cohort, findings: Findings) -> Model:
-        """The adjusters too are learned again, from those who have this marker."""
-        formula, rows = parse_formula(self.terms.formula, "formula"), cohort.analysed_rows
+        """Levels and knots are learned again, from those who have this marker."""
+        rows, (known, columns) = cohort.analysed_rows, self.plain
         if not rows.any():
             raise EstimationError("Nobody in the sample has a value.")
-        three: Any = slice(None) if rows.all() else np.flatnonzero(rows)
         person = cohort.sample_episodes.person
         learner = Learner(
-            {column: cohort.sample_variables[column][three] for column in formula.columns},
+            {column: cohort.sample_variables[column][rows] for column in columns},
             *(findings, lambda *_: name, cohort.population),
-            None if person is None else person[three],
+            None if person is None else person[rows],
         )
         check_codes(repr(name), learner.variables[EXPOSURE], findings)
-        model = learner.model(formula, "formula")
+        factors = learner.factors(self.formula, "formula", known)
+        if self.last is None or factors != self.last.own_factors:
+            model = learner.assembled(self.formula, factors, "formula")
+            findings.raise_problems()
+            if periods := self.terms.periods:
+                model = model.in_periods(timed_terms(self.formula, periods.terms), periods.cuts)
+            self.last = model
         findings.raise_problems()
-        periods = self.terms.periods
-        return (
-            model.in_periods(timed_terms(formula, periods.terms), periods.cuts)
-            if periods
-            else model
-        )
+        return self.last
 
     def fit(self, name: str, cohort: Cohort, findings: Findings) -> _Found:
         method, base = self.method, design_of(self.tables)

@@ -31,7 +31,6 @@ from casecohort_lib.study.intake.wanted import (
     outcome_columns,
 )
 from casecohort_lib.study.privacy import PrivateNames, small_levels
-from casecohort_lib.study.schemas import conform
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.tables import Table
 
@@ -39,7 +38,6 @@ from casecohort_lib.study.tables import Table
 def validate(data: Opener, findings: Findings, intake: Intake) -> dict[str, Table]:
     tables = inspect(data, intake, findings)
     findings.raise_problems()
-    conform("cohort", tables["cohort"].frame)
     return tables
 
 

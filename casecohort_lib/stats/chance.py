@@ -8,6 +8,7 @@ from casecohort_lib.stats.arrays import Floats
 
 _FAR_ERRORS = 4
 _FAR_SHARE = 0.1
+_TILTS = np.outer([-1, 1], np.geomspace(0.01, 12, 60)).ravel()
 
 
 def unlike_shares(total: Floats, marked: Floats, drawn: Floats, both: Floats) -> float:
@@ -18,12 +19,11 @@ def unlike_shares(total: Floats, marked: Floats, drawn: Floats, both: Floats) ->
     """
     share, draws = np.maximum(marked, drawn) / np.maximum(total, 1), np.minimum(marked, drawn)
     share = share.clip(max=1)
-    observed, tilts = (
-        float(both.sum()),
-        np.r_[-np.geomspace(0.01, 12, 60), np.geomspace(0.01, 12, 60)],
-    )
-    cumulants = np.log1p(np.expm1(tilts)[:, None] * share) @ draws
-    return min(2 * math.exp(float((cumulants - tilts * observed).min())), 1.0)
+    observed, expected = float(both.sum()), float(share @ draws)
+    if (observed - expected) ** 2 <= (share * (1 - share)) @ draws:
+        return 1.0
+    cumulants = np.log1p(np.expm1(_TILTS)[:, None] * share) @ draws
+    return min(2 * math.exp(float((cumulants - _TILTS * observed).min())), 1.0)
 
 
 def is_far(total: float, size: float, variance: float) -> bool:

@@ -1,11 +1,13 @@
 """The weighted partial likelihood: its maximum, and each subject's pull on it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import (
     Bools,
     Floats,
@@ -80,6 +82,12 @@ class PartialLikelihood:
             return step_values
         return group_sums(step_values, self.step_time, len(self.risk_sets.times))
 
+    def expected_events(self, point: Floats) -> Floats:
+        """w·exp(β'X)·∫Y dÑ/S0 for each row, without S1. Under Breslow's rule alone."""
+        weighted = self.risk_weights * np.exp(self.covariates @ point)
+        hazard = self.step_weight / self.risk_sets.totals(weighted)[self.step_time]
+        return weighted * self.risk_sets.integrals(self.by_step_time(hazard))
+
     def at(self, point: Floats) -> "CoxState":
         """The likelihood at coefficients of the standardised covariates."""
         return CoxState(self, point)
@@ -145,15 +153,23 @@ class CoxState:
             mean /= model.tied[model.case_time, None]
         return model.case_covariates - mean
 
-    def risk_residuals(self, multiplier: Floats | None = None) -> Floats:
-        """−∫ (Xᵢ − E)·Yᵢ·exp(β'Xᵢ)·dÑ/S0, the score's derivative in i's risk-set weight."""
+    def risk_residuals(
+        self, multiplier: Floats | None = None, along: Floats | None = None
+    ) -> Floats:
+        """−∫ (Xᵢ − E)·Yᵢ·exp(β'Xᵢ)·dÑ/S0, the score's derivative in i's risk-set weight.
+
+        With `along` (terms, k), that times this matrix, which costs less for a few columns.
+        """
+        covariates, mean = self.model.covariates, self.mean
+        if along is not None:
+            covariates, mean = product(covariates, along), mean @ along
         hazard, cumulative = self.hazard[:, None], self.cumulative_hazard
         if multiplier is not None:
             hazard = hazard * multiplier[self.model.step_time, None]
             cumulative = self.integrals(hazard)
-        residuals = self.integrals(self.mean * hazard)
+        residuals = self.integrals(mean * hazard)
         relative_hazard = self.relative_hazard * self.model.used
-        for residual, covariate in zip(residuals.T, self.model.covariates.T, strict=True):
+        for residual, covariate in zip(residuals.T, covariates.T, strict=True):
             residual -= covariate * cumulative[:, 0]
             residual *= relative_hazard
         return residuals
@@ -203,7 +219,10 @@ class CoxFit:
         to_beta = self.inverse_information / model.scale
         if terms is not None:
             to_beta = to_beta[:, terms]
-        risk = product(self.state.risk_residuals(), to_beta)
+        if terms is None:
+            risk = product(self.state.risk_residuals(), to_beta)
+        else:
+            risk = self.state.risk_residuals(along=to_beta)
         return Derivatives(model, risk, product(self.state.schoenfeld, to_beta))
 
 
@@ -224,9 +243,36 @@ class CoxOutcome:
         return ~(self.constant | self.collinear | self.runaway) & self.settled
 
 
+def _approach(model: PartialLikelihood, point: Floats) -> Floats:
+    """From near the maximum, quasi-Newton steps to it; or else the same point.
+
+    Such a step needs neither S1 nor the information, and costs a sixth of Newton's. Newton still
+    judges where they end, so a scan's fits form the information once, and not four times.
+    """
+    x, trial = model.covariates, point
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        expected = model.expected_events(point)
+        mean = expected @ x / np.sqrt(expected.sum())
+        inverse = np.linalg.inv((x.T * expected) @ x - np.outer(mean, mean))
+        gradient = model.event_total - expected @ x
+        for _ in range(tolerances.QUASI_STEPS):
+            step = inverse @ gradient
+            if not np.abs(step).max() < 1:
+                break
+            if abs(gradient @ step) < tolerances.CONVERGED:
+                return np.asarray(trial + step)
+            trial = trial + step
+            change = gradient - (gradient := model.event_total - model.expected_events(trial) @ x)
+            turn = step - inverse @ change  # the symmetric rank-one update
+            inverse = inverse + np.outer(turn, turn / (turn @ change))
+    return point
+
+
 def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome:
     """Maximise the partial likelihood. Callers must heed `estimable`."""
-    point = np.zeros(len(model.scale)) if start is None else start * model.scale
+    point: Floats = np.zeros(len(model.scale)) if start is None else start * model.scale
+    if start is not None and model.step_share is None:
+        point = _approach(model, point)
     state = model.at(point)
     events = float(model.step_weight.sum())
     free = independent_columns(state.information, events)

@@ -32,6 +32,7 @@ COLLAPSED_BESIDE_RUNAWAY = 1e-3
 
 ITERATIONS = 100
 HALVINGS = 40
+QUASI_STEPS = 15
 
 CALIBRATED = 1e-4
 """How near, in standard deviations, the mean of an auxiliary left out as collinear must come."""
