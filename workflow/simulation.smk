@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR as RESULTS
-from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, Plan
+from casecohort_lib.simulation.plan import BATCHES, Plan
 from casecohort_lib.simulation.scenarios import Scenario
 
 plan = Plan(**config)
@@ -14,7 +14,7 @@ rule summarise:
     input:
         batches=[f"{RESULTS}/{name}" for each in plan.scenarios for name in plan.batches(each)],
     output:
-        **{output: f"{RESULTS}/{name}" for output, name in OUTPUTS.items()},
+        **{output: f"{RESULTS}/{name}" for output, name in plan.outputs.items()},
     localrule: True
     run:
         from casecohort_lib.simulation.outputs import write_outputs

@@ -15,17 +15,19 @@ def simulate(
     study: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="main, weak_proxy, poststratified, missing, extensions or breslow."
+            metavar="NAME",
+            help="main, weak_proxy, poststratified, missing, extensions or breslow, on the paper's "
+            "scenarios; or designs, risks, time, tests, guards or scans, on two smaller ones.",
         ),
     ] = "main",
     n: Annotated[
-        int | None, typer.Option(help="The cohort's size.", show_default="5000 and 10000")
+        int | None, typer.Option(help="The cohort's size.", show_default="the study's")
     ] = None,
     k: Annotated[
-        int | None, typer.Option(help="Non-cases drawn for each case.", show_default="2 and 4")
+        int | None, typer.Option(help="Non-cases drawn for each case.", show_default="the study's")
     ] = None,
     p_y: Annotated[
-        float | None, typer.Option(help="The ten-year risk.", show_default="0.02, 0.05 and 0.1")
+        float | None, typer.Option(help="The ten-year risk.", show_default="the study's")
     ] = None,
     replicates: Annotated[int, typer.Option(help="Cohorts in each scenario.")] = 5000,
     seed: Annotated[int, typer.Option(help="Every random draw follows from this.")] = 1,
@@ -38,7 +40,7 @@ def simulate(
     cores: Cores = None,
     profile: Profile = None,
 ) -> None:
-    """Run a simulation study, and compare it with the paper's."""
+    """Run a simulation study, and compare it with the paper's results or the nominal ones."""
     from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
     from casecohort_lib.cli.launch import catching_exits, check_profile, launch
     from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software, software_key

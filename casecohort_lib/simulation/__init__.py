@@ -1,1 +1,1 @@
-"""The simulation studies of Etievant and Gail (2024), and one for what they leave out."""
+"""The simulation studies of Etievant and Gail (2024), and others for what they leave out."""

@@ -17,7 +17,8 @@ from casecohort_lib.simulation import studies
 from casecohort_lib.simulation.extensions import extensions
 from casecohort_lib.simulation.plan import check_software
 from casecohort_lib.simulation.population import PARAMETERS
-from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.simulation.scenarios import TRIALS, Scenario
+from casecohort_lib.simulation.tally import Tally
 from casecohort_lib.stats.arrays import Floats
 
 STUDIES = {
@@ -56,10 +57,19 @@ class Batch:
         return cls(**(parts[0] | joined))
 
 
-def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.Method]:
+def stream(seed: int, scenario: Scenario, replicate: int) -> np.random.Generator:
     """A replicate has a random stream of its own, whichever batch or core it falls to."""
-    entropy = int(fingerprint([seed, scenario.name, replicate]), 16)
-    return STUDIES[scenario.study](scenario, np.random.default_rng(entropy))
+    return np.random.default_rng(int(fingerprint([seed, scenario.name, replicate]), 16))
+
+
+def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.Method]:
+    return STUDIES[scenario.study](scenario, stream(seed, scenario, replicate))
+
+
+def run_tally(seed: int, scenario: Scenario, replicates: range) -> Tally:
+    from casecohort_lib.simulation.trials import run_trials
+
+    return run_trials(scenario, (stream(seed, scenario, replicate) for replicate in replicates))
 
 
 def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
@@ -94,7 +104,9 @@ def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
 def main(software: str, seed: str, scenario: str, first: str, stop: str, output: str) -> None:
     try:
         check_software(software)
-        batch = run_batch(int(seed), Scenario.named(scenario), range(int(first), int(stop)))
+        setting = Scenario.named(scenario)
+        run = run_tally if setting.study in TRIALS else run_batch
+        batch = run(int(seed), setting, range(int(first), int(stop)))
         check_software(software)
     except CaseCohortError as error:
         sys.exit(f"error: {error}")

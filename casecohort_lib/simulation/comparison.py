@@ -1,15 +1,18 @@
-"""Sets our statistics beside the paper's, or beside the nominal coverage where it has none."""
+"""Sets our statistics beside the paper's, or beside the nominal ones where it has none."""
 
 from pathlib import Path
 
 import pandas as pd
 
+from casecohort_lib.simulation.scenarios import TRIALS
 from casecohort_lib.simulation.summary import CELL, CONFIDENCE
 
 PUBLISHED = Path(__file__).parent / "published" / "published.csv"
 PUBLISHED_REPLICATES = 5_000
 MEAN_VARIANCE_SHARE = 0.03
 MONTE_CARLO_ERRORS = 3
+NOMINAL = {"coverage": CONFIDENCE, "size": 0.05, "any_hit": 0.05}
+_UNPUBLISHED = ("extensions", *TRIALS)
 
 
 def published() -> pd.DataFrame:
@@ -24,7 +27,7 @@ def compare(summary: pd.DataFrame) -> pd.DataFrame:
 
     A cell without a value, because every replicate failed, does not agree.
     """
-    if (summary["study"] == "extensions").all():
+    if summary["study"].isin(_UNPUBLISHED).all():
         table = _beside_nominal(summary)
     else:
         table = _beside_published(summary)
@@ -36,11 +39,12 @@ def compare(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _beside_nominal(summary: pd.DataFrame) -> pd.DataFrame:
-    table = summary[summary["statistic"] == "coverage"].reset_index(drop=True)
-    error = (CONFIDENCE * (1 - CONFIDENCE) / table["replicates"]) ** 0.5
+    table = summary[summary["statistic"].isin(NOMINAL)].reset_index(drop=True)
+    target = table["statistic"].map(NOMINAL).astype(float)
+    error = (target * (1 - target) / table["replicates"]) ** 0.5
     return table.assign(
-        target=CONFIDENCE,
-        printed=CONFIDENCE,
+        target=target,
+        printed=target,
         web_table=None,
         combined_error=error,
         allowed=MONTE_CARLO_ERRORS * error,
@@ -69,19 +73,21 @@ def _beside_published(summary: pd.DataFrame) -> pd.DataFrame:
 def verdicts(comparison: pd.DataFrame) -> list[str]:
     """A line for each kind of statistic."""
     if comparison.empty:
-        return ["The paper has no results for this scenario."]
+        return ["There are no published or nominal values to compare with."]
     errors = f"within {MONTE_CARLO_ERRORS} Monte Carlo errors"
-    nominal = (comparison["study"] == "extensions").all()
-    target = f"{CONFIDENCE:.0%}" if nominal else "the paper's"
+    nominal = comparison["study"].isin(_UNPUBLISHED).all()
     lines = []
     for prefix, name, rule in (
         ("mean_variance", "Mean variances", f"within {MEAN_VARIANCE_SHARE:.0%}"),
         ("empirical_variance", "Empirical variances", errors),
         ("coverage", "Coverages", errors),
+        ("size", "Sizes of tests", errors),
+        ("any_hit", "Shares of null scans with a hit", errors),
         ("relative_efficiency", "Variance ratios", errors),
     ):
         cells = comparison[comparison["statistic"].str.startswith(prefix)]
         if len(cells):
+            target = f"{NOMINAL[prefix]:.0%}" if nominal else "the paper's"
             line = f"{name}: {cells['agrees'].sum():,} of {len(cells):,} {rule} of {target}"
             if (cells["target"] != cells["printed"]).any():
                 line += f" ({cells['agrees_as_printed'].sum():,} with its misprints left in)"

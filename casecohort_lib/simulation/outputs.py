@@ -13,14 +13,20 @@ from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.comparison import compare
 from casecohort_lib.simulation.figure import Efficiency
 from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software
-from casecohort_lib.simulation.summary import count_failures, summarise
+from casecohort_lib.simulation.scenarios import TRIALS
+from casecohort_lib.simulation.summary import count_failures, summarise, summarise_tally
+from casecohort_lib.simulation.tally import Tally
 
 
 def write_outputs(plan: Plan, results: Path) -> None:
     summaries, failures = [], []
     for scenario in plan.scenarios:
-        batch = Batch.load([results / name for name in plan.batches(scenario)])
-        summaries.append(summarise(scenario, batch))
+        paths = [results / name for name in plan.batches(scenario)]
+        batch: Batch | Tally
+        if plan.study in TRIALS:
+            summaries.append(summarise_tally(scenario, batch := Tally.load(paths)))
+        else:
+            summaries.append(summarise(scenario, batch := Batch.load(paths)))
         failures.append(count_failures(scenario, batch))
     summary = pd.concat(summaries, ignore_index=True)
     record = {
@@ -35,9 +41,10 @@ def write_outputs(plan: Plan, results: Path) -> None:
         "summary": csv_bytes(summary),
         "comparison": csv_bytes(compare(summary)),
         "failures": csv_bytes(pd.concat(failures, ignore_index=True)),
-        "figure": saved(Efficiency(summary), "svg"),
         "record": json_bytes(record),
     }
+    if "figure" in plan.outputs:
+        contents["figure"] = saved(Efficiency(summary), "svg")
     check_software(plan.software)
     folder = ResultsFolder(results)
     for output, content in contents.items():

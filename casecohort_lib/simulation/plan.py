@@ -10,7 +10,7 @@ from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.folder import PRIVATE
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.errors import CaseCohortError, InputError
-from casecohort_lib.simulation.scenarios import Scenario, choose
+from casecohort_lib.simulation.scenarios import TRIALS, Scenario, choose
 
 BATCHES = f"{PRIVATE}/batches"
 MOST_BATCHES = 100_000
@@ -52,6 +52,11 @@ class Plan:
     @property
     def scenarios(self) -> list[Scenario]:
         return choose(self.study, self.n, self.k, self.p_y)
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        """Trials measure no efficiency, so they have no figure."""
+        return {k: v for k, v in OUTPUTS.items() if k != "figure" or self.study not in TRIALS}
 
     def batches(self, scenario: Scenario) -> list[str]:
         """Paths in the results folder. Each spells out all that its content depends on."""

@@ -9,7 +9,9 @@ from statistics import NormalDist
 from casecohort_lib.errors import InputError, quoted, suggestion
 
 STUDIES = ("main", "weak_proxy", "poststratified", "missing", "extensions", "breslow")
-SIZES, RATIOS, RISKS = (5_000, 10_000), (2, 4), (0.02, 0.05, 0.1)
+TRIALS = ("designs", "risks", "time", "tests", "guards", "scans")  # the studies in `trials`
+_GRID = (5_000, 10_000), (2, 4), (0.02, 0.05, 0.1)
+_TRIALS_GRID = (4_000,), (2,), (0.05, 0.1)
 LARGEST_COHORT = 10_000_000
 
 # Web Tables 1 and 2
@@ -69,7 +71,8 @@ class Scenario:
 
     def minutes(self, replicates: int) -> int:
         """A cluster job's time limit: several times what a slow core takes."""
-        return 10 + math.ceil(replicates * (self.n + 10_000) / 1e6)
+        slower = 20 if self.study in TRIALS else 1
+        return 10 + math.ceil(slower * replicates * (self.n + 10_000) / 1e6)
 
 
 @cache
@@ -90,11 +93,11 @@ def _stratum_moments() -> tuple[list[float], list[float]]:
 
 
 def choose(study: str, n: int | None, k: int | None, p_y: float | None) -> list[Scenario]:
-    """The paper's twelve scenarios, with each value that is given in place of the paper's."""
-    if study not in STUDIES:
+    """The study's scenarios, with each value that is given in place of its own."""
+    if study not in (studies := STUDIES + TRIALS):
         raise InputError(
-            f"--study: there is no study {study!r}.{suggestion(study, STUDIES)} "
-            f"The studies are {quoted(STUDIES)}."
+            f"--study: there is no study {study!r}.{suggestion(study, studies)} "
+            f"The studies are {quoted(studies, len(studies))}."
         )
     if n is not None and not 1 <= n <= LARGEST_COHORT:
         raise InputError(f"--n: the cohort's size must be from 1 to {LARGEST_COHORT:,}, not {n}.")
@@ -102,7 +105,8 @@ def choose(study: str, n: int | None, k: int | None, p_y: float | None) -> list[
         raise InputError(f"--k: give the number of non-cases for each case, such as 2, not {k}.")
     if p_y is not None and not 0 < p_y < 1:
         raise InputError(f"--p-y: the ten-year risk must lie between 0 and 1, not {p_y}.")
-    grid = product([p_y] if p_y else RISKS, [n] if n else SIZES, [k] if k else RATIOS)
+    sizes, ratios, risks = _TRIALS_GRID if study in TRIALS else _GRID
+    grid = product([p_y] if p_y else risks, [n] if n else sizes, [k] if k else ratios)
     scenarios = [Scenario(study, size, ratio, risk) for risk, size, ratio in grid]
     for scenario in scenarios:
         _check_subcohort(scenario)

@@ -10,6 +10,7 @@ import pandas as pd
 from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.population import PARAMETERS
 from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.simulation.tally import Tally
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.wald import normal_quantile
 
@@ -42,7 +43,22 @@ def summarise(scenario: Scenario, batch: Batch) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def count_failures(scenario: Scenario, batch: Batch) -> pd.DataFrame:
+def summarise_tally(scenario: Scenario, tally: Tally) -> pd.DataFrame:
+    """The same rows. Each value is the mean of all that the replicates scored in its cell."""
+    rows = []
+    for at, method in enumerate(tally.methods.tolist()):
+        used = tally.failures[:, at] == ""
+        for cell in np.flatnonzero(tally.cells[:, 0] == method):
+            _, parameter, name = tally.cells[cell].tolist()
+            statistic = ratio_of_means(*tally.scores[used, cell].T)
+            setting = _setting(scenario, tally, at)
+            rows.append(
+                (*setting, parameter, method, name, *statistic, used.sum(), (~used).sum(), "")
+            )
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def count_failures(scenario: Scenario, batch: Batch | Tally) -> pd.DataFrame:
     """How often each method failed for each reason, and the first replicate in which it did."""
     rows = []
     for at, method in enumerate(batch.methods.tolist()):
@@ -53,8 +69,9 @@ def count_failures(scenario: Scenario, batch: Batch) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*SETTING, "method", "reason", "failed", "first_replicate"])
 
 
-def _setting(scenario: Scenario, batch: Batch, at: int) -> tuple[Any, ...]:
-    return scenario.study, scenario.n, scenario.k, scenario.p_y, *batch.kept[at]
+def _setting(scenario: Scenario, batch: Batch | Tally, at: int) -> tuple[Any, ...]:
+    kept = batch.kept[at] if isinstance(batch, Batch) else _UNKNOWN
+    return scenario.study, scenario.n, scenario.k, scenario.p_y, *kept
 
 
 def _reference(batch: Batch, at: int) -> int | None:
@@ -87,10 +104,14 @@ def empirical_variance(values: Floats) -> Statistic:
 
 
 def variance_ratio(above: Floats, below: Floats) -> Statistic:
-    """For paired estimates, whose errors largely cancel: by the delta method."""
-    if len(above) < 2:
+    """For paired estimates, whose errors largely cancel."""
+    return ratio_of_means(_squares(above), _squares(below)) if len(above) > 1 else _UNKNOWN
+
+
+def ratio_of_means(top: Floats, bottom: Floats) -> Statistic:
+    """With its error by the delta method."""
+    if not bottom.any():
         return _UNKNOWN
-    top, bottom = _squares(above), _squares(below)
     ratio = float(top.mean() / bottom.mean())
     return ratio, mean((top - ratio * bottom) / bottom.mean())[1]
 

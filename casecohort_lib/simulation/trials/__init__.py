@@ -1,0 +1,25 @@
+"""Studies of what the paper lacks. Each gives `analyze` a file and a config, as a user would."""
+
+from collections.abc import Iterable
+
+from numpy.random import Generator
+
+from casecohort_lib.simulation.scenarios import Scenario
+from casecohort_lib.simulation.tally import Tally
+from casecohort_lib.simulation.trials import coverage, guards
+from casecohort_lib.simulation.trials.files import Files
+
+STUDIES = {
+    "designs": coverage.designs,
+    "risks": coverage.risks,
+    "time": coverage.time,
+    "tests": coverage.tests,
+    "guards": guards.guards,
+    "scans": guards.scans,
+}
+
+
+def run_trials(scenario: Scenario, streams: Iterable[Generator]) -> Tally:
+    """A replicate for each random stream."""
+    study = STUDIES[scenario.study]
+    return Tally.of([[trial.run() for trial in study(Files(scenario, each))] for each in streams])

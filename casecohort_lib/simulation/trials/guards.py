@@ -1,0 +1,86 @@
+"""Slips that should be named, sound studies like them that should not, and scans of nothing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from casecohort_lib.simulation.trials.coverage import CASE_COHORT, PROFILES, RISK
+from casecohort_lib.simulation.trials.files import Files, measured
+from casecohort_lib.simulation.trials.trial import Keys, NullScan, Slip, Sound, Trial
+
+MARKERS = 200
+SKEW = 1.5  # the standard deviation of a marker's logarithm
+CARRIERS = (0.005, 0.1)  # the rarest and the commonest marker's share of the cohort
+_SHARES = "a random one holds like shares"
+
+
+def guards(files: Files) -> Iterator[Trial]:
+    whole, case, member, sampled = files.case_cohort, files.case, files.member, files.sampled
+    sizes, stratum = files.stratum_sizes, files.people.stratum
+    weight = np.where(case, 1, (np.bincount(stratum) / np.bincount(stratum, member))[stratum])
+    alone = whole.assign(weight=weight)[sampled]
+    own, sized = {"weights": {"column": "weight"}}, {"cohort_size": sizes}
+    some = member | (case & files.toss(0.3))
+    profiles = {name: x | {"centre": 0} for name, x in PROFILES.items()}
+    centres = {"baseline_strata": "centre", "risk": RISK | {"profiles": profiles}}
+
+    def sound(name: str, frame: pd.DataFrame, keys: Keys) -> Sound:
+        return Sound(name, frame, {**CASE_COHORT, **keys})
+
+    def slip(name: str, sign: str, frame: pd.DataFrame, keys: Keys | None = None) -> Slip:
+        return Slip(name, frame, {**CASE_COHORT, **(keys or {})}, sign)
+
+    yield sound("Sound", whole, centres)
+    yield sound("Sound.Sizes", alone, sized | {"id": None})
+    yield sound("Sound.Weights", alone, own)
+    yield sound("Sound.Lost", measured(files.cohort, sampled & files.toss(0.85)), {})
+
+    exposed = whole["id"] == files.random.choice(np.flatnonzero(case & ~member))
+    frame = whole.assign(rare=exposed.astype(float))
+    yield slip("OneExposedCase", "Fragile", frame, {"formula": "x3 + rare", "risk": None})
+
+    yield slip("SampleAsCohort", "cohort_size", alone)
+    frame = files.mortal
+    yield slip("SecondOutcome", _SHARES, frame[member | frame["case"] | frame["died"]])
+    doubled = {"cohort_size": {name: 2 * size for name, size in sizes.items()}}
+    yield slip("SizesDoubled", _SHARES, alone, doubled)
+    yield slip("FlagMeansAssayed", "means 'assayed'", whole.assign(subcohort=sampled))
+    yield slip("FlagMeansControl", "controls alone", whole.assign(subcohort=member & ~case))
+
+    scaled = alone["weight"] / alone["weight"].mean()
+    yield slip("WeightsOfMeanOne", "so it is at least 1", alone.assign(weight=scaled), own)
+    yield slip("WeightsTooLarge", "rescaled", alone.assign(weight=16 * alone["weight"]), own)
+    frame = whole.assign(weight=np.where(case & ~member, 1 / 0.3, weight))[some]
+    yield slip("CaseWeights", "write 'sampled", frame, own)
+    yield slip("SomeCasesAssayed", "loss to be alike", measured(files.cohort, some))
+
+    formula = "x3 + x3:log(years)"
+    yield slip("ExitInFormula", "time of exit", whole, {"formula": formula, "risk": None})
+    frame = whole.assign(days=(365.25 * whole["years"]).round())
+    yield slip("DaysInFormula", "time of exit", frame, {"formula": "x3 + days", "risk": None})
+
+    closing = np.where(whole["centre"] == 0, 4, np.inf)
+    frame = measured(files.followed(files.failure, np.minimum(files.people.censoring, closing)))
+    yield slip("ShortStratum", "beyond follow-up in the baseline", frame, centres)
+
+    frame = pd.concat([alone, alone[alone["case"] & alone["subcohort"]].assign(case=False)])
+    yield slip("RepeatedRows", "more than one row", frame, sized | {"id": None})
+    frame = whole.assign(x1=whole["x1"].mask(sampled & files.toss(0.02), -99))
+    yield slip("MissingCode", "code for a missing value", frame)
+
+
+def scans(files: Files) -> Iterator[Trial]:
+    sample = files.case_cohort[files.sampled].reset_index(drop=True)
+    names, shape = [f"m{at}" for at in range(MARKERS)], (len(sample), MARKERS)
+    keys = CASE_COHORT | {
+        "cohort_size": files.stratum_sizes,
+        "formula": "exposure + x3",
+        "risk": None,
+        "scan": {"columns": names, "batches": 1},
+    }
+    for name, markers in (
+        ("Skewed", files.random.lognormal(0, SKEW, shape)),
+        ("Rare", 1.0 * (files.random.random(shape) < np.geomspace(*CARRIERS, MARKERS))),
+    ):
+        yield NullScan(name, sample.join(pd.DataFrame(markers, columns=names)), keys)

@@ -1,0 +1,112 @@
+"""A call of `analyze`, and how its answer is scored."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError
+from casecohort_lib.result import Result, analyze
+from casecohort_lib.simulation.tally import Outcome, Scores
+
+LEVEL = 0.05  # of tests, and of q-values
+TAILS = (0.05, 1e-3, 1e-5)
+# These say what was done with lost covariates and with a domain, and doubt nothing.
+_NOTICES = re.compile("are weighted to stand for them|is analysed as a domain")
+
+Keys = Mapping[str, object]
+Truth = Mapping[tuple[str, str], float]  # by the quantity and term of `estimates`
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    frame: pd.DataFrame
+    keys: Keys
+
+    def run(self) -> Outcome:
+        try:
+            return Outcome(self.name, self.score(self.analyze()))
+        except (InputError, EstimationError) as error:
+            return self.refused(str(error))
+
+    def analyze(self) -> Result:
+        with warnings.catch_warnings(action="ignore", category=CaseCohortWarning):
+            return analyze(self.frame, **{k: v for k, v in self.keys.items() if v is not None})
+
+    def score(self, result: Result) -> Scores:
+        raise NotImplementedError
+
+    def refused(self, message: str) -> Outcome:
+        return Outcome(self.name, {}, " ".join(message.splitlines()))
+
+
+@dataclass(frozen=True)
+class Sound(Trial):
+    """A study that is analysed as it should be. An interval that is missing does not cover."""
+
+    truth: Truth = field(default_factory=dict)
+    nulls: Sequence[tuple[str, str]] = ()  # the test and term of each hypothesis that is true
+
+    def score(self, result: Result) -> Scores:
+        alarms = [each for each in result.warnings if not _NOTICES.search(each)]
+        scores: dict[tuple[str, str], float] = {
+            ("", "warned"): bool(alarms),
+            ("", "warned_fragile"): any("Fragile" in each for each in alarms),
+        }
+        estimates = _rows(result.estimates, "quantity") if self.truth else {}
+        for key, truth in self.truth.items():
+            row, name = estimates[key], " ".join(key)
+            scores[name, "coverage"] = row["conf_low"] <= truth <= row["conf_high"]
+            scores[name, "bias"] = row["estimate"] - truth
+            scores[name, "mean_squared_error"] = (row["estimate"] - truth) ** 2
+            scores[name, "mean_variance"] = row["variance"]
+        tests = _rows(result.tests, "test") if self.nulls else {}
+        for key in self.nulls:
+            scores[" ".join(key), "size"] = tests[key]["p_value"] < LEVEL
+        return {cell: (value, 1) for cell, value in scores.items() if not pd.isna(value)}
+
+
+@dataclass(frozen=True)
+class Slip(Trial):
+    """A user's mistake. It counts as detected only if a message names it."""
+
+    sign: str  # the pattern of that message
+
+    def score(self, result: Result) -> Scores:
+        return self._scores("\n".join(result.warnings), refused=False)
+
+    def refused(self, message: str) -> Outcome:
+        return Outcome(self.name, self._scores(message, refused=True))
+
+    def _scores(self, messages: str, refused: bool) -> Scores:
+        detected = re.search(self.sign, messages) is not None
+        return {("", "detected"): (detected, 1), ("", "refused"): (refused, 1)}
+
+
+@dataclass(frozen=True)
+class NullScan(Trial):
+    """A scan of markers that have no effect, so that every hit is false."""
+
+    def score(self, result: Result) -> Scores:
+        scan = result.scan
+        fits = scan[scan["failure"] == ""]
+        marked = fits["caution"] != ""
+        scores = {
+            ("", "any_hit"): (float((scan["q_value"] < LEVEL).any()), 1),
+            ("", "not_fitted"): (len(scan) - len(fits), len(scan)),
+            ("", "cautioned"): (marked.sum(), len(scan)),
+        }
+        for name, p in (
+            ("unmarked", fits["p_value"][~marked]),
+            ("marked", fits["p_value"][marked]),
+        ):
+            scores |= {(name, f"p_below_{tail:g}"): ((p < tail).sum(), len(p)) for tail in TAILS}
+        return scores
+
+
+def _rows(table: pd.DataFrame, kind: str) -> dict[tuple[str, str], dict[str, float]]:
+    rows = (dict(zip(table.columns, row, strict=True)) for row in table.to_numpy())
+    return {(row[kind], row["term"]): row for row in rows}
