@@ -1,0 +1,67 @@
+"""Table 1 and the table of levels, against sums worked out from the file."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.stages.further import CENTRES, cohort, fit, sample
+
+
+def table(frame=None, **keys):
+    index = ["people", "within", "column", "level"]
+    return fit(frame, **keys).table("description").set_index(index).sort_index()
+
+
+def members():
+    return cohort().query("subcohort == 1").eval("weight = 1 / chance")
+
+
+def quantiles(people, column, shares):
+    return np.quantile(people[column], shares, weights=people["weight"], method="inverted_cdf")
+
+
+def test_means_shares_medians_and_missing_counts():
+    found = table(describe={"columns": ["X1_lost", "sex"], "medians": ["crp"]})
+    cases = cohort().query("status == 1").assign(weight=1.0)
+    for name, people in (("cases", cases), ("cohort", members())):
+        known, row = people.dropna(subset="X1_lost"), found.loc[name, "", "X1_lost", ""]
+        assert_allclose(row["value"], np.average(known["X1_lost"], weights=known["weight"]))
+        assert (row["subjects"], row["missing"]) == (len(known), len(people) - len(known))
+        share = np.average(people["sex"] == "m", weights=people["weight"])
+        assert_allclose(found.loc[(name, "", "sex", "m"), "value"], share)
+        row = found.loc[name, "", "crp", ""]
+        assert list(row[["lower_quartile", "value", "upper_quartile"]]) == list(
+            quantiles(people, "crp", [0.25, 0.5, 0.75])
+        )
+    assert_allclose(found.loc[("cases", "", "X1_lost", ""), "sd"], cases["X1_lost"].std())
+    assert_allclose(found.loc[("cohort", "", "", ""), "value"], 3000)
+
+
+def test_a_table_by_the_exposures_halves():
+    found = table(describe={"columns": "bmi", "by": "quantiles(crp, 2)"})
+    people = members()
+    upper = people[people["crp"] > quantiles(people, "crp", 0.5)]
+    mean = np.average(upper["bmi"], weights=upper["weight"])
+    assert_allclose(found.loc[("cohort", "Q2", "bmi", ""), "value"], mean)
+    assert_allclose(found.loc[("cohort", "Q2", "", ""), "value"], upper["weight"].sum())
+
+
+def test_a_described_column_with_gaps_loses_nobody():
+    assert fit(describe=["X1_lost"]).estimates.equals(fit().estimates)
+
+
+@pytest.mark.parametrize("keys", [{"cohort_size": CENTRES}, {"weights": {"column": "w"}}])
+def test_a_file_of_the_sample_gives_the_same_table(keys):
+    found = table(sample(), describe=["bmi", "sex"], **keys)
+    assert_allclose(found["value"], table(describe=["bmi", "sex"])["value"])
+
+
+def test_each_groups_range_cases_and_person_time():
+    levels = fit(formula="quantiles(crp, 4)").table("levels")
+    cuts = quantiles(members(), "crp", [0.25, 0.5, 0.75])
+    people = sample().eval("person_time = w * time")
+    groups = people.groupby(np.searchsorted(cuts, people["crp"]))
+    assert_allclose(levels["high"][:3], cuts)
+    assert_allclose(levels["low"][1:], cuts)
+    assert list(levels["cases"]) == list(groups["status"].sum())
+    assert_allclose(levels["person_time"], groups["person_time"].sum())
