@@ -9,7 +9,8 @@ from casecohort_lib.errors import CaseCohortError, CaseCohortWarning, Estimation
 from casecohort_lib.shipped import SNAKEFILE
 
 if TYPE_CHECKING:
-    from casecohort_lib.result import Result, analyze
+    from casecohort_lib.result import analyze
+    from casecohort_lib.result.view import Result
 
 __all__ = [
     "SNAKEFILE",
@@ -28,4 +29,12 @@ def __getattr__(name: str) -> Any:
         from casecohort_lib import result
 
         return getattr(result, name)
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("casecohort")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

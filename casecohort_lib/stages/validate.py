@@ -100,6 +100,10 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         "cohort": layout.table(partial(cohort_part, found.columns, found.about)),
         "flow": flow_table(intake, subjects, found.complete, about),
     }
+    origin = found.in_file if arranged.positions is None else arranged.positions[found.in_file]
+    tables["cohort"].origin = layout.table(
+        lambda at: Table({"row": origin if at is None else origin[at]})
+    )
     if drawing.pools is not None:
         tables["draws"] = drawing.pools
     if wanted.scanning:

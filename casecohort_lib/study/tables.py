@@ -37,6 +37,7 @@ class Table:
     ) -> None:
         self._rows, self.meta, self.warnings = rows, meta or {}, warnings or []
         self._derived: dict[Hashable, Any] = {}
+        self.origin: Table | None = None  # in memory alone: each row's position in the user's table
 
     @cached_property
     def frame(self) -> pd.DataFrame:

@@ -35,6 +35,7 @@ class Arrangement:
     copies: list[str]  # empty without imputations
     ids: Any  # of the rows of `reading`
     episodes: Episodes
+    positions: Ints | None = None  # of the stacked rows in the file, if they were moved
 
     def in_every_copy(self, rows: Ints) -> Ints:
         starts = self.reading.sheet.length * np.arange(len(self.copies))
@@ -62,8 +63,10 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
         return Arrangement(reading, reading, [], ids, Episodes())
     findings.raise_problems()
     copy, copies = np.zeros(reading.sheet.length, dtype=np.intp), list[str]()
+    kept: Ints = np.arange(len(copy))
     if selection.imputations is not None:
-        reading, copy, copies = _completed_copies(reading, selection.imputations)
+        kept, copy, copies = _completed_copies(reading, selection.imputations)
+        reading = _taken(reading, kept)
     keys: list[Any] = [copy]
     if selection.id is not None:
         keys.insert(0, pd.factorize(_identifiers(reading, selection.id, repeats=True))[0])
@@ -79,7 +82,7 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
     repeats = selection.episodes or intake.sampling.sets is not None
     ids = _identifiers(first, selection.id, repeats)
     person = pd.factorize(keys[-2][order[:size]])[0] if selection.episodes else None
-    return Arrangement(first, stacked, copies, ids, Episodes(person))
+    return Arrangement(first, stacked, copies, ids, Episodes(person), kept[order])
 
 
 def _taken(reading: Reading, rows: Ints) -> Reading:
@@ -103,8 +106,8 @@ def _differs(column: Column, other: Ints) -> Bools:
     return np.asarray((cells != cells[other]) & ~(pd.isna(cells) & pd.isna(cells[other])))
 
 
-def _completed_copies(reading: Reading, name: str) -> tuple[Reading, Ints, list[str]]:
-    """Without copy 0, which is the original."""
+def _completed_copies(reading: Reading, name: str) -> tuple[Ints, Ints, list[str]]:
+    """The rows to keep, their copies, and the copies' names. Copy 0 is the original."""
     copy = reading.strata("imputations", [name], np.arange(reading.sheet.length))
     reading.findings.raise_problems()
     (original,) = copy.find([0])
@@ -119,7 +122,7 @@ def _completed_copies(reading: Reading, name: str) -> tuple[Reading, Ints, list[
             f"'imputations' needs from 2 to {limits.GROUPS:,} completed copies, stacked in one "
             "file."
         )
-    return _taken(reading, rows), copy.codes.astype(np.intp), list(copy.levels)
+    return rows, copy.codes.astype(np.intp), list(copy.levels)
 
 
 def _check_copies(stacked: Reading, sizes: Ints, copies: list[str], names: list[str]) -> None:

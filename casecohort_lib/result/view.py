@@ -1,0 +1,179 @@
+"""What `analyze` returns."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import pandas as pd
+
+from casecohort_lib.config.loading import plain
+from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.sections import as_text
+from casecohort_lib.config.settings import Settings
+from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
+from casecohort_lib.result.frames import ArrowTable, as_frame, source_rows
+from casecohort_lib.stages import apply, blas
+from casecohort_lib.study.graph import stages_of
+from casecohort_lib.study.intake.reading import Opener
+from casecohort_lib.study.prediction import check_predictable, predict
+from casecohort_lib.study.tables import Table
+
+
+class _NoSuchTable(InputError, AttributeError):
+    """So that `hasattr(result, "pooled")` is false for an analysis without `by`."""
+
+
+class Result:
+    """What `analyze` returns. Its tables are those of the workflow's files (docs/outputs.md).
+
+    Those with a row for each person are under the index of the user's own table.
+    """
+
+    def __init__(
+        self, tables: dict[str, Table], settings: Settings, index: pd.Index | None = None
+    ) -> None:
+        self._tables, self._settings, self._index = tables, settings, index
+        found = (message for table in tables.values() for message in table.warnings)
+        self.warnings: list[str] = list(dict.fromkeys([*settings.notices, *found]))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of any stage's table, by its file's name: 'strata', 'proportional_hazards', ..."""
+        stages = {made: stage for stage in stages_of(self._settings) for made in stage.makes}
+        if name not in stages:
+            raise _NoSuchTable(f"This analysis has no table {name!r}. It has {quoted(stages, 30)}.")
+        self._compute(name)
+        frame = self._tables[name].frame.copy()
+        if self._index is None or (rows := source_rows(name, self._tables)) is None:
+            return frame
+        # An index named like a column would make that name ambiguous in a merge.
+        names = [None if each in frame.columns else each for each in self._index.names]
+        return frame.set_axis(self._index[rows].set_names(names))
+
+    def _compute(self, *names: str) -> None:
+        """Curves, descriptions and diagnostics wait until they are asked for."""
+        for stage in stages_of(self._settings):
+            if any(name in names and name not in self._tables for name in stage.makes):
+                with blas().limit(limits=1):
+                    self._tables |= apply(stage, self._tables, self._settings)
+                self._issue(self._tables[stage.makes[0]].warnings)
+
+    def _issue(self, messages: list[str]) -> None:
+        for message in (each for each in messages if each not in self.warnings):
+            self.warnings.append(message)
+            warnings.warn(message, CaseCohortWarning, stacklevel=4)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        return self.table("estimates")
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        return self.table("tests")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """One row for each pair of estimates. `covariance_matrix` gives the usual square."""
+        return self.table("covariance")
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """One row for each subject in phase two; `weight` is the final one."""
+        weights = self.table("design_weights")
+        if "calibrated_weights" not in self._tables:
+            return weights.assign(design_weight=weights["weight"])
+        calibrated = self.table("calibrated_weights")
+        if len(calibrated) < len(weights):  # calibration failed in a group
+            weights = weights[weights["group"].isin(calibrated["group"]).to_numpy()]
+        final = {name: calibrated[name].to_numpy() for name in ("design_weight", "weight")}
+        return weights.drop(columns="weight").assign(**final)
+
+    @property
+    def influences(self) -> pd.DataFrame:
+        return self.table("influences")
+
+    @property
+    def baseline_hazard(self) -> pd.DataFrame:
+        return self.table("baseline_hazard")
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        """With `by`."""
+        return self.table("pooled")
+
+    @property
+    def scan(self) -> pd.DataFrame:
+        """With `scan`."""
+        return self.table("scan")
+
+    def covariance_matrix(self, robust: bool = False, group: Any = None) -> pd.DataFrame:
+        """The log hazard ratios' design-based (or robust) covariance; with `by`, one group's."""
+        group = as_text(plain(group))
+        pairs, estimates = self.covariance, self.estimates
+        groups = list(dict.fromkeys(estimates["group"]))
+        if (group or "") not in groups:
+            raise InputError(f"'group' must be one of {quoted(groups, 30)}.")
+        chosen = estimates[
+            (estimates["quantity"] == "log_hr") & (estimates["group"] == (group or ""))
+        ]
+        pairs = pairs[pairs["group"] == group] if group else pairs
+        value = "covariance_robust" if robust else "covariance"
+        terms = chosen["term"].tolist()
+        pairs = pairs[pairs["row"].isin(terms) & pairs["column"].isin(terms)]
+        square = pairs.pivot(index="row", columns="column", values=value).loc[terms, terms]
+        return square.rename_axis(index=None, columns=None)
+
+    def contrast(self, first: Mapping[str, object], second: Mapping[str, object]) -> pd.DataFrame:
+        """The hazard ratio of the first values against the second, as rows of `estimates`.
+
+        Columns that are left out must cancel: `contrast({"crp": 10}, {"crp": 1})`.
+        """
+        name = " vs ".join(
+            ", ".join(f"{k}={v}" for k, v in each.items()) for each in (first, second)
+        )
+        unwanted = dict.fromkeys(["risk", "subgroups", "competing", "incidence", "performance"])
+        keys = {**self._settings.resolved, **unwanted, "contrasts": {name: [first, second]}}
+        settings = resolve("main", plain(keys), {"contrasts"}, None)
+        (stage,) = (each for each in stages_of(settings) if each.name == "variance")
+        with blas().limit(limits=1):
+            table = apply(stage, self._tables, settings)["estimates"]
+        for message in (each for each in table.warnings if each not in self.warnings):
+            warnings.warn(message, CaseCohortWarning, stacklevel=2)
+        rows = table.frame[table.frame["quantity"].isin(["log_contrast", "contrast"])]
+        return rows.reset_index(drop=True)
+
+    def predict_risk(
+        self,
+        people: pd.DataFrame | ArrowTable | Mapping[str, Any],
+        start: float | None = None,
+        end: float | Sequence[float] | None = None,
+    ) -> pd.DataFrame:
+        """Each row's risk in (start, end], with its interval, under the row's own index.
+
+        The risk is absolute with `competing`, and else pure. `people` may be a dict of one
+        person's values, or of columns. Several ends give the rows once for each.
+        """
+        check_predictable(self._settings)
+        if isinstance(people, Mapping):
+            try:
+                alone = not any(map(pd.api.types.is_list_like, people.values()))
+                people = pd.DataFrame(dict(people), index=[0] if alone else None)
+            except ValueError:
+                raise InputError("predict_risk needs as many values for each column.") from None
+        frame, findings = as_frame(people, "predict_risk"), Findings()
+        ends: list[Any] = list(cast(Any, end)) if pd.api.types.is_list_like(end) else [end]
+        with blas().limit(limits=1):
+            risks = [
+                predict(
+                    self._tables, self._settings, Opener.of_frame(frame), (start, each), findings
+                )
+                for each in ends or [None]
+            ]
+        for message in findings.warnings:
+            warnings.warn(message, CaseCohortWarning, stacklevel=2)
+        return pd.concat([each.set_axis(frame.index) for each in risks])
+
+    def __repr__(self) -> str:
+        from casecohort_lib.report.content import AnalysisContent
+        from casecohort_lib.report.text import analysis_text
+
+        return analysis_text(AnalysisContent.of(self._settings, self._tables))
