@@ -301,7 +301,9 @@ class Analysis(Section):
         None
     )
     incidence: SomeTexts | None = None
-    performance: Performance | None = None
+    performance: (
+        Annotated[Performance, BeforeValidator(lambda v: {} if v is True else v)] | None
+    ) = None
     labels: Labels | None = None
     figures: Annotated[list[Literal["pdf", "png"]], BeforeValidator(as_list)] | None = None
 

@@ -85,6 +85,30 @@ class Expression:
     def functions(self) -> list[str]:
         return [function_name(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
 
+    @property
+    def learns(self) -> bool:
+        """Whether its columns may depend, by more than a shift, on the rows that it first sees."""
+        stated_knots = any(isinstance(node, ast.List) for node in ast.walk(self.tree))
+        learning = {"scale", "poly", "bs", "cr", "cs", "cc", "ns", "quantiles"}
+        return not learning.isdisjoint(self.functions) or (
+            self.function == "rcs" and not stated_knots
+        )
+
+    @property
+    def asks_if_missing(self) -> list[str]:
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        inside = (
+            n
+            for call in calls
+            if function_name(call) == "is_missing"
+            for n in ast.walk(call.args[0])
+        )
+        return [
+            self.columns[int(n.id[1:])]
+            for n in inside
+            if isinstance(n, ast.Name) and n.id[0] == "_"
+        ]
+
     def reads_values(self, column: str) -> bool:
         """False if it only asks whether the column is missing."""
         nodes = list(ast.walk(self.tree))

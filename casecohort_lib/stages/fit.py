@@ -8,7 +8,7 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, counted, quoted
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.study.cautions import check_cases, fragile, warn_fragile
+from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of, solve
 from casecohort_lib.study.solvers import Convergence, chosen, reasons
@@ -18,8 +18,7 @@ from casecohort_lib.study.tables import Table, Tables, text
 def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
     cohort, sample = Cohort.of(tables), sample_of(tables, method)
     terms = cohort.model.names()
-    if not cohort.about.grouped:
-        _check_levels(cohort)
+    (_check_references if cohort.about.grouped else _check_levels)(cohort, findings)
     outcome = solve(sample, terms, cohort.about.grouped, findings)
     beta, problems = outcome.fit.beta, reasons(outcome)
     for why in dict.fromkeys(filter(None, problems)):
@@ -27,7 +26,9 @@ def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
         findings.warn(f"There is no estimate for {quoted(failed)}: {why}.")
     cautions = [
         why if known else ""
-        for why, known in zip(fragile(sample, outcome.fit), outcome.estimable, strict=True)
+        for why, known in zip(
+            fragile_terms(sample, outcome.fit, cohort.model), outcome.estimable, strict=True
+        )
     ]
     warn_fragile(terms, cautions, findings)
     check_cases(len(sample.likelihood.cases), int(outcome.estimable.sum()), findings)
@@ -63,7 +64,18 @@ def _spreads(cohort: Cohort, sample: Sample) -> Floats:
     return sds
 
 
-def _check_levels(cohort: Cohort) -> None:
+def _check_references(cohort: Cohort, findings: Findings) -> None:
+    """Groups share their terms, and so their reference levels."""
+    for name, factor in cohort.model.own_factors.items():
+        groups = factor.value(cohort.sample_variables) if factor.levels else None
+        if isinstance(groups, Category) and not groups[cohort.analysed_rows].counts()[0]:
+            findings.warn(
+                f"Nobody here has {groups.levels[0]!r}, the reference level of {name!r}, so its "
+                "other levels have no estimate. List a commoner level first under 'categorical'."
+            )
+
+
+def _check_levels(cohort: Cohort, findings: Findings) -> None:
     """The commonest reason for a fit to fail, by its name."""
     cases = cohort.sample_follow_up.case & cohort.analysed_rows
     for name, factor in cohort.model.own_factors.items():

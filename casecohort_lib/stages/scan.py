@@ -20,7 +20,7 @@ def scan(
     batches = [table for key, table in tables.items() if key.startswith("scan/")]
     fits = pd.concat([table.frame for table in batches], ignore_index=True)
     grouped = "group" in fits
-    fits = fits if grouped else fits.assign(group=text([""] * len(fits)))
+    fits = _with_one_reference(fits) if grouped else fits.assign(group=text([""] * len(fits)))
     failed, fragile = (fits["failure"] != "").to_numpy(), (fits["caution"] != "").to_numpy()
 
     def markers(marked: "pd.Series[bool] | np.ndarray") -> list[str]:
@@ -106,3 +106,13 @@ def scan(
             table.frame, batches[0].failed, findings
         ),
     }
+
+
+def _with_one_reference(fits: pd.DataFrame) -> pd.DataFrame:
+    """A group that lacks a marker's reference level compares other levels, under the same names."""
+    levels = fits[fits["reference"] != ""]
+    usual = levels.groupby("exposure")["reference"].transform(lambda each: each.mode().iloc[0])
+    odd = levels.index[levels["reference"] != usual]
+    fits.loc[odd, ["estimate", "variance", "variance_robust"]] = np.nan
+    fits.loc[odd, "failure"] = "Its lowest level here is not that of the other groups."
+    return fits

@@ -58,6 +58,7 @@ class _Found:
     rows: Rows
     families: list[str]
     sds: list[float]
+    reference: str
 
 
 def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
@@ -82,6 +83,7 @@ def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
             common,
             term=term,
             family=found[0].families[place],
+            reference=found[0].reference,
             estimate=estimates.value[place],
             variance=design_based(variance)[place],
             variance_robust=variance[-1, place],
@@ -207,6 +209,7 @@ class _Scanner:
                 _spread(cohort, sample, {f for f, *_ in model.layout[at]} & involved)
                 for at in wanted
             ],
+            "/".join(levels[0] for f in sorted(involved) if (levels := model.factors[f].levels)),
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
-from casecohort_lib.data.values.variables import Category, combine, compact
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted
 from casecohort_lib.formula.model import PERIOD
 from casecohort_lib.study.cohort import EXPOSURE
@@ -20,7 +20,9 @@ from casecohort_lib.study.intake.scan_columns import marker_tables
 from casecohort_lib.study.intake.slips import (
     check_outcome_in_terms,
     check_repeated_people,
+    check_stacked_copies,
     check_subset_on_time,
+    likely_copies,
     likely_identifiers,
 )
 from casecohort_lib.study.intake.subjects import Subjects, read_subjects
@@ -52,9 +54,12 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     names = [*fixed, *intake.terms.baseline_strata, *wanted.variables, *wanted.predictions.values()]
     names += [*markers, *filter(None, [selection.imputations])]
     anonymous = selection.id is None and intake.sampling.sets is None
-    identifiers = likely_identifiers(data.names()) if anonymous else []
-    sheet = data.sheet(list(dict.fromkeys([*names, *identifiers])), findings)
+    in_file = data.names()
+    identifiers = likely_identifiers(in_file) if anonymous else []
+    copies = [] if selection.imputations else [c for c in likely_copies(in_file) if c not in fixed]
+    sheet = data.sheet(list(dict.fromkeys([*names, *identifiers, *copies])), findings)
     reading = Reading(sheet, intake.terms.categorical, findings)
+    check_stacked_copies(reading, copies)
     reading.check_declared(list(intake.terms.categorical))
     terms = {
         "formula": [*wanted.modelled, *markers],
@@ -142,7 +147,9 @@ def _check_scheme(
         )
     if about.scheme == "sets" and group is not None:
         sets = found.columns["baseline_stratum"][np.arange(len(group))]
-        if split := len(combine([sets, group], len(group)).levels) - len(compact(sets).levels):
+        first = np.zeros(len(sets.levels), dtype=np.intp)
+        first[sets.codes] = group.codes
+        if split := len(np.unique(sets.codes[first[sets.codes] != group.codes])):
             findings.warn(
                 f"'by' parts the members of {counted(split, 'matched set')}. Each part counts as "
                 "a set of its own."

@@ -6,7 +6,14 @@ passes through them. The variance then collapses, and no correction of it is kno
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, product
+from casecohort_lib.stats.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    entangled_columns,
+    independent_columns,
+    product,
+)
 from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.episodes import Episodes
 
@@ -26,3 +33,11 @@ def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> Float
     parts = episodes.sums(parts * (model.risk_weights * state.relative_hazard)[:, None])
     total = parts.sum(axis=0)
     return np.asarray(parts.max(axis=0) / np.where(total > 0, total, np.inf))
+
+
+def constant_among(fit: CoxFit, rows: Bools, terms: Ints) -> Bools:
+    """Which of these terms are constant in some rows, alone or in a combination of them."""
+    x = fit.state.model.covariates[:, terms][rows]
+    x -= x.sum(axis=0) / max(len(x), 1)
+    gram = x.T @ x
+    return entangled_columns(gram, independent_columns(gram, len(x)))

@@ -1,16 +1,19 @@
 """Estimates whose intervals cannot be trusted. docs/validation.md has the evidence."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from casecohort_lib.errors import Findings, counted, listed
+from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.cox import CoxFit
-from casecohort_lib.stats.fragility import largest_shares
+from casecohort_lib.stats.fragility import constant_among, largest_shares
 from casecohort_lib.stats.sample import Sample
 
 _FRAGILE = 0.2
+_GRAVE = 0.5
 _CASES_FOR_EACH_TERM = 5
 
 
@@ -19,10 +22,35 @@ def fragile(sample: Sample, fit: CoxFit, directions: Floats | None = None) -> li
     directions = np.eye(len(fit.beta)) if directions is None else directions
     if sample.estimator == "conditional":  # its variance is no sandwich
         return [""] * len(directions)
-    return [
+    cautions = [
         f"one person carries {share:.0%} of the information" if share > _FRAGILE else ""
         for share in largest_shares(fit, sample.episodes, directions).tolist()
     ]
+    if sample.design.w2.max() == 1:
+        return cautions
+    # Phase two's variance is taken from those who were drawn, so it misses a level that none has.
+    case, terms = (
+        sample.episodes.any(sample.risk_sets.follow_up.case),
+        np.flatnonzero(directions.any(axis=0) & fit.free),
+    )
+    others = sample.episodes.spread(~case) & (sample.row_weights > 0)
+    unseen = directions[:, terms[constant_among(fit, others, terms)]].any(axis=1)
+    return joined(cautions, where(unseen, "no sampled non-case has one of its values"))
+
+
+def fragile_terms(sample: Sample, fit: CoxFit, model: Model) -> list[str]:
+    """A spline's outer columns always rest on few people, and nobody reads one alone."""
+    bent = model.involving([name for name, each in model.factors.items() if len(each.suffixes) > 1])
+    return [why * (at not in bent or is_grave(why)) for at, why in enumerate(fragile(sample, fit))]
+
+
+def is_grave(caution: str) -> bool:
+    """Whether the variance may have collapsed, so that the estimate must stay out of a pool.
+
+    A lesser share is no reason: it grows with the estimate, so the pool would lean towards 0.
+    """
+    share = re.search(r"carries (\d+)%", caution)
+    return bool(caution) and (share is None or int(share[1]) >= 100 * _GRAVE or ";" in caution)
 
 
 def warn_fragile(terms: Sequence[str], cautions: Sequence[str], findings: Findings) -> None:

@@ -15,7 +15,7 @@ from casecohort_lib.stats.estimands.cause import Cause
 from casecohort_lib.stats.estimands.pure_risk import Hazards, estimate_hazards
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.study.cautions import fragile, warn_fragile
+from casecohort_lib.study.cautions import fragile, fragile_terms, warn_fragile
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.estimates import TWINS, Rows
 from casecohort_lib.study.fitting import beta_of, fit_of, influences_of, reachable, sample_of, solve
@@ -34,7 +34,11 @@ class Fitted:
         self.estimable: Bools = ~np.isnan(table.column("estimate"))
         # Results of format 1 have no such column.
         stored = "caution" in table.names
-        self.cautions = list(table.column("caution")) if stored else fragile(self.sample, self.fit)
+        self.cautions = (
+            list(table.column("caution"))
+            if stored
+            else fragile_terms(self.sample, self.fit, self.cohort.model)
+        )
 
     @classmethod
     def each(cls, tables: Tables, method: Method) -> list["Fitted"]:

@@ -2,12 +2,14 @@
 at most (docs/validation.md)."""
 
 import numpy as np
+import pandas as pd
 
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted
-from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.chance import is_far, unlike_shares
+from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
@@ -27,24 +29,28 @@ def check_subcohort(
     if cohort.about.scheme != "subcohort" or (own is not None and weighting.bernoulli):
         return
     arrays = np.array([counts.cohort, counts.cases, counts.members, counts.member_cases])
-    _, cases, _, both = totals = arrays.sum(axis=1)
     if cohort.measured.sum() == cohort.size and cohort.about.sizes is None:
         return  # a whole cohort, or a group that `validate` has warned of
-    if both in (0, cases) and (weighting.poststratified or own is not None):
-        return  # these weights do not count the cases' flags
-    p, where = unlike_shares(*arrays), ""
-    # Shares that are off in opposite ways, or in one stratum of many, hide in the sum.
+    alike = (counts.member_cases == 0) | (counts.member_cases == counts.cases)
     expected = counts.cases * counts.members / counts.cohort.clip(min=1)
-    worst = int(np.argmax((counts.member_cases - expected) ** 2 / (expected + 1)))
-    if (alone := unlike_shares(*arrays[:, [worst]]) * len(expected)) < p and p > _SURE:
-        p, totals = alone, arrays[:, worst]
+    off = (counts.member_cases - expected) ** 2 / (expected + 1)
+    if weighting.poststratified or own is not None:  # these weights do not count the cases' flags
+        ignored = alike & ((off > 4) | alike.all())
+        arrays, expected, off = arrays * ~ignored, expected * ~ignored, off * ~ignored
+    p, where, totals = unlike_shares(*arrays), "", arrays.sum(axis=1)
+    # Shares that are off in opposite ways, or in one stratum of many, hide in the sum.
+    worst = int(off.argmax())
+    alone = unlike_shares(*arrays[:, [worst]]) * len(off)
+    if (
+        totals[3] not in (0, totals[1])
+        and len(off) > 1
+        and (alone < p or (alike[worst] and alone < _SURE))
+    ):
+        p, totals, expected = alone, arrays[:, worst], expected[[worst]]
         where = f"In stratum {cohort.get('stratum').levels[worst]!r}: "
-        expected = expected[[worst]]
     if p >= _SUSPECT / 2:
         return
     size, cases, members, both = totals
-    if both in (0, cases) and (weighting.poststratified or own is not None):
-        return
     ratio = both / expected.sum()
     message = (
         f"{where}'subcohort' holds {both:,.0f} of {cases:,.0f} cases ({both / cases:.0%}) and "
@@ -113,7 +119,7 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
     splits = [(case & known, member, "cases in the subcohort", "other cases", about.subcohort)]
     if about.scheme != "subcohort" or about.subcohort is None:
         splits.clear()
-    if cohort.get("missing_stratum") is not None:
+    if cohort.get("missing_stratum") is not None or len(strata.levels) == 1:
         splits.append((known, case, "cases", "non-cases", None))
     for among, marked, these, those, column in splits:
         counts = StratumCounts.of(
@@ -124,13 +130,31 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
             < _SUSPECT
         ):
             one, other = among & marked, among & ~marked
-            names = ", ".join(filter(None, [about.status, column]))
+            names = list(filter(None, [about.status, column]))
+            mend = f"Write 'missing: {{strata: [{', '.join(names)}]}}', with any other causes."
+            if about.losses is not None:
+                mend = f"Add '{':'.join(names)}' to 'missing.formula'."
             findings.warn(
                 f"{int(lost[one].sum()):,} of {int(one.sum()):,} {these} lack a covariate, against "
                 f"{int(lost[other].sum()):,} of {int(other.sum()):,} {those}. The weights take "
-                "loss to be alike in the two, which can bias every estimate. Write "
-                f"'missing: {{strata: [{names}]}}', with any other columns that loss depends on."
+                f"loss to be alike in the two, which can bias every estimate. {mend}"
             )
+
+
+def check_weight_kept(design: Design, strata: Ints, findings: Findings) -> None:
+    """Loss that is heavier where people weigh more, or less, changes how many they stand for."""
+    w2, measured = design.w2, design.measured
+    before = np.bincount(strata, w2 * measured)
+    usual = before / np.bincount(strata, measured).clip(min=1)
+    variance = ((w2 - usual[strata]) ** 2 * measured) @ (design.w3 - 1)
+    if abs((after := design.weights.sum()) - before.sum()) > max(
+        0.02 * before.sum(), 4 * variance**0.5
+    ):
+        findings.warn(
+            f"After losses the weights stand for {after:,.0f} people, and not {before.sum():,.0f}: "
+            "loss depends on how people were sampled, which biases risks. List the columns of "
+            "'strata' or 'also_sampled', with the status, under 'missing.strata'."
+        )
 
 
 def check_known_losses(cohort: Cohort, w3: Floats, scanning: bool, findings: Findings) -> None:
@@ -157,10 +181,17 @@ def check_sets(cohort: Cohort, findings: Findings) -> None:
             "Give each case a set of its own. A control who falls ill later has status 0 in the "
             "set in which they are a control."
         )
+    if twice := int(pd.MultiIndex.from_arrays([cohort.get("id"), sets.codes]).duplicated().sum()):
+        findings.warn(
+            f"{counted(twice, 'row')} repeat an 'id' within one matched set, and each counts. "
+            "Unless controls were drawn with replacement, remove them."
+        )
     idle = (sets[case & cohort.complete].counts() == 0) | (
         sets[~case & cohort.complete].counts() == 0
     )
-    if idle.any():
+    if idle.all():
+        findings.problem("No matched set has both a case and a control. Check 'sets' and 'status'.")
+    elif idle.any():
         findings.warn(
             f"{counted(int(idle.sum()), 'matched set')} of {len(idle):,} lack a case or a control "
             "with every covariate, and so play no part."

@@ -21,6 +21,7 @@ class MarkerFit:
     exposure: str
     term: str = ""
     family: str = ""  # the term before the marker's name was put in
+    reference: str = ""  # the first level, if the marker is a category
     estimate: float = nan
     variance: float = nan
     variance_robust: float = nan

@@ -103,7 +103,10 @@ def stated_values(
             variables[column] = found = np.array([*numbers, None], dtype=float)[codes]
             if (bad := ~np.isfinite(found) & ~lacking).any():
                 value = texts[int(bad.argmax())]
-                own.problem(f"{where(bad)}: {column!r} must be a number, not {value!r}.")
+                own.problem(
+                    f"{where(bad)}: {column!r} must be a number, not {value!r}. For a group, give "
+                    "a number inside it."
+                )
     stated = _translated(variables, labels, cohort, len(names), where, own)
     for warning in own.warnings:
         findings.warn(warning)

@@ -67,7 +67,7 @@ _TABLES = {
     "i2 float?, q float?, q_p_value float?, prediction_low float?, prediction_high float?, "
     "groups count, left_out str, quantity str, q_value float?, caution str",
     "markers": "value float?",
-    "fits": "exposure str, term str, family str, estimate float?, variance float?, "
+    "fits": "exposure str, term str, family str, reference str, estimate float?, variance float?, "
     f"variance_robust float?, df float?, sd float?, {_MARKER}, caution str",
     "scan": f"analysis str, exposure str, term str, {_WALD}, p_value float?, q_value float?, "
     f"variance float?, variance_robust float?, sd float?, {_MARKER}, group str, family str, "

@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
-from casecohort_lib.data.values.variables import Category, compact, is_missing
+from casecohort_lib.data.values.variables import Category, compact, is_missing, rekeyed
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.designs import Design, Losses
@@ -13,7 +13,7 @@ from casecohort_lib.stats.designs.losses import LossModel, LossStrata, lost_by_m
 from casecohort_lib.stats.designs.stratified import Strata, StratumCounts, draw, varying_strata
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
-from casecohort_lib.study.guards import check_known_losses, check_losses
+from casecohort_lib.study.guards import check_known_losses, check_losses, check_weight_kept
 from casecohort_lib.study.nested import Among
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.tables import Record, Tables
@@ -184,7 +184,10 @@ def with_losses(
         f"missing at random within each of {quoted(strata.levels)} ('missing.strata')."
     )
     check_losses(cohort, strata, findings)
-    return lost_in_strata(design, complete, strata.codes.clip(min=0).astype(np.intp))
+    codes = strata.codes.clip(min=0).astype(np.intp)
+    design = lost_in_strata(design, complete, codes)
+    check_weight_kept(design, codes, findings)
+    return design
 
 
 def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
@@ -207,6 +210,9 @@ def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
             f"{_TINY_CHANCE} of being complete (the lowest is {chance.min():.2g}). Few stand for "
             "them, with huge weights, so intervals may be too narrow. Give it fewer predictors."
         )
-    if cohort.about.status not in cohort.about.losses.columns:
+    columns = cohort.about.losses.columns
+    if not rekeyed({cohort.about.status: None}, columns):
         check_losses(cohort, Category(np.zeros(len(chance), np.int8), ["all"]), findings)
+    elif not rekeyed({cohort.about.subcohort or "": None}, columns):
+        check_losses(cohort, missing_strata(cohort), findings)
     return fit.design

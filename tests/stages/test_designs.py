@@ -215,7 +215,7 @@ def test_the_older_estimators(estimator):
         ("X1 + X2 + I(X1 + 2 * X2)", r"'X1', 'X2' and 'I\(X1 \+ 2 \* X2\)'.*collinear"),
         ("X1 + fell_ill", "'fell_ill'.*separation"),
         ("X1 + I(0 * X2)", r"'I\(0 \* X2\)'.*does not vary"),
-        ("X1 + late", "'late'.*(separation|converge)"),
+        ("X1 + late", "'late'.*moves with the time of exit"),
     ],
 )
 @pytest.mark.parametrize("calibration", [None, IMPUTE])

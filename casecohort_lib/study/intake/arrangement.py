@@ -82,6 +82,11 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
     repeats = selection.episodes or intake.sampling.sets is not None
     ids = _identifiers(first, selection.id, repeats)
     person = pd.factorize(keys[-2][order[:size]])[0] if selection.episodes else None
+    if person is not None and person[-1] == size - 1:
+        findings.warn(
+            "'episodes' is set, but no value of 'id' stands on two rows, so each row counts as a "
+            "person. 'id' must name the person, and not the row."
+        )
     return Arrangement(first, stacked, copies, ids, Episodes(person), kept[order])
 
 

@@ -18,7 +18,7 @@ from casecohort_lib.study.intake.drawing import Drawing, population_weights
 from casecohort_lib.study.intake.models import Analysed, learn_models
 from casecohort_lib.study.intake.reading import Reading, spread
 from casecohort_lib.study.intake.sizes import read_weights
-from casecohort_lib.study.intake.slips import check_copies_of_time
+from casecohort_lib.study.intake.slips import check_copies_of_time, check_twins
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.intake.times import Times
 from casecohort_lib.study.intake.wanted import Wanted
@@ -57,9 +57,6 @@ def assemble(
         "draw": drawing.place,
         "certain": None if subjects.certain is subjects.case else subjects.certain,
         "domain": None if subjects.domain is None else subjects.domain == 1,
-        "population_weight": population_weights(drawing, subjects, group)
-        if intake.further.describe or intake.scan
-        else None,
     }
     columns |= {name: at_rows(each) for name, each in of_people.items() if each is not None}
     columns |= {
@@ -101,6 +98,8 @@ def assemble(
         check_copies_of_time(
             modelled, subjects.given.take(rows[tile]), columns["case"], reading.findings
         )
+        if intake.selection.id is None and intake.sampling.sets is None:
+            check_twins(modelled, times.exit, np.flatnonzero(complete), reading.findings)
     columns["complete"] = found.complete
     columns |= _baseline(reading, intake, in_file, in_sample)
     losses = _losses(arranged.reading, intake, subjects, _of_people(subjects, complete))
@@ -108,6 +107,8 @@ def assemble(
     named: dict[str, Variable] = {f"x:{k}": v for k, v in found.variables.items()}
     named |= {f"predicted:{k}": v for k, v in found.predictions.items()}
     named |= {f"auxiliary:{k}": v for k, v in found.auxiliaries.items()}
+    if intake.further.describe or intake.scan:
+        named["population_weight"] = at_rows(population_weights(drawing, subjects, group))[tile]
     baseline = columns.get("baseline_stratum")
     about = CohortAbout(
         **dict(models),

@@ -27,7 +27,8 @@ class Condition:
 
     key: str
     holds: Floats
-    lacking: dict[str, Bools]  # by column
+    variables: dict[str, Variable]
+    asks_if_missing: list[str]  # columns inside is_missing
 
     @classmethod
     def read(cls, reading: Reading, text: str, key: str) -> "Condition":
@@ -41,17 +42,17 @@ class Condition:
         except InputError as error:
             raise InputError(f"'{key}': {expression.name()!r} {error}") from None
         if not (holds == 1).any():
-            if key == "subset" or key == "sampled":
+            if key in ("subset", "sampled"):
                 raise InputError(
                     f"'{key}': nobody meets {expression.name()!r}. Check the condition."
                 )
             reading.findings.warn(f"'{key}': nobody meets {expression.name()!r}.")
-        return cls(key, holds, {name: is_missing(each) for name, each in variables.items()})
+        return cls(key, holds, variables, expression.asks_if_missing)
 
     def decided(self, reading: Reading, needed: Bools | bool = True) -> Bools:
         """Where it holds. It must be decided for the `needed` rows."""
         if (unknown := np.isnan(self.holds) & needed).any():
-            name = max(self.lacking, key=lambda name: self.lacking[name][unknown].sum())
+            name = max(self.variables, key=lambda n: is_missing(self.variables[n])[unknown].sum())
             column = reading.column(name)
             raise InputError(
                 f"{column.where} leaves '{self.key}' undecided for "

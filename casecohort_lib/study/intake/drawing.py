@@ -13,7 +13,7 @@ from casecohort_lib.study.cohort import Sizes
 from casecohort_lib.study.intake.matching import read_nested
 from casecohort_lib.study.intake.reading import Reading, spread
 from casecohort_lib.study.intake.sizes import Drawn, read_weights, sizes_beyond_file
-from casecohort_lib.study.intake.subjects import Subjects
+from casecohort_lib.study.intake.subjects import Subjects, flags_say_nothing
 from casecohort_lib.study.tables import Table
 
 
@@ -88,7 +88,7 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
 
 
 def population_weights(drawing: Drawing, subjects: Subjects, group: Category | None) -> Floats:
-    """Over the file's people: n/m for the subcohort or, if there is none, w2 for phase two."""
+    """Over the file's people: n/m for the subcohort or, if its cases are unknown, w2."""
     member, certain = subjects.member, subjects.certain
     stratum, own = drawing.stratum, drawing.own_weights
     if drawing.sizes is None and group is not None and own is None:
@@ -96,14 +96,19 @@ def population_weights(drawing: Drawing, subjects: Subjects, group: Category | N
     known = (stratum.codes >= 0) & subjects.included
     codes, strata = stratum.codes[known].astype(np.intp), len(stratum.levels)
     counts = StratumCounts.of(codes, strata, certain[known], member[known])
-    n, m = (counts if drawing.sizes is None else drawing.sizes.counts()).drawn(False)
+    counts = counts if drawing.sizes is None else drawing.sizes.counts(of_certain=True)
+    drawn, by_w2 = (
+        (member & ~certain)[known],
+        flags_say_nothing(member[known], subjects.case[known]),
+    )
+    n, m = counts.drawn(poststratified=by_w2)
     of_stratum = n / np.maximum(m, 1)
     if own is not None:
-        drawn = (member & ~certain)[known]
         if (
             drawing.place is not None
             or varying_strata(codes[drawn], own[known][drawn], strata).any()
         ):
             return np.where(certain, 1, np.nan_to_num(own)) * known
         of_stratum[codes[drawn]] = own[known][drawn]
-    return np.asarray(of_stratum[stratum.codes] * (member & known))
+    weights = of_stratum[stratum.codes] * member
+    return np.asarray((np.where(certain, 1, weights) if by_w2 else weights) * known)

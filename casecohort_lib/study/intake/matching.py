@@ -33,6 +33,18 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
     index_case, measured = subjects.certain[people], subjects.measured[people]
     if not reading.has(*nested.match, *nested.within) or findings.problems:
         return None
+    if measured.all():
+        findings.problem(
+            "'nested' needs a row for everyone in the cohort, to count each case's pool, but "
+            f"everyone in {reading.sheet.file} is a case or 'sampled'. Use the cohort's file; with "
+            "the matched sets alone, use 'estimator: conditional'."
+        )
+    if nested.cases is None and (unmarked := int((index_case & ~subjects.member[people]).sum())):
+        findings.warn(
+            f"'nested': {unmarked:,} of {counted(int(index_case.sum()), 'case')} are not "
+            "'sampled'. They are taken to be measured, and to have had controls drawn for them. "
+            "If the controls were drawn for another outcome, give its cases as 'nested.cases'."
+        )
     cell = reading.strata("nested.match", nested.match, last)
     advice = "It is listed under 'nested.within', so everyone in the cohort needs it."
     calipers = [reading.convert(name, values.numbers, True, advice, last) for name in nested.within]
@@ -61,7 +73,7 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
             "holds every case for whom they were."
         )
     elif is_far(w2.sum(), pooled := int((~found.unpooled).sum()), float(w2 @ (w2 - 1))):
-        findings.warn(
+        (findings.warn if 2 / 3 < w2.sum() / pooled < 3 / 2 else findings.problem)(
             f"'nested': the weights stand for {w2.sum():,.0f} people, far from the {pooled:,} who "
             "are cases or could have been drawn. Check 'nested.controls', the matching and "
             "'sampled'."

@@ -9,7 +9,7 @@ import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Variable, is_missing
-from casecohort_lib.errors import Findings, InputError, counted
+from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.formula.learning import Learner, Locate, Population, check_finite
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.terms import Formula, timed_terms
@@ -119,7 +119,11 @@ def learn_models(
     if intake.terms.periods is None or main is None or findings.problems:
         return models
     timed = timed_terms(wanted.formula, intake.terms.periods.terms)
-    cuts = intake.terms.periods.cuts
+    cuts, terms = intake.terms.periods.cuts, wanted.formula.terms
+    if fixed := [":".join(t) for t in terms if ":".join(t) not in timed and set(t) & set(timed)]:
+        findings.warn(
+            f"{quoted(fixed)} stays the same in all periods, unless 'periods.terms' lists it."
+        )
     in_periods = {name: model.in_periods(timed, cuts) for name, model in models.causes.items()}
     return models.model_copy(update={"model": main.in_periods(timed, cuts), "causes": in_periods})
 

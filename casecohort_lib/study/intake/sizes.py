@@ -57,8 +57,26 @@ def sizes_beyond_file(
     sizes = None
     key = "cohort_size" if sampling.cohort_size else "sampling_fraction"
     if stated := sampling.cohort_size or sampling.sampling_fraction:
+        if sampling.sampled is not None and None in match_strata(list(stated), stratum):
+            findings.problem(
+                f"With 'sampled', the cases and the non-cases of a stratum were drawn apart, so "
+                f"'{key}' needs a number for each of {quoted(stratum.levels, 12)}."
+            )
+            return None
         sizes = _stated(key, stated, stratum, counts, file, findings)
         if sizes is None:
+            return None
+        if unsampled and key == "sampling_fraction" and np.allclose(sizes, counts.cohort, rtol=0.1):
+            findings.warn(f"{file} is the whole cohort, so its own counts stand in for '{key}'.")
+            return None
+        if small := np.flatnonzero(sizes < counts.cohort * (1 - 1e-9))[:10].tolist():
+            for at in small:
+                findings.problem(
+                    f"By '{key}', the size of stratum {stratum.levels[at]!r} is {sizes[at]:,.0f}, "
+                    f"smaller than its sample of {counts.cohort[at]:,.0f} rows in {file}. Give "
+                    "that of the cohort from which the sample was drawn, or leave the key out if "
+                    "the file holds it."
+                )
             return None
         if unsampled and (sizes > counts.cohort).any():
             findings.warn(
@@ -124,12 +142,6 @@ def _stated(
         findings.problem(f"'{key}' lacks {quoted(absent)}. Give every stratum its own.")
     if key == "sampling_fraction":
         sizes = counts.members / sizes
-    for at in np.flatnonzero(sizes < counts.cohort * (1 - 1e-9))[:10]:
-        findings.problem(
-            f"By '{key}', the size of stratum {names[at]!r} is {sizes[at]:,.0f}, smaller than its "
-            f"sample of {counts.cohort[at]:,.0f} rows in {file}. Give the size of the cohort "
-            "from which the sample was drawn, or leave the key out if the file holds it."
-        )
     return sizes if len(findings.problems) == before else None
 
 
@@ -202,7 +214,10 @@ def _check_case_weights(people: Drawn, column: str | None, whole: bool, findings
     typical = np.zeros(strata)
     typical[codes[drawn]] = weights[drawn]
     odd = unused & (weights > 0) & ~np.isclose(weights, typical[codes], rtol=0.02)
-    if odd.any() and not whole and not varying_strata(codes[drawn], weights[drawn], strata).any():
+    varies = varying_strata(codes[drawn], weights[drawn], strata).any()
+    # Their own chances of being drawn would lie among the non-cases'.
+    apart = odd.any() and drawn.any() and weights[odd].max() < weights[drawn].min()
+    if apart or (odd.any() and not whole and not varies):
         findings.problem(
             f"Column {column!r} gives {int(odd.sum()):,} of "
             f"{counted(int(people.certain.sum()), 'case')} a weight (on average "

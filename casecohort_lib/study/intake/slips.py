@@ -1,5 +1,6 @@
 """Slips in the data or the formula that would give a wrong number, and no failure."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -9,9 +10,9 @@ import pandas as pd
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
 from casecohort_lib.data.column_names import Headers
-from casecohort_lib.data.values.variables import Category, Variable, rekeyed
-from casecohort_lib.errors import Findings, counted, listed
-from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.data.values.variables import Category, Variable, category_of, rekeyed
+from casecohort_lib.errors import Findings, InputError, counted, listed
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.intake.arrangement import TWO_ROWS
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.intake.reading import Reading
@@ -34,11 +35,28 @@ _CODES = np.array(
         ),
     ]
 )
+_ORDERS = 1e7  # so many ways to order the cases that the one of their times is no chance
+_COPY = re.compile(r"\.imp|_mi_m|_mj|_?imputation_?", re.IGNORECASE)
 _SAME_TIME = 0.9999  # a correlation that only a copy in other units has
 
 
 def likely_identifiers(names: Sequence[str]) -> list[str]:
     return [name for name in names if _IDENTIFIER.fullmatch(name) and names.count(name) == 1][:3]
+
+
+def likely_copies(names: Sequence[str]) -> list[str]:
+    """The columns by which mice, Stata and SAS number imputed copies."""
+    return [name for name in names if _COPY.fullmatch(name) and names.count(name) == 1][:1]
+
+
+def check_stacked_copies(reading: Reading, names: Sequence[str]) -> None:
+    for name in filter(reading.has, names):
+        sizes = category_of(reading.column(name), None, Findings()).counts()
+        if len(sizes) > 1 and (sizes[1:] == sizes[-1]).all() and sizes[-1] >= sizes[0]:
+            raise InputError(
+                f"{reading.column(name).where} numbers {len(sizes):,} imputed copies, and each "
+                f"would count as further people. Set 'imputations: {name}'."
+            )
 
 
 def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subjects) -> None:
@@ -57,6 +75,8 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
         ends = times.exit[before]
         linked = np.isclose(ends, times.exit[after]) | np.isclose(ends, times.start[after])
         informative = subjects.case[after]
+        if not informative.any():  # many end together at the close of a study, but not before it
+            informative = ends < np.median(ends) if len(np.unique(ends)) > 20 else informative
         if informative.any() and linked[informative].mean() > 0.5 and linked.sum() > 1:
             reading.findings.problem(
                 f"{column.where} has one value on more than one row for "
@@ -66,14 +86,36 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
             )
 
 
+def check_twins(
+    variables: Mapping[str, Variable], exit_: Floats, rows: Ints, findings: Findings
+) -> None:
+    """With no identifier: rows alike in exit and in covariates, one of them finely measured."""
+    columns = [
+        each.codes[rows] if isinstance(each, Category) else each[rows]
+        for each in variables.values()
+    ]
+    if not any(len(np.unique(each[:1000])) > 0.7 * min(len(rows), 1000) for each in columns):
+        return
+    frame = pd.DataFrame(np.column_stack([exit_[rows], *columns]))
+    # Those who leave together, at the close of a study, could be alike by chance.
+    alone = frame[0].map(frame[0].value_counts()) <= 3
+    if (twins := int(frame[alone].duplicated().sum())) >= max(5, alone.sum() / 200):
+        findings.warn(
+            f"{counted(twins, 'row')} repeat another's time of exit and all its covariates. If one "
+            "person stands on two rows, each counts as a person: set 'id', to have that checked."
+        )
+
+
 def check_outcome_in_terms(
     reading: Reading, intake: Intake, terms: Mapping[str, list[str]]
 ) -> None:
     """`terms` has the columns under each key whose values must be known before the event."""
     outcome, headers = intake.outcome, Headers("", reading.sheet.names)
     reasons = {
-        intake.sampling.subcohort: "says who was sampled, which among the sampled tells who is a "
-        "case. Remove it",
+        **dict.fromkeys(
+            [intake.sampling.subcohort, intake.sampling.sampled, intake.sampling.also_sampled],
+            "says who was sampled, which among the sampled tells who is a case. Remove it",
+        ),
         outcome.status: "is the outcome. Remove it",
         outcome.time: "is the time of exit, and so not known until follow-up ends. It does not "
         "stand for the running time, as it does in SAS. Remove it; for an effect that changes "
@@ -107,22 +149,33 @@ def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -
 def check_copies_of_time(
     variables: Mapping[str, Variable], times: Times, case: Bools, findings: Findings
 ) -> None:
-    """The exit time or the length of follow-up, under another name or in other units."""
+    """The exit time or the length of follow-up, under another name, transformed or grouped."""
     rows = np.flatnonzero(case)
 
-    def alike(one: Floats, other: Floats) -> bool:
-        known = np.isfinite(one) & np.isfinite(other)
-        one, other = one[known], other[known]
-        if min(len(np.unique(one[:200])), len(np.unique(other[:200]))) < 10:
+    def follows(numbers: Floats, time: Floats, order: Ints) -> bool:
+        """Whether they are the time in other units, or any rising or falling function of it."""
+        order = order[np.isfinite(numbers + time)[order]]
+        numbers, time = numbers[order], time[order]
+        steps, moved = np.diff(numbers), np.diff(time) > 0
+        if np.count_nonzero(moved) >= 10 and np.count_nonzero(steps) >= 10:
+            with np.errstate(all="ignore"):
+                if abs(np.corrcoef(numbers, time)[0, 1]) > _SAME_TIME:
+                    return True
+        if steps[~moved].any() or ((steps > 0).any() and (steps < 0).any()):
             return False
-        with np.errstate(all="ignore"):
-            return bool(abs(np.corrcoef(one, other)[0, 1]) > _SAME_TIME)
+        counts = np.unique(numbers, return_counts=True)[1].tolist()
+        orders = math.lgamma(len(numbers) + 1) - sum(math.lgamma(n + 1) for n in counts)
+        return orders > math.log(_ORDERS)
 
     start, exit_ = times.start[rows], times.exit[rows]
+    entry, *ends = ((t, np.argsort(t)) for t in (start, exit_, exit_ - start))
     for name, variable in variables.items():
-        if isinstance(variable, Category) or alike(numbers := variable[rows], start):
-            continue
-        if alike(numbers, exit_) or (times.entry is not None and alike(numbers, exit_ - start)):
+        numbers = (
+            variable.codes[rows].astype(float) if isinstance(variable, Category) else variable[rows]
+        )
+        if any(
+            follows(numbers, *end) for end in ends[: 1 + (times.entry is not None)]
+        ) and not follows(numbers, *entry):
             findings.problem(
                 f"'formula' holds {name!r}, which in all {len(rows):,} cases moves with the time "
                 "of exit or the length of follow-up. That is not known until follow-up ends, so "

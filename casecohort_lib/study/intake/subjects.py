@@ -1,6 +1,6 @@
 """Who is in the analysis: follow-up, case status, sample membership and exclusions."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +8,12 @@ import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
-from casecohort_lib.errors import InputError, counted, quoted
+from casecohort_lib.data.values.variables import Category, is_missing, rekeyed
+from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.chance import unlike_shares
+from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.intake.arrangement import TWO_ROWS
@@ -19,6 +23,7 @@ from casecohort_lib.study.intake.times import Times, read_times
 
 # A column is the sample's own if the unsampled lack it more often than the sampled, by this much.
 _SAMPLES_OWN = 0.25
+_BY_CHANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,8 @@ def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subje
     # A weights column need not say what a case would have weighed as a non-case.
     sure = as_drawn if sampling.weights_column or sampling.nested else case
     member, certain = _membership(reading, intake, episodes, sure, needed)
+    if window is not None and sampling.subcohort and flags_say_nothing(member, as_drawn):
+        certain = certain | as_drawn
     return Subjects(
         *(episodes, given, times, episodes.any(event), as_drawn, case, member, certain),
         followed=episodes.any(followed),
@@ -106,6 +113,12 @@ def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subje
         domain=None if domain is None else episodes.last(domain),
         competing={name: episodes.any(flags & counts) for name, flags in competing.items()},
     )
+
+
+def flags_say_nothing(member: Bools, case: Bools) -> bool:
+    """Whether the flag marks every case or none, so that it cannot say which were drawn."""
+    share, flagged = member[~case].mean() if not case.all() else 1, int(member[case].sum())
+    return bool(abs(flagged - share * case.sum()) > 3 and flagged in (0, case.sum()))
 
 
 def _events(reading: Reading, name: str, event: list[str] | None, needed: Bools | bool) -> Bools:
@@ -151,7 +164,7 @@ def _subset(
     condition = Condition.read(reading, text, "subset")
     holds = np.nan_to_num(condition.holds, nan=-1)
     if (changes := holds != episodes.spread(episodes.last(holds))).any():
-        column = reading.column(next(iter(condition.lacking)))
+        column = reading.column(next(iter(condition.variables)))
         raise InputError(
             f"'subset' holds for some rows of a person and not for others ({column.where}, "
             f"{column.rows(changes)}). It chooses people: use a column with one value for each."
@@ -159,31 +172,67 @@ def _subset(
     own = _samples_own(reading.quiet(), intake, condition, episodes)
     if not own:
         return condition.decided(reading), None
+    asked = [
+        name
+        for name in own
+        if name in condition.asks_if_missing and not _is_covariate(intake, name)
+    ]
     reading.findings.warn(
         f"'subset' reads {quoted(own)}, which only the sample has, so it is analysed as a domain: "
         "the weights are those of the whole sample, and the baseline hazard counts the weighted "
-        "events of the subset. Sampled people for whom it is undecided count as lost."
+        "events of the subset. "
+        + (
+            f"Sampled people without {quoted(asked)} are kept or left out as is_missing says. If "
+            "those are lost specimens, that biases the results: take is_missing out, and they "
+            "count as lost."
+            if asked
+            else "Sampled people without a value count as lost."
+        )
     )
-    return everyone, condition.holds
+    gaps = [is_missing(condition.variables[name]) for name in own if name not in asked]
+    return everyone, np.where(np.any(gaps, axis=0), np.nan, condition.holds)
+
+
+def _is_covariate(intake: Intake, name: str) -> bool:
+    with Findings().collecting():
+        return bool(rekeyed({name: None}, parse_formula(intake.terms.formula, "formula").columns))
+    return False
 
 
 def _samples_own(
     reading: Reading, intake: Intake, condition: Condition, episodes: Episodes
 ) -> list[str]:
-    """The condition's columns that are known for the sample alone."""
-    lacking = {name: episodes.last(rows) for name, rows in condition.lacking.items() if rows.any()}
-    if not lacking or not intake.sampling.is_sampled:
+    """The condition's columns that are known for the sample alone.
+
+    Everyone else has a blank there, or one code, such as 0 or 'not done'.
+    """
+    if not intake.sampling.is_sampled:
         return []
     case = episodes.any(_events(reading, intake.outcome.status, intake.outcome.event, False))
     member, certain = _membership(reading, intake, episodes, case, False)
-    drawn, others = member & ~case, ~(member | certain | case)
-    if not others.any():  # A file of the sample alone. What cases alone have is no assay.
-        return [name for name, gaps in lacking.items() if not gaps[drawn].all()]
-    return [
-        name
-        for name, gaps in lacking.items()
-        if drawn.any() and gaps[others].mean() - gaps[drawn].mean() > _SAMPLES_OWN
-    ]
+    drawn, others, own = member & ~case & ~certain, ~(member | certain | case), []
+    for name, variable in condition.variables.items():
+        last = episodes.last(variable)
+        gaps, value = is_missing(last), last.codes if isinstance(last, Category) else last
+        if gaps[drawn].all():  # what cases alone have is no assay
+            continue
+        if not others.any():  # a file of the sample alone
+            found = gaps.any() and (
+                name not in condition.asks_if_missing or _is_covariate(intake, name)
+            )
+        elif gaps[others].mean() - gaps[drawn].mean() > _SAMPLES_OWN:
+            found = True
+        elif found := bool((value[others] == (code := value[others][0])).all()):
+            among = np.flatnonzero(drawn | others)
+            strata = reading.strata(
+                "", intake.sampling.strata, episodes.last(np.arange(len(variable)))[among]
+            )
+            counts = StratumCounts.of(
+                strata.codes.clip(min=0), len(strata.levels), value[among] != code, drawn[among]
+            )
+            found = unlike_shares(*astuple(counts)) < _BY_CHANCE
+        own += [name] * bool(found)
+    return own
 
 
 def _check_one_cause(

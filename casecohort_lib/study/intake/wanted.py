@@ -45,6 +45,15 @@ class Wanted:
                 f"'scan' puts each column in turn for {EXPOSURE!r}, which 'formula' lacks. "
                 f"Write it as in '{EXPOSURE} + age'."
             )
+        if intake.scan and intake.selection.by:
+            for name, factor in formula.factors.items():
+                if EXPOSURE in factor.columns and factor.learns:
+                    findings.problem(
+                        f"In a scan with 'by', each group would learn its own {name!r}, so their "
+                        "estimates could not be pooled. State the points, as in cut(exposure, [1, "
+                        "2]) or rcs(exposure, knots=[1, 2, 4]); or use log(exposure) and "
+                        "'scan.per_sd'."
+                    )
         for name in [*calibration.impute, *calibration.predictions]:
             if formula.terms and not rekeyed({name: None}, formula.columns):
                 findings.warn(

@@ -6,7 +6,7 @@ import numpy as np
 
 from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.stats.estimands import Estimand
-from casecohort_lib.study.cautions import check_cases, fragile, warn_fragile
+from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.estimates import Rows, Test, differences
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.quantities import Asked
@@ -20,7 +20,10 @@ def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
     alike, estimable, cautions = [fitted.causes[0]], fitted.estimable, [fitted.cautions]
     fits = zip(fitted.competing.items(), fitted.causes[1:], cohort.models[1:], strict=True)
     for (name, (sample, outcome)), cause, model in fits:
-        terms, own = [f"{name}/{term}" for term in model.names()], fragile(sample, outcome.fit)
+        terms, own = (
+            [f"{name}/{term}" for term in model.names()],
+            fragile_terms(sample, outcome.fit, model),
+        )
         if failed := chosen(terms, ~outcome.estimable):
             findings.warn(f"There is no estimate for {quoted(failed)}.")
         rows = Rows(

@@ -83,6 +83,10 @@ def contrast_directions(
             blocks[factor_name] = block(factor.value(variables, findings))
     matrices = model.over_periods(blocks, 2)
     directions = matrices[:, 0] - matrices[:, 1]
+    if not np.isfinite(directions).all():
+        raise InputError(
+            f"{key}: the formula has no value there, as for the log of 0. Choose others."
+        )
     for at in model.involving(open_columns):
         if directions[:, at].any():
             needed = [c for f, *_ in model.layout[at] for c in open_columns.get(f, ())]
@@ -117,6 +121,12 @@ def spline_curves(
         }
         own = [n for n, f in model.own_factors.items() if f.expression.columns == (column,)]
         blocks |= {name: block(model.factors[name].value({column: values})) for name in own}
+        others = [f for each in model.blocks if dict(each).keys() & set(own) for f, _ in each]
+        if others := [f for f in dict.fromkeys(others) if f not in own and f in model.own_factors]:
+            findings.warn(
+                f"The curve of {column!r} holds where {quoted(others)} is 0, or at its reference "
+                "level, since the two interact. Centre such a number, or use 'contrasts'."
+            )
         matrices = model.over_periods(blocks, len(values))
         directions = matrices - matrices[:, values == middle]
         if not np.isfinite(directions).all():

@@ -75,9 +75,11 @@ def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -
         (intervals[0, 0], intervals[:, 1]),
     )
     at_risk = np.vstack([observed.at_risk(intervals[0, :1], after=True), observed.at_risk(ends)])
-    people = groups[fitted.cohort.analysed_rows].counts()
+    rows, episodes = fitted.cohort.analysed_rows, fitted.cohort.sample_episodes
     for at, level in enumerate(groups.levels):
-        if people[at] >= FEWEST:  # else its steps would be people
+        if (
+            episodes.any((groups.codes == at) & rows).sum() >= FEWEST
+        ):  # else its steps would be people
             own = found[at + count * np.arange(len(ends))]
             own = Estimates(np.r_[0, own.value], np.pad(own.covariance, ((0, 0), (1, 0))), LOG_RISK)
             size = len(own.value)

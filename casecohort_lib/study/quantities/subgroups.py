@@ -30,12 +30,8 @@ def subgroups(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
         levels = block(groups)
         effects = (levels[:, :, None] * exposure[:, None]).reshape(len(levels), -1)
         labels = [f"{names[at]} | {modifier}={level}" for level in groups.levels for at in columns]
-        # Whatever the formula or the baseline strata already hold of it drops out as collinear.
-        has_own = any(
-            f.expression.columns == factor.expression.columns for f in model.factors.values()
-        )
-        has_own &= factor.expression.function not in ("cut", "quantiles")
-        own = levels[:, :0] if has_own else levels[:, 1:]
+        # What other terms or the baseline strata hold of it drops out as collinear.
+        own = levels[:, :0] if _factor_for(model, modifier) in model.terms else levels[:, 1:]
         cases = groups[cohort.sample_follow_up.case & used].counts()
         if empty := chosen(groups.levels, (cases == 0) & (groups[used].counts() > 0)):
             findings.warn(
@@ -64,9 +60,12 @@ def subgroups(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
             )
 
 
+def _factor_for(model: Model, name: str) -> str | None:
+    return Formula({key: each.text for key, each in model.own_factors.items()}, ()).factor_for(name)
+
+
 def subgroup_term(model: Model, name: str) -> str:
-    texts = {key: factor.text for key, factor in model.own_factors.items()}
-    term = Formula(texts, ()).factor_for(name)
+    term = _factor_for(model, name)
     if term is None or term not in model.terms:
         raise InputError(
             f"'subgroups.term' is {name!r}, which is no single term of the formula. Its terms are "
