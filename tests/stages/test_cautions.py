@@ -33,6 +33,12 @@ def test_one_exposed_case_marks_all_that_rests_on_it():
     assert all(values(result, quantity, "caution")[0] for quantity in ("contrast", "pure_risk"))
 
 
+def test_a_level_that_no_sampled_non_case_has_is_marked():
+    rare, other = values(fit(exposed_cases(15), formula="rare + X1"), column="caution")
+    assert rare
+    assert not other
+
+
 def test_a_fragile_marker_has_no_q_value_and_does_not_count_among_the_tests():
     frame = exposed_cases(1)
     scan = fit(frame, formula="exposure", scan=["rare", "X1", "bmi"]).scan

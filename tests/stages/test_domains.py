@@ -34,6 +34,14 @@ def test_keeping_the_unmeasured_changes_nothing():
     assert_same(fit(subset="is_missing(crp) or crp < 2", risk=AT_ZERO), fit(**LOW))
 
 
+@pytest.mark.parametrize("subset", ["coded < 2", "high == 0", "low == 1", "text != 'high'"])
+def test_a_domain_is_found_when_the_unmeasured_have_a_code(subset):
+    frame = cohort().eval("high = assayed and crp >= 2").eval("low = assayed and crp < 2")
+    frame["coded"] = frame["crp"].where(frame["assayed"], 0)
+    frame["text"] = np.select([frame["high"], frame["low"]], ["high", "low"], "not done")
+    assert_same(fit(frame, subset=subset, risk=AT_ZERO), fit(**LOW))
+
+
 def test_a_domain_in_each_group_is_that_groups_own():
     grouped = fit(by="centre", **LOW).estimates.query("group == 'west'")
     assert_same(grouped, fit(cohort().query("centre == 'west'"), **LOW))

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.stages.further import cohort, fit, values
-from tests.stages.studies import assert_same
+from casecohort_lib import InputError
+from tests.stages.further import cohort, fit, refusal, values
+from tests.stages.studies import assert_same, warned
 
 DESIGNS = {
     "plain": {},
@@ -63,6 +64,18 @@ def test_subgroups_and_contrasts_are_the_model_with_an_interaction(design):
     assert_allclose(statistic(subgroups, "interaction"), squared_z(model), rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("formula", "modifier"), [("X1 + bmi", "I(bmi > 27)"), ("X1 + heavy:age_in", "heavy")]
+)
+def test_a_modifier_has_its_own_effect_though_the_formula_reads_its_column(formula, modifier):
+    frame = cohort().eval("heavy = 1 * (bmi > 27)").eval("copy = heavy")
+    found, right = (
+        values(fit(frame, formula=formula, subgroups={"term": "X1", "by": by}), "subgroup_log_hr")
+        for by in (modifier, "copy")
+    )
+    assert_allclose(found, right, rtol=1e-6)
+
+
 @pytest.mark.parametrize("by", [None, "centre"])
 def test_a_curve_is_a_row_of_contrasts_and_so_is_its_pool(by):
     keys = {"formula": "rcs(X1, 3) + sex", "by": by}
@@ -73,6 +86,12 @@ def test_a_curve_is_a_row_of_contrasts_and_so_is_its_pool(by):
     columns = ["estimate", "std_error"]
     assert_allclose(list(point[columns]), list(contrast.iloc[0][columns]))
     assert (curve.query("value == 0.5")[columns] == 0).all(axis=None)
+
+
+def test_a_reference_far_from_the_data_is_warned_of():
+    result = fit(formula="rcs(X1, 3)", reference={"X1": 300})
+    result.table("ratio_curves")
+    assert warned(result, "far outside the data")
 
 
 def test_a_window_is_the_file_cut_by_hand():
@@ -100,3 +119,34 @@ def test_a_scan_by_groups_pools_as_each_single_analysis_does():
         single = fit(formula=f"{marker} + sex", by="centre").pooled
         own = (each[each["term"] == marker] for each in (pooled, single))
         assert_same(*own, ["estimate", "std_error", "p_value"], rtol=1e-6)
+
+
+def test_a_scan_does_not_pool_splines_with_other_knots_in_each_group():
+    frame = cohort().eval("X1 = X1 + 2 * (centre == 'west')")
+    with pytest.raises(InputError, match="knots"):
+        fit(frame, formula="rcs(exposure, 3)", scan=["X1"], by="centre")
+
+
+def test_a_scan_does_not_pool_ratios_against_different_levels():
+    frame = cohort()
+    frame.loc[frame.eval("centre == 'west' and grade == 'high'"), "grade"] = "low"
+    pooled = fit(frame, formula="exposure", scan=["grade"], by="centre").pooled
+    assert set(pooled["groups"]) == {2}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"formula": "quantiles(marker, 4)"}, "tied values"),
+        ({"formula": "X1 * sex", "contrasts": {"c": [{"X1": 1}, {"X1": 0}]}}, "does not cancel"),
+        ({"contrasts": {"c": [{"X1": 1}, {"X1": 1}]}}, "two alike"),
+        ({"formula": "log(crp)", "contrasts": {"c": [{"crp": 1}, {"crp": 0}]}}, "'contrasts.c'"),
+        ({"formula": "cut(bmi, [15.5])"}, "no case has"),
+        ({"subgroups": {"term": "X1", "by": "bmi"}}, "quantiles(bmi, 3)"),
+    ],
+)
+def test_what_cannot_be_estimated_is_explained(keys, words):
+    frame = cohort()
+    frame.loc[frame["status"] == 1, "bmi"] = frame["bmi"].clip(lower=16)
+    frame.loc[frame.query("status == 0 and assayed").index[:9], "bmi"] = 15
+    assert words in refusal(frame, **keys)

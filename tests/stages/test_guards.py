@@ -1,10 +1,11 @@
 """A slip in the design is named, and the advice that comes with it leads to the right number."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.stages.further import AT_ZERO, CENTRES, cohort, drawn, fit, refusal, sample
+from tests.stages.further import AT_ZERO, CENTRES, cohort, drawn, fit, refusal, sample, values
 from tests.stages.studies import assert_same, warned
 
 
@@ -31,6 +32,23 @@ def test_the_flag_is_checked_in_groups_scans_and_older_estimators(keys):
     assert "'assayed'" in refusal(flagged(), **keys)
 
 
+def test_a_flag_that_means_assayed_in_one_stratum_is_named_and_mended():
+    frame = cohort()
+    frame.loc[(frame["centre"] == "west") & frame["assayed"], "subcohort"] = 1
+    assert fit(frame, weights="poststratified").warnings == []
+    try:
+        message = " ".join(fit(frame).warnings)
+    except ValueError as error:
+        message = str(error)
+    assert "'west'" in message
+    assert "poststratified" in message
+
+
+def test_the_flags_of_cases_after_a_horizon_do_not_count_either():
+    keys = {"weights": "poststratified", "follow_up": [0, 3]}
+    assert_allclose(values(fit(flagged(), **keys)), values(fit(**keys)), atol=0.005)
+
+
 def test_a_file_of_two_outcomes_samples_needs_the_cohorts_size():
     frame = cohort().query("assayed or cause == 2")
     assert "'cohort_size'" in refusal(frame)
@@ -40,6 +58,12 @@ def test_a_file_of_two_outcomes_samples_needs_the_cohorts_size():
 def test_sizes_that_are_far_too_large_are_refused():
     sizes = {name: 10 * size for name, size in CENTRES.items()}
     assert "too large" in refusal(sample(), cohort_size=sizes)
+
+
+@pytest.mark.parametrize("keys", [{}, {"strata": None, "sampling": "bernoulli"}])
+def test_inflated_weights_are_refused(keys):
+    frame = sample().eval("w = 16 * w")
+    assert "rescaled" in refusal(frame, weights={"column": "w"}, **keys)
 
 
 def test_weights_scaled_to_mean_one_are_refused():
@@ -63,11 +87,38 @@ def some_cases_assayed():
     return frame.assign(X1=frame["X1"].where((frame["subcohort"] == 1) | (frame["id"] % 3 == 0)))
 
 
+@pytest.mark.parametrize("missing", [None, {"formula": "status + bmi"}])
+def test_loss_that_spares_the_subcohort_is_named(missing):
+    assert warned(fit(some_cases_assayed(), missing=missing), "0 of 41 cases in the subcohort")
+
+
 def test_the_advice_on_loss_weighs_each_kind_of_case():
     result = fit(some_cases_assayed(), missing={"strata": ["status", "subcohort"]})
     assert not warned(result, "cases in the subcohort")
     cases = result.weights.query("case and complete").groupby("subcohort")["weight"]
     assert_allclose(cases.sum(), [209, 41])
+
+
+@pytest.mark.parametrize("who", ["status == 1 and subcohort == 1", "status == 0 and assayed"])
+@pytest.mark.parametrize("id", ["id", None])
+def test_one_person_on_two_rows_is_refused(who, id):
+    frame = pd.concat([cohort(), cohort().query(who)])
+    assert "one row for each" in refusal(frame, id=id)
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("X1 + X1:log(time)", "'periods'"),
+        ("X1 + X1:days", "'periods'"),
+        ("X1 + X1:log_time", "'periods'"),
+        ("X1 + status", "is the outcome"),
+        ("X1 + subcohort", "who was sampled"),
+    ],
+)
+def test_what_is_known_only_at_exit_is_no_covariate(formula, words):
+    frame = cohort().assign(days=lambda d: d["time"] * 365.25, log_time=lambda d: np.log(d["time"]))
+    assert words in refusal(frame, formula=formula)
 
 
 def test_age_at_entry_is_a_covariate_on_the_age_scale():
