@@ -44,14 +44,14 @@ def test_each_slip_is_named_and_no_sound_study_is_warned() -> None:
     assert summary.query("statistic == 'warned'")["value"].tolist() == [0] * 4
     # Doubled sizes are found only as often as a test of shares has the power.
     slips = summary.query("statistic == 'detected' and method != 'SizesDoubled'")
-    assert slips["value"].tolist() == [1] * 14
+    assert slips["value"].tolist() == [1] * 17
 
 
 def test_null_scans_mark_the_fits_that_have_small_p_values() -> None:
     summary = summarise_tally(scenario("scans"), run_tally(1, scenario("scans"), range(1)))
     skewed = summary.query("method == 'Skewed'").set_index(["parameter", "statistic"])["value"]
     assert 0 < skewed["", "cautioned"] < 1
-    assert skewed["marked", "p_below_1e-05"] > skewed["unmarked", "p_below_1e-05"] == 0
+    assert skewed["grave", "p_below_1e-05"] > skewed["unmarked", "p_below_1e-05"] == 0
 
 
 def test_a_wrong_truth_does_not_cover_and_another_message_is_no_detection() -> None:

@@ -53,12 +53,18 @@ def guards(files: Files) -> Iterator[Trial]:
     yield slip("WeightsTooLarge", "rescaled", alone.assign(weight=16 * alone["weight"]), own)
     frame = whole.assign(weight=np.where(case & ~member, 1 / 0.3, weight))[some]
     yield slip("CaseWeights", "write 'sampled", frame, own)
+    frame = whole.assign(weight=np.where(case & ~member, 1 / 0.3, 1))[some]
+    keys = sized | {"missing": {"weights": {"column": "weight"}}}
+    yield slip("CaseWeightsAsLosses", "write 'sampled", frame, keys)
     yield slip("SomeCasesAssayed", "loss to be alike", measured(files.cohort, some))
 
     formula = "x3 + x3:log(years)"
     yield slip("ExitInFormula", "time of exit", whole, {"formula": formula, "risk": None})
     frame = whole.assign(days=(365.25 * whole["years"]).round())
     yield slip("DaysInFormula", "time of exit", frame, {"formula": "x3 + days", "risk": None})
+    yield slip("SubsetOnExit", "reads the time of exit", whole, {"subset": "years > 2"})
+    frame = alone.assign(entry=np.where(alone["subcohort"], 0, 0.9999 * alone["years"]))
+    yield slip("BarlowEntry", "just before their event", frame, sized | {"entry": "entry"})
 
     closing = np.where(whole["centre"] == 0, 4, np.inf)
     frame = measured(files.followed(files.failure, np.minimum(files.people.censoring, closing)))

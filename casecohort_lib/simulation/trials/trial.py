@@ -10,11 +10,13 @@ import pandas as pd
 from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError
 from casecohort_lib.result import Result, analyze
 from casecohort_lib.simulation.tally import Outcome, Scores
+from casecohort_lib.study.cautions import is_grave
 
 LEVEL = 0.05  # of tests, and of q-values
 TAILS = (0.05, 1e-3, 1e-5)
-# These say what was done with lost covariates and with a domain, and doubt nothing.
-_NOTICES = re.compile("are weighted to stand for them|is analysed as a domain")
+# These state facts, and are no alarms: who was lost, a domain, and who stands in no case's pool.
+_NO_POOL = "in no case's pool"
+_NOTICES = re.compile(f"are weighted to stand for them|is analysed as a domain|{_NO_POOL}")
 
 Keys = Mapping[str, object]
 Truth = Mapping[tuple[str, str], float]  # by the quantity and term of `estimates`
@@ -56,6 +58,8 @@ class Sound(Trial):
             ("", "warned"): bool(alarms),
             ("", "warned_fragile"): any("Fragile" in each for each in alarms),
         }
+        if "nested" in self.keys:
+            scores["", "warned_no_pool"] = any(_NO_POOL in each for each in result.warnings)
         estimates = _rows(result.estimates, "quantity") if self.truth else {}
         for key, truth in self.truth.items():
             row, name = estimates[key], " ".join(key)
@@ -94,15 +98,14 @@ class NullScan(Trial):
         scan = result.scan
         fits = scan[scan["failure"] == ""]
         marked = fits["caution"] != ""
+        grave = fits["caution"].map(is_grave).astype(bool)
         scores = {
             ("", "any_hit"): (float((scan["q_value"] < LEVEL).any()), 1),
             ("", "not_fitted"): (len(scan) - len(fits), len(scan)),
             ("", "cautioned"): (marked.sum(), len(scan)),
         }
-        for name, p in (
-            ("unmarked", fits["p_value"][~marked]),
-            ("marked", fits["p_value"][marked]),
-        ):
+        for name, among in (("unmarked", ~marked), ("marked", marked & ~grave), ("grave", grave)):
+            p = fits["p_value"][among]
             scores |= {(name, f"p_below_{tail:g}"): ((p < tail).sum(), len(p)) for tail in TAILS}
         return scores
 
