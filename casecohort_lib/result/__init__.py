@@ -72,7 +72,7 @@ def analyze(
     scan: Names | Keys | None = None,
     confidence: float | None = None,
     labels: Keys | None = None,
-    **unknown: None,
+    **unknown: object,
 ) -> Result:
     """Run one analysis of a pandas, Polars or Arrow table. The keywords are a config's keys.
 

@@ -11,7 +11,12 @@ from casecohort_lib.errors import Findings
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.guards import check_late_entries, check_sets, check_subcohort
+from casecohort_lib.study.guards import (
+    check_also_sampled,
+    check_late_entries,
+    check_sets,
+    check_subcohort,
+)
 from casecohort_lib.study.tables import Table, Tables, text
 from casecohort_lib.study.weighting import (
     DesignAbout,
@@ -32,6 +37,7 @@ def weigh(
     check_subcohort(cohort, weighting, estimator, findings)
     if estimator == "weighted":
         check_late_entries(cohort, findings)
+        check_also_sampled(cohort, findings)
     elif estimator == "prentice":
         _check_prentice(draws.stratum, cohort, findings)
     elif estimator == "conditional":

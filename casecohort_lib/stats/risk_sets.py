@@ -108,9 +108,9 @@ class RiskSets:
         return inside
 
     def entering_at_event(self, late: Bools) -> "RiskSets":
-        """The same risk sets, with the `late` cases at risk at their own event time alone."""
+        """The same risk sets, with the `late` rows at risk at their own event alone, if any."""
         first = 0 if self.first is None else self.first
-        return replace(self, first=np.where(late & self.follow_up.case, self.stop - 1, first))
+        return replace(self, first=np.where(late, self.stop - self.follow_up.case, first))
 
 
 def _count_up_to(times: Floats, moments: Floats) -> Ints:

@@ -191,10 +191,10 @@ class Cohort:
         return self.sample_episodes.spread(self.analysed)
 
     def grouping(self, name: str) -> Category:
-        """Over the sample's rows."""
+        """Over the sample's rows. A group of `by` has its own levels alone."""
         groups = self.about.groupings[name].value(self.sample_variables)
         assert isinstance(groups, Category)
-        return groups
+        return compact(groups)
 
     @cached_property
     def baseline(self) -> Category | None:

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.config.settings import Method
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, quoted
+from casecohort_lib.formula.model import PERIOD
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
 from casecohort_lib.stats.designs import Design
@@ -109,6 +111,18 @@ class Fitted:
             )
             if name in cohort.about.cohort_fits:
                 sample = replace(sample, design=Design.whole_cohort(cohort.size), calibration=None)
+            events = case & (sample.row_weights > 0)
+            periods = cohort.sample_variables.get(PERIOD)
+            if not events.any() or (
+                model.in_each_period()
+                and isinstance(periods, Category)
+                and not periods[events].counts().all()
+            ):
+                raise EstimationError(
+                    f"'competing.{name}': nobody in the sample has this "
+                    f"event{', in some period' * bool(events.any())}. Merge it with another cause, "
+                    "or give it a 'formula' of its own and 'fit: cohort'."
+                )
             try:
                 fits[name] = sample, solve(sample, model.names(), cohort.about.grouped, Findings())
             except EstimationError as error:

@@ -62,6 +62,18 @@ def check_subcohort(
     (findings.problem if surely else findings.warn)(message)
 
 
+def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
+    """A file of the sample must hold them all, and not just those whom the subcohort has."""
+    also = cohort.certain & ~cohort.case
+    counts = cohort.counts()
+    chance = counts.members.sum() / counts.cohort.sum()
+    if cohort.about.sample_only and cohort.member[also].all() and chance ** also.sum() < _SURE:
+        findings.problem(
+            f"All {int(also.sum()):,} non-cases who are measured for certain are in the subcohort, "
+            "so the file lacks the others who meet 'also_sampled'. Add them, or remove that key."
+        )
+
+
 def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Estimator) -> str:
     mend = "'weights: poststratified'" + " with 'estimator: weighted'" * (estimator != "weighted")
     if every_case:

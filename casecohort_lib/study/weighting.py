@@ -157,6 +157,14 @@ def with_losses(
     )
     if not (complete & case).any():
         raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
+    if cohort.about.episodes:
+        whole = ~np.any([is_missing(variables[name]) for name in lacking], axis=0)
+        if partly := int((lost & cohort.sample_episodes.any(rows & whole)).sum()):
+            findings.warn(
+                f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
+                "more rows are then lost more often, which biases risks. Carry the last value "
+                "forward in the data."
+            )
     assume = Findings().warn if scanning and EXPOSURE in variables else findings.warn
     if estimator != "weighted":
         assume(f"{loss} Estimator {estimator!r} leaves them out.")

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError
-from casecohort_lib.result import Result, analyze
+from casecohort_lib.result import analyze
+from casecohort_lib.result.view import Result
 from casecohort_lib.simulation.tally import Outcome, Scores
 from casecohort_lib.study.cautions import is_grave
 

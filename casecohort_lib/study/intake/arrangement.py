@@ -12,7 +12,7 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import Text
-from casecohort_lib.data.values.variables import compact
+from casecohort_lib.data.values.variables import Category, compact
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.episodes import Episodes
@@ -70,15 +70,17 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
     keys: list[Any] = [copy]
     if selection.id is not None:
         keys.insert(0, pd.factorize(_identifiers(reading, selection.id, repeats=True))[0])
+    if (sets := intake.sampling.sets) is not None:
+        keys.insert(0, reading.strata("sets", [sets], np.arange(len(copy))).codes)
     if selection.episodes:
         keys.insert(0, read_times(reading.quiet(), intake.outcome, False)[1])
     findings.raise_problems()
     order = np.lexsort(keys)
     stacked = _taken(reading, order)
-    size = np.count_nonzero(copy == 0)
+    size = int(np.count_nonzero(copy == 0))
     first = _taken(stacked, np.arange(size)) if copies else stacked
     if copies:
-        _check_copies(stacked, np.bincount(copy), copies, design_columns)
+        _check_copies(stacked, size, design_columns)
     repeats = selection.episodes or intake.sampling.sets is not None
     ids = _identifiers(first, selection.id, repeats)
     person = pd.factorize(keys[-2][order[:size]])[0] if selection.episodes else None
@@ -117,6 +119,7 @@ def _completed_copies(reading: Reading, name: str) -> tuple[Ints, Ints, list[str
     reading.findings.raise_problems()
     (original,) = copy.find([0])
     rows = np.flatnonzero(copy.codes != original)
+    _refuse_uneven(reading, copy)
     copy = compact(copy[rows])
     if original is not None:
         skipped = counted(reading.sheet.length - len(rows), "row")
@@ -130,17 +133,21 @@ def _completed_copies(reading: Reading, name: str) -> tuple[Ints, Ints, list[str
     return rows, copy.codes.astype(np.intp), list(copy.levels)
 
 
-def _check_copies(stacked: Reading, sizes: Ints, copies: list[str], names: list[str]) -> None:
-    findings: Findings = stacked.findings
+def _refuse_uneven(reading: Reading, copy: Category) -> None:
+    sizes, copies = copy.counts(), copy.levels
     if (sizes != sizes[0]).any():
         odd = int(np.argmax(sizes != sizes[0]))
         raise InputError(
-            f"{stacked.sheet.file}: the copies {quoted([copies[0], copies[odd]])} have "
+            f"{reading.sheet.file}: the copies {quoted([copies[0], copies[odd]])} have "
             f"{sizes[0]:,} and {sizes[odd]:,} rows. Each copy needs everyone: in Stata, "
             "'mi convert flong'; in mice, complete(imp, \"long\")."
         )
+
+
+def _check_copies(stacked: Reading, size: int, names: list[str]) -> None:
+    findings: Findings = stacked.findings
     for column in map(stacked.column, names):
-        if (bad := _differs(column, np.arange(len(column)) % sizes[0])).any():
+        if (bad := _differs(column, np.arange(len(column)) % size)).any():
             findings.problem(
                 f"{column.where} differs between the copies of 'imputations' ({column.rows(bad)}). "
                 "Only covariates may be imputed, and not who is analysed, how they were sampled "

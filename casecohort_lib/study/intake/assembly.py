@@ -95,9 +95,17 @@ def assemble(
     )
     modelled = {name: found.variables[name] for name in wanted.modelled if name in found.variables}
     if not reading.findings.problems:
-        check_copies_of_time(
-            modelled, subjects.given.take(rows[tile]), columns["case"], reading.findings
-        )
+        strata = {
+            name: reading.quiet().strata("", [name], in_file)
+            for name in intake.terms.baseline_strata
+        }
+        for key, variables in (("formula", modelled), ("baseline_strata", strata)):
+            given = (
+                subjects.given.take(rows[tile])
+                if subjects.times is not subjects.given or copies > 1
+                else times
+            )
+            check_copies_of_time(variables, given, columns["case"], key, reading.findings)
         if intake.selection.id is None and intake.sampling.sets is None:
             check_twins(modelled, times.exit, np.flatnonzero(complete), reading.findings)
     columns["complete"] = found.complete

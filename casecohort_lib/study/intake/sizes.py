@@ -99,7 +99,8 @@ def sizes_beyond_file(
         )
     elif sizes is None and drawn > _SUSPECT_FRACTION * (drawn + unsampled):
         findings.warn(
-            f"{file}: {drawn / (drawn + unsampled):.0%} of the non-cases are in the subcohort. "
+            f"{file}: {drawn / (drawn + unsampled):.0%} of the non-cases are "
+            f"{'sampled' if sampling.sampled else 'in the subcohort'}. "
             "The file is taken to be the whole cohort; if it is not, give 'cohort_size'."
         )
     if sizes is None or np.array_equal(sizes, counts.cohort):

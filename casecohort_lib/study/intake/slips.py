@@ -77,8 +77,13 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
         informative = subjects.case[after]
         if not informative.any():  # many end together at the close of a study, but not before it
             informative = ends < np.median(ends) if len(np.unique(ends)) > 20 else informative
-        if informative.any() and linked[informative].mean() > 0.5 and linked.sum() > 1:
-            reading.findings.problem(
+        if not informative.any() or linked.sum() < 2:
+            continue
+        # With a few visits for times, many end together by chance.
+        shares = np.unique(ends[informative], return_counts=True)[1] / informative.sum()
+        coarse = shares @ shares > 0.1 + 1 / informative.sum()
+        if linked[informative].mean() > (0.95 if coarse else 0.5):
+            (reading.findings.warn if coarse else reading.findings.problem)(
                 f"{column.where} has one value on more than one row for "
                 f"{counted(int(person.max()) + 1, 'person', 'people')} ({column.rows(rows)}), and "
                 "each row would count as a person. Keep one row for each, and set 'id'. "
@@ -147,7 +152,7 @@ def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -
 
 
 def check_copies_of_time(
-    variables: Mapping[str, Variable], times: Times, case: Bools, findings: Findings
+    variables: Mapping[str, Variable], times: Times, case: Bools, key: str, findings: Findings
 ) -> None:
     """The exit time or the length of follow-up, under another name, transformed or grouped."""
     rows = np.flatnonzero(case)
@@ -177,7 +182,7 @@ def check_copies_of_time(
             follows(numbers, *end) for end in ends[: 1 + (times.entry is not None)]
         ) and not follows(numbers, *entry):
             findings.problem(
-                f"'formula' holds {name!r}, which in all {len(rows):,} cases moves with the time "
+                f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time "
                 "of exit or the length of follow-up. That is not known until follow-up ends, so "
                 "it cannot be a covariate. Remove it; for an effect that changes with time, use "
                 "'periods'."

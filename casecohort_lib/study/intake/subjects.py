@@ -97,6 +97,11 @@ def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subje
 
     window = intake.outcome.follow_up
     times = given if window is None else given.within(window, episodes)
+    if window and window[1] is not None and np.all(times.ends_as_given | ~followed):
+        findings.warn(
+            f"'follow_up' counts time since entry, and nobody is followed for longer than "
+            f"{window[1]:g}, so its horizon censors nobody."
+        )
     counts = followed if window is None else times.followed & times.ends_as_given
     as_drawn = episodes.any(event & followed)
     case = as_drawn if window is None else episodes.any(event & counts)

@@ -83,12 +83,10 @@ class Wanted:
             {
                 name: own
                 for name, cause in further.competing.items()
-                if (
-                    own := parsed(
-                        cause.formula or intake.terms.formula, f"competing.{name}.formula"
-                    )
-                )
-                != formula
+                for own in [
+                    parsed(cause.formula or intake.terms.formula, f"competing.{name}.formula")
+                ]
+                if set(map(frozenset, own.terms)) != set(map(frozenset, formula.terms))
             },
             parsed(score, "performance.against"),
             parsed(intake.losses.formula, "missing.formula"),

@@ -153,10 +153,14 @@ def everyone_with(
 ) -> People:
     """The sample's people, with some columns set. Those outside phase three have no covariates."""
     key, columns = f"'risk.standardize.{name}'", model_columns(cohort)
+    if fixed := list(rekeyed(values, cohort.about.baseline_strata)):
+        raise InputError(
+            f"{key} sets {fixed[0]!r}, but everyone keeps their own baseline stratum. Put it in "
+            "'formula' in place of 'baseline_strata'."
+        )
     if unknown := [each for each in values if not rekeyed({each: None}, columns)]:
         raise InputError(
-            f"{key} sets {unknown[0]!r}, which no formula has; everyone keeps their own baseline "
-            f"stratum.{suggestion(unknown[0], columns)}"
+            f"{key} sets {unknown[0]!r}, which no formula has.{suggestion(unknown[0], columns)}"
         )
     first, inside = cohort.sample_episodes.first, np.flatnonzero(cohort.analysed)
     given = stated_values(
