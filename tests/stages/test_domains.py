@@ -42,6 +42,15 @@ def test_a_domain_is_found_when_the_unmeasured_have_a_code(subset):
     assert_same(fit(frame, subset=subset, risk=AT_ZERO), fit(**LOW))
 
 
+def test_a_subset_of_those_with_a_value_is_warned_of_and_mended():
+    frame = cohort()
+    frame["crp"] = frame["crp"].where(frame.eval("assayed and (status == 1 or id % 2 == 0)"))
+    assert warned(fit(frame, subset="not is_missing(crp)"), "take is_missing out")
+    complete = fit(frame, subset="crp > 0", risk=AT_ZERO)
+    lost = fit(frame.assign(X1=frame["X1"].where(frame["crp"].notna())), risk=AT_ZERO)
+    assert_same(complete, lost, ["estimate"])
+
+
 def test_a_domain_in_each_group_is_that_groups_own():
     grouped = fit(by="centre", **LOW).estimates.query("group == 'west'")
     assert_same(grouped, fit(cohort().query("centre == 'west'"), **LOW))

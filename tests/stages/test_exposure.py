@@ -113,6 +113,10 @@ def test_a_window_with_dates_on_the_age_scale():
     assert_same(dates, fit(frame, entry="age_in", time="age_out", follow_up=[2, 6]))
 
 
+def test_a_horizon_that_nobody_reaches_is_warned_of():
+    assert warned(fit(entry="age_in", time="age_out", follow_up=[0, 70]), "'follow_up'")
+
+
 def test_a_scan_by_groups_pools_as_each_single_analysis_does():
     pooled = fit(formula="exposure + sex", scan=["X1", "bmi"], by="centre").pooled
     for marker in ("X1", "bmi"):

@@ -106,6 +106,11 @@ def test_one_person_on_two_rows_is_refused(who, id):
     assert "one row for each" in refusal(frame, id=id)
 
 
+def test_numbers_within_centres_and_two_visits_are_no_repeated_people():
+    frame = cohort().assign(time=lambda d: np.ceil(d["time"] / 5))
+    assert_same(fit(frame.assign(id=frame.groupby("centre").cumcount()), id=None), fit(frame))
+
+
 @pytest.mark.parametrize(
     ("formula", "words"),
     [
