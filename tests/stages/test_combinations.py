@@ -12,7 +12,7 @@ from casecohort_lib.config.resolving import resolve
 from casecohort_lib.stages import apply
 from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.reading import Opener
-from tests.stages.one_cohort import BASE, CALIBRATION, DEATH, DESIGNS, cohort, run, split
+from tests.stages.one_cohort import BASE, CALIBRATION, DEATH, DESIGNS, SUBCOHORT, cohort, run, split
 from tests.stages.studies import assert_same
 
 PROFILE = {"X1": 1, "sex": "m", "centre": "west", "bmi": 27, "patchy": 0}
@@ -94,6 +94,13 @@ def test_splitting_rows_at_any_time_changes_no_result(seed, design, mix):
     assert_same_tables(parted, whole)
     someone = pd.DataFrame([{**PROFILE, "old": True}])
     pd.testing.assert_frame_equal(parted.predict_risk(someone), whole.predict_risk(someone))
+
+
+@pytest.mark.parametrize("estimator", ["prentice", "borgan_i", "borgan_iii"])
+def test_splitting_rows_changes_no_older_estimate(estimator):
+    keys = {**SUBCOHORT, "estimator": estimator, "periods": PERIODS}
+    parted = split(cohort(), 1).sort_values("id")  # the swaps are drawn in the file's order
+    assert_same(run(parted, **in_episodes(keys)), run(**keys))
 
 
 @pytest.mark.parametrize(("design", "mix"), list(zip(DESIGNS, [*MIXES, "lost"], strict=True)))

@@ -83,6 +83,11 @@ def test_copies_that_do_not_match_are_refused(change, match):
     refused(match, change(stacked()), **KEYS)
 
 
+def test_a_file_whose_copies_hold_the_incomplete_alone_is_refused():
+    frame = pd.concat([original(), stacked().query("id % 3 == 0")])
+    refused("mi convert flong", frame, **KEYS)
+
+
 def test_copies_are_not_taken_for_people():
     first = stacked().query("imputation == 1").drop(columns=["imputation", "id"])
     frame = pd.concat([first.assign(**{".imp": copy}) for copy in range(1, 26)])

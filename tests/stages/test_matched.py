@@ -56,3 +56,8 @@ def test_a_person_twice_in_one_set_is_pointed_out():
     frame = sets()
     assert not run(frame, **KEYS).warnings
     assert warned(run(pd.concat([frame, frame.query("case == 0")]), **KEYS), "set")
+
+
+def test_imputed_copies_of_sets_may_come_in_any_order():
+    frame = pd.concat([sets().assign(m=1), sets().assign(m=2)]).sample(frac=1, random_state=1)
+    assert_same(run(frame, **KEYS, imputations="m"), run(sets(), **KEYS), NUMBERS)

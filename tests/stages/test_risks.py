@@ -74,6 +74,11 @@ def test_setting_every_column_gives_the_profile_and_its_prediction():
     assert predicted["pure_risk"].item() == pytest.approx(values(result, "pure_risk")["a"])
 
 
+def test_a_baseline_stratum_cannot_be_set_through_an_interaction():
+    risk = {"intervals": [0, 8], "standardize": {"men": {"sex": "m"}}}
+    refused("baseline strat", **SUBCOHORT, formula="X1 + X1:sex", baseline_strata="sex", risk=risk)
+
+
 def test_log_log_limits_by_hand():
     found = rows(run(**SUBCOHORT, risk={**RISK, "limits": "log_log"}), "pure_risk").iloc[0]
     hazard = -np.log1p(-found["estimate"])
@@ -89,6 +94,13 @@ def test_tenths_add_up_to_the_standardised_risk():
     np.testing.assert_allclose(tenths["people"], result.weights["weight"].sum() / 10, rtol=0.04)
     mean = np.average(tenths["predicted"], weights=tenths["people"])
     assert mean == pytest.approx(values(result, "absolute_risk")["all"])
+
+
+def test_causes_are_compared_whatever_the_order_of_their_terms():
+    reordered = {"death": {**DEATH["death"], "formula": "sex + X1"}}
+    one, other = (run(**SUBCOHORT, competing=each).tests for each in (DEATH, reordered))
+    assert one["test"].tolist() == ["outcomes"] * 2
+    pd.testing.assert_frame_equal(one, other)
 
 
 def test_a_row_cannot_end_in_two_causes():

@@ -79,6 +79,10 @@ def test_the_also_sampled_weigh_one_from_either_file():
     assert_same(run(sample, **ALSO, cohort_size=SIZES, risk=RISK), whole)
 
 
+def test_a_file_that_lacks_the_also_sampled_is_refused():
+    refused("also_sampled", subcohort_and_cases(), **ALSO, cohort_size=SIZES)
+
+
 def test_losses_that_fall_on_the_also_sampled_are_pointed_out():
     frame = cohort()
     frame.loc[frame.eval("cause == 2 and subcohort == 0"), "X1"] = np.nan

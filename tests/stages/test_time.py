@@ -35,6 +35,11 @@ def test_events_at_a_cut_belong_to_the_period_before():
     assert_as_in_r(run(**CELLS, periods=PERIODS, time="years", ties="efron"), "cells efron")
 
 
+def test_prentices_cases_enter_at_their_event_in_any_period():
+    result = run(subcohort="subcohort", estimator="prentice", periods=PERIODS)
+    assert_as_in_r(result, "prentice periods")
+
+
 def test_a_risk_uses_each_periods_coefficient():
     frame = cohort().eval(f"drawn = {CELLS['sampled']}")
     # A column keeps the weights as they are, whatever the window.
@@ -94,6 +99,12 @@ def test_a_file_made_for_barlows_method_is_told_what_to_do(keys):
 def test_an_id_that_numbers_rows_is_pointed_out():
     frame = episodes()
     assert warned(run(frame.assign(id=frame.index), **EPISODES), "'episodes'")
+
+
+def test_people_lost_for_one_blank_row_are_pointed_out():
+    frame = episodes()
+    frame.loc[frame.index % 7 == 0, "X1"] = np.nan
+    assert warned(run(frame, **EPISODES), "rows")
 
 
 def test_a_period_without_events_is_refused():
