@@ -2,10 +2,12 @@
 
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_SECONDS = 10
 
 
 def say(text: str = "", error: bool = False) -> None:
@@ -16,15 +18,16 @@ def say(text: str = "", error: bool = False) -> None:
 
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total): a bar on a terminal, else a line at each quarter."""
+    """Yield a function of (done, total): a bar on a terminal, else a line at each quarter, and
+    at any step that ends after ten silent seconds."""
     stream = sys.stderr  # taken now, before Snakemake's output is redirected
     if not stream.isatty():
-        shown = 0
+        shown, last = 0, time.monotonic()
 
         def line(done: int, total: int) -> None:
-            nonlocal shown
-            if 4 * done // total > shown:
-                shown = 4 * done // total
+            nonlocal shown, last
+            if 4 * done // total > shown or time.monotonic() > last + _SECONDS:
+                shown, last = 4 * done // total, time.monotonic()
                 print(f"{description}: {done} of {total} steps", file=stream, flush=True)
 
         yield line

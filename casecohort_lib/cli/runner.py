@@ -1,5 +1,7 @@
 """Brings a study's results up to date through Snakemake, or leaves the former ones in place."""
 
+import os
+
 from casecohort_lib.audit.folder import RUN_LOG
 from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.audit.manifest import last_complete
@@ -11,6 +13,7 @@ from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure
 from casecohort_lib.pipeline.jobs import HANDOVER
 from casecohort_lib.pipeline.plan import Plan, make_plan
+from casecohort_lib.pipeline.workers import Workers, available_cores
 
 
 def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> bool:
@@ -43,16 +46,20 @@ def _attempt(
 ) -> CaseCohortError | None:
     """Run the workflow, and return what went wrong."""
     project, folder = study.project, study.project.folder
+    local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ
+    shares, jobs = plan.shares(project) if local else None, plan.jobs(project)
+    count = min(cores or available_cores(), len(jobs)) if local else 1
     handover = {
-        **{"config": study.config, "file": study.file, "data": study.data},
+        **{"config": study.config, "file": study.file, "data": study.data, "shares": shares},
         **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
     }
     why = f"The run failed, for a reason given in {folder.shown}/{RUN_LOG}."
     with catching_exits() as interrupts:
         try:
             publish.begin_run(project)
-            config, due = {HANDOVER: handover}, plan.due(project)
-            succeeded = launch("Snakefile", config, folder, cores, profile, "Running", due)
+            config, due = {HANDOVER: handover}, plan.due(project, shared=shares is not None)
+            with Workers(project, interrupts).running(count, jobs):
+                succeeded = launch("Snakefile", config, folder, cores, profile, "Running", due)
             # Former numbers must never be shown as new: a profile may have cut the workflow short.
             if succeeded and not (stale := make_plan(project).stale):
                 return None

@@ -1,7 +1,8 @@
 """Runs one job: reads its tables, computes, and stores what it made."""
 
+import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,11 @@ from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifa
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.audit.store import Store
 from casecohort_lib.errors import InputError, listed
+from casecohort_lib.pipeline.inputs import opener, stored_table
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.text import study_text
 from casecohort_lib.stages import apply, blas
-from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.schemas import conform, empty_frame
 from casecohort_lib.study.tables import Table
 
@@ -30,6 +31,9 @@ Made: TypeAlias = dict[str, Table | bytes]
 # back and forth than they gain, so in one process its batches take turns: 1,500 markers then
 # take 7 s, against 8 to 10.
 _SCANNING = threading.Lock()
+_SHORT = 10_000  # rows
+_CONFORMING: set[Hashable] = set()
+_CHECKED_WITH: set[int] = set()  # numbers of loaded modules
 
 
 def execute(project: Project, job: Job, force: bool = False) -> str:
@@ -46,7 +50,7 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
         finally:
             # Else a result would be kept for good under the key of other inputs. This also
             # replaces the misleading error that a half-written input may have caused.
-            check_code_unchanged()
+            _check_code(job)
             changed = [
                 *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
                 *(
@@ -66,6 +70,14 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
     return f"{job.name}: {outcome}"
 
 
+def _check_code(job: Job) -> None:
+    """A stage runs only loaded code, so it need look only once more has been loaded. Looking each
+    time was a tenth of a small analysis's time. The report reads its templates as it goes."""
+    if (loaded := len(sys.modules)) not in _CHECKED_WITH or job.stage is None:
+        check_code_unchanged()
+        _CHECKED_WITH.add(loaded)
+
+
 def keep(folder: ResultsFolder, made: Made) -> dict[str, str]:
     """Put the files in the store, and return their digests."""
     return {name: Store(folder).add(partial(write_artifact, each)) for name, each in made.items()}
@@ -75,17 +87,32 @@ def _stage(project: Project, job: Job) -> Made:
     assert job.stage is not None and job.analysis is not None
     settings = project.analyses[job.analysis]
     if job.data:
-        assert settings.source is not None
-        opener = Opener.of_source(settings.source.moved(project.path), settings.selection.id)
-        tables = apply(job.stage, opener, settings)
+        tables = apply(job.stage, opener(project, settings), settings)
     else:
         paths = zip(job.stage.needs, job.inputs, strict=True)
-        read = {table: read_table(project.folder.path / name) for table, name in paths}
+        read = {table: stored_table(project.folder.path / name) for table, name in paths}
         with _SCANNING if job.stage.batch else nullcontext():
             tables = apply(job.stage, read, settings)
     for name, table in tables.items():
-        conform(name, table.frame)
+        _conform(name, table)
     return {path: tables[name] for name, path in zip(job.stage.makes, job.outputs, strict=True)}
+
+
+def _conform(name: str, table: Table) -> None:
+    """A schema judges types, gaps and signs, so short tables that are alike in these are judged
+    once. That spares a small analysis a quarter of its time."""
+    frame = table.frame
+    if len(frame) > _SHORT:
+        conform(name, frame)
+        return
+    columns = {column: table.column(column) for column in table.names}
+    traits = [
+        (column, str(each.dtype), pd.isna(each).any(), each.dtype.kind in "if" and (each < 0).any())
+        for column, each in columns.items()
+    ]
+    if (kind := (name, not len(frame), *traits)) not in _CONFORMING:
+        conform(name, frame)
+        _CONFORMING.add(kind)
 
 
 def _collect(project: Project, job: Job) -> Made:

@@ -5,6 +5,7 @@ import json
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 from casecohort_lib.audit.files import read_json
 from casecohort_lib.errors import CaseCohortError, InputError
@@ -21,6 +22,7 @@ def noting_failure(project: Project, job: str, analysis: str | None, log: Path) 
     except Exception as cause:
         folder = project.folder
         with contextlib.suppress(OSError):
+            log.parent.mkdir(parents=True, exist_ok=True)
             log.write_text(traceback.format_exc(), encoding="utf-8", errors="replace")
         if isinstance(cause, CaseCohortError):
             error = cause
@@ -34,14 +36,20 @@ def noting_failure(project: Project, job: str, analysis: str | None, log: Path) 
                 f"casecohort: please report it, with the traceback in {place}."
             )
         note = (error.exit_status, str(error), analysis if error is cause else None)
-        _FAILED_HERE.setdefault(folder.path, []).append(note)
+        notes_here(project).append(note)
         with contextlib.suppress(OSError):
             name = (folder.scratch / _NOTES / job.replace("/", "%")).relative_to(folder.path)
             folder.write(str(name), json.dumps(note).encode())
         raise error from None
 
 
-_FAILED_HERE: dict[Path, list[tuple[int, str, str | None]]] = {}  # a full disk takes no note
+Note: TypeAlias = tuple[int, str, str | None]  # the exit status, the message and the analysis
+_FAILED_HERE: dict[Path, list[Note]] = {}  # a full disk takes no note
+
+
+def notes_here(project: Project) -> list[Note]:
+    """Of this process's failures, and those that its workers have told it of."""
+    return _FAILED_HERE.setdefault(project.folder.path, [])
 
 
 def failure(project: Project) -> CaseCohortError | None:

@@ -47,6 +47,10 @@ class Project:
     def path(self, given: str) -> Path:
         return self.base / at_home(given)
 
+    def can_share(self, analysis: str | None) -> bool:
+        """Whether its stages may take turns in one job. A scan's batches go side by side."""
+        return analysis in self.analyses and not self.analyses[analysis].scan
+
     @cached_property
     def jobs(self) -> dict[str, Job]:
         """In an order in which they can run."""

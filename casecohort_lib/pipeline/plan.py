@@ -12,6 +12,8 @@ from casecohort_lib.errors import listed, quoted
 from casecohort_lib.pipeline.jobs import Job, Project, location
 
 PUBLISH = "publish"
+_FEW_ANALYSES = 8
+_MOST_SHARES = 100
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,29 @@ class Plan:
     records: list[dict[str, Any]]  # of the jobs that are up to date
     manifest: Manifest | None  # if all are
 
-    def due(self, project: Project) -> list[str]:
-        """An output of each stale job, by which Snakemake is told to run it."""
-        jobs = project.jobs
-        return [NAME if job == PUBLISH else location(jobs[job].outputs[0]) for job in self.stale]
+    def jobs(self, project: Project) -> list[Job]:
+        return [project.jobs[name] for name in self.stale if name != PUBLISH]
+
+    def due(self, project: Project, shared: bool = False) -> list[str]:
+        """An output of each stale job that is in no share, by which Snakemake is told to run it."""
+        jobs = [j for j in self.jobs(project) if not (shared and project.can_share(j.analysis))]
+        return [*(location(job.outputs[0]) for job in jobs), *[NAME] * (PUBLISH in self.stale)]
+
+    def shares(self, project: Project) -> list[list[str]] | None:
+        """For a study of many analyses, their stale stages as a few jobs for Snakemake.
+
+        It spends 12 ms on a job, and more for each that is waiting: time would grow as the square.
+        """
+        if len(project.analyses) <= _FEW_ANALYSES:
+            return None
+        stale: dict[str | None, list[str]] = {}
+        for job in self.jobs(project):
+            if project.can_share(job.analysis):
+                stale.setdefault(job.analysis, []).append(job.name)
+        shares: dict[int, list[str]] = {}
+        for at, names in enumerate(stale.values()):
+            shares.setdefault(at * _MOST_SHARES // len(stale), []).extend(names)
+        return list(shares.values())
 
     def lines(self) -> list[str]:
         width = max(map(len, self.stale), default=0)

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from casecohort_lib.audit.folder import PRIVATE, ResultsFolder
 from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.config.loading import load_config, plain
 from casecohort_lib.config.resolving import resolve_study
+from casecohort_lib.data.source import parts_of
 from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure, noting_failure
@@ -28,10 +28,10 @@ from casecohort_lib.pipeline.host import Host
 from casecohort_lib.pipeline.jobs import HANDOVER, STAGED, Job, Project, location
 from casecohort_lib.pipeline.plan import PUBLISH, Plan, make_plan
 from casecohort_lib.pipeline.slurm import check_slurm
+from casecohort_lib.pipeline.workers import Workers
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 _WILDCARD = "[{}<>]"
-_IMPORTING = threading.Lock()
 _BASE_MB = 800
 _MB_PER_DATA_MB = {".csv": 8, ".tsv": 8, ".txt": 8}  # other formats may be compressed
 _MB_PER_PACKED_MB = 30
@@ -50,6 +50,7 @@ class Wiring:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.host = Host(workflow)
         self.handed_over = HANDOVER in config
+        self.shares: list[list[str]] | None = config.get(HANDOVER, {}).get("shares")
         with _plain_errors():
             if self.handed_over:
                 given = config[HANDOVER]
@@ -85,7 +86,7 @@ class Wiring:
     def stage_rules(self) -> list[StageRule]:
         by_rule: dict[str, list[Job]] = {}
         for job in self.project.jobs.values():
-            if job.stage is not None:
+            if job.stage is not None and not self._is_shared(job.analysis):
                 by_rule.setdefault(job.rule, []).append(job)
         rules, after_batches = [], set[str]()
         for name, jobs in by_rule.items():
@@ -100,6 +101,10 @@ class Wiring:
             after_batches.update(*(job.outputs for job in jobs if apart))
             rules.append(StageRule(name, analyses, outputs, log, None if apart else "analysis"))
         return rules
+
+    def _is_shared(self, analysis: str | None) -> bool:
+        """Whether its stale stages, if it has any, are in one of the shares."""
+        return self.shares is not None and self.project.can_share(analysis)
 
     def _patterns(self, job: Job) -> dict[str, str]:
         """A stage's outputs as its rule has them, by name."""
@@ -120,7 +125,7 @@ class Wiring:
         return {
             name: job.outputs[0]
             for job in self.project.jobs.values()
-            if job.stage is not None
+            if job.stage is not None and not self._is_shared(job.analysis)
             for name, key in zip(job.outputs, self._patterns(job), strict=True)
             if key not in declared[job.rule]
         }
@@ -149,8 +154,11 @@ class Wiring:
             else:
                 job = self._job(rule, wildcards)
                 names = list(dict.fromkeys(self._stand_ins.get(name, name) for name in job.inputs))
+                names = [name for name in names if not self._is_shared(name.partition("/")[0])]
                 data = [self.project.path(p) if self.handed_over else at_home(p) for p in job.data]
             tables = [self.results + location(name) for name in names]
+            if rule in ("collect", "report"):
+                tables += [f"share-{number}" for number in range(len(self.shares or ()))]
             sources = [str(path) for path in data if _can_declare(path)]
             if self.host.is_module:  # another rule may be about to make the data
                 return [*tables, *sources]
@@ -192,30 +200,37 @@ class Wiring:
         """Megabytes to ask a cluster for, in step with the size of the analysis's data."""
         paths = map(self.project.path, self.project.jobs[f"{wildcards.analysis}/validate"].data)
         size = sum(
-            path.stat().st_size / 1e6 * _MB_PER_DATA_MB.get(path.suffix.lower(), _MB_PER_PACKED_MB)
+            part.stat().st_size / 1e6 * _MB_PER_DATA_MB.get(part.suffix.lower(), _MB_PER_PACKED_MB)
             for path in paths
             if path.exists()
+            for part in (parts_of(path) if path.is_dir() else [path])
         )
         return int(_BASE_MB + size) * attempt
 
     def run(self, rule: str, wildcards: Any, log: Any) -> None:
         project, log_file = self.project, Path(log[0])
-        job = None if rule == PUBLISH else self._job(rule, wildcards)
-        name = job.name if job else rule
-        try:
-            with noting_failure(project, name, wildcards.get("analysis"), log_file):
-                if job is None:
-                    publish.publish_run(project)
-                    line = "published"
-                else:
-                    asked = any(self.results + location(n) in self._forced for n in job.outputs)
-                    line = _load_executor()(project, job, force=asked)
+        with _as_job():
+            if rule != PUBLISH:
+                job = self._job(rule, wildcards)
+                asked = any(self.results + location(n) in self._forced for n in job.outputs)
+                self._perform([(job, log_file)], asked)
+            with noting_failure(project, rule, None, log_file):
                 if rule == "report":  # last before Snakemake deletes the published summaries
                     publish.make_room(project)
-                log_file.write_text(f"{line}\n", encoding="utf-8")
-        except CaseCohortError as error:
-            raise WorkflowError(str(error)) from None
-        logger.info(line)
+                elif rule == PUBLISH:
+                    publish.publish_run(project)
+                    log_file.write_text("published\n", encoding="utf-8")
+                    logger.info("published")
+
+    def run_share(self, wildcards: Any) -> None:
+        assert self.shares is not None
+        jobs = [self.project.jobs[name] for name in self.shares[int(wildcards.share)]]
+        with _as_job():
+            self._perform([(job, Path(f"{self.logs}{job.name}.log")) for job in jobs])
+
+    def _perform(self, jobs: list[tuple[Job, Path]], force: bool = False) -> None:
+        for line in (Workers.current or Workers(self.project)).run(jobs, force):
+            logger.info(line)
 
     def _finish(self, succeeded: bool) -> None:
         with _plain_errors():
@@ -226,13 +241,12 @@ class Wiring:
                 raise error
 
 
-def _load_executor() -> Callable[..., str]:
-    """Jobs are threads, and two threads that import one package by different doors can deadlock."""
-    with _IMPORTING:
-        import formulaic  # noqa: F401 (and SciPy with it)
-
-        from casecohort_lib.pipeline.execute import execute
-    return execute
+@contextlib.contextmanager
+def _as_job() -> Iterator[None]:
+    try:
+        yield
+    except CaseCohortError as error:
+        raise WorkflowError(str(error)) from None
 
 
 def _can_declare(data: Path) -> bool:

@@ -23,3 +23,17 @@ for stage in study.stage_rules:
             mem_mb=study.memory,
         run:
             study.run(params.stage, wildcards, log)
+
+
+if study.shares:
+
+    rule analyses:
+        """Under `casecohort run`, a share of a large study's analyses, stage after stage."""
+        output:
+            touch("share-{share}"),
+        log:
+            "share-{share}.log",
+        wildcard_constraints:
+            share=r"\d+",
+        run:
+            study.run_share(wildcards)

@@ -1,7 +1,7 @@
 """Reads the wanted columns of a cohort file, and of the files joined to it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from casecohort_lib.data.column_names import Headers, tidy
@@ -21,10 +21,14 @@ def read_names(source: Source) -> list[str]:
 
 
 def read_sheet(
-    source: Source, wanted: Sequence[str], findings: Findings, id: str | None = None
+    source: Source,
+    wanted: Sequence[str],
+    findings: Findings,
+    id: str | None = None,
+    opening: Callable[[Source], Reader] = open_reader,
 ) -> Sheet:
     """The wanted columns, with one row for each row of the main file."""
-    main, *joined = parts = _open(source)
+    main, *joined = parts = _open(source, opening)
     if joined and id is None:
         raise InputError("data.join needs `id`, the column that identifies a person in each file.")
     if id is not None:
@@ -74,14 +78,14 @@ def read_sheet(
 class _Part:
     """One file of a source."""
 
-    def __init__(self, source: Source, key: str) -> None:
+    def __init__(self, source: Source, key: str, opening: Callable[[Source], Reader]) -> None:
         self.source, self.key, self.file = source, key, file_name(source)
         self.id_name = ""
         self.id_position: int | None = None
         with self._blame(Findings()):
             if source.decimal not in (None, ".", ","):
                 raise InputError(f"data.decimal is {source.decimal!r}. It must be '.' or ','.")
-            self.reader: Reader = open_reader(source)
+            self.reader = opening(source)
         self.headers = Headers(self.file, self.reader.names)
 
     def find_id(self, name: str, findings: Findings) -> None:
@@ -141,7 +145,8 @@ class _Part:
             findings.problem(_SETTING.sub(f"{self.key}.", problem))
 
 
-def _open(source: Source) -> list[_Part]:
+def _open(source: Source, opening: Callable[[Source], Reader] = open_reader) -> list[_Part]:
     if any(entry.join for entry in source.join):
         raise InputError("An entry of data.join cannot have a `join`. List all files side by side.")
-    return [_Part(source, "data"), *(_Part(entry, "data.join") for entry in source.join)]
+    main = _Part(source, "data", opening)
+    return [main, *(_Part(entry, "data.join", opening) for entry in source.join)]

@@ -1,0 +1,54 @@
+"""Lets the analyses that share a file read it once."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, lru_cache
+
+from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.readers.base import Reader, Table
+from casecohort_lib.data.readers.choose import open_reader
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings
+
+_MOST_COLUMNS = 300  # beyond this, holding everybody's columns would cost too much memory
+
+
+class SharedFiles:
+    """Opens a source's files, which must not change meanwhile. `names` are all that are wanted."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.open = cache(lambda source: _SharedReader(open_reader(source), names))
+
+
+class _SharedReader:
+    def __init__(self, reader: Reader, expected: Sequence[str]) -> None:
+        self._reader, self.names = reader, reader.names
+        headers = Headers("", reader.names)
+        self._expected = {at for name in expected for at in headers.candidates(name)}
+        self._all, self._own = cache(self._read_all), lru_cache(1)(self._read)
+        self._lock = threading.Lock()
+
+    def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
+        with self._lock:
+            if self._expected.issuperset(positions) and (table := self._all(id_position)):
+                return replace(table, cells={at: table.cells[at] for at in positions})
+            table, found = self._own(tuple(positions), id_position)
+        for warning in found.warnings:
+            findings.warn(warning)
+        for problem in found.problems:
+            findings.problem(problem)
+        return table
+
+    def _read_all(self, id_position: int | None) -> Table | None:
+        """None if the reader has anything to say: it may be of another analysis's column."""
+        if len(self._expected) <= _MOST_COLUMNS:
+            with suppress(Exception):  # whom it concerns meets it in their own reading
+                table, found = self._read(tuple(sorted(self._expected)), id_position)
+                return None if found.warnings or found.problems else table
+        return None
+
+    def _read(self, positions: tuple[int, ...], id_position: int | None) -> tuple[Table, Findings]:
+        found = Findings()
+        return self._reader.read(positions, id_position, found), found
