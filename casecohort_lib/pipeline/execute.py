@@ -2,12 +2,13 @@
 
 import sys
 import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from casecohort_lib.audit.csv_output import csv_bytes
@@ -16,6 +17,7 @@ from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifact
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.audit.store import Store
+from casecohort_lib.data.readers.spool import release, spooling
 from casecohort_lib.errors import InputError, listed
 from casecohort_lib.pipeline.inputs import opener, stored_table
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
@@ -45,29 +47,37 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
     record = None if force else project.store.record(step["key"])
     outcome = "computed" if record is None else "kept"
     if record is None:
-        try:
-            made = _STEPS.get(job.rule, _stage)(project, job)
-        finally:
-            # Else a result would be kept for good under the key of other inputs. This also
-            # replaces the misleading error that a half-written input may have caused.
-            _check_code(job)
-            changed = [
-                *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
-                *(
-                    name
-                    for name, was in inputs.items()
-                    if digest(project.folder.path / name) != was
-                ),
-            ]
-            if changed:
-                raise InputError(f"{listed(changed)} changed while being read. Run again.")
-        first = next(iter(made.values()))
-        warnings = first.warnings if job.stage and isinstance(first, Table) else []
-        record = {**step, "outputs": keep(project.folder, made), "warnings": warnings}
-        project.store.save_record(record)
+        with spooling(project.folder.scratch):
+            record = _compute(project, job, step, stamps)
     for name, sha256 in record["outputs"].items():
         project.store.place(sha256, location(name))
     return f"{job.name}: {outcome}"
+
+
+def _compute(
+    project: Project, job: Job, step: dict[str, Any], stamps: Mapping[str, object]
+) -> dict[str, Any]:
+    try:
+        made = _STEPS.get(job.rule, _stage)(project, job)
+    finally:
+        # Else a result would be kept for good under the key of other inputs. This also
+        # replaces the misleading error that a half-written input may have caused.
+        _check_code(job)
+        changed = [
+            *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
+            *(
+                name
+                for name, was in step["inputs"].items()
+                if digest(project.folder.path / name) != was
+            ),
+        ]
+        if changed:
+            raise InputError(f"{listed(changed)} changed while being read. Run again.")
+    first = next(iter(made.values()))
+    warnings = first.warnings if job.stage and isinstance(first, Table) else []
+    record = {**step, "outputs": keep(project.folder, made), "warnings": warnings}
+    project.store.save_record(record)
+    return record
 
 
 def _check_code(job: Job) -> None:
@@ -80,7 +90,11 @@ def _check_code(job: Job) -> None:
 
 def keep(folder: ResultsFolder, made: Made) -> dict[str, str]:
     """Put the files in the store, and return their digests."""
-    return {name: Store(folder).add(partial(write_artifact, each)) for name, each in made.items()}
+    digests = {}
+    for name, each in made.items():
+        digests[name] = Store(folder).add(partial(write_artifact, each))
+        release()
+    return digests
 
 
 def _stage(project: Project, job: Job) -> Made:
@@ -95,6 +109,7 @@ def _stage(project: Project, job: Job) -> Made:
             tables = apply(job.stage, read, settings)
     for name, table in tables.items():
         _conform(name, table)
+        release()
     return {path: tables[name] for name, path in zip(job.stage.makes, job.outputs, strict=True)}
 
 
@@ -105,11 +120,11 @@ def _conform(name: str, table: Table) -> None:
     if len(frame) > _SHORT:
         conform(name, frame)
         return
-    columns = {column: table.column(column) for column in table.names}
-    traits = [
-        (column, str(each.dtype), pd.isna(each).any(), each.dtype.kind in "if" and (each < 0).any())
-        for column, each in columns.items()
-    ]
+    traits = []
+    for column, dtype in zip(table.names, frame.dtypes, strict=True):
+        values = table.column(column)
+        negative = dtype.kind in "if" and np.less(values, 0).any()
+        traits.append((column, str(dtype), pd.isna(values).any(), negative))
     if (kind := (name, not len(frame), *traits)) not in _CONFORMING:
         conform(name, frame)
         _CONFORMING.add(kind)

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from casecohort_lib.data.column_names import Headers, tidy
 from casecohort_lib.data.columns import Column, Sheet, Spelling
 from casecohort_lib.data.readers.base import Reader, file_name, reading
 from casecohort_lib.data.readers.choose import open_reader
 from casecohort_lib.data.readers.join import line_up, one_of
+from casecohort_lib.data.readers.spool import Spool, release
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
@@ -69,8 +71,12 @@ def read_sheet(
         theirs, their_people, _ = part.read(asked_of(part), True, findings)
         assert their_people is not None
         index = line_up(people, their_people, findings)
+        spool, rows = Spool(len(theirs), length), their_people.aligned(index, people).row_numbers
         for name, column in theirs.items():
-            columns.setdefault(name, []).append(column.aligned(index, people))
+            lined_up = column.aligned(index, people)
+            lined_up = replace(lined_up, cells=spool.keep(lined_up.cells), row_numbers=rows)
+            columns.setdefault(name, []).append(lined_up)
+            release()
     ordered = {name: one_of(columns[name], findings) for name in wanted if name in columns}
     return Sheet(main.file, headers.names, length, ordered)
 

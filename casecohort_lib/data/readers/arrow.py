@@ -11,6 +11,7 @@ import pyarrow as pa
 from casecohort_lib import limits
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_expansion, check_size, file_name, reading
+from casecohort_lib.data.readers.spool import Spool
 from casecohort_lib.data.single_precision import as_shown
 from casecohort_lib.data.source import Source, is_parquet, parts_of
 from casecohort_lib.data.storage import Cells, Text, coded, from_arrow, strings, to_numpy
@@ -24,7 +25,9 @@ class ParquetReader:
 
     def __init__(self, source: Source) -> None:
         self.source, self.file = source, file_name(source)
-        self.parts = _parts(source) if Path(source.path).is_dir() else [_Part(source, {})]
+        self.parts = (
+            _parts(source) if Path(source.path).is_dir() else [_Part(source, {}, alone=True)]
+        )
         first = self.parts[0]
         self.names = first.names
         check_size(self.file, 0, len(self.names))
@@ -42,6 +45,7 @@ class ParquetReader:
         check_size(self.file, rows, len(positions))
         # A few columns at a time, so that Arrow's copy and ours are never both whole.
         step = max(1, 4_000_000 // max(rows, 1))
+        spool = Spool(len(positions), rows)
         for start in range(0, len(positions), step):
             some = {at: self.names[at] for at in positions[start : start + step]}
             pieces = [part.read(list(some.values())) for part in self.parts]
@@ -52,7 +56,7 @@ class ParquetReader:
                 elif name in self.parts[0].categories and _is_number(array.type):
                     cells[at] = _as_codes(array, self.source.decimal)
                 else:
-                    cells[at] = _cells(self.source, name, array, findings)
+                    cells[at] = spool.keep(_cells(self.source, name, array, findings))
         return Table(cells, range(1, rows + 1))
 
     def _end_to_end(self, name: str, arrays: list[Any]) -> Any:
@@ -109,11 +113,15 @@ class FeatherReader:
 class _Part:
     """One Parquet file, and the columns that the folders above it name, as in centre=A/."""
 
-    def __init__(self, source: Source, partition: dict[str, str | None]) -> None:
+    def __init__(
+        self, source: Source, partition: dict[str, str | None], alone: bool = False
+    ) -> None:
         self.source = source
-        with reading(source), _open(source) as stream:
-            parquet = _parquet(stream)
+        with reading(source):
+            parquet = _parquet(_open(source))
             metadata, schema = parquet.metadata, parquet.schema_arrow
+        # Opening takes a second for 50,000 columns. A folder may have too many parts to keep open.
+        self._parquet = parquet if alone else None
         groups = (metadata.row_group(group) for group in range(metadata.num_row_groups))
         expanded = sum(group.total_byte_size for group in groups)
         check_expansion(source, expanded, limits.DECOMPRESSED_BYTES)
@@ -125,9 +133,9 @@ class _Part:
 
     def read(self, names: Sequence[str]) -> dict[str, Any]:
         own = [name for name in names if name not in self.partition]
-        with reading(self.source), _open(self.source) as stream:
-            table = _parquet(stream).read(own, use_threads=False)
-        found = {name: table.column(table.schema.get_all_field_indices(name)[0]) for name in own}
+        with reading(self.source):
+            table = (self._parquet or _parquet(_open(self.source))).read(own, use_threads=False)
+        found = dict(zip(table.column_names[::-1], table.columns[::-1], strict=True))
         for name in self.partition.keys() & names:
             found[name] = pa.repeat(pa.scalar(self.partition[name], pa.string()), self.rows)
         return found

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from casecohort_lib.data.storage import Cells, Text, strings, to_numpy
 
 _TRIAL_ROWS = 2_000
-_GAPS = ("", "NA", ".", "NaN", "N/A")
+GAPS = ("", "NA", ".", "NaN", "N/A")
 
 
 class ColumnBuilder:
@@ -57,7 +57,7 @@ class ColumnBuilder:
         distinct = pc.unique(trial)
         self._form = "plain" if len(distinct) > 0.9 * len(trial) else "coded"
         if self._as_numbers and len(distinct) > _TRIAL_ROWS / 2:
-            values = _floats(distinct)
+            values = as_floats(distinct)
             if values is not None and (values % 1 > 0).any():
                 self._form, self._values = "floats", np.empty(self._most_rows)
         self._keep(trial)
@@ -68,17 +68,17 @@ class ColumnBuilder:
         elif self._form == "coded":
             self._parts.append(pc.dictionary_encode(array))
         elif not self.failed:
-            values = _floats(array)
+            values = as_floats(array)
             self.failed = values is None
             if not self.failed:
                 self._values[self._rows - len(array) : self._rows] = values
 
 
-def _floats(array: Any) -> Any:
+def as_floats(array: Any) -> Any:
     gaps = 0
     # Looking at lengths is far cheaper than looking each word up.
-    if (to_numpy(pc.binary_length(array)) <= max(map(len, _GAPS))).any():
-        array = pc.if_else(pc.is_in(array, pa.array(_GAPS)), None, array)
+    if (to_numpy(pc.binary_length(array)) <= max(map(len, GAPS))).any():
+        array = pc.if_else(pc.is_in(array, pa.array(GAPS)), None, array)
         gaps = array.null_count
     try:
         values = to_numpy(array.cast(pa.float64()))

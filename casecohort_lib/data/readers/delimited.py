@@ -30,6 +30,8 @@ from casecohort_lib.data.readers.layout import (
     report_totals,
     split,
 )
+from casecohort_lib.data.readers.measurements import read_measurements
+from casecohort_lib.data.readers.spool import MANY_COLUMNS, Spool, release
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.storage import strings, to_numpy
 from casecohort_lib.data.values.numerals import decimal_marks
@@ -37,6 +39,8 @@ from casecohort_lib.errors import Findings, InputError, counted
 
 _HEAD_BYTES = 1 << 18
 _CELLS_AT_ONCE = 500_000
+_ASCII_LIKE = ("utf-8", "ascii", streams.WESTERN)
+_MAY_BE_NUMBER = re.compile(r"[-+0-9.eE]*|N/?A|NaN")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -114,32 +118,56 @@ class DelimitedReader:
         batches = self._arrow_batches if regular else self._python_batches
         usual = self._usual_decimal()
         points = (self.source.decimal or usual) == "." and not self.source.missing_values
+        measured = self._measured(survey, positions, id_position) if regular and points else {}
+        others = [at for at in positions if at not in measured]
         builders = {
             at: ColumnBuilder(survey.lines, as_numbers=points and at != id_position)
-            for at in positions
+            for at in others
         }
         blanks = []
-        for batch in batches(survey, positions):
+        for batch in batches(survey, others):
             blanks.append(_blank(batch))
-            for at, array in zip(positions, batch, strict=True):
+            for at, array in zip(others, batch, strict=True):
                 builders[at].add(array)
-        if again := [at for at in positions if builders[at].failed]:
+        if again := [at for at in others if builders[at].failed]:
             builders |= {at: ColumnBuilder(survey.lines, as_numbers=False) for at in again}
             for batch in batches(survey, again):
                 for at, array in zip(again, batch, strict=True):
                     builders[at].add(array)
         blank = np.concatenate(blanks) if blanks else np.zeros(0, bool)
-        if blank.any() and len(positions) < len(self.names):
+        if blank.any() and len(others) < len(self.names):
             # Only a row that is empty throughout is nobody: the others are people with gaps.
             everything = batches(survey, range(len(self.names)))
             blank = np.concatenate([_blank(batch) for batch in everything])
-        cells = {at: builders.pop(at).cells() for at in positions}
+        cells = {
+            at: measured[at] if at in measured else builders.pop(at).cells() for at in positions
+        }
         if not blank.any():
             return Table(cells, range(self.first_row, self.first_row + len(blank)), {}, usual)
         kept = np.flatnonzero(~blank)
+        spool = Spool(len(positions), len(kept))
         for at in positions:
-            cells[at] = cells[at][kept]
+            cells[at] = spool.keep(cells[at][kept])
+            release()
         return Table(cells, kept + self.first_row, {}, usual)
+
+    def _measured(
+        self, survey: streams.Survey, positions: Sequence[int], id_position: int | None
+    ) -> dict[int, NDArray[np.float64]]:
+        """A scan's markers. One column is left to Arrow, which finds any irregular row."""
+        rows = range(self.first_row, survey.lines + 1)
+        if len(positions) < MANY_COLUMNS or not rows or survey.encoding not in _ASCII_LIKE:
+            return {}
+        first = [row for row in self.sample[:5] if len(row) == len(self.names)]
+        likely = [
+            at
+            for at in positions[1:]
+            if at != id_position and all(_MAY_BE_NUMBER.fullmatch(row[at]) for row in first)
+        ]
+        if not likely:
+            return {}
+        with streams.open_bytes(self.source) as stream:
+            return read_measurements(stream, self.separator, len(self.names), rows, likely)
 
     def _arrow_batches(
         self, survey: streams.Survey, positions: Sequence[int]

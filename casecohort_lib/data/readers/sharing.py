@@ -9,7 +9,6 @@ from functools import cache, lru_cache
 from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.readers.base import Reader, Table
 from casecohort_lib.data.readers.choose import open_reader
-from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings
 
 _MOST_COLUMNS = 300  # beyond this, holding everybody's columns would cost too much memory

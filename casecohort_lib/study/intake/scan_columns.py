@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from casecohort_lib.data.readers.spool import Spool, release
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.intake.layout import Layout
@@ -23,14 +24,18 @@ def marker_tables(
     places = np.full(len(rows), -1)
     places[wanted] = place
     present, tables = list(filter(reading.has, names)), {}
+    spool = Spool(len(present), len(read))
     for batch, positions in enumerate(np.array_split(np.arange(len(present)), batches), 1):
         chosen = [present[at] for at in positions]
         matrix, levels = np.empty((len(chosen), len(read))), {}
-        for row, name in zip(matrix, chosen, strict=True):
+        for at, name in enumerate(chosen):
             marker = reading.variable(name, read)
             if isinstance(marker, Category):
                 levels[name] = list(marker.levels)
-            row[:] = marker.codes if isinstance(marker, Category) else marker
+            matrix[at] = marker.codes if isinstance(marker, Category) else marker
+            if at % 256 == 0:
+                release()
+        matrix = spool.keep(matrix.ravel()).reshape(matrix.shape)
         tables[f"scan/markers-{batch}"] = layout.table(
             partial(_markers, matrix, chosen, levels, places)
         )
