@@ -1,140 +1,196 @@
-"""`make benchmark`, or `make benchmark ONLY="cox scan"`. Run nothing else meanwhile."""
+"""`make benchmark`, or `make benchmark ONLY="scan runs"`. Run nothing else meanwhile.
 
+`ONLY=--trial` tries the benchmark itself, on data too small to say anything.
+"""
+
+import compileall
 import os
 import platform
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from tests.benchmarks.measure import (
-    BIN,
+    CASECOHORT,
     DISAGREEMENTS,
+    PYTHON,
+    RELEASE,
+    ROOT,
     against,
     agreement,
     process,
     r_peer,
+    release,
+    released,
     show,
     show_peer,
     task,
+    under,
     workflow,
 )
 
+TRIAL = "--trial" in sys.argv
+THEN = f"  the release, {RELEASE}"
+
+
+def sized(full, trial):
+    return trial if TRIAL else full
+
 
 def calibrated(folder):
-    """The Shin-calibrated analysis, against R"""
-    for size, targets in ((20_000, (None, None, None)), (100_000, (200, 100, 5))):
-        task("write", study="cohort", folder=folder, file="cohort.csv", size=size)
-        ours = task("analysis", study="cohort", repeats=15, size=size)
-        show(f"analyze, {size:,} rows", ours)
-        authors = r_peer("authors", "CaseCohortCoxSurvival", folder / "cohort.csv", 3)
-        show_peer("  CaseCohortCoxSurvival", authors, ours, targets[0])
-        # survey starts from post-stratified weights, which calibration makes nearly the same.
-        survey = r_peer("survey", "survey", folder / "cohort.csv", 3)
-        show_peer("  survey (β only)", survey, ours, targets[1], tolerance=1e-2)
-        whole = workflow(folder, 3)
-        show(f"casecohort run, {size:,} rows", whole, agreement(whole, ours, 1e-9))
-        script = authors and authors.as_script()
-        show_peer("  CaseCohortCoxSurvival, whole script", script, whole, targets[2])
+    """`analyze` with Shin's calibration, and with Prentice's estimator"""
+    size = sized(100_000, 5000)
+    shape = {"study": "cohort", "repeats": sized(25, 1), "size": size}
+    ours = task("analysis", **shape)
+    show(f"calibrated, {size:,} rows", ours)
+    show_peer(THEN, released(task, "analysis", **shape), ours, 1)
+    task("write", study="cohort", folder=folder, file="cohort.csv", size=size)
+    authors = r_peer("authors", "CaseCohortCoxSurvival", folder / "cohort.csv", 1)
+    show_peer("  R's CaseCohortCoxSurvival", authors, ours)
+    # survey starts from post-stratified weights, which calibration makes nearly the same.
+    survey = r_peer("survey", "survey", folder / "cohort.csv", 1)
+    show_peer("  R's survey (β only)", survey, ours, tolerance=sized(1e-2, 1))
+    large = task("analysis", study="cohort", repeats=1, size=50 * size, warm_up={"size": size})
+    show(f"calibrated, {50 * size:,} rows", large)
+    ours = task("analysis", study="sample", repeats=5, size=size)
+    show(f"Prentice, the sample of {size:,}", ours)
+    peer = task("cch", repeats=3, size=size) if find_spec("survival") else None
+    show_peer("  cch in PyPI's survival (β only)", peer, ours)
 
 
-def cox(folder):
-    """A weighted Cox fit with influences, 250,000 × 10, against PyPI's survival"""
-    for cases, delayed in ((0.03, False), (0.03, True), (0.3, False), (0.3, True)):
-        shape = {"size": 250_000, "delayed": delayed, "cases": cases, "repeats": 3}
-        ours = {
-            "rust_engine": task("engine", **shape),
-            "rust_formula": task("analysis", study="weighted_sample", **shape),
-        }
-        for (name, own), label in zip(ours.items(), ("from arrays", "analyze"), strict=True):
-            show(
-                f"{label}, {'3' if cases < 0.1 else '25'}% cases" + ", delayed entry" * delayed, own
-            )
-            peer = task(name, **shape) if find_spec("survival") else None
-            entry = "coxph_fit" if name == "rust_engine" else "coxph"
-            show_peer(f"  survival's {entry}", peer, own, None if delayed else 5)
-
-
-def growth(folder):
-    """Ten times the rows"""
-    found = {"analyze": [], "casecohort run": []}
-    for size in (500_000, 5_000_000):
-        task("write", study="cohort", folder=folder, file="cohort.csv", size=size)
-        repeats = 3 if size < 1e6 else 1
-        found["analyze"].append(task("analysis", study="cohort", repeats=3, size=size))
-        found["casecohort run"].append(workflow(folder, repeats))
-    for name, (small, large) in found.items():
-        show(f"{name}, 500,000 rows", small)
-        time = against(large.seconds / small.seconds, at_most=13)
-        memory = against(large.megabytes / small.megabytes, at_most=13)
-        peak = "met" if large.megabytes * 2**20 < 3e9 else "MISSED"
-        show(f"{name}, 5,000,000 rows", large, f"time {time}; memory {memory}; under 3 GB: {peak}")
-
-
-def shapes(folder):
-    """More of everything else, at 500,000 rows"""
-    base = task("analysis", study="cohort", repeats=3, size=500_000)
-    show("analyze: 3 covariates, 1 interval, 1 profile", base)
-    larger = [("covariates", 30), ("intervals", 50), ("profiles", 1000), ("strata", 1000)]
-    for name, count in [*larger, ("strata", 10_000)]:
-        found = task("analysis", study="cohort", repeats=1, size=500_000, **{name: count})
-        show(f"  {count:,} {name}", found, against(found.seconds / base.seconds))
-    show("predict_risk, 1,000,000 people", task("prediction", repeats=3, people=1_000_000))
-    for file in ("cohort.parquet", "cohort.csv"):
-        for columns in (10, 8000):
-            task("write", study="wide", folder=folder, file=file, size=20_000, columns=columns)
-            show(f"casecohort run, 20,000 × {columns:,}, {file}", workflow(folder, 1))
-
-
-def start(folder):
-    """Whole processes"""
-    (folder / "empty").mkdir()
-    (folder / "empty" / "Snakefile").write_text("rule all:\n    input: []\n")
-    empty = process([BIN / "snakemake", "--cores", "2"], folder / "empty", 5)
+def runs(folder):
+    """`casecohort run` on two cores, against an empty Snakemake workflow"""
+    example, million, repeats = folder / "example", folder / "million", sized(3, 1)
+    example.mkdir()
+    (folder / "Snakefile").write_text("rule all:\n    input: []\n")
+    empty = process([*PYTHON, "-m", "snakemake", "--cores", "2"], folder, 2 * repeats - 1)
     show("snakemake, an empty workflow", empty)
-    process([BIN / "casecohort", "init"], folder)
-    example = workflow(folder, 5)
-    show("the NWTS example", example, against(example.seconds / empty.seconds, at_most=3))
-    again = process([BIN / "casecohort", "run"], folder, 5)
-    show("a rerun with nothing to do", again, against(again.seconds / empty.seconds, at_most=1.5))
-    usage = process([BIN / "casecohort", "--help"], folder, 5)
-    show(
-        "casecohort --help", usage, f"target ≤ 0.4 s: {'met' if usage.seconds <= 0.4 else 'MISSED'}"
-    )
+
+    def compare(label, ours, then):
+        show(label, ours, against(ours.seconds / empty.seconds, at_most=2.5))
+        show(THEN, then, against(then.seconds / empty.seconds) if then else "")
+
+    process([*CASECOHORT, "init"], example)
+    ours, again = workflow(example, repeats), process([*CASECOHORT, "run"], example, repeats)
+    (former := folder / "former").mkdir()
+    released(process, [*CASECOHORT, "init"], former)
+    compare("the NWTS example", ours, released(workflow, former, repeats))
+    show("  a rerun with nothing to do", again)
+    size = sized(1_000_000, 5000)
+    task("write", study="cohort", folder=million, file="cohort.csv", size=size)
+    ours, then = workflow(million, repeats), released(workflow, million, repeats)
+    compare(f"calibrated, {size:,} rows of CSV", ours, then)
+
+
+def many(folder):
+    """Many small analyses of one file, on two cores"""
+    counts, ours, then = sized((10, 100, 1000), (2, 4, 12)), {}, {}
+    for count in counts:
+        task("write", study="many", folder=folder, file="cohort.csv", count=count)
+        ours[count] = workflow(folder)
+        then[count] = released(workflow, folder) if count < counts[-1] else None
+    few, some, most = counts
+    show(f"{some:,} analyses", ours[some])
+    show_peer(THEN, then[some], ours[some])
+    growth = against(ours[most].seconds / ours[some].seconds, at_most=1.1 * most / some)
+    show(f"{most:,} analyses", ours[most], f"of the time for {some:,}: {growth}")
+    if release():
+        each = (then[some].seconds - then[few].seconds) / (some - few)
+        least = then[some].seconds + each * (most - some)
+        ratio = against(least / ours[most].seconds, at_least=3)
+        print(
+            f"{THEN}: not run. Its time is at least linear, so from {few} and {some} analyses\n"
+            f"    ({each:.2f} s each) it would take {least:.0f} s or more: {ratio}"
+        )
 
 
 def scan(folder):
-    """3,000 markers, 4,000 sampled subjects and 10 adjusters, against a loop over R's coxph"""
-    task("write", study="markers", folder=folder, file="markers.csv", count=3000)
-    peer = r_peer("loop", "survival", folder / "markers.csv", 1)
-    if peer:  # its fits are alike and independent, and all of them would take a quarter of an hour
-        fitted = len(peer.answers["beta"])
-        print(
-            f"  R fits the first {fitted} markers, and the time of those fits is scaled to 3,000."
-        )
-        more = peer.seconds * (3000 / fitted - 1)
-        peer = replace(peer, seconds=peer.seconds + more)
-        script = replace(peer, seconds=peer.whole + more)
-    ours = task("analysis", study="markers", repeats=1, count=3000)
-    whole = workflow(folder, 1)
-    for measured in (ours, whole) if peer else ():
-        del measured.answers["beta"][fitted:]
-    show("analyze", ours)
-    show_peer("  the loop", peer, ours, 10)
-    show("casecohort run, from CSV to the report", whole)
-    show_peer("  the loop, whole script", peer and script, whole, 10)
+    """A scan of 4,000 sampled people with 10 adjusters"""
+    count, looped, large = sized((3000, 50, 20_000), (40, 3, 80))
+    shape = {"study": "markers", "repeats": 1, "count": count, "warm_up": {"count": 8}}
+    ours = task("analysis", **shape)
+    show(f"analyze, {count:,} markers, one core", ours)
+    show_peer(THEN, released(task, "analysis", **shape), ours, 2.5)
+    task("write", study="markers", folder=folder, file="markers.csv", count=looped)
+    if loop := r_peer("loop", "survival", folder / "markers.csv", 1):
+        loop = replace(loop, seconds=loop.seconds * count / looped)
+    first = replace(ours, answers={"beta": ours.answers["beta"][:looped]})
+    show_peer(f"  a loop over R's coxph, scaled from {looped}", loop, first)
+    task("write", study="markers", folder=folder, file="markers.csv", count=count)
+    whole = workflow(folder, sized(3, 1))
+    show(f"casecohort run, {count:,} markers of CSV, two cores", whole, agreement(whole, ours))
+    show_peer(THEN, released(workflow, folder), whole, 2.5)
+    task("write", study="markers", folder=folder, file="markers.csv", count=large)
+    one, manifest = workflow(folder, cores=1), (folder / "results/manifest.json").read_bytes()
+    show(f"casecohort run, {large:,} markers of CSV, one core", one)
+    two = workflow(folder)
+    if not (same := manifest == (folder / "results/manifest.json").read_bytes()):
+        DISAGREEMENTS.append("cores")
+    gain = against(one.seconds / two.seconds, at_least=1.6)
+    show("  two cores", two, f"{gain}; {'the same bytes' if same else 'OTHER BYTES'}")
 
 
-SECTIONS = {each.__name__: each for each in (calibrated, cox, growth, shapes, start, scan)}
+def limits(folder):
+    """The largest scans, by `casecohort run` on two cores"""
+    count, people = sized((50_000, 10_000), (100, 2000))
+    found = []
+    for each in (count // 10, count):
+        task("write", study="markers", folder=folder, file="a.parquet", count=each, sampled=people)
+        found.append(workflow(folder))
+    small, large = found
+    show(f"{count // 10:,} markers, {people:,} sampled, Parquet", small)
+    growth = against(large.seconds / small.seconds, at_most=11)
+    show(f"{count:,} markers", large, f"{growth}; {under(large, 2000)}")
+    (folder / "a.parquet").unlink()
+    shape = {"count": count, "sampled": people // 10, "whole": True}
+    task("write", study="markers", folder=folder, file="a.csv", **shape)
+    tenth = workflow(folder)
+    show(f"{count:,} markers, a tenth of {people:,} sampled, CSV", tenth, under(tenth, 2000))
+
+
+def designs(folder):
+    """`analyze` for nested controls, and for episodes"""
+    size = sized(1_000_000, 20_000)
+    nested = task("analysis", study="nested", repeats=1, size=size, warm_up={"size": 20_000})
+    show(f"nested: {size:,} people, 1% cases, a caliper", nested, under(nested, 2000))
+    ours = task("analysis", study="episodes", repeats=1, people=size, warm_up={"people": 5000})
+    show(f"{size:,} people with five episodes each", ours)
+    task("write", study="episodes", folder=folder, file="episodes.csv", people=size)
+    peer = r_peer("episodes", "survival", folder / "episodes.csv", 1)
+    show_peer("  R's coxph, with robust variance (β only)", peer, ours)
+
+
+def risks(_folder):
+    """`analyze` with its curves, for 100,000 people in phase two and 10,000 events"""
+    sampled, people = sized((100_000, 1_000_000), (4000, 1000))
+    shape = {"study": "risks", "repeats": 1, "sampled": sampled, "warm_up": {"sampled": 2000}}
+    for asking in (None, "competing", "standardised", "incidence", "performance"):
+        found = task("analysis", **shape, asking=asking, tables=["risk_curves"])
+        show(asking or "pure risk alone", found, under(found, 1000))
+    found = task("prediction", sampled=sampled, people=people)
+    met = "met" if found.seconds < 60 else "MISSED"
+    show(f"predict_risk, {people:,} absolute risks", found, f"under a minute: {met}")
+
+
+SECTIONS = {f.__name__: f for f in (calibrated, runs, many, scan, limits, designs, risks)}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+    chosen = [name for name in sys.argv[1:] if name != "--trial"]
+    if unknown := set(chosen) - set(SECTIONS):
         sys.exit(f"There is no section {min(unknown)!r}. Choose from: {', '.join(SECTIONS)}.")
+    compileall.compile_dir(ROOT / "casecohort_lib", quiet=1)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print("Times are medians, and memory is the process's peak.")
-    for name in sys.argv[1:] or SECTIONS:
+    print("Times are medians, and memory is the peak of all of a command's processes together.")
+    print("An indented ratio is that line's time over ours, unless the heading says otherwise.")
+    if not release():
+        print(f"git lacks the commit {RELEASE}, so the comparisons with it are skipped.")
+    for name in chosen or SECTIONS:
         print(f"\n{SECTIONS[name].__doc__}", flush=True)
+        start = time.perf_counter()
         with tempfile.TemporaryDirectory() as scratch:
             SECTIONS[name](Path(scratch))
+        print(f"  (The section {name!r} took {time.perf_counter() - start:.0f} s.)")
     sys.exit("Some answers disagree." if DISAGREEMENTS else 0)

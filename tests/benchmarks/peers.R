@@ -1,7 +1,8 @@
-# Rscript peers.R PEER FILE REPEATS: times an R peer on a benchmark's data, and prints JSON.
+# Rscript peers.R PEER FILE REPEATS PACKAGE: times an R peer on a benchmark's data, and prints JSON.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(survival))
-d <- read.csv(arguments[2])
+invisible(loadNamespace(arguments[4]))
+d <- read.csv(arguments[2], colClasses = "numeric")
 
 authors <- function() {
   fit <- CaseCohortCoxSurvival::caseCohortCoxSurvival(
@@ -42,11 +43,23 @@ loop <- function() {
   base <- d[c("time", "status", adjusters)]
   design_weight <- ifelse(d$status == 1, 1, 10 * nrow(d) / sum(d$subcohort))
   formula <- reformulate(c("exposure", adjusters), "Surv(time, status)")
-  list(beta = vapply(head(grep("^prot_", names(d)), 150), function(column) {
+  list(beta = vapply(grep("^prot_", names(d)), function(column) {
     base$exposure <- d[[column]]
     base$w <- design_weight / ave(1 * !is.na(base$exposure), base$status)
     coef(coxph(formula, base, weights = w, robust = TRUE, ties = "breslow"))[[1]]
   }, 0))
+}
+
+# Phase two's rows with their weights, which is all that coxph can be given.
+episodes <- function() {
+  last <- d[!duplicated(d$id, fromLast = TRUE), ]
+  case <- d$id %in% last$id[last$status == 1]
+  d$w <- ifelse(case, 1, nrow(last) / sum(last$subcohort))
+  fit <- coxph(
+    Surv(start, time, status) ~ x + age + dose, d[case | d$subcohort == 1, ],
+    weights = w, id = id, robust = TRUE, ties = "breslow", timefix = FALSE
+  )
+  list(beta = coef(fit))
 }
 
 seconds <- numeric()

@@ -14,15 +14,16 @@ import numpy as np
 from tests.benchmarks import studies
 
 
-def timed(work, repeats):
-    """After one run that is not timed: it pays for imports, as R's `library` calls do."""
+def timed(work, repeats, warm_up=None):
+    """After a run that is not timed: it pays for imports, as R's `library` calls do."""
+    (warm_up or work)()
     seconds = []
-    for _ in range(repeats + 1):
+    for _ in range(repeats):
         result = None  # or two results would be in memory at once
         start = time.perf_counter()
         result = work()
         seconds.append(time.perf_counter() - start)
-    return seconds[1:], result
+    return seconds, result
 
 
 def answers(estimates):
@@ -35,85 +36,66 @@ def answers(estimates):
     }
 
 
-def analysis(study, repeats, **shape):
+def analysis(study, repeats, warm_up=None, tables=(), **shape):
+    """`warm_up` is the shape of a smaller study. `tables` are made only when asked for."""
     from casecohort_lib import analyze
 
-    frame, keys = getattr(studies, study)(**shape)
-    seconds, result = timed(lambda: analyze(frame, **keys), repeats)
-    if "scan" in keys:
-        scan = result.scan
-        return {"seconds": seconds, "beta": scan["estimate"].tolist()}
+    def work_on(frame, keys):
+        def work():
+            result = analyze(frame, **keys)
+            for table in tables:
+                result.table(table)
+            return result
+
+        return work
+
+    make = getattr(studies, study)
+    first = warm_up and work_on(*make(**{**shape, **warm_up}))
+    seconds, result = timed(work_on(*make(**shape)), repeats, first)
+    if study == "markers":
+        return {"seconds": seconds, "beta": result.scan["estimate"].tolist()}
     return {"seconds": seconds, **answers(result.estimates)}
 
 
-def prediction(repeats, people):
+def prediction(sampled, people):
     from casecohort_lib import analyze
 
-    frame, keys = studies.cohort(100_000)
+    frame, keys = studies.risks(sampled, "competing")
     result = analyze(frame, **keys)
-    new = frame.dropna().sample(people, replace=True, random_state=1)
-    return {"seconds": timed(lambda: result.predict_risk(new, 1, 6), repeats)[0]}
+    random = np.random.default_rng(1)
+    new = frame[["age", "sex"]].sample(people, replace=True, random_state=1)
+    new["x"] = random.normal(size=people)
+    seconds, risks = timed(
+        lambda: result.predict_risk(new, 0, 8), 1, lambda: result.predict_risk(new[:10], 0, 8)
+    )
+    assert risks.columns.str.contains("absolute").any() or "absolute_risk" in set(risks["quantity"])
+    return {"seconds": seconds}
 
 
-def _arrays(shape):
-    frame, keys = studies.weighted_sample(**shape)
-    entry = frame["entry"].to_numpy() if shape["delayed"] else None
-    columns = (frame[name].to_numpy() for name in ("time", "status", "weight"))
-    return entry, *columns, frame[keys["formula"].split(" + ")].to_numpy()
-
-
-def engine(repeats, **shape):
-    """The fit and the influences from arrays, risk sets included."""
-    from casecohort_lib.stats.cox import PartialLikelihood, fit_cox
-    from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
-
-    entry, exit_, status, weights, x = _arrays(shape)
-
-    def work():
-        risk_sets = RiskSets.of(FollowUp(exit_, status == 1, entry))
-        fit = fit_cox(PartialLikelihood(risk_sets, x, weights)).fit
-        influences = fit.derivatives().total()
-        influences *= weights[:, None]
-        return fit.beta, influences.T @ influences
-
-    seconds, (beta, robust) = timed(work, repeats)
-    return {"seconds": seconds, "beta": beta.tolist(), "robust": robust.diagonal().tolist()}
-
-
-def rust_engine(repeats, **shape):
-    from survival.regression import coxph_fit
-
-    entry, exit_, status, weights, x = _arrays(shape)
-    status, x = status.astype(np.int32), np.ascontiguousarray(x)
-    options = {"entry": entry, "weights": weights, "method": "breslow", "robust": True}
-    options["cluster"] = np.arange(len(x), dtype=np.int32)
-    seconds, fit = timed(lambda: coxph_fit(exit_, status, x, **options), repeats)
-    return {"seconds": seconds, "beta": list(fit.coefficients), "robust": np.diag(fit.var).tolist()}
-
-
-def rust_formula(repeats, **shape):
+def cch(repeats, size):
     import survival
 
-    frame, keys = studies.weighted_sample(**shape)
-    formula = f"Surv({'entry, ' * shape['delayed']}time, status) ~ {keys['formula']}"
-    options = {"weights": "weight", "ties": "breslow", "robust": True, "timefix": False}
-    options["id"] = np.arange(len(frame))
-    seconds, fit = timed(lambda: survival.coxph(formula, frame, **options), repeats)
-    robust = np.diag(survival.vcov(fit)).tolist()
-    return {"seconds": seconds, "beta": list(survival.coef(fit)), "robust": robust}
+    frame, keys = studies.sample(size)
+    formula = f"Surv(time, status) ~ {keys['formula']}"
+    seconds, fit = timed(
+        lambda: survival.cch(formula, frame, "subcohort", "id", cohort_size=size), repeats
+    )
+    return {"seconds": seconds, "beta": list(survival.coef(fit))}
 
 
 def write(study, folder, file, **shape):
     """The study as a data file and a config."""
     import pyarrow as pa
     import pyarrow.csv
+    import pyarrow.parquet
 
     frame, keys = getattr(studies, study)(**shape)
+    table = pa.table({name: pa.array(column, from_pandas=True) for name, column in frame.items()})
     Path(folder).mkdir(exist_ok=True)
     if file.endswith(".csv"):
-        pyarrow.csv.write_csv(pa.Table.from_pandas(frame), Path(folder, file))
+        pyarrow.csv.write_csv(table, Path(folder, file))
     else:
-        frame.to_parquet(Path(folder, file))
+        pyarrow.parquet.write_table(table, Path(folder, file), use_dictionary=False)
     Path(folder, "config.yaml").write_text(json.dumps({"data": file, **keys}))
     return {}
 
