@@ -165,13 +165,15 @@ def reconcile(analysis: Analysis, own: Collection[str], findings: Findings) -> A
         for key in rule.keys:
             if not (_has(analysis, key) and rule.when.holds(analysis)):
                 continue
-            top = key.partition(":")[0]
+            top, when = key.partition(":")[0], rule.when
+            if when.present:
+                when = _with(*(other for other in when.keys if _has(analysis, other)))
             if rule.skipped and top not in own:
-                findings.warn(f"'{top}' is skipped {rule.when.words}: {rule.why.split('. ')[0]}.")
+                findings.warn(f"'{top}' is skipped {when.words}: {rule.why.split('. ')[0]}.")
                 analysis = analysis.model_copy(update={top: Analysis.model_fields[top].default})
             else:
-                verb = "cannot be used with" if rule.when.present else "needs"
-                findings.problem(f"{_named(key)} {verb} {rule.when.others}: {rule.why}.")
+                verb = "cannot be used with" if when.present else "needs"
+                findings.problem(f"{_named(key)} {verb} {when.others}: {rule.why}.")
     return analysis
 
 

@@ -324,7 +324,11 @@ def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Anal
     """`where` gives the start of a message about a top-level key of this analysis."""
     lines = []
     if keys.get("time") is None and keys.get("estimator") != "conditional":
-        lines.append(where("time") + _explain("time", {"type": "missing"}))
+        lines.append(
+            where("time")
+            + _explain("time", {"type": "missing"})
+            + " For matched sets, set 'estimator: conditional'." * bool(keys.get("sets"))
+        )
     try:
         analysis = Analysis.model_validate(dict(keys))
     except ValidationError as error:

@@ -194,7 +194,7 @@ def _check_margins(
     tree = factor.expression.tree
     while isinstance(tree, ast.Call) and function_name(tree) == "I":
         tree = tree.args[0]
-    if not terms or factor.levels or isinstance(tree, ast.BinOp):
+    if key == "missing.formula" or not terms or factor.levels or isinstance(tree, ast.BinOp):
         return
     if np.isin(block(factor.value(variables)), (0, 1)).all():
         inner = name[2:-1] if factor.expression.function == "I" else factor.text.strip()

@@ -79,7 +79,8 @@ def scan(
             "conf_low": low,
             "conf_high": high,
             "p_value": p_value,
-            "q_value": q_values(np.where(fragile, np.nan, p_value), families),
+            # Fragility depends on the estimate, so those without a q-value still count as tests.
+            "q_value": np.where(fragile, np.nan, q_values(np.where(fragile, 1, p_value), families)),
             "variance": fits["variance"] * unit**2,
             "variance_robust": fits["variance_robust"] * unit**2,
             **{

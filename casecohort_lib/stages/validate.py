@@ -1,6 +1,7 @@
 """validate: from the user's data to the typed cohort, or to a list of all that is wrong with it."""
 
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from casecohort_lib.study.intake.slips import (
 from casecohort_lib.study.intake.subjects import Subjects, read_subjects
 from casecohort_lib.study.intake.wanted import (
     Wanted,
+    before_the_event,
     design_columns,
     matching_markers,
     outcome_columns,
@@ -45,32 +47,12 @@ def validate(data: Opener, findings: Findings, intake: Intake) -> dict[str, Tabl
 
 def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table]:
     """The tables as far as they can be made: sound only if `findings` gets no problem."""
-    selection, markers = intake.selection, intake.scan.columns or []
+    markers = intake.scan.columns or []
     if intake.scan.pattern is not None:
         markers = matching_markers(intake.scan.pattern, data.names())
-    wanted = Wanted.of(intake, markers, findings)
-    design, outcome = design_columns(intake), outcome_columns(intake, findings)
-    fixed = [*design["id"], *outcome, *(name for names in design.values() for name in names)]
-    names = [*fixed, *intake.terms.baseline_strata, *wanted.variables, *wanted.predictions.values()]
-    names += [*markers, *filter(None, [selection.imputations])]
-    anonymous = selection.id is None and intake.sampling.sets is None
-    in_file = data.names()
-    identifiers = likely_identifiers(in_file) if anonymous else []
-    copies = [] if selection.imputations else [c for c in likely_copies(in_file) if c not in fixed]
-    sheet = data.sheet(list(dict.fromkeys([*names, *identifiers, *copies])), findings)
-    reading = Reading(sheet, intake.terms.categorical, findings)
-    check_stacked_copies(reading, copies)
-    reading.check_declared(list(intake.terms.categorical))
-    terms = {
-        "formula": [*wanted.modelled, *markers],
-        "baseline_strata": intake.terms.baseline_strata,
-    }
-    terms |= {"by": design["by"], "performance.against": wanted.against.columns}
-    for key, name in intake.further.groupings:
-        if key != "describe.by":
-            terms[key] = [*terms.get(key, ()), *wanted.grouping_columns(name)]
-    check_outcome_in_terms(reading, intake, terms)
-
+    wanted, design = Wanted.of(intake, markers, findings), design_columns(intake)
+    fixed = [*design["id"], *outcome_columns(intake, findings), *chain(*design.values())]
+    reading, identifiers = _open(data, intake, wanted, fixed, findings)
     arranged = arrange(reading, intake, fixed)
     reading = arranged.reading
     statuses = {intake.outcome.status, *(c.status for c in intake.further.competing.values())}
@@ -83,8 +65,8 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         len(subjects.rows) > 1 and subjects.case[subjects.included].any()
     ):
         findings.problem(
-            f"{sheet.file}: there is no case (column {intake.outcome.status!r}), or a single "
-            "person, to analyse. Check 'status', 'event', and any 'subset' or 'follow_up'."
+            f"{reading.sheet.file}: there is no case (column {intake.outcome.status!r}), or a "
+            "single person, to analyse. Check 'status', 'event', and any 'subset' or 'follow_up'."
         )
     drawing, group = read_drawing(reading, intake, subjects), _groups(reading, intake, subjects)
     found = assemble(arranged, wanted, intake, subjects, drawing, group)
@@ -97,7 +79,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     _check_scheme(intake, found, of_rows, findings)
     about = FlowAbout(
         private=_private(reading, intake, found, of_rows, len(first)),
-        labels={name: each.label for name, each in sheet.columns.items() if each.label},
+        labels={name: each.label for name, each in reading.sheet.columns.items() if each.label},
         model=found.about.model,
         causes=found.about.causes,
     )
@@ -116,6 +98,24 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         read, batches = found.in_sample | everyone, intake.scan.batches
         tables |= marker_tables(arranged.stacked, markers, found.in_file, read, layout, batches)
     return tables
+
+
+def _open(
+    data: Opener, intake: Intake, wanted: Wanted, fixed: list[str], findings: Findings
+) -> tuple[Reading, list[str]]:
+    """The columns in use, and a few more whose names betray repeated people; those names."""
+    selection, in_file = intake.selection, data.names()
+    names = [*fixed, *intake.terms.baseline_strata, *wanted.variables, *wanted.predictions.values()]
+    names += [*wanted.markers, *filter(None, [selection.imputations])]
+    anonymous = selection.id is None and intake.sampling.sets is None
+    identifiers = likely_identifiers(in_file) if anonymous else []
+    copies = [] if selection.imputations else [c for c in likely_copies(in_file) if c not in fixed]
+    sheet = data.sheet(list(dict.fromkeys([*names, *identifiers, *copies])), findings)
+    reading = Reading(sheet, intake.terms.categorical, findings)
+    reading.check_declared(list(intake.terms.categorical))
+    check_stacked_copies(reading, copies, intake.outcome)
+    check_outcome_in_terms(reading, intake, before_the_event(intake, wanted))
+    return reading, identifiers
 
 
 def _groups(reading: Reading, intake: Intake, subjects: Subjects) -> Category | None:

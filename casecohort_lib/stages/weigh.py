@@ -13,6 +13,7 @@ from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.guards import (
     check_also_sampled,
+    check_causes_sampled,
     check_late_entries,
     check_sets,
     check_subcohort,
@@ -38,6 +39,7 @@ def weigh(
     if estimator == "weighted":
         check_late_entries(cohort, findings)
         check_also_sampled(cohort, findings)
+        check_causes_sampled(cohort, findings)
     elif estimator == "prentice":
         _check_prentice(draws.stratum, cohort, findings)
     elif estimator == "conditional":

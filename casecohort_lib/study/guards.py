@@ -1,6 +1,8 @@
 """Whether a sample can have been drawn as the config says. Each test raises 1 false alarm in 1,000
 at most (docs/validation.md)."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 
@@ -60,6 +62,26 @@ def check_subcohort(
     )
     surely = p < _SURE and not 0.5 < ratio < 2
     (findings.problem if surely else findings.warn)(message)
+
+
+def check_causes_sampled(cohort: Cohort, findings: Findings) -> None:
+    """A competing event must not have made people likelier to be `sampled` within their stratum."""
+    if (
+        cohort.about.scheme != "cells"
+        or cohort.about.sample_only
+        or cohort.get("own_weight2") is not None
+    ):
+        return
+    stratum, others = cohort.of_people("stratum"), ~cohort.case
+    for name in cohort.causes:
+        event = cohort.of_people(f"event:{name}")
+        counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, cohort.member)
+        if unlike_shares(*astuple(counts)) < _SUSPECT:
+            findings.warn(
+                f"'sampled' holds {cohort.member[event].mean():.0%} of those with {name!r} and "
+                f"{cohort.member[others & ~event].mean():.0%} of the other non-cases, where the "
+                "weights take them to be alike. List that cause's column under 'strata'."
+            )
 
 
 def check_also_sampled(cohort: Cohort, findings: Findings) -> None:

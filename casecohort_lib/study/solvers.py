@@ -13,7 +13,8 @@ from casecohort_lib.study.tables import Record
 _REASONS = {
     "constant": (
         "it does not vary among those at risk together",
-        "Remove it from the formula; baseline strata absorb what is constant within them.",
+        "Remove it from the formula; baseline strata and matched sets absorb what is constant "
+        "within them.",
     ),
     "collinear": (
         "it is collinear with other terms",

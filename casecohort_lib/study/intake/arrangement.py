@@ -59,7 +59,7 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
     """Raises the problems so far if the rows cannot be put in order."""
     selection, findings = intake.selection, reading.findings
     if not selection.episodes and selection.imputations is None:
-        ids = _identifiers(reading, selection.id, repeats=intake.sampling.sets is not None)
+        ids = _identifiers(reading, intake, repeats=intake.sampling.sets is not None)
         return Arrangement(reading, reading, [], ids, Episodes())
     findings.raise_problems()
     copy, copies = np.zeros(reading.sheet.length, dtype=np.intp), list[str]()
@@ -69,7 +69,7 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
         reading = _taken(reading, kept)
     keys: list[Any] = [copy]
     if selection.id is not None:
-        keys.insert(0, pd.factorize(_identifiers(reading, selection.id, repeats=True))[0])
+        keys.insert(0, pd.factorize(_identifiers(reading, intake, repeats=True))[0])
     if (sets := intake.sampling.sets) is not None:
         keys.insert(0, reading.strata("sets", [sets], np.arange(len(copy))).codes)
     if selection.episodes:
@@ -82,7 +82,7 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
     if copies:
         _check_copies(stacked, size, design_columns)
     repeats = selection.episodes or intake.sampling.sets is not None
-    ids = _identifiers(first, selection.id, repeats)
+    ids = _identifiers(first, intake, repeats)
     person = pd.factorize(keys[-2][order[:size]])[0] if selection.episodes else None
     if person is not None and person[-1] == size - 1:
         findings.warn(
@@ -97,12 +97,15 @@ def _taken(reading: Reading, rows: Ints) -> Reading:
     return reading.of(replace(reading.sheet, length=len(rows), columns=columns))
 
 
-def _identifiers(reading: Reading, name: str | None, repeats: bool) -> Any:
+def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> Any:
+    name = intake.selection.id
     if name is None or not reading.has(name):
         return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
     advice = (
         f"Keep one row for each person. {TWO_ROWS} For rows over (start, stop], set 'episodes'."
     )
+    if intake.sampling.nested is not None:
+        advice = "'nested' needs the cohort's file. For matched sets, use 'estimator: conditional'."
     return values.identifiers(
         reading.column(name), reading.findings, None if repeats else advice
     ).array

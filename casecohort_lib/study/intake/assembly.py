@@ -1,6 +1,7 @@
 """From the subjects and their columns to the columns of `cohort`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import CohortAbout
 from casecohort_lib.study.intake.arrangement import Arrangement
-from casecohort_lib.study.intake.covariates import read_covariates
+from casecohort_lib.study.intake.covariates import Covariates, read_covariates
 from casecohort_lib.study.intake.drawing import Drawing, population_weights
 from casecohort_lib.study.intake.models import Analysed, learn_models
 from casecohort_lib.study.intake.reading import Reading, spread
@@ -35,6 +36,45 @@ class Assembled:
     complete: Bools  # over the file's people
 
 
+@dataclass(frozen=True)
+class _Stack:
+    """The analysis's rows, once for each imputed copy."""
+
+    subjects: Subjects
+    copies: int
+
+    def _repeated(self, values: Any) -> Any:
+        return values if self.copies == 1 else values[np.tile(np.arange(len(values)), self.copies)]
+
+    def of_rows(self, values: Any) -> Any:
+        """From a value for each of the file's rows."""
+        rows = self.subjects.rows
+        return self._repeated(values if len(rows) == len(values) else values[rows])
+
+    def of_people(self, values: Any) -> Any:
+        """From a value for each of the file's people."""
+        return self.of_rows(self.subjects.episodes.spread(values))
+
+    def times(self, times: Times) -> Times:
+        return Times(
+            None if times.entry is None else self.of_rows(times.entry), self.of_rows(times.exit)
+        )
+
+    @cached_property
+    def last(self) -> Bools | None:
+        """The marks on each person's last row, if they can have several."""
+        person = self.subjects.episodes.person
+        return (
+            None
+            if person is None
+            else self._repeated(np.diff(person[self.subjects.rows], append=-1) != 0)
+        )
+
+    def ending(self, events: Bools) -> Bools:
+        """From people's events, the rows that end in them."""
+        return np.asarray(self.of_people(events) & (True if self.last is None else self.last))
+
+
 def assemble(
     arranged: Arrangement,
     wanted: Wanted,
@@ -43,103 +83,98 @@ def assemble(
     drawing: Drawing,
     group: Category | None,
 ) -> Assembled:
-    reading, rows, at_rows = arranged.reading, subjects.rows, subjects.at_rows
-    times, copies = subjects.times.take(rows), max(len(arranged.copies), 1)
-    person = None if subjects.episodes.person is None else subjects.episodes.person[rows]
-    last = np.ones(len(rows), dtype=bool) if person is None else np.diff(person, append=-1) != 0
-    columns: dict[str, Any] = {
-        "id": arranged.ids if len(rows) == len(arranged.ids) else arranged.ids[rows]
-    }
-    columns |= {"entry": times.entry, "exit": times.exit, "case": at_rows(subjects.case) & last}
-    columns |= {"subcohort": at_rows(subjects.member), "stratum": at_rows(drawing.stratum)}
-    of_people = {
-        "own_weight2": drawing.own_weights,
-        "draw": drawing.place,
-        "certain": None if subjects.certain is subjects.case else subjects.certain,
-        "domain": None if subjects.domain is None else subjects.domain == 1,
-    }
-    columns |= {name: at_rows(each) for name, each in of_people.items() if each is not None}
-    columns |= {
-        f"event:{name}": at_rows(flags) & last for name, flags in subjects.competing.items()
-    }
-    if person is not None or intake.terms.periods:
-        columns["last"] = last
-    tile = np.tile(np.arange(len(rows)), copies) if copies > 1 else slice(None)
-    columns = {name: each[tile] for name, each in columns.items() if each is not None}
-
-    reading, in_file = arranged.stacked, arranged.in_every_copy(rows)
-    episodes = Episodes.ending(None if person is None else last[tile])
-    measured = at_rows(subjects.measured)[tile]
-    undecided = False if subjects.domain is None else at_rows(np.isnan(subjects.domain))[tile]
+    stack, reading = _Stack(subjects, max(len(arranged.copies), 1)), arranged.stacked
+    in_file, episodes = arranged.in_every_copy(subjects.rows), Episodes.ending(stack.last)
+    columns = _design_columns(stack, arranged.ids, drawing)
+    measured, inside = stack.of_people(subjects.measured), columns.get("domain", True)
+    undecided = False if subjects.domain is None else stack.of_people(np.isnan(subjects.domain))
     found = read_covariates(reading, wanted, intake, in_file, episodes, measured, undecided)
-    complete = _alike_in_copies(found.complete, copies, reading.findings)
-    everyone = any(cause.fit == "cohort" for cause in intake.further.competing.values())
-    in_sample = (
-        at_rows(np.any([subjects.measured, subjects.case, *subjects.competing.values()], axis=0))[
-            tile
-        ]
-        | everyone
+    complete = _of_people(
+        subjects, _alike_in_copies(found.complete, stack.copies, reading.findings)
     )
 
     def population() -> Floats:
-        weights = at_rows(population_weights(drawing, subjects, group))[tile]
+        times, weights = stack.times(subjects.times), population_weights(drawing, subjects, group)
         return np.asarray(
-            weights
-            * episodes.shares((times.exit - times.start)[tile])
-            * columns.get("domain", True)
+            stack.of_people(weights) * episodes.shares(times.exit - times.start) * inside
         )
 
-    fitted = found.complete & columns.get("domain", True)
-    models = learn_models(
-        reading, wanted, intake, found, Analysed(in_file, episodes, measured, fitted, population)
-    )
-    modelled = {name: found.variables[name] for name in wanted.modelled if name in found.variables}
+    analysed = Analysed(in_file, episodes, measured, found.complete & inside, population)
+    models = learn_models(reading, wanted, intake, found, analysed)
     if not reading.findings.problems:
-        strata = {
-            name: reading.quiet().strata("", [name], in_file)
-            for name in intake.terms.baseline_strata
-        }
-        for key, variables in (("formula", modelled), ("baseline_strata", strata)):
-            given = (
-                subjects.given.take(rows[tile])
-                if subjects.times is not subjects.given or copies > 1
-                else times
-            )
-            check_copies_of_time(variables, given, columns["case"], key, reading.findings)
-        if intake.selection.id is None and intake.sampling.sets is None:
-            check_twins(modelled, times.exit, np.flatnonzero(complete), reading.findings)
-    columns["complete"] = found.complete
-    columns |= _baseline(reading, intake, in_file, in_sample)
-    losses = _losses(arranged.reading, intake, subjects, _of_people(subjects, complete))
-    columns |= {name: at_rows(each)[tile] for name, each in losses.items()}
+        _check_covariates(reading, intake, stack, in_file, found, wanted.modelled)
+    cohort_fits = [
+        name for name, cause in intake.further.competing.items() if cause.fit == "cohort"
+    ]
+    with_event = np.any([subjects.case, *subjects.competing.values()], axis=0)
+    in_sample = measured | stack.of_people(with_event) | bool(cohort_fits)
+    columns |= {"complete": found.complete, **_baseline(reading, intake, in_file, in_sample)}
+    losses = _losses(arranged.reading, intake, subjects, complete)
+    columns |= {name: stack.of_people(each) for name, each in losses.items()}
     named: dict[str, Variable] = {f"x:{k}": v for k, v in found.variables.items()}
     named |= {f"predicted:{k}": v for k, v in found.predictions.items()}
     named |= {f"auxiliary:{k}": v for k, v in found.auxiliaries.items()}
+    columns |= named
     if intake.further.describe or intake.scan:
-        named["population_weight"] = at_rows(population_weights(drawing, subjects, group))[tile]
-    baseline = columns.get("baseline_stratum")
+        columns["population_weight"] = stack.of_people(population_weights(drawing, subjects, group))
     about = CohortAbout(
         **dict(models),
         sizes=drawing.sizes,
         aliases={k: dict(v.aliases) for k, v in named.items() if isinstance(v, Category)},
         baseline_strata=intake.terms.baseline_strata,
-        baseline_aliases={} if baseline is None else dict(baseline.aliases),
+        baseline_aliases=dict(getattr(columns.get("baseline_stratum"), "aliases", {})),
         grouped=group is not None,
         scheme=intake.sampling.scheme,
         sample_only=drawing.sample_only,
-        cohort_fits=[
-            name for name, cause in intake.further.competing.items() if cause.fit == "cohort"
-        ],
+        cohort_fits=cohort_fits,
         status=intake.outcome.status,
         subcohort=intake.sampling.subcohort,
-        episodes=person is not None,
+        episodes=stack.last is not None,
     )
-    assembled = Assembled(
-        columns | named, about, in_file, in_sample, _of_people(subjects, complete)
-    )
+    assembled = Assembled(columns, about, in_file, in_sample, complete)
     if intake.terms.periods is None or reading.findings.problems:
         return assembled
     return _in_periods(assembled, intake.terms.periods.cuts, reading.findings)
+
+
+def _design_columns(stack: _Stack, ids: Any, drawing: Drawing) -> dict[str, Any]:
+    """Follow-up and sampling. What would say nothing is left out."""
+    subjects, times = stack.subjects, stack.times(stack.subjects.times)
+    of_people = {
+        "subcohort": subjects.member,
+        "stratum": drawing.stratum,
+        "own_weight2": drawing.own_weights,
+        "draw": drawing.place,
+        "certain": None if subjects.certain is subjects.case else subjects.certain,
+        "domain": None if subjects.domain is None else subjects.domain == 1,
+    }
+    columns = {
+        "id": stack.of_rows(ids),
+        "entry": times.entry,
+        "exit": times.exit,
+        "case": stack.ending(subjects.case),
+        **{name: stack.of_people(each) for name, each in of_people.items() if each is not None},
+        **{f"event:{name}": stack.ending(events) for name, events in subjects.competing.items()},
+        "last": stack.last,
+    }
+    return {name: each for name, each in columns.items() if each is not None}
+
+
+def _check_covariates(
+    reading: Reading, intake: Intake, stack: _Stack, rows: Ints, found: Covariates, names: list[str]
+) -> None:
+    subjects, findings = stack.subjects, reading.findings
+    modelled = {name: found.variables[name] for name in names}
+    strata = {
+        name: reading.quiet().strata("", [name], rows) for name in intake.terms.baseline_strata
+    }
+    times, case = stack.times(subjects.given), stack.ending(subjects.case)
+    check_copies_of_time(modelled, times, case, "formula", findings)
+    check_copies_of_time(strata, times, case, "baseline_strata", findings)
+    if intake.selection.id is None and intake.sampling.sets is None:
+        check_twins(
+            modelled, times.exit, np.flatnonzero(found.complete[: len(subjects.rows)]), findings
+        )
 
 
 def _of_people(subjects: Subjects, flags: Bools) -> Bools:
@@ -194,6 +229,7 @@ def _in_periods(whole: Assembled, cuts: list[float], findings: Findings) -> Asse
     times, row, period = Times(whole.columns.get("entry"), whole.columns["exit"]).split(cuts)
     ends = np.diff(row, append=-1) != 0
     columns = {name: each[row] for name, each in whole.columns.items()}
+    columns.setdefault("last", ends)
     for name in (name for name in columns if name in ("case", "last") or name.startswith("event:")):
         columns[name] = columns[name] & ends
     events = np.bincount(period[columns["case"]], minlength=len(cuts) + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from casecohort_lib.config.keys import Nested
 from casecohort_lib.data import values
-from casecohort_lib.errors import counted
+from casecohort_lib.errors import InputError, counted, quoted
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.chance import is_far
 from casecohort_lib.stats.designs.nested import nested_design
@@ -47,6 +47,11 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
         )
     cell = reading.strata("nested.match", nested.match, last)
     advice = "It is listed under 'nested.within', so everyone in the cohort needs it."
+    if dated := [name for name in nested.within if values.kind(reading.column(name)) == "date"]:
+        raise InputError(
+            f"'nested.within': {quoted(dated)} holds dates. Give it as a number, such as years or "
+            "days since a fixed date, with the caliper in that unit."
+        )
     calipers = [reading.convert(name, values.numbers, True, advice, last) for name in nested.within]
     controls = _controls(reading, nested.controls, last, index_case)
     if findings.problems:
@@ -77,6 +82,17 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
             f"'nested': the weights stand for {w2.sum():,.0f} people, far from the {pooled:,} who "
             "are cases or could have been drawn. Check 'nested.controls', the matching and "
             "'sampled'."
+        )
+    pooled_people = ~index_case & ~found.unpooled
+    outside = pooled_people & ~subjects.in_subset[people]
+    if (
+        not measured[outside].any()
+        and measured[pooled_people].sum() * outside.sum() > 10 * pooled_people.sum()
+    ):
+        findings.problem(
+            f"'nested': none of the {int(outside.sum()):,} people outside 'subset' was drawn as a "
+            "control, but the pools count them. If they could not be drawn, remove them from the "
+            "file, or add a column that marks them to 'nested.match'."
         )
     if unpooled := int((found.unpooled & subjects.included[people]).sum()):
         findings.warn(

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.config.settings import Intake
+from casecohort_lib.config.settings import Intake, Outcome
 from casecohort_lib.data import values
 from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.values.variables import Category, Variable, category_of, rekeyed
@@ -17,7 +17,7 @@ from casecohort_lib.study.intake.arrangement import TWO_ROWS
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.subjects import Subjects
-from casecohort_lib.study.intake.times import Times
+from casecohort_lib.study.intake.times import Times, read_times
 
 _IDENTIFIER = re.compile(
     r"(|.*[ _.]|p|e|pat|patient|person|subj|subject|study|participant)(id|ident|identifier)"
@@ -49,13 +49,18 @@ def likely_copies(names: Sequence[str]) -> list[str]:
     return [name for name in names if _COPY.fullmatch(name) and names.count(name) == 1][:1]
 
 
-def check_stacked_copies(reading: Reading, names: Sequence[str]) -> None:
+def check_stacked_copies(reading: Reading, names: Sequence[str], outcome: Outcome) -> None:
+    """Each copy repeats the outcomes of the others."""
     for name in filter(reading.has, names):
-        sizes = category_of(reading.column(name), None, Findings()).counts()
-        if len(sizes) > 1 and (sizes[1:] == sizes[-1]).all() and sizes[-1] >= sizes[0]:
+        copy, times = (
+            category_of(reading.column(name), None, Findings()),
+            read_times(reading.quiet(), outcome, False)[1],
+        )
+        last = [np.sort(times[copy.codes == at]) for at in range(len(copy.levels))[-2:]]
+        if len(last) == 2 and np.array_equal(last[0], last[1], equal_nan=True):
             raise InputError(
-                f"{reading.column(name).where} numbers {len(sizes):,} imputed copies, and each "
-                f"would count as further people. Set 'imputations: {name}'."
+                f"{reading.column(name).where} numbers {len(copy.levels):,} imputed copies, and "
+                f"each would count as further people. Set 'imputations: {name}'."
             )
 
 
@@ -181,7 +186,8 @@ def check_copies_of_time(
         if any(
             follows(numbers, *end) for end in ends[: 1 + (times.entry is not None)]
         ) and not follows(numbers, *entry):
-            findings.problem(
+            # Each centre may have had one visit of its own.
+            (findings.problem if len(np.unique(exit_)) >= 10 else findings.warn)(
                 f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time "
                 "of exit or the length of follow-up. That is not known until follow-up ends, so "
                 "it cannot be a covariate. Remove it; for an effect that changes with time, use "

@@ -2,7 +2,6 @@
 
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -61,11 +60,6 @@ class Subjects:
         """The rows from which what describes these people is read."""
         return self.episodes.last(np.arange(len(self.times.exit)))[people]
 
-    def at_rows(self, values: Any) -> Any:
-        """From a value for each of the file's people, one for each of `rows`."""
-        spread = self.episodes.spread(values)
-        return spread if len(self.rows) == len(spread) else spread[self.rows]
-
 
 def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subjects:
     findings, sampling = reading.findings, intake.sampling
@@ -122,7 +116,9 @@ def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subje
 
 def flags_say_nothing(member: Bools, case: Bools) -> bool:
     """Whether the flag marks every case or none, so that it cannot say which were drawn."""
-    share, flagged = member[~case].mean() if not case.all() else 1, int(member[case].sum())
+    if member.all():  # everyone was measured, or the file holds the sample alone
+        return True
+    share, flagged = member[~case].mean(), int(member[case].sum())
     return bool(abs(flagged - share * case.sum()) > 3 and flagged in (0, case.sum()))
 
 

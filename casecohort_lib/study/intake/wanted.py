@@ -122,6 +122,20 @@ class Wanted:
         return name in self.predictors or name in self.predictions
 
 
+def before_the_event(intake: Intake, wanted: Wanted) -> dict[str, list[str]]:
+    """By key, the columns whose values must be known before a person's follow-up ends."""
+    columns = {
+        "formula": [*wanted.modelled, *wanted.markers],
+        "baseline_strata": intake.terms.baseline_strata,
+        "by": [intake.selection.by] if intake.selection.by else [],
+        "performance.against": wanted.against.columns,
+    }
+    for key, name in intake.further.groupings:
+        if key != "describe.by":
+            columns[key] = [*columns.get(key, ()), *wanted.grouping_columns(name)]
+    return columns
+
+
 def design_columns(intake: Intake) -> dict[str, list[str]]:
     """By key, the columns that say who is analysed and how they were sampled."""
     sampling, selection, nested = intake.sampling, intake.selection, intake.sampling.nested
