@@ -103,3 +103,7 @@ def test_each_copy_has_its_own_calibrated_weights():
     np.testing.assert_allclose(values(both), np.mean([values(each) for each in alone], axis=0))
     weights = np.concatenate([each.weights["weight"] for each in alone])
     np.testing.assert_allclose(both.weights["weight"], weights)
+
+
+def test_a_flag_that_is_named_like_the_copies_is_left_alone():
+    assert_same(run(cohort().eval("imputation = id % 2"), **SUBCOHORT), run(**SUBCOHORT))

@@ -7,6 +7,7 @@ import pytest
 from tests.stages.one_cohort import (
     ALSO,
     CELLS,
+    DEATH,
     NESTED,
     RISK,
     SIZES,
@@ -139,6 +140,21 @@ def test_a_nested_sample_needs_the_cohorts_file():
 
 def test_controls_drawn_for_another_outcome_are_pointed_out():
     assert warned(run(**NESTED, status="cause", event=2), "'nested.cases'")
+
+
+def test_people_who_could_not_be_drawn_are_kept_out_of_the_pools():
+    frame = cohort().assign(stored=1)
+    others = frame[:600].assign(id=frame["id"] + 5000, nested=0, status=0, stored=0)
+    frame, keys = pd.concat([frame, others]), {"subset": "stored == 1", "risk": RISK}
+    refused("'nested.match'", frame, **NESTED, **keys)
+    matched = run(frame, sampled="nested", nested={"controls": 1, "match": "stored"}, **keys)
+    assert_same(matched, run(**NESTED, risk=RISK), ["estimate", "variance_phase2"])
+
+
+def test_sampling_by_a_competing_cause_is_pointed_out():
+    keys = {"sampled": "by_cause", "competing": DEATH}
+    assert warned(run(**keys), "'strata'")
+    assert not run(**keys, strata="cause").warnings
 
 
 def test_a_saturated_model_of_losses_is_their_strata():
