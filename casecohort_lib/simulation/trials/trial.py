@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -36,8 +37,9 @@ class Trial:
             return self.refused(str(error))
 
     def analyze(self) -> Result:
+        keys: dict[str, Any] = {key: each for key, each in self.keys.items() if each is not None}
         with warnings.catch_warnings(action="ignore", category=CaseCohortWarning):
-            return analyze(self.frame, **{k: v for k, v in self.keys.items() if v is not None})
+            return analyze(self.frame, **keys)
 
     def score(self, result: Result) -> Scores:
         raise NotImplementedError
