@@ -1,17 +1,19 @@
 """What a stage reads: the user's data or earlier tables, neither more often than need be."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any, ClassVar
 
 from casecohort_lib.audit.files import stamp
 from casecohort_lib.audit.parquet import read_table
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.columns import Sheet
-from casecohort_lib.data.readers import read_names, read_sheet
-from casecohort_lib.data.readers.sharing import SharedFiles
+from casecohort_lib.data.readers import Opening, read_names, read_sheet
+from casecohort_lib.data.readers.choose import open_reader
+from casecohort_lib.data.readers.sharing import shared_opening
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import CaseCohortError, Findings
 from casecohort_lib.pipeline.jobs import Project
@@ -20,6 +22,7 @@ from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.tables import Table
 
 _SMALL_BYTES = 300_000
+_HELD_BYTES = 200_000_000
 _SHARING = threading.Lock()
 
 
@@ -28,17 +31,16 @@ def opener(project: Project, settings: Settings) -> Opener:
     source, id = settings.source.moved(project.path), settings.selection.id
     stamps = tuple(stamp(Path(path)) for path in source.paths())
     with _SHARING:
-        files = None if settings.scan else _shared(project, settings.source, stamps)
-    if files is None:
-        return Opener.of_source(source, id)
+        shared = None if settings.scan else _shared(project, settings.source, stamps)
+    opening = shared or cache(open_reader)
     return Opener(
-        lambda: read_names(source),
-        lambda wanted, findings: read_sheet(source, wanted, findings, id, files.open),
+        lambda: read_names(source, opening),
+        lambda wanted, findings: read_sheet(source, wanted, findings, id, opening),
     )
 
 
 @lru_cache(maxsize=2)
-def _shared(project: Project, source: Source, _stamps: object) -> SharedFiles | None:
+def _shared(project: Project, source: Source, _stamps: object) -> Opening | None:
     sharing = [each for each in project.analyses.values() if each.source == source]
     sharing = [each for each in sharing if not each.scan]
     if len(sharing) < 2:
@@ -53,19 +55,46 @@ def _shared(project: Project, source: Source, _stamps: object) -> SharedFiles | 
     for each in sharing:
         with suppress(CaseCohortError):
             inspect(Opener(lambda: headers, note), each.intake, Findings())
-    return SharedFiles(list(dict.fromkeys(names)))
+    return shared_opening(list(dict.fromkeys(names)))
 
 
 def stored_table(path: Path) -> Table:
-    """Most stages read the same few tables, which was an eighth of a small analysis's time."""
+    """Most stages read the same few tables: that was an eighth of an analysis's time."""
     found = stamp(path)
-    if found is None or path.stat().st_size > _SMALL_BYTES:
-        return read_table(path)
-    table = _small_table(path, found)
-    return Table({name: table.column(name) for name in table.names}, table.meta, table.warnings)
+    small = found is not None and path.stat().st_size < _SMALL_BYTES
+    table = _small_table(path, found) if small else read_table(path)
+    return Table(_Recent(table, (path, found)), table.meta, table.warnings)
 
 
 @lru_cache(maxsize=32)
 def _small_table(path: Path, _stamp: object) -> Table:
     table = read_table(path)
     return Table({name: table.column(name) for name in table.names}, table.meta, table.warnings)
+
+
+class _Recent(Mapping[str, Any]):
+    """A stored table's columns, from memory if this process has read them lately."""
+
+    _held: ClassVar[dict[Hashable, tuple[Any, int]]] = {}  # oldest first, each with its size
+    _lock = threading.Lock()
+
+    def __init__(self, table: Table, key: Hashable) -> None:
+        self._table, self._key = table, key
+
+    def __getitem__(self, name: str) -> Any:
+        held, key = self._held, (self._key, name)
+        if found := held.get(key):
+            return found[0]
+        values = self._table.column(name)
+        if _SMALL_BYTES < values.nbytes < _HELD_BYTES / 8:
+            with self._lock:
+                held[key] = values, values.nbytes
+                while sum(size for _, size in held.values()) > _HELD_BYTES:
+                    del held[next(iter(held))]
+        return values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table.names)
+
+    def __len__(self) -> int:
+        return len(self._table.names)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TypeAlias
 
 from casecohort_lib.data.column_names import Headers, tidy
 from casecohort_lib.data.columns import Column, Sheet, Spelling
@@ -14,12 +15,15 @@ from casecohort_lib.data.readers.spool import Spool, release
 from casecohort_lib.data.source import Source
 from casecohort_lib.errors import Findings, InputError
 
+Opening: TypeAlias = Callable[[Source], Reader]
 _SETTING = re.compile(r"\bdata\.(?=encoding|separator|decimal|sheet|catalog)")
 
 
-def read_names(source: Source) -> list[str]:
+def read_names(source: Source, opening: Opening = open_reader) -> list[str]:
     """The headers of the file and of its joined files, each once."""
-    return list(dict.fromkeys(name for part in _open(source) for name in part.headers.names))
+    return list(
+        dict.fromkeys(name for part in _open(source, opening) for name in part.headers.names)
+    )
 
 
 def read_sheet(
@@ -27,7 +31,7 @@ def read_sheet(
     wanted: Sequence[str],
     findings: Findings,
     id: str | None = None,
-    opening: Callable[[Source], Reader] = open_reader,
+    opening: Opening = open_reader,
 ) -> Sheet:
     """The wanted columns, with one row for each row of the main file."""
     main, *joined = parts = _open(source, opening)
@@ -84,7 +88,7 @@ def read_sheet(
 class _Part:
     """One file of a source."""
 
-    def __init__(self, source: Source, key: str, opening: Callable[[Source], Reader]) -> None:
+    def __init__(self, source: Source, key: str, opening: Opening) -> None:
         self.source, self.key, self.file = source, key, file_name(source)
         self.id_name = ""
         self.id_position: int | None = None
@@ -151,7 +155,7 @@ class _Part:
             findings.problem(_SETTING.sub(f"{self.key}.", problem))
 
 
-def _open(source: Source, opening: Callable[[Source], Reader] = open_reader) -> list[_Part]:
+def _open(source: Source, opening: Opening) -> list[_Part]:
     if any(entry.join for entry in source.join):
         raise InputError("An entry of data.join cannot have a `join`. List all files side by side.")
     main = _Part(source, "data", opening)

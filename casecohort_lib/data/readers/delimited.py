@@ -185,7 +185,7 @@ class DelimitedReader:
                     encoding=survey.encoding,
                     use_threads=False,
                     # Enough rows in a block that the work for each column outweighs its set-up.
-                    block_size=min(max(1 << 20, len(self.names) << 12), 1 << 24),
+                    block_size=min(max(1 << 20, len(wanted) << 12, len(self.names) << 8), 1 << 24),
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=self.separator, ignore_empty_lines=False, newlines_in_values=True

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache, lru_cache
 
 from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.readers import Opening
 from casecohort_lib.data.readers.base import Reader, Table
 from casecohort_lib.data.readers.choose import open_reader
 from casecohort_lib.errors import Findings
@@ -14,11 +15,9 @@ from casecohort_lib.errors import Findings
 _MOST_COLUMNS = 300  # beyond this, holding everybody's columns would cost too much memory
 
 
-class SharedFiles:
-    """Opens a source's files, which must not change meanwhile. `names` are all that are wanted."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self.open = cache(lambda source: _SharedReader(open_reader(source), names))
+def shared_opening(names: Sequence[str]) -> Opening:
+    """For files that do not change meanwhile. `names` are the columns that anybody wants."""
+    return cache(lambda source: _SharedReader(open_reader(source), names))
 
 
 class _SharedReader:
