@@ -37,7 +37,7 @@ def product(tall: Floats, small: Floats) -> Floats:
 
 def weighted_cross(left: Floats, right: Floats, weights: Floats) -> Floats:
     """Σ weightᵢ·leftᵢ·rightᵢ' for (n, k) and (n, m), in blocks that stay in the cache."""
-    if len(left) < _FEW_ROWS:
+    if len(left) < _FEW_ROWS or (left.shape[1] == 1 and len(left) <= _BLOCK_ROWS):
         return (left.T * weights) @ right
     count = left.shape[1]
     total = np.zeros((count, right.shape[1]))

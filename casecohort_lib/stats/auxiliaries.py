@@ -66,6 +66,7 @@ def _cohort_influences(
     start: Floats | None,
 ) -> tuple[Floats, Floats | None]:
     """The influences of the unweighted fit to the imputed cohort, on β and on Λ0."""
+    start = np.zeros(imputed.shape[1]) if start is None else start  # for the quicker approach
     outcome = fit_cox(PartialLikelihood(cohort, imputed, np.ones(len(imputed)), efron), start)
     heed("imputed cohort", outcome)
     fit = outcome.fit

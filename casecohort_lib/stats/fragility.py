@@ -6,6 +6,7 @@ passes through them. The variance then collapses, and no correction of it is kno
 
 import numpy as np
 
+from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import (
     Bools,
     Floats,
@@ -13,6 +14,7 @@ from casecohort_lib.stats.arrays import (
     entangled_columns,
     independent_columns,
     product,
+    take_rows,
 )
 from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.episodes import Episodes
@@ -37,7 +39,9 @@ def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> Float
 
 def constant_among(fit: CoxFit, rows: Bools, terms: Ints) -> Bools:
     """Which of these terms are constant in some rows, alone or in a combination of them."""
-    x = fit.state.model.covariates[:, terms][rows]
+    x = take_rows(fit.state.model.covariates[:, terms], np.flatnonzero(rows))
     x -= x.sum(axis=0) / max(len(x), 1)
     gram = x.T @ x
+    if len(terms) == 1:
+        return np.asarray(gram[0] <= tolerances.COLLINEAR * len(x))
     return entangled_columns(gram, independent_columns(gram, len(x)))

@@ -155,7 +155,8 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
         splits.clear()
     if cohort.get("missing_stratum") is not None or len(strata.levels) == 1:
         splits.append((known, case, "cases", "non-cases", None))
-    for among, marked, these, those, column in splits:
+    for people, marked, these, those, column in splits:
+        among = np.flatnonzero(people)
         counts = StratumCounts.of(
             strata.codes[among], len(strata.levels), lost[among], marked[among]
         )
@@ -163,7 +164,7 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
             unlike_shares(counts.cohort, counts.cases, counts.members, counts.member_cases)
             < _SUSPECT
         ):
-            one, other = among & marked, among & ~marked
+            one, other = people & marked, people & ~marked
             names = list(filter(None, [about.status, column]))
             mend = f"Write 'missing: {{strata: [{', '.join(names)}]}}', with any other causes."
             if about.losses is not None:
@@ -178,14 +179,14 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
 def check_weight_kept(design: Design, strata: Ints, findings: Findings) -> None:
     """Loss that is heavier where people weigh more, or less, changes how many they stand for."""
     w2, measured = design.w2, design.measured
-    before = np.bincount(strata, w2 * measured)
-    usual = before / np.bincount(strata, measured).clip(min=1)
+    before, after = w2 @ measured, design.weights.sum()
+    if abs(after - before) < 0.02 * before:
+        return
+    usual = np.bincount(strata, w2 * measured) / np.bincount(strata, measured).clip(min=1)
     variance = ((w2 - usual[strata]) ** 2 * measured) @ (design.w3 - 1)
-    if abs((after := design.weights.sum()) - before.sum()) > max(
-        0.02 * before.sum(), 4 * variance**0.5
-    ):
+    if abs(after - before) > 4 * variance**0.5:
         findings.warn(
-            f"After losses the weights stand for {after:,.0f} people, and not {before.sum():,.0f}: "
+            f"After losses the weights stand for {after:,.0f} people, and not {before:,.0f}: "
             "loss depends on how people were sampled, which biases risks. List the columns of "
             "'strata' or 'also_sampled', with the status, under 'missing.strata'."
         )

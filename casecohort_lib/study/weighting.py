@@ -122,11 +122,15 @@ def without_lost(counts: StratumCounts, cohort: Cohort) -> StratumCounts:
 
 def missing_strata(cohort: Cohort) -> Category:
     """Over the sample, and missing outside phase two."""
-    strata = cohort.of_people("missing_stratum")
-    if strata is None:
-        strata = Category(cohort.case.astype(np.int8), ["non-cases", "cases"])
-    strata = cohort.sampled(strata)
-    return compact(replace(strata, codes=np.where(cohort.measured, strata.codes, -1)))
+
+    def build() -> Category:
+        strata = cohort.of_people("missing_stratum")
+        if strata is None:
+            strata = Category(cohort.case.astype(np.int8), ["non-cases", "cases"])
+        strata = cohort.sampled(strata)
+        return compact(replace(strata, codes=np.where(cohort.measured, strata.codes, -1)))
+
+    return cohort.derived("missing strata", build)
 
 
 def _predictors(cohort: Cohort) -> Floats:
@@ -147,9 +151,9 @@ def with_losses(
         if known is not None and not scanning and (known[complete] != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
-    rows, variables = cohort.sample_episodes.spread(lost), cohort.sample_variables
+    rows, variables = np.flatnonzero(cohort.sample_episodes.spread(lost)), cohort.sample_variables
     columns = dict.fromkeys(name for model in cohort.models for name in model.columns)
-    lacking = [name for name in columns if is_missing(variables[name])[rows].any()]
+    lacking = [name for name in columns if is_missing(variables[name][rows]).any()]
     loss = (
         f"{counted(int(lost.sum()), 'subject')} of the {int(cohort.measured.sum()):,} in the "
         f"sample, among them {counted(int((lost & case).sum()), 'case')}, "
@@ -159,7 +163,7 @@ def with_losses(
         raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
     if cohort.about.episodes:
         whole = ~np.any([is_missing(variables[name]) for name in lacking], axis=0)
-        if partly := int((lost & cohort.sample_episodes.any(rows & whole)).sum()):
+        if partly := int((lost & cohort.sample_episodes.any(whole)).sum()):
             findings.warn(
                 f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
                 "more rows are then lost more often, which biases risks. Carry the last value "
