@@ -56,6 +56,18 @@ def test_a_file_of_the_sample_gives_the_same_table(keys):
     assert_allclose(found["value"], table(describe=["bmi", "sex"])["value"])
 
 
+@pytest.mark.parametrize("weights", ["poststratified", {"column": "w"}])
+def test_cases_do_not_stand_for_the_cohort_when_the_flag_means_assayed(weights):
+    frame = cohort()
+    others = frame.query("status == 0").groupby("centre")["subcohort"].transform("mean")
+    frame["w"] = (1 / others).reindex(frame.index, fill_value=1)
+    people = frame.query("assayed").assign(subcohort=1)
+    frame = people if weights != "poststratified" else frame.eval("subcohort = 1 * assayed")
+    found = table(frame, weights=weights, describe=["X1"])
+    mean = np.average(people["X1"], weights=people["w"])
+    assert_allclose(found.loc["cohort", "value"], [3000, mean])
+
+
 def test_each_groups_range_cases_and_person_time():
     levels = fit(formula="quantiles(crp, 4)").table("levels")
     cuts = quantiles(members(), "crp", [0.25, 0.5, 0.75])
