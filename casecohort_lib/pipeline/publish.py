@@ -50,10 +50,11 @@ def begin_run(project: Project) -> None:
     """Before Snakemake may delete anything."""
     folder = project.folder
     begin(folder, replaced_files(project))
-    for name in (f"{analysis}/.gitignore" for analysis in project.analyses):
-        if not (folder.path / name).exists():
-            folder.claim([name])
-            folder.write(name, history.GITIGNORE)
+    names = (f"{analysis}/.gitignore" for analysis in project.analyses)
+    absent = [name for name in names if not (folder.path / name).exists()]
+    folder.claim(absent)
+    for name in absent:
+        folder.write(name, history.GITIGNORE)
 
 
 def make_room(project: Project) -> None:
