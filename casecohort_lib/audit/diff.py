@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.audit.migration import efron_correction, former_caution, fragility_correction
 from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
 from casecohort_lib.study.estimates import TWINS
+from casecohort_lib.study.pools import LEFT_OUT
 
 KEYS = {**GATHERED, "counts": ["analysis", "group", "stratum"]}
 _RESULTS = ("estimates", "pooled", "scan")
@@ -130,6 +132,7 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
         if not old.has(table) or (rows := paired(old, new, table)) is None:
             continue
         wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
+        fragile = set(rows["analysis"][rows["caution_new"] > ""]) if table == "scan" else set()
         error = rows["std_error_old"].fillna(0) if "std_error_old" in rows else 0
         for column in (
             c.removesuffix("_old")
@@ -150,9 +153,25 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
             same = near | (before == after)
             wrong = wrong.mask((wrong == "") & ~same & ~(before.isna() & after.isna()), column)
         lines += [
-            f"{table}.parquet, {row_name(row, table)}: {what} differs when recomputed"
+            _correction(old, table, row, what, fragile)
+            or f"{table}.parquet, {row_name(row, table)}: {what} differs when recomputed"
             for row, what in zip(
                 rows[wrong != ""].to_dict("records"), wrong[wrong != ""], strict=True
             )
         ]
-    return lines
+    return list(dict.fromkeys(lines))
+
+
+def _correction(
+    old: StoredResults, table: str, row: Mapping[Any, Any], column: str, fragile: set[str]
+) -> str | None:
+    """Why a number of format 1 is no longer given, if a correction is the reason."""
+    if old.manifest["format_version"] > 1:
+        return None
+    settings = old.analyses[row["analysis"]]
+    if table == "estimates" and former_caution(row["quantity"], settings.method.efron):
+        return efron_correction(settings)
+    left_out = table == "pooled" and str(row["caution_new"]).startswith(LEFT_OUT)
+    if left_out or (column == "q_value" and settings.name in fragile):
+        return fragility_correction(settings.name)
+    return None

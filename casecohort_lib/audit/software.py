@@ -9,7 +9,7 @@ from pathlib import Path
 from casecohort_lib.audit.files import digest, fingerprint
 from casecohort_lib.errors import CaseCohortError, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of stored results and bundles. Raise it only together with a migration of the older ones."""
 
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -4,17 +4,11 @@ from pathlib import Path
 
 from casecohort_lib.audit.folder import ResultsFolder
 from casecohort_lib.audit.manifest import require_manifest, settings_of
+from casecohort_lib.audit.migration import with_added_columns
 from casecohort_lib.audit.parquet import read_table
 from casecohort_lib.audit.store import Store
 from casecohort_lib.errors import InputError
-from casecohort_lib.study.tables import Table, text
-
-_ADDED = {
-    "estimates": {"caution": ""},
-    "pooled": {"quantity": "log_hr", "caution": ""},
-    "scan": {"group": "", "caution": ""},
-}
-"""Columns that results of format 1 lack, with the value that all their rows have."""
+from casecohort_lib.study.tables import Table
 
 
 class StoredResults:
@@ -34,8 +28,4 @@ class StoredResults:
             raise InputError(
                 f"{self.folder.shown}: {file} is missing or was changed. Run the study again."
             )
-        table = read_table(path)
-        for column, value in _ADDED.get(name.rpartition("/")[2], {}).items():
-            if column not in table.names:
-                table.frame[column] = text([value] * len(table.frame))
-        return table
+        return with_added_columns(name, read_table(path))

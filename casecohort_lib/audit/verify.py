@@ -6,7 +6,15 @@ from pathlib import Path
 from casecohort_lib.audit.files import at_home, digest
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.history import HISTORY, SET_ASIDE, former_runs
-from casecohort_lib.audit.manifest import NAME, Manifest, is_whole, last_complete, read_manifest
+from casecohort_lib.audit.manifest import (
+    NAME,
+    Manifest,
+    is_whole,
+    last_complete,
+    read_manifest,
+    settings_of,
+)
+from casecohort_lib.audit.migration import efron_correction
 from casecohort_lib.errors import Findings, InputError
 
 _HARMLESS = {"README.md", ".gitignore", ".DS_Store", "Thumbs.db"}
@@ -52,6 +60,9 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
             findings.warn(f"The input {given} is not to be found from here, so it was not checked.")
         elif not same:
             findings.problem(f"the input {given} was changed since the run")
+    if manifest["format_version"] == 1:
+        for correction in filter(None, map(efron_correction, settings_of(manifest).values())):
+            findings.warn(correction)
     return findings
 
 

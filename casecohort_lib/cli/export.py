@@ -20,7 +20,8 @@ def export(
     from casecohort_lib.audit.folder import ResultsFolder
     from casecohort_lib.audit.stored import StoredResults
     from casecohort_lib.audit.verify import verify_files
-    from casecohort_lib.consortium.bundle import bundle_bytes, checked_site
+    from casecohort_lib.consortium.bundle import checked_site
+    from casecohort_lib.consortium.bundle_file import bundle_bytes
     from casecohort_lib.consortium.export import build_bundle
 
     target, folder = options.new_file(output), ResultsFolder(Path(results))

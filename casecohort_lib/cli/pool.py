@@ -16,7 +16,8 @@ def pool(
     """Pool the sites' bundles, as 'by' would pool their joined data."""
     from casecohort_lib.audit.files import digest
     from casecohort_lib.audit.folder import ResultsFolder
-    from casecohort_lib.consortium.bundle import Bundle, read_bundle
+    from casecohort_lib.consortium.bundle import Bundle
+    from casecohort_lib.consortium.bundle_file import read_bundle
     from casecohort_lib.consortium.combine import combine
     from casecohort_lib.pipeline.pooled import write_pooled
 

@@ -1,39 +1,45 @@
-"""A bundle: every field that may leave a site, and the file that carries them.
+"""A bundle: every field that may leave a site.
 
 docs/consortia.md lists these fields for those who must approve them. Change the two together.
 """
 
-import json
 import math
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from casecohort_lib import limits
-from casecohort_lib.audit.files import fingerprint, json_bytes
-from casecohort_lib.audit.software import check_format
 from casecohort_lib.config.resolving import resolve
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.disclosure import STEP
+from casecohort_lib.consortium.meaning import formula_of
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula.model import Factor, Model
-from casecohort_lib.formula.terms import parse_formula
+from casecohort_lib.formula.terms import Formula, timed_terms
+from casecohort_lib.study.estimates import TWINS
 
-KIND = "casecohort bundle"
 MODEL_KEYS = (
     *("time", "entry", "origin", "status", "event", "formula", "categorical", "baseline_strata"),
-    *("ties", "estimator", "subset", "confidence", "pooling", "risk"),
+    *("ties", "estimator", "subset", "confidence", "pooling", "follow_up", "periods", "scan"),
 )
-DESIGN_KEYS = ("subcohort", "strata", "sampling", "weights", "missing", "calibration")
-SHARED_KEYS = (*MODEL_KEYS, *DESIGN_KEYS, "by")
-"""The config's keys that travel. `data` holds local paths, and `cohort_size` exact counts."""
+ASKED_KEYS = ("risk", "performance", "contrasts", "subgroups", "competing", "reference")
+DESIGN_KEYS = (
+    *("subcohort", "strata", "sampling", "weights", "missing", "calibration", "sampled"),
+    *("also_sampled", "nested", "sets", "episodes", "imputations", "seed"),
+)
+SHOWN_KEYS = ("labels", "figures")
+SHARED_KEYS = (*MODEL_KEYS, *ASKED_KEYS, *DESIGN_KEYS, *SHOWN_KEYS, "by")
+"""The config's keys that travel."""
+LOCAL_KEYS = ("data", "id", "cohort_size", "sampling_fraction", "describe", "incidence")
+"""The others: paths, and whatever holds or gives exact counts or people's own values."""
+
+RISKS = (
+    *("cumulative_hazard", "pure_risk", "absolute_risk", "risk_difference", "risk_ratio"),
+    *("attributable_fraction", "c_index", "c_index_gain"),
+)
+QUANTITIES = (*TWINS, *TWINS.values(), *RISKS)
+"""Those that travel. The variance of an observed rate or risk would give its exact cases."""
 
 Real = float | Literal["inf", "-inf"] | None  # JSON has no infinity, and None stands for NaN
 Count = Annotated[int, Field(ge=STEP, le=10**12, multiple_of=STEP)] | None
@@ -69,8 +75,14 @@ class Counts(_Record):
     complete_cases: Count
 
 
+def _travels(quantity: str) -> str:
+    if quantity not in QUANTITIES:
+        raise ValueError("this quantity does not travel")
+    return quantity
+
+
 class Estimate(_Record):
-    quantity: Literal["log_hr", "hazard_ratio", "cumulative_hazard", "pure_risk"]
+    quantity: Annotated[str, AfterValidator(_travels)]
     term: str
     start: Real
     end: Real
@@ -84,6 +96,38 @@ class Estimate(_Record):
     variance_phase2: Real
     variance_phase3: Real
     variance_robust: Real
+    caution: str
+
+
+class SharedTest(_Record):
+    test: str
+    term: str
+    statistic: Real
+    df: Annotated[int, Field(ge=0, le=10**9)]
+    p_value: Real
+    caution: str
+
+
+class MarkerRow(NamedTuple):
+    """A row of a scan. It is written without its names, since there may be very many."""
+
+    exposure: str
+    term: str = ""
+    family: str = ""
+    reference: str = ""  # the reference levels of the categories in the marker's terms
+    estimate: Real = None
+    variance: Real = None
+    df: Real = None  # with imputations
+    cases: Count = None
+    failure: Literal["", "no fit", "withheld"] = ""
+    caution: str = ""
+
+
+class FragilePoints(_Record):
+    """Places on a curve's grid. The exact shares would show where an outlying person lies."""
+
+    marked: list[int]
+    grave: list[int]  # those of them that stay out of the pool
 
 
 class Unit(_Record):
@@ -93,10 +137,14 @@ class Unit(_Record):
     counts: Counts
     left_out: dict[str, str]  # term → why it has no estimate
     risks_withheld: bool
+    ratios_withheld: bool
     breakdown_withheld: bool
     estimates: list[Estimate]
+    tests: list[SharedTest]
     covariance: list[list[Real]]  # of the log hazard ratios, in their order
     covariance_robust: list[list[Real]]
+    fragile_points: dict[str, FragilePoints]  # by curve
+    markers: list[MarkerRow]
 
     def rows(self, quantity: str) -> list[Estimate]:
         return [row for row in self.estimates if row.quantity == quantity]
@@ -104,8 +152,13 @@ class Unit(_Record):
     @model_validator(mode="after")
     def _square(self) -> Self:
         rows = self.rows("log_hr")
-        if not all(isinstance(row.estimate, float) for row in rows):
+        ratios = [row for row in self.estimates if row.quantity in TWINS]
+        fitted = [row for row in self.markers if not row.failure]
+        if not all(isinstance(row.estimate, float) for each in (ratios, fitted) for row in each):
             raise ValueError("a log hazard ratio is not a number")
+        names = {(row.quantity, row.term) for row in ratios} | {row[:2] for row in fitted}
+        if len(names) < len(ratios) + len(fitted):
+            raise ValueError("an estimate is there twice")
         if [row.term for row in rows] != [row.term for row in self.rows("hazard_ratio")]:
             raise ValueError("the hazard ratios are not those of the log hazard ratios")
         for matrix in (self.covariance, self.covariance_robust):
@@ -121,34 +174,59 @@ class SharedFactor(_Record):
     suffixes: list[str]
 
 
+Factors = dict[str, SharedFactor]
+
+
+def settings_from(keys: Mapping[str, Any], name: str = "") -> Settings:
+    """`episodes` needs an `id`, which does not travel."""
+    return resolve(name, {**keys, "id": "id"} if keys.get("episodes") else keys, set(), None)
+
+
+def _model(formula: Formula, shared: Factors) -> Model:
+    if set(formula.texts) != set(shared):
+        raise ValueError("the factors are not those of the formula")
+    factors = {
+        name: Factor(formula.texts[name], {}, each.levels, each.suffixes)
+        for name, each in shared.items()
+    }
+    blocks = formula.scoped({name for name in factors if factors[name].levels})
+    owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
+    return Model(factors, blocks, list(map(":".join, owners))).checked("formula")
+
+
+def models_from(
+    settings: Settings, factors: Factors, causes: Mapping[str, Factors]
+) -> dict[str, Model]:
+    """The outcome's under '', and each competing cause's. A scan's is that of its adjusters."""
+    main = formula_of(settings)
+    models = {"": _model(main, factors)}
+    for name, cause in settings.further.competing.items():
+        own = causes.get(name, {} if cause.formula else factors)
+        models[name] = _model(formula_of(settings, name), own)
+    if (periods := settings.terms.periods) is None or settings.scan:
+        return models
+    timed = timed_terms(main, periods.terms)
+    return {name: model.in_periods(timed, periods.cuts) for name, model in models.items()}
+
+
 class SharedAnalysis(_Record):
     settings: dict[str, Any]
     data_digest: Digest
+    results_format: Annotated[int, Field(ge=1)]  # of the results that it was exported from
+    fragility_checked: bool
     warnings: Annotated[int, Field(ge=0)]  # how many; their texts hold counts
-    factors: dict[str, SharedFactor]
+    names_withheld: bool
+    factors: Factors
+    causes: dict[str, Factors]  # those with a formula of their own
     units: Annotated[list[Unit], Field(min_length=1, max_length=limits.GROUPS)]
-
-    def model(self) -> Model:
-        formula = parse_formula(self.settings["formula"], "formula")
-        if set(formula.texts) != set(self.factors):
-            raise ValueError("the factors are not those of the formula")
-        factors = {
-            name: Factor(formula.texts[name], {}, each.levels, each.suffixes)
-            for name, each in self.factors.items()
-        }
-        blocks = formula.scoped({name for name in factors if factors[name].levels})
-        widths = {name: len(each.levels or each.suffixes) for name, each in factors.items()}
-        width = sum(math.prod(widths[f] - reduced for f, reduced in each) for each in blocks)
-        if width > limits.MODEL_COLUMNS:
-            raise ValueError(f"the model has more than {limits.MODEL_COLUMNS:,} columns")
-        return Model(factors, blocks)
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if not set(self.settings) <= set(SHARED_KEYS):
             raise ValueError("the settings hold a key that does not travel")
-        resolve("", self.settings, set(), None)
-        terms = sorted(self.model().names())
+        settings = settings_from(self.settings)
+        model = models_from(settings, self.factors, self.causes)[""]
+        terms = [] if settings.scan else sorted(model.names())
         for unit in self.units:
             if sorted([*(row.term for row in unit.rows("log_hr")), *unit.left_out]) != terms:
                 raise ValueError("the estimates are not those of the formula's terms")
@@ -164,48 +242,5 @@ class Bundle(_Record):
     versions: dict[str, str]
     code_digest: Digest
     results_digest: Digest
-    skipped: list[str]  # scans
+    skipped: list[str]  # scans, which format 1 could not carry
     analyses: Annotated[dict[str, SharedAnalysis], Field(min_length=1, max_length=limits.ANALYSES)]
-
-
-def bundle_bytes(bundle: Bundle) -> bytes:
-    """Python writes the shortest digits that read back as the same float."""
-    content = bundle.model_dump()
-    written = json_bytes({**content, "checksum": fingerprint(content)})
-    if len(written) > limits.BUNDLE_BYTES:
-        raise InputError(
-            f"The bundle would be larger than {limits.BUNDLE_BYTES:,} bytes. Export a study with "
-            "fewer analyses, groups, terms or risks."
-        )
-    return written
-
-
-def read_bundle(path: Path) -> Bundle:
-    again = "Ask the site for the file as 'casecohort export' wrote it."
-    try:
-        with path.open("rb") as file:
-            written = file.read(limits.BUNDLE_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot read this bundle ({error.strerror}). Name files that "
-            "'casecohort export' wrote."
-        ) from None
-    if len(written) > limits.BUNDLE_BYTES:
-        raise InputError(f"{path} is larger than a bundle's {limits.BUNDLE_BYTES:,} bytes. {again}")
-    try:
-        content = json.loads(written)
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or content.get("kind") != KIND:
-        raise InputError(f"{path} is not a bundle, or was cut short. {again}")
-    check_format(content.get("format_version"), str(path))
-    if content.pop("checksum", None) != fingerprint(content):
-        raise InputError(f"{path} was changed after its export: the checksum is wrong. {again}")
-    try:
-        return Bundle.model_validate(content)
-    except ValidationError as error:
-        first = error.errors(include_url=False)[0]
-        place, what = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
-        raise InputError(
-            f"{path} is not a valid bundle ({place[:200]}: {what[:300].rstrip('.')}). {again}"
-        ) from None

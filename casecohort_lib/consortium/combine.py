@@ -2,15 +2,24 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from casecohort_lib.config.resolving import resolve
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.consortium.bundle import DESIGN_KEYS, MODEL_KEYS, Bundle, Estimate, Unit
+from casecohort_lib.consortium.bundle import (
+    ASKED_KEYS,
+    DESIGN_KEYS,
+    MODEL_KEYS,
+    RISKS,
+    SHOWN_KEYS,
+    Bundle,
+    Unit,
+    settings_from,
+)
 from casecohort_lib.consortium.compare import (
     Part,
     check_distinct,
@@ -18,15 +27,27 @@ from casecohort_lib.consortium.compare import (
     grouped,
     who_has_what,
 )
-from casecohort_lib.consortium.disclosure import FEWEST, STEP
-from casecohort_lib.consortium.meaning import TermKey, centred, term_keys
-from casecohort_lib.errors import Findings, counted, listed, quoted
+from casecohort_lib.consortium.curves import grids
+from casecohort_lib.consortium.markers import scan_table
+from casecohort_lib.consortium.meaning import site_bound
+from casecohort_lib.consortium.naming import Names
+from casecohort_lib.consortium.notices import notices
+from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.stats import wald
+from casecohort_lib.study.cautions import is_grave
 from casecohort_lib.study.pools import Pooler
 from casecohort_lib.study.schemas import empty_frame
 
 _NO_LEVEL = "nobody in its sample has this level"
+_FEW_IN_LEVEL = "too few in its sample have this level, or nobody"
 _NO_ANALYSIS = "its bundle lacks this analysis"
+_NO_SCAN = "no marker could be fitted, for a reason given in the site's own report"
+_MARKED = "one person carries 20% of the information, or more"
+_GRAVE = "it rests on very few people"
+_FROM_ANY_SITE = ("subcohort", "sampled", "sets", *ASKED_KEYS, *SHOWN_KEYS)
+
+Frames = dict[str, pd.DataFrame]
 
 
 def combine(bundles: Mapping[str, Bundle], findings: Findings) -> list[AnalysisContent]:
@@ -38,7 +59,10 @@ def combine(bundles: Mapping[str, Bundle], findings: Findings) -> list[AnalysisC
         for name, shared in bundle.analyses.items():
             analyses.setdefault(name, []).append(Part(bundle.site, shared))
         for name in bundle.skipped:
-            findings.warn(f"Analysis {name!r} is skipped: a scan cannot be pooled.")
+            findings.warn(
+                f"The scan {name!r} of {bundle.site!r} is not in its bundle, which an earlier "
+                "release wrote. Have the site run the study with this release, and export again."
+            )
     for name, parts in analyses.items():
         for line in differences(parts):
             findings.problem(f"Analysis {name!r}: {line}")
@@ -54,58 +78,112 @@ def combine(bundles: Mapping[str, Bundle], findings: Findings) -> list[AnalysisC
 
 def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> AnalysisContent:
     findings = Findings()
-    # The site with the most terms gives them their order and spelling.
     leading = sorted(parts, key=lambda part: -len(part.model.layout))
     settings, differing = _settings(name, leading, findings)
-    terms: dict[TermKey, tuple[str, str]] = {}
-    for model in (part.model for part in leading):
-        for key, term, label in zip(term_keys(model), model.names(), model.labels(), strict=True):
-            terms.setdefault(key, (term, label))
-    labels = dict(terms.values())
-
-    absent = [bundle.site for bundle in bundles if name not in bundle.analyses]
+    pooler = Pooler(name, settings.confidence, settings.hartung_knapp)
+    absent = {bundle.site: _NO_ANALYSIS for bundle in bundles if name not in bundle.analyses}
     if absent:
         findings.warn(f"Left out: {quoted(absent, 30)}, for want of an analysis of this name.")
-    left_out = {term: dict.fromkeys(absent, _NO_ANALYSIS) for term in labels}
-    estimates, coefficients, flow = [], [], []
+    units = {group: unit for part in parts for group, unit in part.units.items()}
+    if settings.scan:
+        scan = scan_table({g: unit.markers for g, unit in units.items()}, settings, findings)
+        absent |= {group: _NO_SCAN for group, unit in units.items() if not unit.markers}
+        tables = {"scan": scan, "pooled": pooler.scan(scan, absent, findings).frame}
+    else:
+        names = Names(leading)
+        tables, left_out = _fits(name, parts, names, absent, findings)
+        tables["pooled"] = pooler.estimates(tables["estimates"], left_out, findings).frame
+        curves = [row for part in parts for row in _curves(part, settings, findings)]
+        tables["ratio_curves"] = _frame("ratio_curves", curves)
+        tables["pooled_curves"] = pooler.curves(tables["ratio_curves"]).frame
+    counts = ["subjects", "subcohort", "cases", "subcohort_cases"]
+    flow = [row for group, unit in units.items() for row in _flow(group, unit)]
+    tables["flow"] = pd.DataFrame(flow, columns=["group", "step", *counts]).astype(
+        dict.fromkeys(counts, float)
+    )
+    notices(parts, [bundle for bundle in bundles if name in bundle.analyses], findings)
+    settings = replace(settings, notices=findings.warnings)
+    return AnalysisContent(settings, tables, findings.warnings, differing)
+
+
+def _fits(
+    name: str, parts: Sequence[Part], names: Names, absent: Mapping[str, str], findings: Findings
+) -> tuple[Frames, dict[str, dict[str, str]]]:
+    """With, for each term, the groups that lack it and the reasons."""
+    left_out = {term: dict(absent) for term in names.labels}
+    rows: dict[str, list[dict[str, Any]]] = {"estimates": [], "tests": [], "coefficients": []}
     for part in parts:
-        own = zip(part.model.names(), term_keys(part.model), strict=True)
-        spelled = {term: terms[key][0] for term, key in own}
+        no_level = _FEW_IN_LEVEL if part.shared.names_withheld else _NO_LEVEL
         for group, unit in part.units.items():
-            estimates += [_row(name, group, row, spelled) for row in unit.estimates]
-            found = {spelled[row.term]: row.estimate for row in unit.rows("log_hr")}
-            stated = {spelled[term]: why for term, why in unit.left_out.items()}
-            reasons = {term: stated.get(term, _NO_LEVEL) for term in labels if term not in found}
+            place = {"analysis": name, "group": group}
+            for row in unit.estimates:
+                as_named = row.quantity in (*RISKS, "log_contrast", "contrast")
+                term = row.term if as_named else names.of(part, row.term)
+                rows["estimates"].append({**dict(row), **place, "term": term})
+            rows["tests"] += [
+                {**dict(row), **place, "term": names.of(part, row.term)} for row in unit.tests
+            ]
+            found = {names.of(part, row.term): dict(row) for row in unit.rows("log_hr")}
+            stated = {names.of(part, term): why for term, why in unit.left_out.items()}
+            reasons = {t: stated.get(t, no_level) for t in names.labels if t not in found}
             for term, why in reasons.items():
                 left_out[term][group] = why
             for why, lacking in grouped((why, term) for term, why in reasons.items()).items():
                 findings.warn(
                     f"Group {group!r}: There is no estimate for {quoted(lacking)}: {why}."
                 )
-            coefficients += [
-                (group, term, label, found.get(term, math.nan), reasons.get(term, ""))
-                for term, label in labels.items()
+            rows["coefficients"] += [
+                {"caution": "", **found.get(term, {}), **place}
+                | {"term": term, "label": label, "problem": reasons.get(term, "")}
+                for term, label in names.labels.items()
             ]
-            flow += _flow(group, unit)
-    _notices(parts, [bundle for bundle in bundles if name in bundle.analyses], findings)
+    return {table: _frame(table, own) for table, own in rows.items()}, left_out
 
-    types = empty_frame("estimates").dtypes
-    frame = pd.DataFrame(estimates, columns=types.index).astype(types)
-    counts = ["subjects", "subcohort", "cases", "subcohort_cases"]
-    tables = {
-        "flow": pd.DataFrame(flow, columns=["group", "step", *counts]).astype(
-            dict.fromkeys(counts, float)
-        ),
-        "coefficients": pd.DataFrame(
-            coefficients, columns=["group", "term", "label", "estimate", "problem"]
-        ),
-        "estimates": frame,
-        "pooled": Pooler(name, settings.confidence, settings.hartung_knapp)
-        .estimates(frame, left_out, findings)
-        .frame,
-    }
-    settings = replace(settings, notices=findings.warnings)
-    return AnalysisContent(settings, tables, findings.warnings, differing)
+
+def _frame(table: str, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    types = dict(empty_frame(table).dtypes)
+    types = types if "group" in types else {"group": "str", **types}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _curves(part: Part, settings: Settings, findings: Findings) -> Iterator[dict[str, Any]]:
+    """From each unit's coefficients and their covariance."""
+    if site_bound(part.settings):  # a lone site's bundle, whose knots stayed there
+        return
+    terms = part.model.names()
+    for grid in grids(part.model, settings.reference, findings):
+        for group, unit in part.units.items():
+            rows = unit.rows("log_hr")
+            directions = grid.directions[:, [terms.index(row.term) for row in rows]]
+            if np.count_nonzero(directions) < np.count_nonzero(grid.directions):
+                findings.warn(
+                    f"Group {group!r} has no curve for {grid.term!r}, for want of an estimate."
+                )
+                continue
+            estimate = directions @ np.array([row.estimate for row in rows], dtype=float)
+            covariance = np.array(unit.covariance, dtype=float)
+            error = wald.root(((directions @ covariance) * directions).sum(axis=1))
+            low, high = wald.limits(estimate, error, settings.confidence, None)
+            if points := unit.fragile_points.get(grid.term):
+                cautions = dict.fromkeys(points.marked, _MARKED) | dict.fromkeys(
+                    points.grave, _GRAVE
+                )
+            else:  # results of format 1 tell only which coefficients are fragile
+                leaning = directions[:, [is_grave(row.caution) for row in rows]].any(axis=1)
+                cautions = dict.fromkeys(np.flatnonzero(leaning).tolist(), _GRAVE)
+            for at, value in enumerate(grid.values):
+                yield {
+                    "group": group,
+                    "term": grid.term,
+                    "value": value,
+                    "reference": grid.reference,
+                    "estimate": estimate[at],
+                    "std_error": error[at],
+                    "conf_low": low[at],
+                    "conf_high": high[at],
+                    "share": math.nan,
+                    "caution": cautions.get(at, ""),
+                }
 
 
 def _settings(
@@ -115,27 +193,25 @@ def _settings(
     differing = set()
     own = [part.shared.settings for part in parts]
     keys = {key: own[0][key] for key in MODEL_KEYS if key in own[0]}
-    for key in (*DESIGN_KEYS, "risk"):
-        texts = (json.dumps(each.get(key), ensure_ascii=False, sort_keys=True) for each in own)
+    keys["entry"] = min(own, key=lambda each: bool(each.get("episodes"))).get("entry")
+    for key in (*DESIGN_KEYS, *ASKED_KEYS, *SHOWN_KEYS):
+        values = [each.get(key) if each.get(key) is not False else None for each in own]
+        texts = (json.dumps(value, ensure_ascii=False, sort_keys=True) for value in values)
         found = grouped(zip(texts, (part.site for part in parts), strict=True))
-        if len(found) > 1:
+        stated = [(v, part.site) for v, part in zip(values, parts, strict=True) if v is not None]
+        if len(found) > 1 and key in SHOWN_KEYS:
+            findings.warn(f"The sites' '{key}' differ. Those of {stated[0][1]!r} are used.")
+        elif len(found) > 1 and key != "reference":
             differing.add(key)
             findings.warn(f"Each site's estimates follow its own '{key}': {who_has_what(found)}.")
-        if len(found) == 1 or key in ("subcohort", "risk"):
-            keys[key] = next((each[key] for each in own if each.get(key) is not None), None)
-    return resolve(name, {**keys, "by": "site"}, set(), None), frozenset(differing)
-
-
-def _row(analysis: str, group: str, row: Estimate, spelled: Mapping[str, str]) -> dict[str, Any]:
-    values = row.model_dump(exclude={"quantity", "term"})
-    return {
-        "analysis": analysis,
-        "group": group,
-        "quantity": row.quantity,
-        "caution": "",
-        "term": spelled[row.term] if row.quantity in ("log_hr", "hazard_ratio") else row.term,
-        **{name: math.nan if value is None else float(value) for name, value in values.items()},
-    }
+        if stated and key in ("contrasts", "competing"):
+            keys[key] = {n: each for value, _ in stated for n, each in value.items()}
+        elif stated and key == "subgroups":
+            modifiers = dict.fromkeys(each for value, _ in stated for each in value["by"])
+            keys[key] = {**stated[0][0], "by": list(modifiers)}
+        elif stated and (len(found) == 1 or key in _FROM_ANY_SITE):
+            keys[key] = stated[0][0]
+    return settings_from({**keys, "by": "site"}, name), frozenset(differing)
 
 
 def _flow(group: str, unit: Unit) -> list[tuple[Any, ...]]:
@@ -144,30 +220,3 @@ def _flow(group: str, unit: Unit) -> list[tuple[Any, ...]]:
         (group, "In the analysis", n.subjects, n.subcohort, n.cases, None),
         (group, "With every covariate", None, n.complete_subcohort, n.complete_cases, None),
     ]
-
-
-def _notices(parts: Sequence[Part], bundles: Sequence[Bundle], findings: Findings) -> None:
-    findings.warn(f"Counts are rounded down to a multiple of {STEP}, and * marks one withheld.")
-    if warned := [part for part in parts if part.shared.warnings]:
-        each = (f"{part.site!r} had {counted(part.shared.warnings, 'warning')}" for part in warned)
-        findings.warn(f"{listed(each, 30)}. Their texts stay in each site's own report.")
-    if thin := [name for p in parts for name, unit in p.units.items() if unit.risks_withheld]:
-        findings.warn(
-            f"Withheld at {quoted(thin, 30)}: hazards and risks that rest on fewer than "
-            f"{FEWEST} events."
-        )
-    if bare := [name for p in parts for name, unit in p.units.items() if unit.breakdown_withheld]:
-        findings.warn(
-            f"Withheld at {quoted(bare, 30)}: the variance's phases and the robust variance, from "
-            "which counts could be worked out. Pooling does not use them."
-        )
-    if (shifted := centred(parts[0].model)) and any(part.settings.risk.intervals for part in parts):
-        findings.warn(
-            f"Each baseline hazard is at its own site's mean of {quoted(shifted)}, so they cannot "
-            "be compared. Hazard ratios and risks can."
-        )
-    software = grouped(
-        (f"{b.versions.get('casecohort')} ({b.code_digest[:8]})", b.site) for b in bundles
-    )
-    if len(software) > 1:
-        findings.warn(f"The sites ran different code: casecohort {who_has_what(software)}.")

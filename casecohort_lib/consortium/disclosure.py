@@ -13,10 +13,9 @@ each is rounded down to a multiple of 10, and one under 10 is withheld. Then
 import numpy as np
 
 from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.study.privacy import FEWEST
 
 STEP = 10
-FEWEST = 5
-"""Events behind a hazard or risk, or people lost: variances would tell smaller numbers apart."""
 BREAKDOWN = ("variance_phase1", "variance_phase2", "variance_phase3", "variance_robust")
 _NO_KAPPA = 1e-12
 

@@ -1,9 +1,9 @@
 """Builds a site's bundle from its results, field by field."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
@@ -12,50 +12,39 @@ from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import (
     SHARED_KEYS,
     Bundle,
-    Counts,
-    Estimate,
+    Factors,
     SharedAnalysis,
     SharedFactor,
-    Unit,
-    real,
+    models_from,
 )
-from casecohort_lib.consortium.disclosure import (
-    BREAKDOWN,
-    FEWEST,
-    breakdown_tells_counts,
-    shared_counts,
-)
-from casecohort_lib.consortium.meaning import site_bound
+from casecohort_lib.consortium.meaning import modifiers, site_bound
+from casecohort_lib.consortium.units import Site, first_copy, head_counts
+from casecohort_lib.consortium.withholding import Heads
 from casecohort_lib.data.values.variables import rekeyed
-from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.errors import Findings, InputError, quoted
+from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.conditions import parse_condition
-from casecohort_lib.study.people import from_profiles
-from casecohort_lib.study.tables import Table, Tables
-
-NEEDS = ("cohort", "strata", "coefficients", "estimates", "covariance")
-_NO_FIT = "the model could not be fitted, for a reason given in the site's own report"
+from casecohort_lib.study.privacy import FEWEST
+from casecohort_lib.study.tables import Tables
 
 
 def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle:
     manifest, shown = stored.manifest, stored.folder.shown
     if not manifest["steps"]:
         raise InputError(f"{shown} was pooled from bundles. Export a site's own results.")
-    analyses, skipped = {}, []
+    analyses = {}
     for name, settings in stored.analyses.items():
-        if settings.scan.batches:
-            findings.warn(f"Analysis {name!r} is skipped: a scan cannot be pooled.")
-            skipped.append(name)
-            continue
         assert settings.source is not None
-        tables = {table: stored.table(f"{name}/{table}") for table in NEEDS}
+        made = (table for stage in stages_of(settings) for table in stage.makes)
+        tables = {t: stored.table(f"{name}/{t}") for t in made if stored.has(f"{name}/{t}")}
         data = fingerprint([manifest["inputs"][settings.source.path], settings.source.sheet])
-        analyses[name] = share(tables, settings, data, len(manifest["warnings"][name]))
-        for why in site_bound(analyses[name].model(), settings.selection.subset):
-            findings.warn(f"Analysis {name!r} cannot be pooled with other sites: {why}")
-    if not analyses:
-        raise InputError(f"{shown} holds scans alone, which cannot be pooled. Add an analysis.")
+        warnings, version = len(manifest["warnings"][name]), manifest["format_version"]
+        analyses[name] = share(tables, settings, data, warnings, version)
+        for notice in _notices(analyses[name], settings):
+            findings.warn(f"Analysis {name!r}{notice}")
     return Bundle(
         kind="casecohort bundle",
         format_version=FORMAT_VERSION,
@@ -63,110 +52,130 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         versions=manifest["versions"],
         code_digest=manifest["code_digest"],
         results_digest=manifest["checksum"],
-        skipped=skipped,
+        skipped=[],
         analyses=analyses,
     )
 
 
-def share(tables: Tables, settings: Settings, data_digest: str, warnings: int) -> SharedAnalysis:
-    """One analysis's part of a bundle, from the tables in `NEEDS`."""
-    split = {name: tables[name].groups() or {"": tables[name]} for name in NEEDS}
-    cohorts = {group: Cohort(table) for group, table in split["cohort"].items()}
-    model = next(iter(cohorts.values())).model
-    condition = parse_condition(subset, "subset") if (subset := settings.selection.subset) else None
-    quoted_from = [*model.columns, *(condition.columns if condition else ()), settings.selection.by]
-    if settings.selection.id and rekeyed(
-        {settings.selection.id: None}, [name for name in quoted_from if name]
-    ):
-        raise InputError(
-            f"Analysis {settings.name!r} uses the identifier {settings.selection.id!r} in its "
-            "'subset', 'formula' or 'by', so the bundle would name people. Mark them in a column "
-            "of their own, use that, and run again."
+def _notices(shared: SharedAnalysis, settings: Settings) -> list[str]:
+    notices = [f" cannot be pooled with other sites: {why}" for why in site_bound(settings)]
+    if local := [key for key in ("describe", "incidence") if key in settings.resolved]:
+        notices.append(f": the results of {quoted(local)} stay here, as they give exact counts.")
+    if not shared.fragility_checked:
+        notices.append(
+            " comes from an earlier release, which did not check markers for fragility. Run the "
+            "study again, and then export."
         )
+    if shared.names_withheld or any(u.ratios_withheld or u.risks_withheld for u in shared.units):
+        notices.append(
+            f": names and estimates that rest on fewer than {FEWEST} events or people stay here. "
+            "Merge sparse levels, groups or periods to have them pooled."
+        )
+    return notices
+
+
+def share(
+    tables: Tables,
+    settings: Settings,
+    data_digest: str,
+    warnings: int,
+    results_format: int = FORMAT_VERSION,
+) -> SharedAnalysis:
+    """One analysis's part of a bundle, from the tables that its stages made."""
+    _refuse_identifiers(settings)
+    groups = tables["cohort"].groups() or {"": tables["cohort"]}
+    cohorts = {group: Cohort(first_copy(table)) for group, table in groups.items()}
+    first = next(iter(cohorts.values()))
+    learned = {"": first.model, **first.about.causes}
+    heads = list(map(Heads, cohorts.values()))
+    causes = {name: _factors(model, heads, settings) for name, model in learned.items()}
+    hidden = any(
+        each.levels != learned[name].factors[factor].levels
+        for name, own in causes.items()
+        for factor, each in own.items()
+    )
+    factors = causes.pop("")
+    site = Site(tables, settings, models_from(settings, factors, causes), results_format)
     units = [
-        _unit(group, cohort, {name: parts.get(group) for name, parts in split.items()}, settings)
+        site.unit(group, cohort)
         for group, cohort in cohorts.items()
+        if not group or len(head_counts(cohort)[0]) >= FEWEST
     ]
+    if not units:
+        raise InputError(
+            f"Analysis {settings.name!r}: every group of 'by' has fewer than {FEWEST} people, so "
+            "nothing may leave. Merge groups."
+        )
     return SharedAnalysis(
-        settings={key: settings.resolved[key] for key in SHARED_KEYS if key in settings.resolved},
+        settings=_keys(settings),
         data_digest=data_digest,
+        results_format=results_format,
+        fragility_checked=results_format > 1 or not settings.scan,
         warnings=warnings,
-        factors={
-            name: SharedFactor(levels=each.levels and list(each.levels), suffixes=each.suffixes)
-            for name, each in model.factors.items()
-        },
+        names_withheld=hidden or len(units) < len(cohorts),
+        factors=factors,
+        causes=causes,
         units=units,
     )
 
 
-def _unit(group: str, cohort: Cohort, tables: dict[str, Table | None], settings: Settings) -> Unit:
-    whole_cohort = (
-        settings.sampling.cohort_size is None and settings.sampling.weights_column is None
-    )
-    counts = shared_counts(cohort.case, cohort.member, cohort.get("complete"), whole_cohort)
-    strata, coefficients, estimates, pairs = (tables[name] for name in NEEDS[1:])
-    withheld = False
-    if strata is None or coefficients is None or estimates is None or pairs is None:
-        # Why a group failed is told in words that count people.
-        left_out, rows, frame = dict.fromkeys(cohort.model.names(), _NO_FIT), [], pd.DataFrame()
-    else:
-        problems = zip(coefficients.frame["term"], coefficients.frame["problem"], strict=True)
-        left_out = {term: why for term, why in problems if why}
-        rows, frame = estimates.frame.to_dict("records"), pairs.frame
-        withheld = settings.method.estimator == "weighted" and breakdown_tells_counts(
-            strata.column("kappa"), int((~cohort.complete).sum())
-        )
-    if withheld:
-        rows = [row | dict.fromkeys(BREAKDOWN, np.nan) for row in rows]
-        frame = frame.assign(covariance_robust=np.nan)
-    thin = _thin(cohort, settings) if rows else set()
-    shared = [_estimate(r) for r in rows if (r["quantity"], r["term"], *_span(r)) not in thin]
-    terms = [row.term for row in shared if row.quantity == "log_hr"]
-    return Unit(
-        group=group,
-        counts=Counts(**counts),
-        left_out=left_out,
-        risks_withheld=len(shared) < len(rows),
-        breakdown_withheld=withheld,
-        estimates=shared,
-        covariance=_square(frame, terms, "covariance"),
-        covariance_robust=_square(frame, terms, "covariance_robust"),
-    )
+def _keys(settings: Settings) -> dict[str, Any]:
+    keys = {key: settings.resolved[key] for key in SHARED_KEYS if key in settings.resolved}
+    # The markers are named in their rows.
+    return keys | ({"scan": {"pattern": "*", "per_sd": settings.per_sd}} if settings.scan else {})
 
 
-def _span(row: dict[Any, Any]) -> tuple[float, float]:
-    return row["start"], row["end"]
+def _factors(model: Model, groups: Sequence[Heads], settings: Settings) -> Factors:
+    """Without the levels that only the data name, and that very few people have."""
+    stated = {level for levels in settings.terms.categorical.values() for level in levels or ()}
+    shared = {}
+    for name, factor in model.own_factors.items():
+        levels = factor.levels and list(factor.levels)
+        if levels and factor.expression.function not in ("cut", "quantiles"):
+            people = np.sum([heads.of_factor(factor) for heads in groups], axis=0)
+            kept = [v for v, n in zip(levels, people, strict=True) if n >= FEWEST or v in stated]
+            if levels[0] not in kept:
+                raise InputError(
+                    f"Analysis {settings.name!r}: fewer than {FEWEST} people have the reference "
+                    f"level of {name!r}, so the bundle would name them. List the levels under "
+                    "'categorical', with a common one first, and run again."
+                )
+            levels = kept
+        shared[name] = SharedFactor(levels=levels, suffixes=factor.suffixes)
+    return shared
 
 
-def _estimate(row: dict[Any, Any]) -> Estimate:
-    values = {name: row[name] for name in Estimate.model_fields}
-    return Estimate.model_validate(
-        {name: value if isinstance(value, str) else real(value) for name, value in values.items()}
-    )
+def _columns_with_values(settings: Settings) -> Mapping[str, Sequence[str | None]]:
+    """By key, the columns whose values the key may quote, or the bundle may name."""
+    further, risk = settings.further, settings.risk
+    conditions = {"subset": settings.selection.subset, **settings.sampling.conditions}
+    against = further.performance.against if further.performance else None
+    formulas = {
+        "formula": settings.terms.formula,
+        "missing.formula": settings.losses.formula,
+        "performance.against": against.formula if against else None,
+        **{f"calibration.impute.{n}": text for n, text in settings.calibration.impute.items()},
+        **{f"competing.{n}.formula": cause.formula for n, cause in further.competing.items()},
+    }
+    return {
+        **{key: parse_condition(text, key).columns for key, text in conditions.items() if text},
+        **{key: parse_formula(text, key).columns for key, text in formulas.items() if text},
+        "by": [settings.selection.by],
+        "subgroups.by": [c for each in modifiers(settings).values() for c in each.columns],
+        "categorical": [name for name, levels in settings.terms.categorical.items() if levels],
+        "competing": [cause.status for cause in further.competing.values()],
+        "risk.profiles": [column for profile in risk.profiles.values() for column in profile],
+    }
 
 
-def _square(pairs: pd.DataFrame, terms: list[str], column: str) -> list[list[Any]]:
-    if not terms:
-        return []
-    found = dict(zip(zip(pairs["row"], pairs["column"], strict=True), pairs[column], strict=True))
-    return [[real(found[row, other]) for other in terms] for row in terms]
-
-
-def _thin(cohort: Cohort, settings: Settings) -> set[tuple[str, str, float, float]]:
-    """The hazards and risks that rest on too few events, as (quantity, term, start, end)."""
-    if not settings.risk.intervals:
-        return set()
-    strata, exits = cohort.baseline_names, cohort.follow_up.exit[cohort.case]
-    stratum = np.zeros(cohort.size, int) if cohort.baseline is None else cohort.baseline.codes
-    people = from_profiles(settings.risk.profiles, cohort, Findings())
-    rows = [("cumulative_hazard", name, at) for at, name in enumerate(strata)]
-    rows += [
-        ("pure_risk", *each) for each in zip(settings.risk.profiles, people.stratum, strict=True)
-    ]
-    thin = set()
-    for start, end in settings.risk.intervals:
-        after, until = just_after(np.array([start, end]))
-        inside = (exits > after) & (exits <= until)
-        events = np.bincount(stratum[cohort.case][inside], minlength=len(strata))
-        thin |= {(*row[:2], start, end) for row in rows if events[row[2]] < FEWEST}
-    return thin
+def _refuse_identifiers(settings: Settings) -> None:
+    """A matched set is often named after its case."""
+    joined = [file.id for file in settings.source.join] if settings.source else []
+    for identifier in filter(None, (settings.selection.id, settings.sampling.sets, *joined)):
+        for key, columns in _columns_with_values(settings).items():
+            if rekeyed({identifier: None}, [name for name in columns if name]):
+                raise InputError(
+                    f"Analysis {settings.name!r} uses the identifier {identifier!r} in '{key}', so "
+                    "the bundle would name people. Mark them in a column of their own, use that, "
+                    "and run again."
+                )

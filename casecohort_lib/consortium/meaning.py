@@ -1,10 +1,14 @@
 """What a model's terms mean, apart from how they are spelled and from any one site's data."""
 
 import ast
+from collections.abc import Iterator
 from typing import TypeAlias
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name, parse_expression
+from casecohort_lib.formula.terms import Formula, parse_formula
+from casecohort_lib.study.cohort import EXPOSURE
 
 TermKey: TypeAlias = frozenset[tuple[str, str, bool]]
 
@@ -12,7 +16,33 @@ _BOUNDED = "knots=[...], lower_bound=..., upper_bound=..."
 _SHIFT = "Subtract a stated number instead, as in I(age - 50)."
 
 
-def _arguments(call: ast.Call) -> dict[str, ast.expr]:
+def formula_of(settings: Settings, cause: str = "") -> Formula:
+    """The outcome's or a competing cause's. A scan's is that of its adjusters."""
+    own = settings.further.competing[cause].formula if cause else None
+    formula = parse_formula(own or settings.terms.formula, "formula")
+    return formula.restricted(set(formula.columns) - {EXPOSURE}) if settings.scan else formula
+
+
+def marker_formula(settings: Settings) -> Formula:
+    """The terms of a scan that have the marker in them."""
+    formula, adjusters = parse_formula(settings.terms.formula, "formula"), formula_of(settings)
+    terms = tuple(term for term in formula.terms if term not in adjusters.terms)
+    return Formula({name: formula.texts[name] for term in terms for name in term}, terms)
+
+
+def modifiers(settings: Settings) -> dict[str, Expression]:
+    """What each name under `subgroups.by` stands for."""
+    formula, found = formula_of(settings), {}
+    for name in settings.further.subgroups.by if settings.further.subgroups else ():
+        if factor := formula.factor_for(name):
+            found[name] = formula.factors[factor]
+        else:
+            text = name if "(" in name and name.endswith(")") else f"`{name}`"
+            found[name] = next(iter(parse_formula(text, "subgroups.by").factors.values()))
+    return found
+
+
+def arguments(call: ast.Call) -> dict[str, ast.expr]:
     named = dict(zip(FUNCTIONS[function_name(call)], call.args[1:], strict=False))
     return named | {str(keyword.arg): keyword.value for keyword in call.keywords}
 
@@ -42,7 +72,7 @@ def _respelled(node: ast.expr, columns: tuple[str, ...]) -> ast.expr:
         case ast.Call(args=[first, *_]) if function_name(node) == "I":
             return again(first)
         case ast.Call(args=[first, *_]):
-            named = [ast.keyword(k, again(v)) for k, v in sorted(_arguments(node).items())]
+            named = [ast.keyword(k, again(v)) for k, v in sorted(arguments(node).items())]
             return ast.Call(ast.Name(function_name(node)), [again(first)], named)
     return node
 
@@ -59,13 +89,13 @@ def factor_key(factor: Factor) -> str:
 
 
 def block_keys(model: Model) -> list[str]:
-    """The formula multiplied out, in an order of its own."""
-    keys = {name: factor_key(factor) for name, factor in model.factors.items()}
+    """The formula multiplied out, in an order of its own, and without its periods."""
+    keys = {name: factor_key(factor) for name, factor in model.own_factors.items()}
 
     def part(name: str, reduced: bool) -> str:
         return keys[name] + "[every level]" * (bool(model.factors[name].levels) and not reduced)
 
-    return sorted(":".join(sorted(part(*each) for each in block)) for block in model.blocks)
+    return sorted(":".join(sorted(part(*f) for f in each if f[0] in keys)) for each in model.blocks)
 
 
 def term_keys(model: Model) -> list[TermKey]:
@@ -80,7 +110,7 @@ def term_keys(model: Model) -> list[TermKey]:
 
 def _remedy(call: ast.Call) -> str | None:
     """How to state what this call would learn from the data; None if it learns nothing."""
-    name, given = function_name(call), _arguments(call)
+    name, given = function_name(call), arguments(call)
 
     def value(key: str, default: object) -> object:
         node = given.get(key)
@@ -95,6 +125,12 @@ def _remedy(call: ast.Call) -> str | None:
         return "Add raw=True."
     if name == "bs" and not (bounded and value("df", None) in (None, value("degree", 3))):
         return f"Write bs(x, {_BOUNDED})."
+    if name == "ns" and not (bounded and value("df", 1) == 1):
+        return f"Write ns(x, {_BOUNDED})."
+    if name == "rcs" and not isinstance(given.get("knots"), ast.List | ast.Tuple):
+        return "Write rcs(x, knots=[...])."
+    if name == "quantiles":
+        return "State the cut points, as in cut(x, [1, 3, 10])."
     # Centring on the site's own sample would mix the columns of these bases.
     if name in ("cr", "cs", "cc") and not (
         bounded and "df" not in given and value("constraints", None) != "center"
@@ -108,28 +144,38 @@ def _remedies(expression: Expression) -> list[tuple[ast.Call, str]]:
     return [(call, remedy) for call in calls if (remedy := _remedy(call))]
 
 
-def centred(model: Model) -> list[str]:
+def centred(formula: Formula) -> list[str]:
     """Factors that are only shifted by the site's mean: that moves the baseline hazard alone."""
-    interacting = {name for block in model.blocks if len(block) > 1 for name, _ in block}
+    interacting = {name for term in formula.terms if len(term) > 1 for name in term}
     return [
         name
-        for name, factor in model.factors.items()
-        if name not in interacting
-        and _remedies(factor.expression) == [(factor.expression.tree, _SHIFT)]
+        for name, expression in formula.factors.items()
+        if name not in interacting and _remedies(expression) == [(expression.tree, _SHIFT)]
     ]
 
 
-def site_bound(model: Model, subset: str | None) -> list[str]:
+def _expressions(settings: Settings) -> Iterator[tuple[str, Expression]]:
+    """All that give a pooled estimate its meaning, each after its key."""
+    causes = settings.further.competing
+    texts = {f"competing.{name}.formula": cause.formula for name, cause in causes.items()}
+    for key, text in {"formula": settings.terms.formula, **texts}.items():
+        if text:
+            harmless = centred(formula := parse_formula(text, key))
+            yield from ((key, e) for name, e in formula.factors.items() if name not in harmless)
+    yield from (("subgroups.by", each) for each in modifiers(settings).values())
+    if subset := settings.selection.subset:
+        yield "subset", parse_expression(subset)
+
+
+def site_bound(settings: Settings) -> list[str]:
     """A sentence for each part of an analysis whose meaning depends on the site's own data.
 
     This is judged from the text. Even a hash of the learned values would give them away to anyone
     who tried all likely ages.
     """
-    harmless = centred(model)
-    parts = [factor.expression for name, factor in model.factors.items() if name not in harmless]
     return [
-        f"{expression.name()!r} takes its knots, centre or scale from each site's own data, so "
-        f"its meaning differs between sites. {remedy}"
-        for expression in [*parts, *([parse_expression(subset)] if subset else [])]
+        f"{expression.name()!r} in '{key}' takes its knots, cuts, centre or scale from each site's "
+        f"own data, so its meaning differs between sites. {remedy}"
+        for key, expression in _expressions(settings)
         for _, remedy in _remedies(expression)[:1]
     ]

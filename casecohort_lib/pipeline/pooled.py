@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from casecohort_lib.audit import history
+from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.manifest import NAME, build_manifest, last_complete
+from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.pipeline import publish
-from casecohort_lib.pipeline.execute import gathered, keep, reported
+from casecohort_lib.pipeline.execute import Made, gathered, keep, reported
 from casecohort_lib.pipeline.plan import Plan
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.study.tables import Table
 
 
 def write_pooled(
@@ -21,12 +26,7 @@ def write_pooled(
 ) -> str:
     """`inputs` gives each bundle's digest. Returns the summary for the console."""
     _refuse_a_study(folder)
-    warnings = [message for each in analyses for message in each.warnings]
-    files = {
-        name: content
-        for kind in ("estimates", "pooled")
-        for name, content in gathered(kind, [e.tables[kind] for e in analyses], warnings).items()
-    }
+    files = _tables(analyses)
     report = reported(analyses, inputs, sites)
     settings = {each.settings.name: each.settings for each in analyses}
     names = [*files, *report, NAME]
@@ -48,6 +48,24 @@ def write_pooled(
     finally:
         folder.unlock()
     return report["summary.txt"].decode()
+
+
+def _tables(analyses: Sequence[AnalysisContent]) -> Made:
+    """Where a run with `by` has them."""
+    warnings = list(dict.fromkeys(message for each in analyses for message in each.warnings))
+    files: Made = {}
+    for kind in GATHERED:
+        frames = [each.tables[kind] for each in analyses if kind in each.tables]
+        if frames and kind == "scan":  # its counts have gaps, which a run's schema does not admit
+            scan = pd.concat(frames, ignore_index=True)
+            files |= {"scan.parquet": Table(scan, warnings=warnings), "scan.csv": csv_bytes(scan)}
+        elif frames or kind == "estimates":
+            files |= gathered(kind, frames, warnings)
+    for each in analyses:
+        for kind in ("ratio_curves", "pooled_curves"):
+            if len(curves := each.tables.get(kind, pd.DataFrame())):
+                files[f"{each.settings.name}/{kind}.parquet"] = Table(curves)
+    return files
 
 
 def _refuse_a_study(folder: ResultsFolder) -> None:

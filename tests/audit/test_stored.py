@@ -7,12 +7,15 @@ import pandas as pd
 import pytest
 
 from casecohort_lib.audit import parquet
+from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
+from casecohort_lib.consortium.bundle_file import read_bundle
 from casecohort_lib.errors import InputError
 from casecohort_lib.study.tables import Table
+from tests.consortium.sites import pooled
 from tests.workflow.harness import Study
 
-PREDICT = ["predict", "results", "people.csv", "--output", "again.csv"]
+PREDICT = ["predict", "results", "people.csv", "--output", "again.csv", "--analysis=main"]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -24,6 +27,22 @@ def test_a_stored_result_opens(version: int, tmp_path: Path) -> None:
     study.casecohort(*PREDICT).done()
     then, now = (pd.read_csv(study.path / name) for name in ("risks.csv", "again.csv"))
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-9, atol=0)
+    study.casecohort("export", "results", "--site", "one", "--output", "one.json").done()
+    shared = pooled(read_bundle(study.path / "one.json")).tables["estimates"]
+    own = pd.read_parquet(study.results / "estimates.parquet").query("analysis == 'main'")
+    assert list(shared["estimate"]) == list(own["estimate"])
+    study.casecohort("run").done()
+    study.casecohort("verify", "results").done()
+
+
+def test_verify_names_the_correction_to_efrons_risks(tmp_path: Path) -> None:
+    study = Study(Path(__file__).parent / "stored" / "format-1").copy(tmp_path / "study")
+    assert "efron" not in study.casecohort("verify", "results").done().output
+    manifest = json.loads((path := study.results / "manifest.json").read_bytes())
+    del manifest["checksum"]
+    manifest["config"]["analyses"]["main"]["ties"] = "efron"
+    path.write_text(json.dumps({**manifest, "checksum": fingerprint(manifest)}))
+    assert "has been corrected" in study.casecohort("verify", "results").done().output
 
 
 def test_a_newer_manifest_is_refused_by_every_command(stored: Study) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from casecohort_lib import analyze
 from casecohort_lib.audit.files import fingerprint
+from casecohort_lib.audit.software import FORMAT_VERSION
 from casecohort_lib.consortium.bundle import Bundle
 from casecohort_lib.consortium.combine import combine
 from casecohort_lib.consortium.export import share
@@ -49,6 +50,7 @@ def people(site: str) -> pd.DataFrame:
             "grade": np.take(["low", "mid", "high"], grade),
             "sex": random.choice(["f", "m"], size),
             "stage": random.integers(1, 4, size),
+            "died": 1 * ((event > closing) & (random.random(size) < 0.3)),
         }
     )
 
@@ -62,7 +64,7 @@ def bundle(site: str, frame: pd.DataFrame | None = None, /, **keys: Any) -> Bund
     shared = share(result._tables, result._settings, fingerprint(site), len(result.warnings))
     return Bundle(
         kind="casecohort bundle",
-        format_version=1,
+        format_version=FORMAT_VERSION,
         site=site,
         versions={},
         code_digest="0" * 64,

@@ -13,19 +13,49 @@ from pydantic import BaseModel
 
 from casecohort_lib import analyze, limits
 from casecohort_lib.audit.files import fingerprint, json_bytes
+from casecohort_lib.config.keys import Analysis
 from casecohort_lib.consortium import bundle as format_
-from casecohort_lib.consortium.bundle import bundle_bytes, read_bundle, real
+from casecohort_lib.consortium.bundle import real
+from casecohort_lib.consortium.bundle_file import bundle_bytes, read_bundle
 from casecohort_lib.errors import InputError
 from tests.consortium.sites import KEYS, bundle, people, pooled
 
 STORED = Path(__file__).with_name("format-1.json")
-"""As the first release wrote it, from synthetic data. It must never be written again."""
+"""As the first release wrote it, from synthetic data. It must never be written again, and nor must
+format-2.json."""
 
 
 def test_a_bundle_of_the_first_release_opens_and_pools() -> None:
     rows = pooled(read_bundle(STORED)).tables["pooled"]
     assert list(rows["term"].unique()) == ["x", "grade[T.mid]", "grade[T.high]"]
     assert rows["estimate"].iloc[0] == pytest.approx(0.4213785912920859, rel=1e-14)
+
+
+def test_old_and_new_bundles_pool_and_the_unchecked_are_named() -> None:
+    old, new = read_bundle(STORED), read_bundle(STORED.with_name("format-2.json"))
+    found = pooled(old, new)
+    rows = [each.analyses["main"].units[0].estimates[0] for each in (old, new)]
+    mean = sum(r.estimate / r.variance for r in rows) / sum(1 / r.variance for r in rows)
+    assert found.tables["pooled"]["estimate"].iloc[0] == pytest.approx(mean, rel=1e-12)
+    assert "subgroup_log_hr" in set(found.tables["pooled"]["quantity"])
+    (warning,) = (each for each in found.warnings if "checked for fragility" in each)
+    assert repr(old.site) in warning and repr(new.site) not in warning
+    assert len(new.analyses["markers"].units[0].markers) == 2
+
+
+def test_a_bundle_of_the_first_release_loses_nothing() -> None:
+    def within(old: Any, new: Any) -> bool:
+        if isinstance(old, dict):
+            return all(within(old[key], new[key]) for key in old.keys() - {"checksum"})
+        if isinstance(old, list):
+            return all(within(*pair) for pair in zip(old, new, strict=True))
+        return bool(old == new)
+
+    assert within(json.loads(STORED.read_text()), read_bundle(STORED).model_dump())
+
+
+def test_every_key_travels_or_is_known_to_stay() -> None:
+    assert sorted([*format_.SHARED_KEYS, *format_.LOCAL_KEYS]) == sorted(Analysis.model_fields)
 
 
 def test_every_digit_comes_back(tmp_path: Path) -> None:

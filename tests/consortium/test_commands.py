@@ -24,7 +24,6 @@ from tests.consortium.sites import KEYS, SITES, joined, people
 
 RISK = {"intervals": [[0, 5]], "profiles": {"typical": {"x": 0, "grade": "mid"}}}
 STUDY = {**KEYS, "by": "centre", "risk": RISK, "pooling": {"hartung_knapp": True}}
-SCAN = {"by": None, "risk": None, "formula": "exposure + grade", "scan": "age"}
 BUNDLES = [f"{site}.json" for site in SITES]
 
 
@@ -32,8 +31,7 @@ BUNDLES = [f"{site}.json" for site in SITES]
 def exported(tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("sites")
     for site in SITES:
-        analyses = {"main": {}, **({"markers": SCAN} if site == "east" else {})}
-        (folder / "study.yaml").write_text(yaml.safe_dump({**STUDY, "analyses": analyses}))
+        (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
         people(site).to_parquet(data := folder / f"{site}.parquet")
         with contextlib.chdir(folder):
             run("study.yaml", str(data), site, cores=1)
@@ -50,7 +48,7 @@ def in_a_copy(exported: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -
 def test_three_sites_give_the_numbers_of_by_on_their_joined_data() -> None:
     done = CliRunner().invoke(app, ["pool", *BUNDLES, "--results", "pooled"])
     assert done.exit_code == 0, done.exception
-    assert "grade: mid vs low" in done.stdout and "'markers' is skipped" in done.stdout
+    assert "grade: mid vs low" in done.stdout
     expected = analyze(joined(), **STUDY)
     for name in ("estimates", "pooled"):
         found = pd.read_parquet(f"pooled/{name}.parquet")

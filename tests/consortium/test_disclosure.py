@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from casecohort_lib import analyze
-from casecohort_lib.consortium.bundle import bundle_bytes
+from casecohort_lib.consortium.bundle_file import bundle_bytes
 from casecohort_lib.consortium.disclosure import blurred, shared_counts
 from casecohort_lib.errors import InputError
 from tests.consortium.sites import KEYS, bundle, people, pooled

@@ -11,17 +11,39 @@ from pathlib import Path
 from casecohort_lib.audit.software import FORMAT_VERSION
 from tests.workflow.harness import CALIBRATION, CASECOHORT, Study, cohort
 
+ANALYSES = {
+    "main": {},
+    "further": {
+        "calibration": None,
+        "formula": "rcs(x, knots=[-1, 0, 1]) + z",
+        "ties": "efron",
+        "follow_up": [0.1, None],
+        "periods": {"cuts": [3], "terms": "z"},
+        "contrasts": {"up": [{"x": 1}, {"x": 0}]},
+        "reference": {"x": 0},
+        "incidence": "z",
+        "performance": {},
+        "describe": "x",
+    },
+    "markers": {
+        "calibration": None,
+        "risk": None,
+        "formula": "exposure",
+        "scan": {"columns": "x", "batches": 1},
+    },
+}
+
 
 def make(target: Path) -> None:
     if target.exists():
         raise SystemExit(f"{target} exists already.")
     with tempfile.TemporaryDirectory() as folder:
-        study = Study.new(Path(folder), calibration=CALIBRATION)
+        study = Study.new(Path(folder), calibration=CALIBRATION, analyses=ANALYSES)
         for size in (200, 240):  # two releases of the data, so that there is a history
             study.write_data(cohort().head(size))
             study.spawn(*CASECOHORT, "run").done()
         (study.path / "people.csv").write_text("x,z\n0,0\n1,1\n")
-        predict = ["predict", "results", "people.csv", "--output", "risks.csv"]
+        predict = ["predict", "results", "people.csv", "--output", "risks.csv", "--analysis=main"]
         study.spawn(*CASECOHORT, *predict).done()
         # As a user would pass it on. The .gitignore would keep the tables out of this repository.
         left_out = shutil.ignore_patterns(".casecohort", "logs", ".gitignore")
