@@ -4,6 +4,8 @@ A sandwich variance adds up residuals, and a person who carries a term alone has
 passes through them. The variance then collapses, and no correction of it is known to help.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from casecohort_lib.stats import tolerances
@@ -16,12 +18,14 @@ from casecohort_lib.stats.arrays import (
     product,
     take_rows,
 )
-from casecohort_lib.stats.cox import CoxFit
+from casecohort_lib.stats.cox import CoxFit, fit_cox
 from casecohort_lib.stats.episodes import Episodes
+from casecohort_lib.stats.estimands import design_based
+from casecohort_lib.stats.sample import Sample
 
 
-def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> Floats:
-    """For each combination of β in directions (k, terms), one person's largest share (k,).
+def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> tuple[Floats, Ints]:
+    """For each combination of β in directions (k, terms), the largest share, and whose it is.
 
     With x the covariate that remains once the other terms are fitted, person i's part of the
     information is wᵢ·exp(β'Xᵢ) ∫ Yᵢ·(xᵢ − E)²·dÑ/S0.
@@ -34,7 +38,22 @@ def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> Float
     parts += x * (x * state.cumulative_hazard - 2 * first)
     parts = episodes.sums(parts * (model.risk_weights * state.relative_hazard)[:, None])
     total = parts.sum(axis=0)
-    return np.asarray(parts.max(axis=0) / np.where(total > 0, total, np.inf))
+    return parts.max(axis=0) / np.where(total > 0, total, np.inf), parts.argmax(axis=0)
+
+
+def widening(sample: Sample, fit: CoxFit, person: int, directions: Floats) -> Floats:
+    """By what factor each standard error grows in a refit without one person."""
+    kept = (sample.weights > 0) & (np.arange(len(sample.weights)) != person)
+    without = replace(sample, domain=kept)
+    refit = fit_cox(without.likelihood) if len(without.likelihood.cases) else None
+    if refit is None or not refit.estimable[fit.free & directions.any(axis=0)].all():
+        return np.full(len(directions), np.inf)
+    before, after = (
+        design_based(each.coefficients(own).combined(directions).variance)
+        for each, own in ((sample, fit), (without, refit.fit))
+    )
+    with np.errstate(all="ignore"):
+        return np.sqrt(np.where(before > 0, after / before, np.inf))
 
 
 def constant_among(fit: CoxFit, rows: Bools, terms: Ints) -> Bools:

@@ -9,11 +9,12 @@ from casecohort_lib.errors import Findings, counted, listed
 from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.cox import CoxFit
-from casecohort_lib.stats.fragility import constant_among, largest_shares
+from casecohort_lib.stats.fragility import constant_among, largest_shares, widening
 from casecohort_lib.stats.sample import Sample
 
 _FRAGILE = 0.2
 _GRAVE = 0.5
+_WIDENING = 1.2
 _CASES_FOR_EACH_TERM = 5
 
 
@@ -22,9 +23,19 @@ def fragile(sample: Sample, fit: CoxFit, directions: Floats | None = None) -> li
     directions = np.eye(len(fit.beta)) if directions is None else directions
     if sample.estimator == "conditional":  # its variance is no sandwich
         return [""] * len(directions)
+    shares, people = largest_shares(fit, sample.episodes, directions)
+    marked = shares > _FRAGILE
+    if (doubtful := marked & (shares < _GRAVE)).any():
+        # Under a real effect, someone in a number's upper tail carries that much in a sound fit.
+        used = sample.covariates[sample.row_weights > 0]
+        numbers = ((used > used.min(axis=0)) & (used < used.max(axis=0))).any(axis=0)
+        doubtful &= directions[:, numbers].any(axis=1)
+        for person in np.unique(people[doubtful]).tolist():
+            own = doubtful & (people == person)
+            marked[own] = ~(widening(sample, fit, person, directions[own]) < _WIDENING)
     cautions = [
-        f"one person carries {share:.0%} of the information" if share > _FRAGILE else ""
-        for share in largest_shares(fit, sample.episodes, directions).tolist()
+        f"one person carries {share:.0%} of the information" * mark
+        for share, mark in zip(shares.tolist(), marked.tolist(), strict=True)
     ]
     if sample.design.w2.max() == 1:
         return cautions

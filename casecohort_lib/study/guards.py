@@ -89,7 +89,12 @@ def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
     also = cohort.certain & ~cohort.case
     counts = cohort.counts()
     chance = counts.members.sum() / counts.cohort.sum()
-    if cohort.about.sample_only and cohort.member[also].all() and chance ** also.sum() < _SURE:
+    if (
+        cohort.about.sample_only
+        and not cohort.member.all()
+        and cohort.member[also].all()
+        and chance ** also.sum() < _SURE
+    ):
         findings.problem(
             f"All {int(also.sum()):,} non-cases who are measured for certain are in the subcohort, "
             "so the file lacks the others who meet 'also_sampled'. Add them, or remove that key."

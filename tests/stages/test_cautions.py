@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from casecohort_lib.errors import CaseCohortWarning
+from casecohort_lib.result import analyze
 from tests.stages.further import AT_ZERO, cohort, drawn, fit, values
 from tests.stages.studies import warned
 
@@ -71,6 +72,11 @@ def test_a_fragile_group_stays_out_of_the_pool(keys):
     assert "'west'" in pooled["caution"]
 
 
+def test_small_sound_groups_stay_in_the_pool():
+    pooled = fit(cohort().eval("tenth = id % 10"), by="tenth", strata=None).pooled
+    assert list(pooled["groups"]) == [10, 10]
+
+
 def test_few_cases_for_each_term_are_counted():
     result = fit(formula="X1 + bmi + sex + age_in", follow_up=[0, 0.4])
     cases = len(cohort().query("status == 1 and time <= 0.4"))
@@ -104,3 +110,15 @@ def test_a_profile_or_person_far_outside_the_data_is_marked():
     predicted = result.predict_risk(pd.DataFrame({"X1": [3, 25]}))
     for cautions in (values(result, "pure_risk", "caution"), predicted["caution"]):
         assert list(cautions) == ["", "a covariate is far outside the data"]
+
+
+def test_the_upper_tail_of_a_strong_effect_is_no_reason_for_caution():
+    """In a small subcohort, one member often carries a fifth of the information on it."""
+    random, marked = np.random.default_rng(3), 0
+    for _ in range(40):
+        x = random.normal(size=3000)
+        onset = random.exponential(200 * np.exp(-0.7 * x))
+        frame = pd.DataFrame({"x": x, "t": onset.clip(max=10), "d": onset < 10})
+        frame["sub"] = random.permutation(3000) < 120
+        marked += bool(analyze(frame, time="t", status="d", subcohort="sub", formula="x").warnings)
+    assert marked <= 1

@@ -49,6 +49,12 @@ def test_the_flags_of_cases_after_a_horizon_do_not_count_either():
     assert_allclose(values(fit(flagged(), **keys)), values(fit(**keys)), atol=0.005)
 
 
+def test_nor_do_they_in_a_file_of_the_sample():
+    keys = {"weights": "poststratified", "follow_up": [0, 3]}
+    found = fit(flagged().query("assayed"), cohort_size=CENTRES, **keys)
+    assert_allclose(values(found), values(fit(**keys)), atol=0.005)
+
+
 def test_a_file_of_two_outcomes_samples_needs_the_cohorts_size():
     frame = cohort().query("assayed or cause == 2")
     assert "'cohort_size'" in refusal(frame)

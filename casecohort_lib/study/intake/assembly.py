@@ -102,7 +102,7 @@ def assemble(
     analysed = Analysed(in_file, episodes, measured, found.complete & inside, population)
     models = learn_models(reading, wanted, intake, found, analysed)
     if not reading.findings.problems:
-        _check_covariates(reading, intake, stack, in_file, found, wanted.modelled)
+        _check_covariates(reading, intake, stack, in_file, found, wanted)
     cohort_fits = [
         name for name, cause in intake.further.competing.items() if cause.fit == "cohort"
     ]
@@ -161,16 +161,19 @@ def _design_columns(stack: _Stack, ids: Any, drawing: Drawing) -> dict[str, Any]
 
 
 def _check_covariates(
-    reading: Reading, intake: Intake, stack: _Stack, rows: Ints, found: Covariates, names: list[str]
+    reading: Reading, intake: Intake, stack: _Stack, rows: Ints, found: Covariates, wanted: Wanted
 ) -> None:
     subjects, findings = stack.subjects, reading.findings
-    modelled = {name: found.variables[name] for name in names}
+    modelled = {name: found.variables[name] for name in wanted.modelled}
     strata = {
         name: reading.quiet().strata("", [name], rows) for name in intake.terms.baseline_strata
     }
     times, case = stack.times(subjects.given), stack.ending(subjects.case)
     check_copies_of_time(modelled, times, case, "formula", findings)
     check_copies_of_time(strata, times, case, "baseline_strata", findings)
+    for key, name in (each for each in intake.further.groupings if each[0] != "describe.by"):
+        own = {column: found.variables[column] for column in wanted.grouping_columns(name)}
+        check_copies_of_time(own, times, case, key, findings)
     if intake.selection.id is None and intake.sampling.sets is None:
         check_twins(
             modelled, times.exit, np.flatnonzero(found.complete[: len(subjects.rows)]), findings

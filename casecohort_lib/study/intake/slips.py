@@ -188,9 +188,9 @@ def check_copies_of_time(
         ) and not follows(numbers, *entry):
             # Each centre may have had one visit of its own.
             (findings.problem if len(np.unique(exit_)) >= 10 else findings.warn)(
-                f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time "
-                "of exit or the length of follow-up. That is not known until follow-up ends, so "
-                "it cannot be a covariate. Remove it; for an effect that changes with time, use "
+                f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time of "
+                "exit or the length of follow-up. What is not known until follow-up ends cannot "
+                "be a covariate: if so, remove it. For an effect that changes with time, use "
                 "'periods'."
             )
 
