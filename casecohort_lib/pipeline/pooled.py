@@ -16,6 +16,8 @@ from casecohort_lib.pipeline.plan import Plan
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.study.tables import Table
 
+_CURVES = ("ratio_curves", "pooled_curves")
+
 
 def write_pooled(
     folder: ResultsFolder,
@@ -51,20 +53,19 @@ def write_pooled(
 
 
 def _tables(analyses: Sequence[AnalysisContent]) -> Made:
-    """Where a run with `by` has them."""
+    """Each kind with every analysis's rows: pooled results have no folder for an analysis."""
     warnings = list(dict.fromkeys(message for each in analyses for message in each.warnings))
     files: Made = {}
-    for kind in GATHERED:
-        frames = [each.tables[kind] for each in analyses if kind in each.tables]
-        if frames and kind == "scan":  # its counts have gaps, which a run's schema does not admit
-            scan = pd.concat(frames, ignore_index=True)
-            files |= {"scan.parquet": Table(scan, warnings=warnings), "scan.csv": csv_bytes(scan)}
-        elif frames or kind == "estimates":
-            files |= gathered(kind, frames, warnings)
-    for each in analyses:
-        for kind in ("ratio_curves", "pooled_curves"):
-            if len(curves := each.tables.get(kind, pd.DataFrame())):
-                files[f"{each.settings.name}/{kind}.parquet"] = Table(curves)
+    for kind in (*GATHERED, *_CURVES):
+        found = {each.settings.name: each.tables[kind] for each in analyses if kind in each.tables}
+        if kind not in ("scan", *_CURVES):
+            files |= gathered(kind, list(found.values()), warnings)
+        elif named := [own.assign(analysis=name) for name, own in found.items() if len(own)]:
+            # What stayed at the sites leaves gaps, which a run's schemas do not admit.
+            frame = pd.concat(named, ignore_index=True)
+            frame.insert(0, "analysis", frame.pop("analysis"))
+            files[f"{kind}.parquet"] = Table(frame, warnings=warnings)
+            files[f"{kind}.csv"] = csv_bytes(frame)
     return files
 
 

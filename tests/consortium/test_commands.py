@@ -19,8 +19,9 @@ from casecohort_lib.cli.pool import pool
 from casecohort_lib.cli.predict import predict
 from casecohort_lib.cli.run import run
 from casecohort_lib.cli.verify import verify
+from casecohort_lib.consortium.bundle_file import bundle_bytes
 from casecohort_lib.errors import CaseCohortError, InputError
-from tests.consortium.sites import KEYS, SITES, joined, people
+from tests.consortium.sites import KEYS, SITES, bundle, joined, people
 
 RISK = {"intervals": [[0, 5]], "profiles": {"typical": {"x": 0, "grade": "mid"}}}
 STUDY = {**KEYS, "by": "centre", "risk": RISK, "pooling": {"hartung_knapp": True}}
@@ -95,6 +96,16 @@ def test_pooled_results_verify_and_those_replaced_are_kept(
     Path("west.json").write_text("{}")
     with pytest.raises(CaseCohortError, match=r"west\.json was changed"):
         verify("pooled")
+
+
+def test_curves_are_written_and_verify() -> None:
+    for site in SITES:
+        shared = bundle(site, formula="rcs(age, knots=[45, 55, 65])", categorical={})
+        Path(f"{site}.json").write_bytes(bundle_bytes(shared))
+    pool(BUNDLES, "pooled")
+    verify("pooled")
+    curve = pd.read_csv("pooled/pooled_curves.csv")
+    assert set(curve["analysis"]) == {"main"} and set(curve["groups"]) == {3}
 
 
 def test_a_bundle_names_no_path(exported: Path) -> None:
