@@ -8,34 +8,16 @@ from typing import Any, TypeAlias, TypeVar
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.numbers import interval
 from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Part
+from casecohort_lib.report.wording import joined
 
 T = TypeVar("T")
-Row: TypeAlias = dict[str, Any]
+Key: TypeAlias = tuple[Hashable, ...]
 
 ABSENT = "–"
 MOST_ROWS = 100
-_ABREAST = 4
-
-
-def rows_of(analysis: AnalysisContent, table: str, **where: Sequence[str]) -> list[Row]:
-    """Rows with one of the given values in each named column; none if there is no such table.
-
-    Each row has a `group`, which is empty in a table without groups.
-    """
-    frame = analysis.tables.get(table)
-    if frame is None:
-        return []
-    chosen: Any = slice(None)
-    for at, (name, values) in enumerate(where.items()):
-        matches = frame[name].isin(values).to_numpy()
-        chosen = chosen & matches if at else matches
-    columns = {name: frame[name].to_numpy()[chosen].tolist() for name in frame.columns}
-    return [
-        {"group": "", **dict(zip(columns, values, strict=True))}
-        for values in zip(*columns.values(), strict=True)
-    ]
+ABREAST = 4
+_MOST_REASONS = 3
 
 
 def evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
@@ -46,26 +28,26 @@ def evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
 
 
 def names(analyses: Iterable[AnalysisContent]) -> str:
-    every = [analysis.settings.name for analysis in analyses]
-    return listed(every, len(every))
+    return joined(analysis.words.title for analysis in analyses)
 
 
-def alike(
-    analyses: Iterable[AnalysisContent], describe: Callable[[AnalysisContent], T]
-) -> dict[T, list[AnalysisContent]]:
-    """Analyses by what is to be said of them, which is then said once; nothing is left out."""
-    found: dict[T, list[AnalysisContent]] = {}
-    for analysis in analyses:
-        if description := describe(analysis):
-            found.setdefault(description, []).append(analysis)
+def alike(items: Iterable[T], describe: Callable[[T], Any]) -> dict[Any, list[T]]:
+    """By what is to be said of them, which is then said once. Those with nothing are left out."""
+    found: dict[Any, list[T]] = {}
+    for item in items:
+        if description := describe(item):
+            found.setdefault(description, []).append(item)
     return found
 
 
-def with_interval(row: Row, show: Callable[[float], str]) -> Cell:
-    if math.isnan(row["estimate"]):
-        return Cell("no estimate")
-    limits = interval(row["conf_low"], row["conf_high"], show)
-    return Cell(show(row["estimate"]), f"({limits or 'no interval'})")
+def notes_on(
+    analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], object]
+) -> list[str]:
+    """Each sentence once, after the analyses of which it is true unless that is all of them."""
+    return [
+        text if len(same) == len(analyses) else f"{names(same)}: {text}"
+        for text, same in alike(analyses, say).items()
+    ]
 
 
 def rest(hidden: int, where: str) -> str:
@@ -73,7 +55,7 @@ def rest(hidden: int, where: str) -> str:
 
 
 def _file(analyses: Iterable[AnalysisContent], table: str) -> str:
-    if table in ("estimates", "pooled", "scan"):
+    if table in ("estimates", "tests", "pooled", "scan"):
         return f"{table}.csv"
     return listed(f"{analysis.settings.name}/{table}.parquet" for analysis in analyses)
 
@@ -88,12 +70,18 @@ def stacked(
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
 ) -> list[Part]:
-    """A band for each analysis, shared by those whose rows read the same."""
+    """A band for each analysis, shared by those whose rows are the same."""
+
+    def content(analysis: AnalysisContent) -> Key:
+        rows = tuple(cells(analysis))
+        digits = (value.number for row in rows[:most] for c in row for value in Cell.of(c).values)
+        return rows and (rows, tuple(f"{number:.10g}" for number in digits))
+
     bands = [
         Band(names(same), rows[:most], rest(len(rows) - most, _file(same, table)))
-        for rows, same in alike(analyses, lambda analysis: tuple(cells(analysis))).items()
+        for (rows, _), same in alike(analyses, content).items()
     ]
-    return [trimmed(Grid(caption, header, labels, bands, notes))] if bands else []
+    return [finished(Grid(caption, header, labels, bands, notes))] if bands else []
 
 
 @dataclass(frozen=True)
@@ -103,13 +91,40 @@ class Column:
 
     analysis: AnalysisContent
     header: Sequence[str]
-    rows: Mapping[tuple[Hashable, ...], Row]
+    rows: Mapping[Key, Cells]
+    title: str | None = None  # if not the analysis's
 
 
-def first_keys(columns: Sequence[Column], most: int) -> tuple[list[Any], int]:
+def first_keys(columns: Sequence[Mapping[Key, Any]], most: int) -> tuple[list[Any], int]:
     """Each column's first keys, so that a long one hides no other; and how many more there are."""
-    keys = list(dict.fromkeys(key for column in columns for key in islice(column.rows, most)))
-    return keys, len({key for column in columns for key in column.rows}) - len(keys)
+    keys = list(dict.fromkeys(key for column in columns for key in islice(column, most)))
+    return keys, len({key for column in columns for key in column}) - len(keys)
+
+
+def abreast(
+    caption: str,
+    labels: Sequence[str],
+    columns: Sequence[Column],
+    table: str,
+    notes: Sequence[str] = (),
+    most: int = MOST_ROWS,
+    together: Callable[[Key], Hashable] = lambda key: key,
+) -> Grid:
+    """One table. Rows whose keys give the same `together` follow one another."""
+    keys, hidden = first_keys([column.rows for column in columns], most)
+    rows = []
+    for key in (key for same in alike(keys, lambda key: (together(key),)).values() for key in same):
+        row = list(key[: len(labels)])
+        for column in columns:
+            row += column.rows.get(key) or [ABSENT] * len(column.header)
+        rows.append(tuple(row))
+    band = Band("", rows, rest(hidden, _file((c.analysis for c in columns), table)))
+    header = [*labels, *(name for column in columns for name in column.header)]
+    spans = [
+        (c.analysis.words.title if c.title is None else c.title, len(c.header)) for c in columns
+    ]
+    gaps = [f"{ABSENT} Not part of that analysis."] * any(ABSENT in row for row in rows)
+    return finished(Grid(caption, header, len(labels), [band], [*notes, *gaps], spans))
 
 
 def side_by_side(
@@ -117,39 +132,38 @@ def side_by_side(
     labels: Sequence[str],
     columns: Sequence[Column],
     table: str,
-    cells: Callable[[Row], Cells],
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
+    across: int = ABREAST,
 ) -> list[Part]:
-    grids: list[Part] = []
-    for run in evenly([column for column in columns if column.rows], _ABREAST):
-        keys, hidden = first_keys(run, most)
-        rows = []
-        for key in keys:
-            row = list(key[: len(labels)])
-            for column in run:
-                absent = (ABSENT, *[""] * (len(column.header) - 1))
-                row += cells(column.rows[key]) if key in column.rows else absent
-            rows.append(tuple(row))
-        band = Band("", rows, rest(hidden, _file((c.analysis for c in run), table)))
-        header = [*labels, *(name for column in run for name in column.header)]
-        spans = [(column.analysis.settings.name, len(column.header)) for column in run]
-        gaps = [f"{ABSENT} Not part of that analysis."] * any(ABSENT in row for row in rows)
-        grids.append(trimmed(Grid(caption, header, len(labels), [band], [*notes, *gaps], spans)))
-    return grids
+    """As many tables as it takes."""
+    runs = evenly([column for column in columns if column.rows], across)
+    return [abreast(caption, labels, run, table, notes, most) for run in runs]
 
 
-def trimmed(grid: Grid) -> Grid:
-    """Without the columns that are empty throughout, such as `Group` where there is no `by`."""
+def caution_note(cautions: Iterable[str]) -> str:
+    """What the daggers mean."""
+    reasons = list(dict.fromkeys(filter(None, cautions)))
+    more = "; and others, in the column 'caution' of the results" * (len(reasons) > _MOST_REASONS)
+    return f"† Caution: {'; '.join(reasons[:_MOST_REASONS])}{more}." if reasons else ""
+
+
+def finished(grid: Grid) -> Grid:
+    """With a note on its cautions, and without the columns that are empty throughout, such as
+    `Group` where there is no `by`."""
     rows = [row for band in grid.bands for row in band.rows]
-    used = [
-        at
-        for at in range(len(grid.header))
-        if (grid.spans and at >= grid.labels) or any(row[at] for row in rows)
-    ]
+    used = [at for at in range(len(grid.header)) if any(Cell.of(row[at]).text for row in rows)]
     bands = [
         Band(band.heading, [tuple(row[at] for at in used) for row in band.rows], band.rest)
         for band in grid.bands
     ]
+    spans, start = [], grid.labels
+    for name, width in grid.spans:
+        if kept := sum(start <= at < start + width for at in used):
+            spans.append((name, kept))
+        start += width
     header, labels = [grid.header[at] for at in used], sum(at < grid.labels for at in used)
-    return Grid(grid.caption, header, labels, bands, grid.notes, grid.spans)
+    cautions = caution_note(c.caution for row in rows for c in row if isinstance(c, Cell))
+    return Grid(
+        grid.caption, header, labels, bands, [*filter(None, [*grid.notes, cautions])], spans
+    )

@@ -1,71 +1,120 @@
-"""Numbers rounded for reading. The tables keep every digit."""
+"""Numbers rounded for reading. Each keeps its every digit too, for a spreadsheet."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 
-
-def number(value: float) -> str:
-    """Three significant digits; near 1, enough to tell a hazard ratio from it."""
-    if 0 < abs(value - 1) < 0.05:
-        return f"{value:.{min(max(3, 1 - math.floor(math.log10(abs(value - 1)))), 6)}f}"
-    return significant(value)
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def significant(value: float) -> str:
-    """Three significant digits."""
+class Value(NamedTuple):
+    role: str  # '' for a cell's first number; else 'lower', 'upper', 'SD' and the like
+    number: float
+    text: str
+
+
+class Shown(str):
+    """Text that knows the numbers in it."""
+
+    values: tuple[Value, ...] = ()
+
+
+def shown(text: str, *values: Value) -> Shown:
+    found = Shown(text)
+    found.values = tuple(value for value in values if math.isfinite(value.number))
+    return found
+
+
+def values_of(text: str) -> tuple[Value, ...]:
+    return text.values if isinstance(text, Shown) else ()
+
+
+def _one(number: float, text: str) -> Shown:
+    text = "−" + text[1:] if text.startswith("-") else text
+    return shown(text, Value("", number, text))
+
+
+def bracketed(text: str, role: str = "") -> str:
+    """After a cell's first number. `role` says what a single number is."""
+    values = (value._replace(role=value.role or role) for value in values_of(text))
+    return shown(f"({text})", *values) if text else ""
+
+
+def fixed(value: float, decimals: int) -> str:
+    return "" if math.isnan(value) else _one(value, f"{value:z,.{decimals}f}")
+
+
+def significant(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     if value and not 1e-4 <= abs(value) < 1e6:
-        return f"{value:.2e}"
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value) or 1)))}f}"
+        return _one(value, f"{value:.{digits - 1}e}")
+    rounded = abs(float(f"{value:.{digits - 1}e}"))
+    return fixed(value, max(0, digits - 1 - math.floor(math.log10(rounded or 1))))
 
 
-def percent(share: float) -> str:
+def stated(value: float) -> str:
+    """A number that somebody chose, such as a time or a cut."""
+    return _one(value, f"{value:z.10g}")
+
+
+def percent(share: float, decimals: int | None = None) -> str:
     if math.isnan(share):
         return ""
-    return f"{100 * share:.1f}%" if share >= 0.1 or share == 0 else f"{100 * share:#.3g}%"
+    if decimals is None and 0 < abs(share) < 0.1:
+        return _one(share, f"{100 * share:#.3g}%")
+    return _one(share, f"{share:z.{1 if decimals is None else decimals}%}")
 
 
 def p_value(p: float) -> str:
+    """As journals print it, but never rounded up to 0.05."""
     if math.isnan(p):
         return ""
-    return f"{p:#.2g}" if p >= 0.001 else f"{p:.0e}" if p >= 1e-300 else "<1e-300"
+    if not 0.001 <= p <= 0.99:
+        return _one(p, "<0.001" if p < 0.001 else ">0.99")
+    return _one(p, "<0.05") if 0.0495 <= p < 0.05 else fixed(p, 2 if p >= 0.0995 else 3)
+
+
+def small_p(p: float) -> str:
+    """For a scan, where it matters how small."""
+    if not p < 0.001:
+        return p_value(p)
+    digits, _, power = f"{max(p, 1e-300):.1e}".partition("e")
+    return _one(p, f"{'<' * (p < 1e-300)}{digits}×10{str(int(power)).translate(_RAISED)}")
 
 
 def count(value: float) -> str:
     """A missing count is a suppressed one."""
-    return "*" if pd.isna(value) else f"{value:,.0f}"
+    return "*" if pd.isna(value) else fixed(value, 0)
 
 
 def interval(low: float, high: float, show: Callable[[float], str]) -> str:
-    return "" if math.isnan(low) or math.isnan(high) else f"{show(low)} to {show(high)}"
+    if math.isnan(low) or math.isnan(high):
+        return ""
+    lower, upper = Value("lower", low, show(low)), Value("upper", high, show(high))
+    return shown(f"{lower.text} to {upper.text}", lower, upper)
 
 
 def ratios(estimate: float, low: float, high: float) -> tuple[str, str]:
-    """A hazard ratio and its interval, from their logarithms, to the decimals that the interval's
-    width calls for. A limit gets more where rounding would hide on which side of 1 it lies."""
+    """A ratio and its interval, from their logarithms, to the decimals that the interval's width
+    calls for. A limit gets more where rounding would hide on which side of 1 it lies."""
+    width = high - low if high > low else abs(estimate)
+    decimals = min(1 - math.floor(math.log10(width)), 12) if 0 < width < 0.1 else 2
     estimate, low, high = (
         math.inf if log > 709 else math.exp(log) for log in (estimate, low, high)
     )
-    spread = high - low if high > low else abs(estimate - 1)
-    decimals = min(1 - math.floor(math.log10(spread)), 12) if 0 < spread < 0.1 else 2
 
     def show(value: float, most: int = 12) -> str:
         if not 0.1 <= value < 10:
-            return significant(value) if decimals == 2 else f"{value:.{decimals + 2}g}"
+            return significant(value, decimals + 1)
         places = decimals
         while places < most and value != 1 and round(value, places) == 1:
             places += 1
-        return f"{value:.{places}f}"
+        return fixed(value, places)
 
     return "" if math.isnan(estimate) else show(estimate, decimals), interval(low, high, show)
-
-
-def period(start: float, end: float) -> str:
-    """With a space that does not break."""
-    return f"({start:.10g},\xa0{end:.10g}]"
 
 
 def level(confidence: float) -> str:

@@ -1,104 +1,89 @@
-"""The report as one self-contained page."""
+"""The report as one self-contained page, and the files that go with it."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.figures.files import saved
+from casecohort_lib.report import outline
+from casecohort_lib.report.content import StudyContent
+from casecohort_lib.report.excel import workbook
+from casecohort_lib.report.figures.files import Kind, saved_as
 from casecohort_lib.report.figures.names import printable
-from casecohort_lib.report.grids import alike, names
-from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Items, Part, Picture
-from casecohort_lib.report.sections.diagnostics import diagnostics
-from casecohort_lib.report.sections.methods import methods
-from casecohort_lib.report.sections.pools import pooled_results
-from casecohort_lib.report.sections.proportional import proportional_hazards
-from casecohort_lib.report.sections.ratios import hazard_ratios
-from casecohort_lib.report.sections.risks import pure_risks
-from casecohort_lib.report.sections.sampling import sample
-from casecohort_lib.report.sections.scans import scan_results
-
-_LONGEST_FORMULA = 200
+from casecohort_lib.report.findings import SIZE
+from casecohort_lib.report.numbers import Shown
+from casecohort_lib.report.parts import Cell, Part, Picture, Section
+from casecohort_lib.report.word import document, figures_of
 
 
 def render_report(content: StudyContent) -> dict[str, bytes]:
-    """'report.html', and each figure as 'figures/<name>.svg'."""
-    analyses = content.analyses
-    sections = {
-        "Hazard ratios": hazard_ratios(analyses),
-        "Pooled hazard ratios": pooled_results(analyses),
-        "Marker scans": scan_results(analyses),
-        "Pure risks": pure_risks(analyses),
-        "Cohort and sample": sample(content),
-        "Warnings": _warnings(content),
-        "Methods": methods(content),
-        "Diagnostics": diagnostics(analyses),
-        "Proportional hazards": proportional_hazards(analyses),
+    """'report.html', 'tables.docx', 'tables.xlsx', and each figure as 'figures/<name>.svg' and in
+    any format that an analysis asks for."""
+    sections = outline.outline(content)
+    pictures = [part for each in sections for part in each.parts if isinstance(part, Picture)]
+    kinds: list[Kind] = ["svg", *(kind for a in content.analyses for kind in a.settings.figures)]
+    in_word = len(figures_of(sections))
+    drawn = [
+        saved_as(picture.drawing, {*kinds, "word"} if at < in_word else set(kinds))
+        for at, picture in enumerate(pictures)
+    ]
+    stems = [f"figures/{stem}" for stem in file_stems(picture.name for picture in pictures)]
+    figures = {
+        f"{stem}.{kind}": own[kind]
+        for stem, own in zip(stems, drawn, strict=True)
+        for kind in dict.fromkeys(kinds)
     }
-    figures = [part for parts in sections.values() for part in parts if isinstance(part, Picture)]
-    files = _file_names(figure.name for figure in figures)
-    drawn = {name: saved(each.drawing, "svg") for name, each in zip(files, figures, strict=True)}
-    warned = [analysis for analysis in analyses if analysis.warnings]
-    distinct = {message for analysis in warned for message in analysis.warnings}
-    overview = [_row(analysis, bool(content.sites)) for analysis in analyses]
-    page = _template().render(
-        content=content,
-        overview=Grid("", ["Analysis", "Outcome", "Model", "Design"], 4, [Band("", overview)]),
-        sites=listed(content.sites, len(content.sites)),
-        warnings=counted(len(distinct), "warning") if warned else "",
-        warned=listed(analysis.settings.name for analysis in warned),
-        sections=[(_slug(title), title, parts) for title, parts in sections.items() if parts],
-        files=files,
-        drawn=drawn,
+    images = [own["word"] for own in drawn[:in_word]]
+    return {
+        "report.html": page(content, sections, [(f"{s}.svg", figures[f"{s}.svg"]) for s in stems]),
+        "tables.docx": document(content, sections, images),
+        "tables.xlsx": workbook(sections),
+        **figures,
+    }
+
+
+def page(
+    content: StudyContent, sections: Sequence[Section], figures: Sequence[tuple[str, bytes]]
+) -> bytes:
+    """`figures` has each picture's file name, if it has a file, and its SVG."""
+    analyses = content.analyses
+    warned = outline.warnings(analyses)
+    distinct = {message for part in warned for message in part.items}
+    tests = [row["p_value"] for each in analyses for row in each.rows("proportional_hazards")]
+    small = sum(p < SIZE for p in tests)
+    by_chance = (
+        f" Of {counted(len(tests), 'test')} of proportional hazards, {small:,} had p < {SIZE}, "
+        "none by so much that chance is an unlikely cause."
     )
-    return {"report.html": page.encode(), **drawn}
-
-
-def _row(analysis: AnalysisContent, at_sites: bool) -> Cells:
-    settings = analysis.settings
-    weights = "post-stratified weights" if settings.weighting.poststratified else "design weights"
-    design = {
-        "weighted": "given weights" if settings.sampling.weights_column else weights,
-        "prentice": "Prentice's estimator",
-        "borgan_i": "Borgan's estimator I"
-        if settings.sampling.strata
-        else "Self–Prentice estimator",
-    }[settings.method.estimator]
-    facts: list[object] = [
-        "whole cohort" if settings.sampling.subcohort is None else f"case-cohort, {design}",
-        settings.calibration and "calibrated",
-        settings.sampling.strata and f"sampled by {listed(settings.sampling.strata)}",
-    ]
-    if at_sites and analysis.designs_differ:
-        facts = ["each site's own design"]
-    facts += [
-        settings.selection.subset and f"restricted to {settings.selection.subset}",
-        settings.selection.by and f"pooled over {settings.selection.by}",
-        settings.scan.batches and "scan of markers",
-    ]
-    formula = settings.terms.formula
-    if len(formula) > _LONGEST_FORMULA:
-        formula = f"{formula[:_LONGEST_FORMULA]}… (see Methods)"
-    event = f" = {' or '.join(settings.outcome.event)}" if settings.outcome.event else ""
-    entry = f"{settings.outcome.entry} to " if settings.outcome.entry else ""
-    baselines = settings.terms.baseline_strata
-    return (
-        settings.name,
-        Cell(settings.outcome.status + event, f"time: {entry}{settings.outcome.time}"),
-        Cell(formula, f"baseline hazards by {listed(baselines)}" if baselines else ""),
-        ", ".join(str(fact) for fact in facts if fact),
+    html = (
+        _templates()
+        .get_template("page.html")
+        .render(
+            content=content,
+            title=outline.title(analyses),
+            overview=outline.overview(content),
+            sites=listed(content.sites, len(content.sites)),
+            warnings=counted(len(distinct), "warning") if warned else "",
+            warned=listed(part.heading for part in warned),
+            findings=outline.headlines(analyses),
+            by_chance=by_chance * bool(small),
+            sections=[(_slug(each.title), each.title, each.parts) for each in sections],
+            figures=figures,
+        )
     )
+    return html.encode()
 
 
-def _warnings(content: StudyContent) -> list[Part]:
-    found = alike(content.analyses, lambda analysis: tuple(analysis.warnings))
-    return [Items(names(same), messages, alert=True) for messages, same in found.items()]
+def fragment(parts: Sequence[Part]) -> str:
+    """Tables and text for somebody else's page, with styles that reach nothing else there."""
+    shown = [part for part in parts if not isinstance(part, Picture)]
+    return _templates().get_template("fragment.html").render(parts=shown)
 
 
 def _slug(name: str) -> str:
@@ -106,15 +91,16 @@ def _slug(name: str) -> str:
     return "-".join(re.findall("[a-z0-9]+", plain))[:60].rstrip("-")
 
 
-def _file_names(wanted: Iterable[str]) -> list[str]:
-    taken: dict[str, None] = {}
+def file_stems(wanted: Iterable[str]) -> list[str]:
+    """Plain, and no two alike."""
+    taken, copies = dict[str, None](), Counter[str]()
     for stem in map(_slug, wanted):
-        name, copy = stem, 1
+        name = stem
         while name in taken:
-            copy += 1
-            name = f"{stem}-{copy}"
+            copies[stem] += 1
+            name = f"{stem}-{copies[stem] + 1}"
         taken[name] = None
-    return [f"figures/{name}.svg" for name in taken]
+    return list(taken)
 
 
 def _inline(svg: bytes, number: int) -> Markup:
@@ -133,14 +119,14 @@ def _inline(svg: bytes, number: int) -> Markup:
 
 
 @cache
-def _template() -> Template:
+def _templates() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(value) if type(value) in (str, Shown) else value,
     )
-    environment.filters["inline"] = _inline
-    return environment.get_template("page.html")
+    environment.filters |= {"inline": _inline, "cell": Cell.of}
+    return environment

@@ -1,8 +1,10 @@
-"""What a page is made of. All text here is plain: the template escapes it."""
+"""What a report is made of. All text here is plain: each writer escapes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
+
+from casecohort_lib.report.numbers import Value, values_of
 
 if TYPE_CHECKING:  # tables alone should not load matplotlib
     from casecohort_lib.report.figures.files import Drawing
@@ -13,6 +15,16 @@ class Cell:
     text: str
     detail: str = ""  # an interval after a number, or a line of small print under a name
     flagged: bool = False
+    caution: str = ""  # why it gets a dagger, which a note explains
+    role: Literal["", "heading", "level"] = ""  # a term, and the indented rows under it
+
+    @classmethod
+    def of(cls, cell: "Cell | str") -> "Cell":
+        return cell if isinstance(cell, Cell) else cls(cell)
+
+    @property
+    def values(self) -> tuple[Value, ...]:
+        return values_of(self.text) + values_of(self.detail)
 
 
 Cells: TypeAlias = tuple[Cell | str, ...]
@@ -42,6 +54,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Picture:
+    short: str  # by which a notebook asks for it
     name: str  # from which its file's is made
     caption: str
     drawing: "Drawing"
@@ -67,11 +80,18 @@ class Items:
 Part: TypeAlias = Grid | Picture | Prose | Items
 
 
-def pictures(name: str, caption: str, pages: Sequence["Drawing"]) -> list[Part]:
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+    for_paper: bool = True  # else it is for those who check the analysis, and not in the Word file
+
+
+def pictures(short: str, name: str, caption: str, pages: Sequence["Drawing"]) -> list[Part]:
     """One figure that runs over several pages."""
     if len(pages) == 1:
-        return [Picture(name, caption, pages[0])]
+        return [Picture(short, name, caption, pages[0])]
     return [
-        Picture(name, f"{caption} Part {at} of {len(pages)}.", page)
+        Picture(short, name, f"{caption} Part {at} of {len(pages)}.", page)
         for at, page in enumerate(pages, 1)
     ]

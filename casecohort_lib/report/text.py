@@ -1,57 +1,44 @@
 """An analysis as plain text, for the console and for printing a Result."""
 
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import pandas as pd
 
-from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.numbers import count, interval, number, p_value, percent
+from casecohort_lib.report import estimates
+from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.estimates import MEASURES, TESTS, measure_label, ratio_cell
+from casecohort_lib.report.findings import findings, label_warnings
+from casecohort_lib.report.grids import caution_note
+from casecohort_lib.report.numbers import count, level, p_value, percent, significant, small_p
+from casecohort_lib.report.parts import Cell
 
 _MOST_ROWS = 60
 _TOP_MARKERS = 10
 
 
 def study_text(analyses: Sequence[AnalysisContent]) -> str:
-    return "\n\n\n".join(map(analysis_text, analyses)) + "\n"
+    unused = "\n".join(f"warning: {message}" for message in label_warnings(analyses))
+    return "\n\n\n".join(filter(None, [*map(_text, analyses), unused])) + "\n"
 
 
 def analysis_text(content: AnalysisContent) -> str:
-    settings, tables = content.settings, content.tables
-    level = f"{100 * settings.confidence:g}% interval"
-    parts = [[settings.name, "=" * len(settings.name)], _counts(tables["flow"])]
+    return study_text([content]).removesuffix("\n")
+
+
+def _text(content: AnalysisContent) -> str:
+    settings, tables, title = content.settings, content.tables, content.words.title
+    title += f" ({settings.name})" * (title != settings.name)
+    parts = [[title, "=" * len(title)], _counts(content)]
     if settings.sampling.is_sampled and "strata" in tables:
         parts.append([design_text(tables["strata"])])
-    if content.warnings:
-        parts.append([f"warning: {message}" for message in content.warnings])
-    if "estimates" in tables:
-        estimates = tables["estimates"]
-        rows = _records(estimates[estimates["quantity"] == "hazard_ratio"])
-        ratios = [
-            [r["group"], content.labels[r["term"]], *_ratio(r), p_value(r["p_value"])] for r in rows
-        ]
-        parts.append(_table(["group", "term", "hazard ratio", level, "p"], ratios, 2))
-        risks = [
-            [
-                *(r["group"], r["term"], f"({r['start']:g}, {r['end']:g}]", percent(r["estimate"])),
-                interval(r["conf_low"], r["conf_high"], percent),
-            ]
-            for r in _records(estimates[estimates["quantity"] == "pure_risk"])
-        ]
-        parts.append(_table(["group", "profile", "time", "pure risk", level], risks, 3))
-    if "pooled" in tables:
-        pools = [
-            [
-                *(content.labels[r["term"]], r["method"], *_ratio(r, log=True)),
-                *(p_value(r["p_value"]), percent(r["i2"] / 100), count(r["groups"])),
-            ]
-            for r in _records(tables["pooled"])
-        ]
-        header = ["pooled term", "method", "hazard ratio", level, "p", "I2", "groups"]
-        parts.append(_table(header, pools, 2))
-    if "scan" in tables:
-        parts.append(_scan(tables["scan"], level, settings.per_sd))
+    parts.append([f"warning: {message}" for message in content.warnings])
+    limits = f"{level(settings.confidence)} interval"
+    if content.is_scan:
+        parts.append(_scan(content, limits))
+    else:
+        parts += [_ratios(content, limits), _tests(content), *_measures(content, limits)]
+        parts.append(_pools(content, limits))
+    parts.append([f"note: {message}" for message in findings(content)])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
@@ -66,51 +53,112 @@ def design_text(strata: pd.DataFrame) -> str:
     own = strata.drop_duplicates(["stratum", "cohort", "cases", "subcohort", "subcohort_cases"])
     return (
         f"Sampling fraction {span(strata['sampling_fraction'], percent)}; weights "
-        f"{span(strata['weight'], number)}; these imply a cohort of {count(own['cohort'].sum())}."
+        f"{span(strata['weight'], significant)}; these imply a cohort of "
+        f"{count(own['cohort'].sum())}."
     )
 
 
-def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    return frame.to_dict("records")
+def _apart(cell: Cell) -> list[Cell | str]:
+    return [cell.text, Cell(cell.detail[1:-1], caution=cell.caution)]
 
 
-def _ratio(row: dict[Any, Any], log: bool = False) -> list[str]:
-    estimate, low, high = (
-        math.exp(min(row[key], 709)) if log else row[key]
-        for key in ("estimate", "conf_low", "conf_high")
-    )
-    return [number(estimate), interval(low, high, number)]
-
-
-def _counts(flow: pd.DataFrame) -> list[str]:
+def _counts(content: AnalysisContent) -> list[str]:
+    drawn = content.settings.sampling.subcohort is not None
     names = ["subjects", "subcohort", "cases", "subcohort_cases"]
     rows, last = [], None
-    for row in _records(flow):
-        numbers = [row.get("group", ""), *(count(row[name]) for name in names)]
+    for row in content.rows("flow"):
+        counts = (count(row[name]) if drawn or "cohort" not in name else "" for name in names)
+        numbers = [row["group"], *counts]
         if numbers != last:  # a step that excludes nobody needs no line
             rows.append([numbers[0], row["step"], *numbers[1:]])
         last = numbers
     return _table(["group", "sample", "subjects", "subcohort", "cases", "both"], rows, 2)
 
 
-def _scan(scan: pd.DataFrame, level: str, per_sd: bool) -> list[str]:
-    top = scan[scan["failure"] == ""].sort_values("p_value", kind="stable").head(_TOP_MARKERS)
+def _ratios(content: AnalysisContent, limits: str) -> list[str]:
+    found = estimates.log_ratios(content)
     rows = [
-        [r["term"], *_ratio(r, log=True), p_value(r["p_value"]), p_value(r["q_value"])]
-        for r in _records(top)
+        [row["group"], row["label"], *_apart(ratio_cell(row)), p_value(row["p_value"])]
+        for row in found
+        if not row["named"].basis
     ]
-    found = scan.loc[scan["q_value"] < 0.05, "exposure"].nunique()
+    lines = _table(["group", "term", content.words.ratio, limits, "p"], rows, 2)
+    splines = dict.fromkeys(row["named"].heading for row in found if row["named"].basis)
+    return lines + [f"{name} is a spline: the report shows its curve." for name in splines]
+
+
+def _tests(content: AnalysisContent) -> list[str]:
+    rows = [
+        [
+            r["group"],
+            content.terms.test(r["test"], r["term"]),
+            TESTS[r["test"]],
+            estimates.p_cell(r),
+        ]
+        for r in content.rows("tests")
+    ]
+    return _table(["group", "term", "hypothesis", "p"], rows, 3)
+
+
+def _measures(content: AnalysisContent, limits: str) -> list[list[str]]:
+    def table(rows: Sequence[Row], what: str, cell: Callable[[Row], Cell]) -> list[str]:
+        lines = [
+            [
+                r["group"],
+                measure_label(content, r),
+                content.words.span(r["start"], r["end"]),
+                *_apart(cell(r)),
+            ]
+            for r in rows
+        ]
+        return _table(["group", "of", "time", what, limits], lines, 3)
+
+    rates = content.rows("estimates", quantity=["incidence_rate"])
+    power, unit = estimates.rate_unit(content, rates)
     return [
-        f"{found:,} of {scan['exposure'].nunique():,} markers have q < 0.05. The strongest:",
-        *_table(["term", "hazard ratio" + " per SD" * per_sd, level, "p", "q"], rows, 1),
+        *(
+            table(content.rows("estimates", quantity=[quantity]), what, estimates.measure_cell)
+            for quantity, what in MEASURES.items()
+        ),
+        table(rates, f"rate {unit}", lambda row: estimates.rate_cell(row, power)),
     ]
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> list[str]:
+def _pools(content: AnalysisContent, limits: str) -> list[str]:
+    rows = [
+        [
+            *(row["label"], row["method"], *_apart(ratio_cell(row)), p_value(row["p_value"])),
+            *(percent(row["i2"] / 100, 0), count(row["groups"])),
+        ]
+        for row in estimates.pooled_ratios(content)
+        if not row["named"].basis
+    ]
+    header = ["pooled term", "method", content.words.ratio, limits, "p", "I2", "groups"]
+    return _table(header, rows, 2)
+
+
+def _scan(content: AnalysisContent, limits: str) -> list[str]:
+    fitted = estimates.strongest(content)
+    rows = [
+        [row["label"], *_apart(ratio_cell(row)), small_p(row["p_value"]), small_p(row["q_value"])]
+        for row in fitted[:_TOP_MARKERS]
+    ]
+    found = len({row["exposure"] for row in fitted if row["q_value"] < 0.05})
+    markers = len({row["exposure"] for row in (*fitted, *content.rows("scan"))})
+    pooled = ", pooled with random effects" * content.is_pooled
+    ratio = content.words.ratio + " per SD" * content.settings.per_sd
+    return [
+        f"{found:,} of {markers:,} markers have q < 0.05{pooled}. The strongest:",
+        *_table(["term", ratio, limits, "p", "q"], rows, 1),
+    ]
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[Cell | str]], labels: int) -> list[str]:
     """The first `labels` columns are text, and the rest numbers. An empty column is left out."""
     if not rows:
         return []
-    shown = [header, *rows[:_MOST_ROWS]]
+    cells = [list(map(Cell.of, row)) for row in rows[:_MOST_ROWS]]
+    shown = [header, *([c.text + " †" * bool(c.caution) for c in row] for row in cells)]
     used = [at for at in range(len(header)) if any(row[at] for row in shown[1:])]
     widths = {at: max(len(row[at]) for row in shown) for at in used}
     lines = [
@@ -119,4 +167,5 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) ->
     ]
     if len(rows) > _MOST_ROWS:
         lines.append(f"... and {len(rows) - _MOST_ROWS:,} more rows")
-    return [line.rstrip() for line in lines]
+    lines.append(caution_note(cell.caution for row in cells for cell in row))
+    return [line.rstrip() for line in lines if line]

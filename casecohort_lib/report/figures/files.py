@@ -4,22 +4,29 @@ import io
 import logging
 import re
 import threading
+from collections.abc import Collection
 from contextlib import ExitStack
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from casecohort_lib.report.figures.look import SETTINGS
+from casecohort_lib.report.figures.look import SETTINGS, Keywords
 from casecohort_lib.report.figures.names import FONTS
 
-_UNDATED: dict[str, Any] = {
-    "svg": dict.fromkeys(["Creator", "Date", "Format", "Type"]),
-    "pdf": dict.fromkeys(["Creator", "Producer", "CreationDate"]),
-    "png": {"Software": None},
+Kind = Literal["svg", "pdf", "png", "word"]
+"""The last is a coarser PNG for the Word file, which every run writes."""
+
+_FORMATS: dict[Kind, Keywords] = {
+    "svg": {"format": "svg", "metadata": dict.fromkeys(["Creator", "Date", "Format", "Type"])},
+    "pdf": {"format": "pdf", "metadata": dict.fromkeys(["Creator", "Producer", "CreationDate"])},
+    "png": {"format": "png", "metadata": {"Software": None}, "dpi": 300},
+    "word": {"format": "png", "metadata": {"Software": None}, "dpi": 180},
 }
 _EAST_ASIAN = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
@@ -29,15 +36,20 @@ class Drawing(Protocol):
     def compose(self, figure: Figure) -> None:
         """Give an empty figure its size and its axes, and draw on them."""
 
+    def draw(self, axes: Axes) -> Axes:
+        """Draw on somebody else's axes."""
 
-def saved(drawing: Drawing, kind: Literal["svg", "pdf", "png"]) -> bytes:
-    """The viewer sets an SVG's text. The other kinds hold the letters themselves, so they borrow
-    East Asian ones from this machine, and matplotlib warns of any that it cannot find."""
-    installed = [name for name in _EAST_ASIAN if name in get_font_names()]
-    fonts = FONTS if kind == "svg" else [FONTS[0], *installed]
-    content = io.BytesIO()
+
+def saved(drawing: Drawing, kind: Kind) -> bytes:
+    return saved_as(drawing, [kind])[kind]
+
+
+def saved_as(drawing: Drawing, kinds: Collection[Kind]) -> dict[Kind, bytes]:
+    """Laid out once. The viewer sets an SVG's text. The other kinds hold the letters themselves,
+    so they borrow East Asian ones from this machine, and have a box for any that it lacks."""
+    installed, found = [name for name in _EAST_ASIAN if name in get_font_names()], {}
     with _DRAWING, matplotlib.style.context(["default", SETTINGS]), ExitStack() as undo:
-        matplotlib.rcParams["font.family"] = fonts
+        matplotlib.rcParams["font.family"] = FONTS
         log = logging.getLogger("matplotlib.font_manager")  # which would say that boxes lack a bold
         log.addFilter(quiet := lambda record: FONTS[1] not in record.getMessage())
         undo.callback(log.removeFilter, quiet)
@@ -46,8 +58,12 @@ def saved(drawing: Drawing, kind: Literal["svg", "pdf", "png"]) -> bytes:
         ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.06).execute(figure)
         for axes in figure.axes:  # the solver's last digits vary, and would reach an SVG's ids
             axes.set_position(Bbox(axes.get_position().get_points().round(5)))
-        figure.savefig(content, format=kind, dpi=300, metadata=_UNDATED[kind])
-    if kind != "svg":
-        return content.getvalue()
-    named = rb"\1Arial, Helvetica, sans-serif"  # no wider than the font that was measured
-    return re.sub(rb'(<text [^>]*font-family: )[^;"]*', named, content.getvalue())
+        for kind in (each for each in _FORMATS if each in kinds):
+            for text in figure.findobj(Text) if installed and kind != "svg" else ():
+                text.set_fontfamily([FONTS[0], *installed, FONTS[1]])
+            figure.savefig(content := io.BytesIO(), **_FORMATS[kind])
+            found[kind] = content.getvalue()
+    if "svg" in found:
+        named = rb"\1Arial, Helvetica, sans-serif"  # no wider than the font that was measured
+        found["svg"] = re.sub(rb'(<text [^>]*font-family: )[^;"]*', named, found["svg"])
+    return found

@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from casecohort_lib.report.figures import look
 from casecohort_lib.report.figures.names import shortened, width, wrapped
@@ -64,6 +63,7 @@ class Forest:
     terms: Sequence[Term]
     legend: Sequence[str]
     heading: str  # of the column of numbers
+    quantity: str = "Hazard ratio"
     start: int = 0  # with `stop`, the terms drawn; all of them set the scale and the columns
     stop: int | None = None
 
@@ -104,6 +104,7 @@ class Forest:
                 _write(axes, right, first + _ROW * row, line.numbers)
                 _mark(axes, line, first + _ROW * row, limits)
             top += term.height
+        axes.set(xlabel=f"{self.quantity} (log scale)")
         _ratio_axis(axes, *limits)
         axes.set(ylim=(top, 0), yticks=[])
         look.add_legend(axes, self.legend, [style.dots() for style in look.STYLES], alone)
@@ -135,15 +136,8 @@ def _limits(lines: Sequence[Line]) -> tuple[float, float]:
 
 
 def _ratio_axis(axes: Axes, low: float, high: float) -> None:
-    axes.set(xscale="log", xlim=np.exp([low, high]), xlabel="Hazard ratio (log scale)")
-    fold = math.exp(high - low)
-    axes.xaxis.set_major_locator(
-        MaxNLocator(4 if fold < 1.5 else 6, steps=[1, 2, 5, 10])
-        if fold < 5
-        else LogLocator(10 if fold < 1e5 else 100, (1, 2, 5) if fold < 200 else (1,), numticks=99)
-    )
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(lambda at, _: look.tick_label(at))
+    axes.set(xscale="log", xlim=np.exp([low, high]))
+    look.ratio_ticks(axes.xaxis, high - low)
     axes.grid(axis="x", color=look.FAINT, linewidth=0.5)
     axes.axvline(1, color=look.GREY, linewidth=0.7, zorder=1.8)
     axes.spines[["left", "top", "right"]].set_visible(False)

@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from casecohort_lib.report.figures.names import shortened, width
 
@@ -77,15 +78,29 @@ def add_legend(axes: Axes, names: Sequence[str], keys: Sequence[Keywords], alone
             text.set_parse_math(False)
 
 
-def write(axes: Axes, words: str, point: tuple[float, float], ems: float, **how: Any) -> None:
-    """Plain text, so far to the right of a point."""
+def write(
+    axes: Axes, words: str, point: tuple[float, float], ems: float, up: float = 0, **how: Any
+) -> None:
+    """Plain text, so far to the right of a point, and above it."""
     how |= {"textcoords": "offset fontsize", "annotation_clip": False, "parse_math": False}
-    axes.annotate(words, point, (ems, 0), **how)
+    axes.annotate(words, point, (ems, up), **how)
 
 
 def tick_label(value: float) -> str:
     """Rounded, as a tick at 0 may miss it by a hair."""
     return f"{round(value, 14):z,.8g}".replace("-", "−")
+
+
+def ratio_ticks(axis: Axis, span: float) -> None:
+    """On a log scale that covers so many units of the natural logarithm."""
+    fold = math.exp(span)
+    axis.set_major_locator(
+        MaxNLocator(4 if fold < 1.5 else 6, steps=[1, 2, 5, 10])
+        if fold < 5
+        else LogLocator(10 if fold < 1e5 else 100, (1, 2, 5) if fold < 200 else (1,), numticks=99)
+    )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda at, _: tick_label(at))
 
 
 def frame(axes: Axes, percent: bool = False, most: int = 8) -> None:

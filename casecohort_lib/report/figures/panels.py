@@ -1,4 +1,4 @@
-"""Figures of small panels against time: risk curves, and binned residuals."""
+"""Figures of small panels of curves or points: risks, splines, calibration and residuals."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from casecohort_lib.report.figures import look
 from casecohort_lib.report.figures.look import STYLES, WIDTH, Keywords, add_legend, frame, resize
-from casecohort_lib.report.figures.names import BOLD, shortened, wrapped
+from casecohort_lib.report.figures.names import BOLD, shortened, width, wrapped
 
 MOST_PANELS = 12
+_FURTHEST = math.log(100)  # a band that goes beyond runs off the scale
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,15 @@ class Series:
     style: int
     points: Sequence[tuple[float, float, float, float]]  # time, value, lower and upper end
     level: float = math.nan  # a horizontal line to compare with
+    marked: Sequence[int] = ()  # the points with a caution
+    counts: Sequence[tuple[float, str]] = ()  # times, and the numbers at risk then
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
     series: Sequence[Series]
+    shares: Sequence[tuple[float, float]] = ()  # values, and the share of the data nearest each
 
 
 @dataclass(frozen=True)
@@ -36,8 +41,8 @@ class Panels(ABC):
 
     panels: Sequence[Panel]
     legend: Sequence[str]
-    time: str
-    quantity: ClassVar[str]
+    time: str  # or whatever else runs along the bottom
+    quantity: str
     keys: ClassVar[Sequence[Keywords]]
 
     @abstractmethod
@@ -46,16 +51,23 @@ class Panels(ABC):
     def draw(self, axes: Axes, panel: int = 0) -> Axes:
         """One of the panels, with the labels and legend that they otherwise share."""
         self._panel(axes, self.panels[panel], across=1)
+        self._label(axes, alone=False)
+        return axes
+
+    def _label(self, axes: Axes, alone: bool) -> None:
         axes.set_xlabel(shortened(self.time, WIDTH - 5), parse_math=False)
         axes.set_ylabel(self.quantity)
-        add_legend(axes, self.legend, self.keys, alone=False)
-        return axes
+        add_legend(axes, self.legend, self.keys, alone)
 
     def compose(self, figure: Figure) -> None:
         many = len(self.panels)
         across = min(many, 3 if many == 3 or many > 6 else 2)
         down = math.ceil(many / across)
-        resize(figure, down * {1: 24, 2: 19.5}.get(down, 15.5) + 2, self.legend)
+        resize(figure, down * {1: 24, 2: 19.5}.get(down, 15.5) + 2 + self._beneath, self.legend)
+        if many == 1:
+            self._panel(axes := figure.add_subplot(), self.panels[0], across)
+            self._label(axes, alone=True)
+            return
         grid = figure.add_gridspec(down, across)
         for at, panel in enumerate(self.panels):
             self._panel(figure.add_subplot(grid[at]), panel, across)
@@ -69,6 +81,11 @@ class Panels(ABC):
         self._plot(axes, panel, ticks=4 if across == 3 else 8)
 
     @property
+    def _beneath(self) -> float:
+        """The height of what is written under the axis."""
+        return 0
+
+    @property
     def _points(self) -> np.ndarray:
         return np.array([at for panel in self.panels for own in panel.series for at in own.points])
 
@@ -76,7 +93,6 @@ class Panels(ABC):
 class Curves(Panels):
     """The panels share their risks too, so that analyses can be compared."""
 
-    quantity = "Pure risk"
     keys = tuple(style.curve() for style in STYLES)
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
@@ -92,8 +108,84 @@ class Curves(Panels):
         frame(axes, percent=True, most=ticks)
 
 
+class Incidence(Curves):
+    """One panel, over the numbers at risk."""
+
+    @property
+    def _beneath(self) -> float:
+        return 1.4 * len(self.legend) + 2
+
+    def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
+        super()._plot(axes, panel, ticks)
+        times = [time for time, _ in panel.series[0].counts]
+        axes.set_xticks(times, [look.tick_label(float(f"{time:.4g}")) for time in times])
+        names = [shortened(name, 14) for name in self.legend]
+        left = max(width(each.counts[0][1]) for each in panel.series) / 2 + 1
+
+        def write(words: str, time: float, right: float, row: int, **how: str) -> None:
+            place = {"xycoords": axes.get_xaxis_transform(), "va": "top", **how}
+            look.write(axes, words, (time, 0), right, up=-4 - 1.4 * row, **place)
+
+        write("At risk", times[0], -left, 0, ha="right", weight="bold")
+        for row, (name, series) in enumerate(zip(names, panel.series, strict=True), 1):
+            write(name, times[0], -left, row, ha="right", color=STYLES[series.style].colour)
+            for time, number in series.counts:
+                write(number, time, 0, row, ha="center")
+
+
+class RatioCurves(Panels):
+    """From log ratios. Bars along the bottom show where the data lie."""
+
+    keys = Curves.keys
+
+    def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
+        logs = np.r_[0, np.ma.masked_invalid(self._points[:, 1:]).compressed()]
+        reach = max(_FURTHEST, np.abs(np.nan_to_num(self._points[:, 1])).max().clip(max=50))
+        low, high = np.clip([logs.min() - 0.01, logs.max() + 0.01], -reach, reach)
+        low, high = (
+            low - (0.25 if panel.shares else 0.04) * (high - low),
+            high + 0.04 * (high - low),
+        )
+        for series in panel.series:
+            style, (value, *own) = STYLES[series.style], np.transpose(series.points)
+            ratio, lower, upper = np.exp(np.clip(own, low - 1, high + 1))
+            axes.fill_between(value, lower, upper, color=style.colour, alpha=0.16, linewidth=0)
+            axes.plot(value, ratio, **style.curve())
+            if marked := list(series.marked):
+                axes.plot(value[marked], ratio[marked], ls="", **style.dots(3, hollow=True))
+        if panel.shares:
+            values, shares = np.transpose(panel.shares)
+            edges = np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]]
+            density = shares / np.diff(edges).clip(min=1e-300)
+            along = {"transform": axes.get_xaxis_transform(), "color": "#c4c4c4", "lw": 0}
+            axes.fill_between(
+                edges, np.r_[density, 0] * 0.17 / (density.max() or 1), step="post", **along
+            )
+        axes.axhline(1, color=look.GREY, linewidth=0.7, zorder=1.8)
+        axes.margins(x=0)
+        frame(axes, most=ticks)
+        axes.set(yscale="log", ylim=np.exp([low, high]))
+        look.ratio_ticks(axes.yaxis, high - low)
+
+
+class Calibration(Panels):
+    """Observed risks against predicted ones, on equal scales."""
+
+    keys = ()
+
+    def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
+        style, points = STYLES[0], np.transpose(panel.series[0].points)
+        predicted, observed, low, high = points
+        top = min(1.05 * np.ma.masked_invalid(points).filled(0).max(), 1) or 1
+        axes.plot([0, top], [0, top], color=look.GREY, linewidth=0.7, dashes=(4, 2))
+        axes.vlines(predicted, low, high, color=style.colour, linewidth=0.8)
+        axes.plot(predicted, observed, linestyle="", clip_on=False, **style.dots())
+        axes.set(xlim=(0, top), ylim=(0, top))
+        frame(axes, percent=True, most=ticks)
+        axes.xaxis.set_major_formatter(lambda at, _: f"{look.tick_label(100 * at)}%")
+
+
 class Residuals(Panels):
-    quantity = "Log hazard ratio"
     keys = tuple(style.dots() for style in STYLES)
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:

@@ -1,46 +1,46 @@
 """The check of proportional hazards: each term's test, and its residuals over time."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
-from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Panel, Residuals, Series
-from casecohort_lib.report.grids import Column, Row, alike, evenly, names, rows_of, side_by_side
-from casecohort_lib.report.numbers import p_value
+from casecohort_lib.report.findings import SIZE
+from casecohort_lib.report.grids import Column, Key, alike, evenly, names, side_by_side
+from casecohort_lib.report.numbers import fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
-from casecohort_lib.report.sections.risks import time_label
-
-_SIZE = 0.05
 
 
 def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
     columns = []
     for analysis in analyses:
-        labels = analysis.labels
-        rows: dict[tuple[Hashable, ...], Row] = {
-            (row["group"], labels[row["term"]], row["term"]): row
-            for row in rows_of(analysis, "proportional_hazards")
+        rows: dict[Key, Cells] = {
+            (row["group"], analysis.terms[row["term"]].full, row["term"]): _cells(row)
+            for row in analysis.rows("proportional_hazards")
         }
         columns.append(Column(analysis, ["z", "p"], rows))
     note = (
         "A positive z means that the hazard ratio rises with time. Marked: "
-        f"p < {_SIZE}, which chance alone gives for one term in {1 / _SIZE:.0f}. Where hazards are "
-        "not proportional, the hazard ratio is an average over follow-up, and risks may be off."
+        f"p < {SIZE}, which chance alone gives for one term in {1 / SIZE:.0f}. Where hazards are "
+        "not proportional, the hazard ratio is an average over follow-up, and risks may be off: "
+        "the key 'periods' gives one for each period of time."
     )
     caption = "Score tests of each term's product with time."
-    parts = side_by_side(
-        caption, ["Group", "Term"], columns, "proportional_hazards", _cells, [note]
-    )
+    parts = side_by_side(caption, ["Group", "Term"], columns, "proportional_hazards", [note])
 
-    def comparable(analysis: AnalysisContent) -> tuple[Hashable, ...]:
+    def comparable(analysis: AnalysisContent) -> Key:
         settings, binned = analysis.settings, len(analysis.tables.get("residuals", ()))
-        return (time_label(settings), settings.selection.by and settings.name) if binned else ()
+        return (analysis.words.time, settings.selection.by and settings.name) if binned else ()
 
     for same in alike(analyses, comparable).values():
         parts += [_figure(run) for run in evenly(same, 4)]
-    if few := [each for each in analyses if "residuals" in each.tables and not comparable(each)]:
+    if few := [
+        each
+        for each in analyses
+        if each.rows("proportional_hazards") and "residuals" in each.tables and not comparable(each)
+    ]:
         parts.append(Prose(f"There are too few events in {names(few)} for a plot of residuals."))
     return parts
 
@@ -48,7 +48,7 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
 def _cells(row: Row) -> Cells:
     if math.isnan(row["z"]):
         return "no test", ""
-    return f"{row['z']:z.2f}", Cell(p_value(row["p_value"]), flagged=row["p_value"] < _SIZE)
+    return fixed(row["z"], 2), Cell(p_value(row["p_value"]), flagged=row["p_value"] < SIZE)
 
 
 def _figure(analyses: Sequence[AnalysisContent]) -> Part:
@@ -58,18 +58,20 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     evidence: dict[tuple[str, str], float] = {}
     for analysis in analyses:
         bins: dict[tuple[str, str], list[tuple[float, float, float, float]]] = {}
-        for row in rows_of(analysis, "residuals"):
-            value, error = row["coefficient"], row["std_error"]
+        for row in analysis.rows("residuals"):
+            scale = analysis.terms[row["term"]].scale
+            value, error = row["coefficient"] * scale, row["std_error"] * scale
             point = (row["time"], value, value - error, value + error)
             bins.setdefault((row["group"], row["term"]), []).append(point)
-        tests = {(r["group"], r["term"]): r["z"] for r in rows_of(analysis, "proportional_hazards")}
-        for row in rows_of(analysis, "coefficients"):
+        tests = {(r["group"], r["term"]): r["z"] for r in analysis.rows("proportional_hazards")}
+        for row in analysis.rows("coefficients"):
             if (own := (row["group"], row["term"])) not in bins:
                 continue
-            style = styles.setdefault(row["group"] or analysis.settings.name, len(styles))
+            style = styles.setdefault(row["group"] or analysis.words.title, len(styles))
             if style < len(STYLES):
-                term = (row["label"], row["term"])
-                series.setdefault(term, []).append(Series(style, bins[own], row["estimate"]))
+                named = analysis.terms[row["term"]]
+                term, level = (named.full, row["term"]), row["estimate"] * named.scale
+                series.setdefault(term, []).append(Series(style, bins[own], level))
                 evidence[term] = max(evidence.get(term, 0), abs(tests.get(own, 0)))
     worst = sorted(series, key=lambda term: -evidence[term])[:MOST_PANELS]
     panels = [Panel(term[0], own) for term, own in series.items() if term in worst]
@@ -87,5 +89,7 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     legend = list(styles)[: len(STYLES)]
     if len(legend) == 1 and analyses[0].settings.selection.by is not None:
         caption += f" Only the group {legend[0]} has enough events."
-    drawing = Residuals(panels, legend if len(legend) > 1 else [], time_label(analyses[0].settings))
-    return Picture("residuals", caption, drawing)
+    drawing = Residuals(
+        panels, legend if len(legend) > 1 else [], analyses[0].words.time, "Log hazard ratio"
+    )
+    return Picture("residuals", "residuals", caption, drawing)

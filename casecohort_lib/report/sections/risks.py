@@ -1,167 +1,148 @@
-"""Pure risks, their curves over time, and the baseline hazard behind them."""
+"""The model's risks: pure and absolute, for profiles or standardised, compared, and over time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
-from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.estimates import COMPARISONS, RISKS, measure_cell, measure_label
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Curves, Panel, Series
-from casecohort_lib.report.grids import (
-    Column,
-    Row,
-    alike,
-    evenly,
-    names,
-    rows_of,
-    side_by_side,
-    with_interval,
-)
-from casecohort_lib.report.numbers import level, percent, period, significant
-from casecohort_lib.report.parts import Cell, Part, Picture, Prose
+from casecohort_lib.report.grids import ABSENT, Column, Key, alike, evenly, names, side_by_side
+from casecohort_lib.report.numbers import level, p_value, stated
+from casecohort_lib.report.parts import Cell, Cells, Part, Picture
+from casecohort_lib.report.wording import capital, joined
 
-# More would be matched sets or the like: too many to read, and perhaps named after people.
-_MOST_BASELINES = 30
+_LONGEST_PROFILE = 200
+_MEANINGS = {
+    "pure_risk": "Pure risk: the probability of the event inside the interval, for someone free "
+    "of it at the start, if no competing event, such as death from another cause, could intervene.",
+    "absolute_risk": "Absolute risk: that probability when the competing events can come first.",
+}
 
 
-def time_label(settings: Settings) -> str:
-    if settings.outcome.origin is not None:
-        return f"Years since {settings.outcome.origin}"
-    return (
-        "Time"
-        if str(settings.outcome.time).casefold() == "time"
-        else f"Time ({settings.outcome.time})"
-    )
+def risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    return [*_risks(analyses), *_comparisons(analyses), *_curves(analyses)]
 
 
-def pure_risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    return [*_risks(analyses), *_curves(analyses), *_baselines(analyses)]
+def when(analysis: AnalysisContent, row: Row) -> Cell:
+    """With the time scale, unless the unit says enough."""
+    words, outcome = analysis.words, analysis.settings.outcome
+    plain = words.time == "Time" or (words.time_unit and not (outcome.entry or outcome.origin))
+    return Cell(words.span(row["start"], row["end"]), "" if plain else words.time)
 
 
-def _profile(settings: Settings, name: str) -> str:
-    values = settings.risk.profiles.get(name, {})
-    return ", ".join(f"{key} = {value}" for key, value in values.items() if value is not None)
+def _profile(analysis: AnalysisContent, name: str) -> str:
+    risk = analysis.settings.risk
+    if "risk" in analysis.differing:
+        return "as the site defined it"
+    if name not in risk.standardize:
+        return analysis.words.values(risk.profiles.get(name, {}))
+    values = analysis.words.values(risk.standardize[name])
+    return f"standardised to the cohort, {f'all with {values}' if values else 'as it is'}"
 
 
 def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    columns = []
-    for analysis in analyses:
-        settings = analysis.settings
-        rows: dict[tuple[Hashable, ...], Row] = {}
-        unknown = "risk" in analysis.differing
-        for row in rows_of(analysis, "estimates", quantity=["pure_risk"]):
+    def column(analysis: AnalysisContent, kinds: Sequence[str]) -> Column:
+        rows: dict[Key, Cells] = {}
+        found = analysis.rows("estimates", quantity=RISKS)
+        for key, same in alike(
+            found, lambda r: (r["group"], r["term"], r["start"], r["end"])
+        ).items():
             # Analyses may give one name to different profiles, which then get a row each.
-            values = "as the site defined it" if unknown else _profile(settings, row["term"])
-            name = Cell(row["term"], values if len(values) <= 200 else f"{values[:200]}…")
-            rows[row["group"], name, _when(row, settings), values, row["start"], row["end"]] = row
-        columns.append(Column(analysis, [f"Risk ({level(settings.confidence)} CI)"], rows))
-    note = (
-        "The probability of the event inside the interval, for someone free of it at the start, "
-        "if no competing event, such as death from another cause, could intervene."
-    )
-    return side_by_side(
-        "Pure risks.",
-        ["Group", "Profile", "Interval"],
-        columns,
-        "estimates",
-        lambda row: (with_interval(row, percent),),
-        [note],
-    )
-
-
-def _when(row: Row, settings: Settings) -> Cell:
-    unit = (
-        str(settings.outcome.time)
-        if settings.outcome.origin is None
-        else f"years since {settings.outcome.origin}"
-    )
-    return Cell(period(row["start"], row["end"]), unit)
-
-
-def _baselines(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    columns, elsewhere = [], []
-    for analysis in analyses:
-        settings = analysis.settings
-        found = rows_of(analysis, "estimates", quantity=["cumulative_hazard"])
-        if len({row["term"] for row in found}) > _MOST_BASELINES:
-            elsewhere.append(analysis)
-            continue
-        rows: dict[tuple[Hashable, ...], Row] = {}
-        for row in found:
-            stratum = Cell(row["term"], "/".join(settings.terms.baseline_strata))
-            key = (
-                row["group"],
-                stratum if settings.terms.baseline_strata else "",
-                _when(row, settings),
+            values = _profile(analysis, key[1])
+            cut = values[:_LONGEST_PROFILE] + "…" * (len(values) > _LONGEST_PROFILE)
+            name = Cell(analysis.words.own(key[1]), cut)
+            cells = {row["quantity"]: measure_cell(row) for row in same}
+            rows[key[0], name, when(analysis, same[0]), values, *key] = tuple(
+                cells.get(kind, ABSENT) for kind in kinds
             )
-            rows[*key, row["start"], row["end"]] = row
-        columns.append(Column(analysis, [f"Hazard ({level(settings.confidence)} CI)"], rows))
-    parts = side_by_side(
-        "Cumulative baseline hazards, with every term of the model at 0.",
-        ["Group", "Baseline stratum", "Interval"],
-        columns,
-        "estimates",
-        lambda row: (with_interval(row, significant),),
-        most=40,
-    )
-    if elsewhere:
-        parts.append(
-            Prose(
-                f"There are more than {_MOST_BASELINES} baseline strata in {names(elsewhere)}. "
-                "Their cumulative hazards are in estimates.csv."
-            )
+        return Column(
+            analysis, [f"{capital(RISKS[k])} ({analysis.words.interval})" for k in kinds], rows
         )
+
+    parts: list[Part] = []
+    for kinds, same in alike(analyses, _kinds).items():
+        outcomes = {each.words.outcome for each in same}
+        caption = capital(joined(RISKS[kind].split()[0] for kind in kinds)) + " risks"
+        caption += f" of {outcomes.pop()}." if len(outcomes) == 1 else "."
+        columns, notes = [column(each, kinds) for each in same], [_MEANINGS[kind] for kind in kinds]
+        labels, across = ["Group", "Profile", "Interval"], 4 // len(kinds)
+        parts += side_by_side(caption, labels, columns, "estimates", notes, across=across)
     return parts
 
 
+def _kinds(analysis: AnalysisContent) -> tuple[str, ...]:
+    found = {row["quantity"] for row in analysis.rows("estimates", quantity=RISKS)}
+    return tuple(kind for kind in RISKS if kind in found)
+
+
+def _comparisons(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    columns = []
+    for analysis in analyses:
+        rows: dict[Key, Cells] = {}
+        for row in analysis.rows("estimates", quantity=COMPARISONS):
+            of = f"of {RISKS[(_kinds(analysis) or ['pure_risk'])[-1]]}s"
+            key = row["group"], measure_label(analysis, row), when(analysis, row)
+            sides = [_profile(analysis, name) for name in row["term"].split(" vs ")]
+            measure = Cell(capital(COMPARISONS[row["quantity"]]), of)
+            rows[*key, measure, *sides] = measure_cell(row), p_value(row["p_value"])
+        columns.append(Column(analysis, [f"Estimate ({analysis.words.interval})", "p"], rows))
+    labels = ["Group", "Comparison", "Interval", "Measure"]
+    note = "A difference is in percentage points. The Methods say when these can be read as causal."
+    return side_by_side("Comparisons of risks.", labels, columns, "estimates", [note], across=2)
+
+
 def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    def comparable(analysis: AnalysisContent) -> tuple[Hashable, ...]:
-        curves, settings = analysis.tables.get("risk_curves"), analysis.settings
-        if curves is None or curves.empty:
+    def comparable(analysis: AnalysisContent) -> Key:
+        rows, settings = analysis.rows("risk_curves"), analysis.settings
+        if not rows:
             return ()
-        profiles = tuple((name, _profile(settings, name)) for name in curves["profile"].unique())
-        start = float(curves["start"].iloc[0])
+        profiles = dict.fromkeys(row["profile"] for row in rows)
         return (
-            profiles,
-            start,
-            time_label(settings),
-            settings.confidence,
+            tuple((name, _profile(analysis, name)) for name in profiles),
+            *(rows[0]["start"], analysis.words.time, settings.confidence, _kinds(analysis)),
             settings.selection.by and settings.name,
         )
 
     return [
         _figure(run)
         for same in alike(analyses, comparable).values()
-        for run in evenly(same, MOST_PANELS)
+        for run in evenly(same, MOST_PANELS // max(len(_kinds(same[0])), 1))
+    ]
+
+
+def risk_points(rows: Sequence[Row]) -> list[tuple[float, float, float, float]]:
+    """Before the first event there is no band."""
+    return [
+        (r["end"], r["estimate"], *((r["conf_low"], r["conf_high"]) if r["estimate"] else (0, 0)))
+        for r in rows
     ]
 
 
 def _figure(analyses: Sequence[AnalysisContent]) -> Part:
-    settings, curves = analyses[0].settings, analyses[0].tables["risk_curves"]
-    profiles, start = list(curves["profile"].unique()), float(curves["start"].iloc[0])
-    drawn = profiles[: len(STYLES)]
+    first, rows = analyses[0], analyses[0].rows("risk_curves")
+    profiles, start = list(dict.fromkeys(row["profile"] for row in rows)), rows[0]["start"]
+    drawn, both = profiles[: len(STYLES)], len(_kinds(first)) > 1
     panels = []
     for analysis in analyses:
-        groups: dict[str, dict[str, list[tuple[float, float, float, float]]]] = {}
-        for row in rows_of(analysis, "risk_curves", profile=drawn):
-            own = groups.setdefault(row["group"], {})
-            limits = (row["conf_low"], row["conf_high"]) if row["estimate"] else (0, 0)
-            points = own.setdefault(row["profile"], [(start, 0, 0, 0)])
-            points.append((row["end"], row["estimate"], *limits))
-        panels += [
-            Panel(
-                group or analysis.settings.name,
-                [Series(drawn.index(name), points) for name, points in own.items()],
-            )
-            for group, own in groups.items()
-        ]
+        found = analysis.rows("risk_curves", profile=drawn)
+        for (group, kind), own in alike(found, lambda r: (r["group"], r.get("quantity"))).items():
+            title = group or analysis.words.title
+            if both:
+                title = f"{title}: {RISKS[kind]}" if group or analyses[1:] else capital(RISKS[kind])
+            series = [
+                Series(drawn.index(name), [(start, 0, 0, 0), *risk_points(same)])
+                for name, same in alike(own, lambda row: row["profile"]).items()
+            ]
+            panels.append(Panel(title, series))
     caption = (
-        f"Pure risk since time {start:.10g}, with pointwise {level(settings.confidence)} "
-        f"confidence bands: {names(analyses)}. Straight lines join a grid of times."
+        f"{'Pure and absolute' if both else 'Pure'} risk from {f'{stated(start)} {first.words.time_unit}'.strip()}, with "
+        f"pointwise {level(first.settings.confidence)} confidence bands: {names(analyses)}. "
+        "Straight lines join a grid of times."
     )
-    hidden = {"more profile": len(profiles) - len(drawn), "more group": len(panels) - MOST_PANELS}
+    hidden = {"more profile": len(profiles) - len(drawn), "more panel": len(panels) - MOST_PANELS}
     if omitted := [counted(many, what) for what, many in hidden.items() if many > 0]:
         caption += f" Not drawn: {listed(omitted)}, in each analysis's risk_curves.parquet."
-    return Picture(
-        "risk-curves", caption, Curves(panels[:MOST_PANELS], drawn, time_label(settings))
-    )
+    legend, quantity = list(map(first.words.own, drawn)), "Risk" if both else "Pure risk"
+    drawing = Curves(panels[:MOST_PANELS], legend, first.words.time, quantity)
+    return Picture("risks", "risk-curves", caption, drawing)

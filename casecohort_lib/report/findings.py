@@ -1,0 +1,122 @@
+"""What a reader must know before they use the results, beyond the stages' own warnings."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from casecohort_lib.data.label_matching import match_label
+from casecohort_lib.errors import counted, listed, quoted, suggestion
+from casecohort_lib.formula.syntax import NAME
+from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.estimates import MEASURES, log_ratios, measure_label, pooled_ratios
+from casecohort_lib.report.numbers import p_value
+from casecohort_lib.report.wording import column_of, squeezed
+
+SIZE = 0.05
+_FALSE_ALARMS = 0.01  # the share of sound analyses that may be told that they fail
+
+
+def findings(analysis: AnalysisContent) -> tuple[str, ...]:
+    return tuple(filter(None, [_not_proportional(analysis), _cautions(analysis)]))
+
+
+def _not_proportional(analysis: AnalysisContent) -> str:
+    tests = analysis.rows("proportional_hazards")
+    if not any(row["p_value"] < _FALSE_ALARMS / len(tests) for row in tests):
+        return ""
+    failed = [row for row in tests if row["p_value"] < SIZE]
+    terms = listed(
+        f"{analysis.terms[row['term']].full}{f' in {group}' * bool(group)} (p {p})"
+        for row in failed
+        for group, shown in [(row["group"], p_value(row["p_value"]))]
+        for p in [f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"]
+    )
+    owners = list(dict.fromkeys(analysis.terms[row["term"]].owner for row in failed))
+    listing = ", ".join(name if name.isidentifier() else f'"{name}"' for name in owners)
+    advice = (
+        f"add {quoted(owners)} to 'periods.terms'"
+        if analysis.settings.terms.periods
+        else f"set 'periods: {{cuts: [TIME], terms: [{listing}]}}'"
+    )
+    return (
+        f"Hazards are not proportional for {terms}. Such a hazard ratio is an average over "
+        f"follow-up, and risks may be off. For one in each period of time, {advice}."
+    )
+
+
+def _cautions(analysis: AnalysisContent) -> str:
+    if analysis.is_scan:
+        marked = {row["exposure"] for row in analysis.rows("scan") if row["caution"]}
+        fragile = f"Fragile estimates (†) for {counted(len(marked), 'marker')}"
+        return f"{fragile}: one person carries much of the information." if marked else ""
+    rows = [(row, row["label"]) for row in (*log_ratios(analysis), *pooled_ratios(analysis))]
+    rows += [
+        (row, f"the {MEASURES[row['quantity']]} of {measure_label(analysis, row)}")
+        for row in analysis.rows("estimates", quantity=MEASURES)
+        if row["caution"]
+    ]
+    found = dict.fromkeys(
+        label + f" in {row['group']}" * bool(row["group"]) + f" ({row['caution']})"
+        for row, label in rows
+        if row["caution"]
+    )
+    return f"Do not rely on the estimates marked †: {listed(found, 3)}." if found else ""
+
+
+def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
+    """Labels that serve none of the analyses. The top of a config holds those of them all."""
+    labelled = [each for each in analyses if each.settings.labels.root]
+    given = {name: label for each in labelled for name, label in each.settings.labels.root.items()}
+    known = {squeezed(name) for each in labelled for name in _names(each)}
+    scaled, levels = set[str](), dict[str, dict[str, None]]()
+    for analysis in labelled:
+        log_ratios(analysis, ["trend_log_hr"])  # which notes the increments that trends take
+        scaled |= set(map(squeezed, analysis.terms.scaled))
+        for factor, own in _levels(analysis):
+            for name in (factor, column_of(factor)):
+                levels.setdefault(squeezed(name), {}).update(dict.fromkeys(own))
+    found = []
+    for name, label in given.items():
+        if squeezed(name) not in known:
+            hint = suggestion(name, sorted(known)) if len(found) < 20 else ""
+            found.append(f"'labels' names {name!r}, which no analysis has.{hint}")
+            continue
+        if label.per and squeezed(name) not in scaled:
+            found.append(
+                f"'labels.{name}.per' is not used. It serves a term that is one number, named as "
+                "the formula writes it; 'sd' needs the study's own data, and a scan 'scan.per_sd'."
+            )
+        if have := levels.get(squeezed(name)):
+            used = {match_label(level, list(label.levels)) for level in have}
+            if absent := [level for at, level in enumerate(label.levels) if at not in used]:
+                found.append(f"'labels.{name}.levels' names {quoted(absent)}, which is no level.")
+    return found
+
+
+def _names(analysis: AnalysisContent) -> Iterator[str]:
+    """Every word of the config that could be a name, and the terms and markers."""
+
+    def within(value: Any) -> Iterator[str]:
+        if isinstance(value, str):
+            yield value
+            yield from (word.strip("`") for word in re.findall(NAME, value))
+        elif isinstance(value, dict | list):
+            for each in [*value, *value.values()] if isinstance(value, dict) else value:
+                yield from within(each)
+
+    resolved, about = analysis.settings.resolved, analysis.about
+    yield analysis.settings.name
+    yield from within([value for key, value in resolved.items() if key not in ("labels", "data")])
+    yield from (row["exposure"] for row in analysis.rows("scan"))
+    for model in filter(None, [about.model, *about.causes.values()]):
+        yield from (name for factor in model.factors for name in (factor, column_of(factor)))
+
+
+def _levels(analysis: AnalysisContent) -> Iterator[tuple[str, list[str]]]:
+    """Of the factors whose every level is known here."""
+    model = analysis.about.model
+    for name, factor in model.factors.items() if model else ():
+        if factor.levels:
+            yield name, [*factor.levels, *(analysis.settings.terms.categorical.get(name) or ())]
+    for row in analysis.rows("description", statistic=["share"]):
+        yield row["column"], [row["level"], *analysis.about.private.levels.get(row["column"], ())]

@@ -1,0 +1,37 @@
+"""The Methods: what was done, from the settings and tables of each analysis.
+
+Each sentence stands alone, so that one which is true of several analyses can be said once.
+"""
+
+from collections.abc import Sequence
+
+from casecohort_lib.report.content import AnalysisContent, StudyContent
+from casecohort_lib.report.grids import alike, names
+from casecohort_lib.report.methods.design import design
+from casecohort_lib.report.methods.inference import inference
+from casecohort_lib.report.methods.model import model
+from casecohort_lib.report.methods.references import REFERENCES
+from casecohort_lib.report.parts import Items, Part, Prose
+
+
+def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]:
+    return [*model(analysis), *design(analysis, bool(sites)), *inference(analysis, sites)]
+
+
+def methods(content: StudyContent) -> list[Part]:
+    """For each way of sampling, a paragraph that its analyses share, and then how they differ."""
+    parts: list[Prose] = []
+    families = alike(content.analyses, lambda each: each.settings.sampling.scheme)
+    for family in families.values():
+        users: dict[str, list[int]] = {}
+        for at, analysis in enumerate(family):
+            for sentence in dict.fromkeys(sentences(analysis, content.sites)):
+                users.setdefault(sentence, []).append(at)
+        shared = alike(users, lambda sentence: tuple(users[sentence]))  # noqa: B023
+        for places in sorted(shared, key=lambda places: (-len(places), places)):
+            everyone = len(places) == len(content.analyses)
+            lead = "" if everyone else names(family[at] for at in places)
+            parts.append(Prose(" ".join(shared[places]), lead))
+    text = " ".join(part.text for part in parts)
+    cited = [full for key, full in REFERENCES.items() if f"{key})" in text]
+    return [*parts, Items("References", cited)]

@@ -1,0 +1,226 @@
+"""The Methods' sentences on the sample, its weights and the variance."""
+
+from collections.abc import Iterator
+
+from casecohort_lib.config.keys import Nested
+from casecohort_lib.data.values.variables import rekeyed
+from casecohort_lib.errors import counted, listed
+from casecohort_lib.formula.terms import parse_formula
+from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.numbers import stated
+from casecohort_lib.report.wording import Wording, joined
+
+
+def design(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
+    if at_sites and analysis.designs_differ:
+        yield (
+            "The sites differed in their sampling, weights or calibration, as the warnings list; "
+            "each site's own report describes its estimates and their variances."
+        )
+        return
+    # Sites' counts may be suppressed, so there the sentence must hold whether or not any were lost.
+    lost = at_sites or _any_lost(analysis)
+    yield from _sampling(analysis)
+    if lost:
+        yield _losses(analysis, "Any people" if at_sites else "People")
+    if analysis.settings.calibration:
+        yield from _calibration(analysis)
+    yield _variance(analysis, lost)
+
+
+def _any_lost(analysis: AnalysisContent) -> bool:
+    if analysis.is_scan:
+        return any(row["lost"] > 0 and not row["failure"] for row in analysis.rows("scan"))
+    return any(row["phase_three"] < row["phase_two"] for row in analysis.rows("missing_strata"))
+
+
+def _sampling(analysis: AnalysisContent) -> Iterator[str]:
+    settings, words, sampling = analysis.settings, analysis.words, analysis.settings.sampling
+    if sampling.nested is not None:
+        yield from _nested(sampling.nested, words)
+        return
+    if not sampling.is_sampled:
+        yield from ["The whole cohort was analysed, with no subcohort."] * (not words.matched)
+        return
+    how = (
+        "by independent (Bernoulli) draws"
+        if settings.weighting.bernoulli
+        else "without replacement"
+    )
+    within = f" within strata of {words.said(*sampling.strata)}" * bool(sampling.strata)
+    if sampling.scheme == "cells":
+        yield (
+            "In this two-phase design, cases and non-cases were each treated as sampled at random "
+            f"{how}{within}."
+        )
+    else:
+        yield (
+            "In this case-cohort design (Prentice 1986), the sample was all cases and a subcohort, "
+            f"treated as drawn at random {how}{within or ' from the cohort'}."
+        )
+    if sampling.also_sampled:
+        yield f"People with ‘{sampling.also_sampled}’ were measured for certain too, and weighed 1."
+    if sampling.cohort_size is not None:
+        yield "The size of the cohort was stated, not counted from the data."
+    if sampling.sampling_fraction is not None:
+        yield "The sampling fraction was stated, and the size of the cohort followed from it."
+    yield _weights(analysis)
+
+
+def _nested(nested: Nested, words: Wording) -> Iterator[str]:
+    controls = (
+        f"{counted(nested.controls, 'control')} {'was' if nested.controls == 1 else 'were'}"
+        if isinstance(nested.controls, int)
+        else f"the number of controls in {words.said(nested.controls)} was"
+    )
+    case = f"person with ‘{nested.cases}’" if nested.cases else "case"
+    matched = [*map(words.said, nested.match)]
+    matched += [
+        f"{words.said(name)} (within {stated(width)})" for name, width in nested.within.items()
+    ]
+    yield (
+        f"In this nested case-control design, {controls} drawn for each {case} from those at risk "
+        f"at that time{f', matched on {joined(matched)}' * bool(matched)}."
+    )
+    yield (
+        "The matching was broken: those for whom controls were drawn had a weight of 1, and "
+        "controls the inverse of their chance of ever being drawn (Samuelsen 1997)."
+    )
+
+
+def _weights(analysis: AnalysisContent) -> str:
+    settings, sampling = analysis.settings, analysis.settings.sampling
+    estimator, stratified = settings.method.estimator, bool(sampling.strata)
+    fraction = f"the inverse of the {'stratum’s ' * stratified}sampling fraction"
+    if estimator == "prentice":
+        return (
+            "Prentice's estimator was used, without weights: a case outside the subcohort was at "
+            "risk at its own event time alone."
+        )
+    if estimator == "borgan_i":
+        name = "The Self–Prentice estimator (Self and Prentice 1988)"
+        name = "Borgan's estimator I (Borgan et al. 2000)" if stratified else name
+        return f"{name} was used: risk sets held subcohort members alone, weighted by {fraction}."
+    if estimator == "borgan_iii":
+        return (
+            "Borgan's estimator III (Borgan et al. 2000) was used: risk sets held subcohort "
+            f"members, weighted by {fraction}, and at its own event a case outside the subcohort "
+            "took the place of one member of its stratum, drawn at random once for each stratum "
+            f"(seed {settings.method.seed})."
+        )
+    if column := sampling.weights_column:
+        given = (
+            "the inverse of the probability" if sampling.weights_are_probabilities else "the weight"
+        )
+        weight = f"{given} given in {analysis.words.said(column)}"
+    elif sampling.scheme == "cells":
+        weight = f"{fraction} among cases or among non-cases"
+    elif settings.weighting.poststratified:
+        source = "Borgan et al. 2000" if stratified else "Lin and Ying 1993"
+        weight = f"{fraction} among non-cases ({source})"
+    else:
+        weight = f"{fraction}, which counts cases and non-cases alike"
+    if sampling.scheme == "cells":
+        return f"Each person in the sample had as design weight {weight}."
+    return f"Cases had a design weight of 1, and other subcohort members {weight}."
+
+
+def _losses(analysis: AnalysisContent, who: str) -> str:
+    settings, words = analysis.settings, analysis.words
+    start = f"{who} in the sample who lacked a covariate were left out"
+    if settings.method.estimator != "weighted":
+        return f"{start}."
+    if settings.losses.weights is not None:
+        return (
+            f"{start}, and the others' weights were multiplied by the known weights in "
+            f"{words.said(settings.losses.weights)}, which assumes that values are missing at "
+            "random with the corresponding probabilities."
+        )
+    if settings.losses.formula is not None:
+        return (
+            f"{start}, and the others' weights were divided by their chance of complete data from "
+            f"a logistic model of ‘{settings.losses.formula}’ (Mark and Katki 2006), which assumes "
+            "that values are missing at random given those terms."
+        )
+    if settings.losses.strata is None:
+        where = "among cases and among non-cases"
+    elif settings.losses.strata:
+        where = f"within strata of {words.said(*settings.losses.strata)}"
+    else:
+        where = "in the sample as a whole"
+    return (
+        f"{start}, and the others' weights were divided by the share with complete data {where}, "
+        "which assumes that values are missing at random there."
+    )
+
+
+def _calibration(analysis: AnalysisContent) -> Iterator[str]:
+    settings = analysis.settings
+    start = (
+        "The weights were calibrated by raking (Deville and Särndal 1992) to the cohort's size "
+        "and its totals of"
+    )
+    if settings.calibration.method is None:
+        yield f"{start} {analysis.words.said(*settings.calibration.columns)}."
+        return
+    more = ""
+    if settings.auxiliary_intervals and settings.calibration.method == "shin":
+        more = (
+            ", and of the time at risk in each risk interval multiplied by the relative hazard "
+            "(Shin et al. 2020)"
+        )
+    elif settings.auxiliary_intervals:
+        more = (
+            ", and of that model's influences on the cumulative baseline hazard in each risk "
+            "interval (Breslow and Lumley 2013)"
+        )
+    yield (
+        f"{start} the influences on the log hazard ratios in a Cox model of the whole cohort "
+        f"(Breslow et al. 2009){more}."
+    )
+    if imputed := _imputed(analysis):
+        yield f"For these auxiliaries alone, {'; '.join(imputed)}."
+
+
+def _imputed(analysis: AnalysisContent) -> list[str]:
+    """An analysis can inherit rules for covariates that its own formula does not have."""
+    settings, words = analysis.settings, analysis.words
+    used = parse_formula(settings.terms.formula, "formula").columns
+
+    def terms(formula: str) -> str:
+        found = parse_formula(formula, "calibration.impute").terms
+        return joined(" × ".join(map(words.said, term)) for term in found) or "a constant"
+
+    return [
+        *(
+            f"{words.said(name)} was imputed for everyone by weighted regression on {terms(predictors)}"
+            for name, predictors in rekeyed(settings.calibration.impute, used).items()
+        ),
+        *(
+            f"{words.said(name)} was replaced by the predictions in {words.said(column)}"
+            for name, column in rekeyed(settings.calibration.predictions, used).items()
+        ),
+    ]
+
+
+def _variance(analysis: AnalysisContent, lost: bool) -> str:
+    settings = analysis.settings
+    if analysis.words.matched:
+        return "Variances are from the inverse of the conditional likelihood's information."
+    if settings.method.estimator != "weighted":
+        correction = ", corrected for sampling without replacement" * (
+            not settings.weighting.bernoulli
+        )
+        return f"Variances are robust ones (Barlow 1994){correction}."
+    sources = ["the sampling of the cohort"]
+    drawn = {"cells": "second phase", "nested": "controls"}.get(
+        settings.sampling.scheme, "subcohort"
+    )
+    sources += [f"the sampling of the {drawn}"] * settings.sampling.is_sampled
+    sources += ["any loss of covariates"] * lost + ["the calibration"] * bool(settings.calibration)
+    if len(sources) == 1:
+        return "Variances are sandwich estimates from influence functions (Etievant and Gail 2024)."
+    return (
+        "Variances are design-based, from influence functions (Etievant and Gail 2024), and allow "
+        f"for {listed(sources)}."
+    )

@@ -1,0 +1,105 @@
+"""A paper's Table 1: the cases beside the cohort, as `describe` asks."""
+
+import math
+from collections.abc import Sequence
+
+from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.grids import Column, Key, alike, side_by_side
+from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
+from casecohort_lib.report.parts import Cell, Cells, Part
+
+_MOST_ROWS = 400
+_ACROSS = 6
+_STATISTICS = {"mean": ", mean (SD)", "median": ", median (IQR)", "share": ""}
+
+
+def description(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """Analyses of the same people share theirs."""
+    found = alike(
+        analyses,
+        lambda each: (
+            each.rows("description") and repr((each.rows("description"), each.settings.labels))
+        ),
+    )
+    return [part for same in found.values() for part in _tables(same[0], len(found) > 1)]
+
+
+def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
+    words, wanted = analysis.words, analysis.settings.further.describe
+    by = wanted.by if wanted and wanted.by else ""
+    found = alike(analysis.rows("description"), lambda row: (row["people"], row["within"]))
+    weighted = {who for (who, _), rows in found.items() if any(map(_is_weighted, rows))}
+    lacking = {row["column"] for row in analysis.rows("description") if row["missing"]}
+    notes = []
+    if weighted:
+        notes.append(
+            f"For the {' and the '.join(sorted(weighted))}, the number of people, shares, means "
+            "and medians are weighted from the sample; missing values are counted in the sample."
+        )
+    statistics = {row["statistic"] for row in analysis.rows("description")}
+    notes += ["Shares are of those with a value."] * bool(lacking and "share" in statistics)
+    notes += ["SD: standard deviation."] * ("mean" in statistics)
+    notes += ["IQR: interquartile range."] * ("median" in statistics)
+    if analysis.settings.selection.imputations:
+        notes.append("All are means over the imputed copies.")
+
+    def table(caption: str, titles: dict[tuple[str, str], str]) -> list[Part]:
+        sampled = any(who in weighted for who, _ in titles)
+        columns = [
+            Column(
+                analysis,
+                [title],
+                _cells(analysis, found[key], key[0] in weighted, sampled, lacking),
+                "",
+            )
+            for key, title in titles.items()
+        ]
+        caption += f": {words.title}" * named + "."
+        return side_by_side(
+            caption, ["Group", "Characteristic"], columns, "description", notes, _MOST_ROWS, _ACROSS
+        )
+
+    people = [who for who, within in found if not within]
+    caption = f"Characteristics of the {' and the '.join(people)}"
+    parts = table(caption, {(who, ""): who.capitalize() for who in people})
+    for who in people:
+        titles = {key: words.level(by, key[1]) for key in found if key[0] == who and key[1]}
+        parts += table(f"Characteristics of the {who}, by {words.said(by)}", titles)
+    return parts
+
+
+def _is_weighted(row: Row) -> bool:
+    return row["statistic"] == "total" and not math.isclose(row["value"], row["subjects"])
+
+
+def _cells(
+    analysis: AnalysisContent, rows: Sequence[Row], weighted: bool, sampled: bool, lacking: set[str]
+) -> dict[Key, Cells]:
+    words, found = analysis.words, dict[Key, Cells]()
+    for (group, column), same in alike(rows, lambda row: (row["group"], row["column"])).items():
+        first = same[0]
+        if first["statistic"] == "total":
+            found[group, Cell("People", role="heading")] = (count(first["value"]),)
+            if sampled:
+                found["", Cell("In the sample", role="level"), group] = (count(first["subjects"]),)
+            continue
+        heading = Cell(words.with_unit(column) + _STATISTICS[first["statistic"]], role="heading")
+        found["", heading, group, column] = ("" if first["level"] else _summary(first),)
+        for row in same if first["level"] else ():
+            share, name = percent(row["value"], 1), words.level(column, row["level"])
+            cell = (
+                Cell(share) if weighted else Cell(count(row["subjects"]), bracketed(share, "share"))
+            )
+            found["", Cell(name, role="level"), group, column, row["level"]] = (
+                cell if share else "too few",
+            )
+        if column in lacking:
+            found["", Cell("Missing", role="level"), group, column] = (count(first["missing"]),)
+    return found
+
+
+def _summary(row: Row) -> Cell:
+    if math.isnan(row["value"]):
+        return Cell("too few")
+    quartiles = interval(row["lower_quartile"], row["upper_quartile"], significant)
+    return Cell(significant(row["value"]), bracketed(quartiles or significant(row["sd"]), "SD"))
