@@ -24,3 +24,16 @@ analyses:
     baseline_strata: centre
     formula: exposure + log(crp) + bmi + sex + smoker
     scan: {pattern: "prot_*", per_sd: true, batches: 2}
+labels:
+  diabetes: diabetes     # the column, and the analysis of the same name
+  chd: coronary heart disease
+  diabetes_not_obese: diabetes, without obesity at entry
+  proteins: proteins
+  age_entry: age at entry
+  age_diabetes: {label: age, unit: years}
+  age_chd: {label: age, unit: years}
+  centre: centre
+  crp: C-reactive protein
+  bmi: {label: body mass index, unit: kg/m², per: 5}
+  sex: sex
+  smoker: {label: smoking, levels: {0: "no", 1: "yes"}}

@@ -12,13 +12,13 @@ from casecohort_lib.examples.draws import follow, subcohort
 SEED = 8
 SIZE = 30_000
 TRUTH = {
-    "male": 0.35,
+    "male[T.1]": 0.35,
     "wealth": -0.25,
     "smoking[T.former]": 0.3,
     "smoking[T.current]": 0.65,
-    "morbidity": 0.6,
-    "male:smoking[T.former]": -0.1,
-    "male:smoking[T.current]": -0.2,
+    "morbidity[T.1]": 0.6,
+    "male[T.1]:smoking[T.former]": -0.1,
+    "male[T.1]:smoking[T.current]": -0.2,
 }
 
 
@@ -46,6 +46,7 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
     expected = np.bincount(stratum, -np.expm1(-22 * hazard * np.exp(0.08 * (age - 50))))
     sizes = np.minimum(expected / (1 - expected / np.bincount(stratum)), 0.7 * np.bincount(stratum))
     member = subcohort(stratum, sizes.astype(int).tolist(), random)
+    cardiovascular = random.random(SIZE) < 0.36 + 0.1 * current + 0.12 * morbidity
     return pd.DataFrame(
         {
             "id": [f"synthetic-{number}" for number in range(1, SIZE + 1)],
@@ -63,6 +64,7 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
             "education": np.take(["nil", "primary", "middle", "high", "college"], education),
             "ses": np.take(["low", "low_medium", "medium_high", "high"], standing),
             "wealth": np.where(member | died, wealth, np.nan),
+            "cause": np.take(["alive", "other", "cardiovascular"], died * (1 + cardiovascular)),
         }
     )
 

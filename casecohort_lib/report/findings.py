@@ -75,7 +75,7 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
         for factor, own in _levels(analysis):
             for name in (factor, column_of(factor)):
                 levels.setdefault(squeezed(name), {}).update(dict.fromkeys(own))
-    found = []
+    found: list[str] = []
     for name, label in given.items():
         if squeezed(name) not in known:
             hint = suggestion(name, sorted(known)) if len(found) < 20 else ""

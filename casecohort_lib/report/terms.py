@@ -91,7 +91,8 @@ class TermNames:
         shown = self._words.level(name, level)
         if factor.expression.function != "quantiles" or level not in factor.ranges:
             return shown
-        return f"{shown} ({between(*map(significant, factor.ranges[level]))})"
+        low, high = factor.ranges[level]
+        return f"{shown} ({between(significant(low), significant(high))})"
 
     def _part(self, name: str, factor: Factor, at: int, reduced: bool) -> Named:
         words, levels = self._words, factor.levels
@@ -116,7 +117,9 @@ class TermNames:
         found = {}
         for at, (term, layout) in enumerate(zip(model.names(), model.layout, strict=True)):
             own = [each for each in layout if each[0] != "period" or not model.cuts]
-            named, *others = parts = [self._part(n, model.factors[n], *rest) for n, *rest in own]
+            named, *others = parts = [
+                self._part(n, model.factors[n], i, reduced) for n, i, reduced in own
+            ]
             if others:
                 named = Named(
                     " × ".join(part.base for part in parts),

@@ -45,6 +45,13 @@ def test_golestan_recovers_its_coefficients_and_calibration_helps() -> None:
     assert (errors[1] < errors[0]).all()
 
 
+def test_golestan_shows_pure_beside_absolute_risk() -> None:
+    result = analyze(golestan.cohort(), **keys_of("golestan", "cardiovascular"))
+    risks = result.estimates.set_index("quantity")["estimate"]
+    assert (risks["absolute_risk"].to_numpy() < risks["pure_risk"].to_numpy()).all()
+    assert not result.warnings
+
+
 def test_the_consortium_recovers_its_coefficients_and_proteins() -> None:
     frame = consortium.cohort()
     for name, truth in consortium.TRUTH.items():

@@ -13,7 +13,8 @@ from casecohort_lib import analyze
 from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.page import render_report
+from casecohort_lib.report.outline import headlines, outline
+from casecohort_lib.report.page import fragment, render_report
 from casecohort_lib.study.graph import AGGREGATES, stages_of
 from tests.consortium.sites import bundle, pooled
 
@@ -42,13 +43,33 @@ def synthetic():
 
 def analysed(name, frame, **keys):
     result, settings = analyze(frame, **keys), resolve(name, plain(keys), set(), None)
-    made = [table for stage in stages_of(settings) for table in stage.makes]
-    tables = {table: result.table(table) for table in made if table in AGGREGATES}
-    return AnalysisContent(settings, tables, result.warnings)
+    for table in (table for stage in stages_of(settings) for table in stage.makes):
+        if table in AGGREGATES:
+            result.table(table)
+    return AnalysisContent.of(settings, result._tables)
 
 
 def variant(name="main", frame=None, **keys):
     return analysed(name, synthetic() if frame is None else frame, **{**BASE, **keys})
+
+
+@cache
+def further():
+    return pd.read_csv(ROOT / "tests/reference/data/further.csv")
+
+
+def exposed(name="main", frame=None, **keys):
+    """Of the data that the further reference cases use."""
+    levels = {"sex": ["f", "m"], "grade": ["low", "mid", "high"]}
+    keys = {**BASE, "strata": "centre", "formula": "X1 + sex", "categorical": levels, **keys}
+    return analysed(name, further() if frame is None else frame, **keys)
+
+
+@cache
+def reference(case, name):
+    config = yaml.safe_load((ROOT / f"tests/reference/{case}.yaml").read_text())
+    keys = {**config, **config.get("analyses", {}).get(name, {}), "analyses": None}
+    return analysed(name, pd.read_csv(ROOT / "tests/reference" / keys.pop("data")), **keys)
 
 
 def study(*analyses, sites=()):
@@ -122,13 +143,22 @@ def from_sites(**north):
     return study(both, sites=["east", "north"])
 
 
+def tables_of(*analyses):
+    return Page(study(*analyses), drawn=False)
+
+
 class Page(HTMLParser):
     """A rendered report: its text, its elements, and each table's rows under its caption."""
 
-    def __init__(self, content):
+    def __init__(self, content, drawn=True):
+        """Without figures it takes a tenth of the time."""
         super().__init__()
-        self.files = render_report(content)
-        self.html = self.files["report.html"].decode()
+        if drawn:
+            self.files = render_report(content)
+            self.html = self.files["report.html"].decode()
+        else:
+            parts = [part for section in outline(content) for part in section.parts]
+            self.html = fragment([*headlines(content.analyses), *parts])
         self.text, self.elements, self._tables, self._open = "", [], [], None
         self.feed(self.html)
 
@@ -149,7 +179,7 @@ class Page(HTMLParser):
     def handle_data(self, data):
         self.text += data
         if self._open is not None:
-            self._open[-1] += data
+            self._open[-1] += data.replace("\xa0", " ")
 
     def tables(self, caption):
         return [rows[1:] for rows in self._tables if caption in rows[0][0]]

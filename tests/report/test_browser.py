@@ -73,13 +73,28 @@ def every_kind():
     return studies.study(studies.awkward(), studies.lost(), studies.grouped(), studies.scanned())
 
 
+def further_kinds():
+    cases = [
+        ("exposure", "spline"),
+        ("exposure", "subgroups"),
+        ("risks", "competing_from_cohort"),
+        ("risks", "competing"),
+    ]
+    return studies.study(*(studies.reference(*case) for case in cases))
+
+
 def one_term():
     return studies.study(studies.variant(formula="X1"))
 
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(studies.nwts, ["stage: 4 vs 1"]), (every_kind, studies.AWKWARD), (one_term, ["X1"])],
+    [
+        (studies.nwts, ["Stage: IV vs I"]),
+        (every_kind, studies.AWKWARD),
+        (further_kinds, ["At risk"]),
+        (one_term, ["X1"]),
+    ],
 )
 def test_the_page_renders_whole_and_fetches_nothing(tmp_path, content, words):
     files = render_report(content())
@@ -88,5 +103,8 @@ def test_the_page_renders_whole_and_fetches_nothing(tmp_path, content, words):
     assert asked == ["/probe.html", "/report.html"] and seen["fetched"] == []
     assert seen["scripts"] == 0 and seen["styled"] == "collapse"
     assert all(each in seen["text"] for each in words)
-    assert len(seen["heights"]) == len(files) - 1 and min(seen["heights"]) > 80
+    assert (
+        len(seen["heights"]) == sum(name.endswith(".svg") for name in files)
+        and min(seen["heights"]) > 80
+    )
     assert (seen["cut"], seen["covered"], seen["wide"]) == ([], [], 0)

@@ -14,7 +14,14 @@ from matplotlib.figure import Figure
 
 from casecohort_lib.report.figures.files import saved
 from casecohort_lib.report.figures.forest import Forest, Line, Term
-from casecohort_lib.report.figures.panels import Curves, Panel, Residuals, Series
+from casecohort_lib.report.figures.panels import (
+    Curves,
+    Incidence,
+    Panel,
+    RatioCurves,
+    Residuals,
+    Series,
+)
 from casecohort_lib.report.figures.volcano import Marker, Volcano
 from tests.report.test_safety import texts
 
@@ -26,12 +33,16 @@ def line(*ratios, **rest):
 
 
 def every_kind(name=NAME, points=((0, 0, 0, 0), (1, 0.2, 0.1, 0.3))):
-    panels = [Panel(name, [Series(0, points, 0.1)])]
+    panels = [
+        Panel(name, [Series(0, points, 0.1, [0], [(0, "9"), (1, "5")])], [(0, 0.4), (1, 0.6)])
+    ]
     terms = [Term(name, [line(2, 1, 4)]), Term(name, [line(2, 1, 4, name=name, kind="pool")])]
     return [
         Forest(terms, [name], name),
-        Curves(panels, [name], name),
-        Residuals(panels, [name], name),
+        Curves(panels, [name], name, "Risk"),
+        Residuals(panels, [name], name, "Log ratio"),
+        RatioCurves(panels, [name], name, "Ratio"),
+        Incidence(panels, [name], name, "Risk"),
         Volcano([Marker(name, 1, 1e-5, True)], (name, name), name),
     ]
 
@@ -80,7 +91,7 @@ def test_any_script_is_text_in_an_svg_and_nothing_is_left_changed(caplog):
     "points", [[(0, 0, 0, 0)], [(0, 0, 0, 0), (1, 1, math.nan, math.nan), (2, 1, 0, math.inf)]]
 )
 def test_flat_and_unbounded_series_are_drawn(points):
-    for drawing in every_kind(points=points)[1:3]:
+    for drawing in every_kind(points=points)[1:5]:
         svg = saved(drawing, "svg")
         assert b"nan" not in svg and b" inf" not in svg
 

@@ -6,12 +6,17 @@ import pytest
 
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.sections.methods import methods, paragraph
-from casecohort_lib.report.sections.references import REFERENCES
+from casecohort_lib.report.methods import methods, sentences
+from casecohort_lib.report.methods.references import REFERENCES
 from tests.report import studies
 from tests.report.studies import BASE, IMPUTE, RISK, study
 
 SHIN = {"calibration": {"impute": IMPUTE}}
+NESTED = {"subcohort": None, "strata": None, "sampled": "drawn"}
+
+
+def paragraph(analysis, sites=()):
+    return " ".join(sentences(analysis, sites))
 
 
 def described(tables=None, **keys):
@@ -27,7 +32,7 @@ def described(tables=None, **keys):
         ({"entry": "age_in"}, "delayed entry at ‘age_in’", "at risk from 0"),
         ({"origin": "born"}, "years since ‘born’", "delayed entry"),
         ({"event": [1, 2]}, "‘status’ equal to ‘1’ or ‘2’", "restricted"),
-        ({"subset": "X2 > 0"}, "restricted to subjects with ‘X2 > 0’", "baseline hazard for"),
+        ({"subset": "X2 > 0"}, "restricted to people with ‘X2 > 0’", "baseline hazard for"),
         ({"baseline_strata": "centre"}, "hazard for each value of ‘centre’", "pooled"),
         ({"ties": "efron"}, "Efron 1977", "Breslow 1974"),
         ({"confidence": 0.9}, "90% Wald", "95%"),
@@ -39,6 +44,22 @@ def described(tables=None, **keys):
         ({"estimator": "prentice", **SHIN}, "Barlow 1994", "raking"),
         ({"estimator": "borgan_i"}, "Borgan's estimator I", "design-based"),
         ({"estimator": "borgan_i", "strata": None}, "Self and Prentice 1988", "Borgan"),
+        ({"estimator": "borgan_iii", "seed": 7}, "each stratum (seed 7)", "members alone"),
+        ({"also_sampled": "X2 > 1"}, "‘X2 > 1’ were measured for certain", "two-phase"),
+        ({"subcohort": None, "sampled": "a"}, "among cases or among non-cases", "subcohort"),
+        ({"sampling_fraction": 0.1}, "The sampling fraction was stated", "not counted"),
+        ({"follow_up": [2, None]}, "The first 2 of each", "censored"),
+        ({"follow_up": [0, 5]}, "censored 5 after entry", "The first"),
+        ({"episodes": True, "entry": "a"}, "Andersen and Gill 1982", "delayed entry"),
+        ({"periods": {"cuts": [2, 5], "terms": "X1"}}, "cut at 2 and 5", "episodes"),
+        ({"imputations": "copy"}, "Rubin's rules", "raking"),
+        ({"subgroups": {"term": "X1", "by": "W"}}, "‘X1’ in each level of ‘W’", "Contrasts"),
+        (
+            {**NESTED, "nested": {"controls": 2, "match": "sex", "within": {"age": 1.5}}},
+            "2 controls were drawn for each case from those at risk at that time, matched on "
+            "‘sex’ and ‘age’ (within 1.5)",
+            "subcohort",
+        ),
         (SHIN, "Breslow et al. 2009", "Shin"),  # with no risk interval, that is all there is to it
         ({**SHIN, "risk": RISK}, "Shin et al. 2020", "Lumley"),
         ({**SHIN, "formula": "X1"}, "‘X1’ was imputed", "‘X3’"),
@@ -78,6 +99,33 @@ def test_no_one_design_is_claimed_for_sites_that_differ():
     assert "without replacement" in paragraph(alike.analyses[0], alike.sites)
     text = paragraph(unlike.analyses[0], unlike.sites)
     assert "The sites differed" in text and "subcohort" not in text
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "said"),
+    [
+        ("risks", "competing", ["Aalen–Johansen", "Absolute risks were compared", "causal"]),
+        ("risks", "standardized", ["looks too good", "gain has no p-value", "attributable"]),
+        ("time", "episodes", ["the outcome's process does not drive"]),
+        ("samples", "modelled_losses", ["logistic model of ‘status + bmi’"]),
+        ("exposure", "spline", ["knots at −1.50, −0.400, 0.500 and 1.60", "straight line"]),
+        ("exposure", "quartiles", ["‘crp’ (in 4 groups, cut at", "each group's median"]),
+    ],
+)
+def test_what_was_estimated_is_described_with_its_caveats(case, name, said):
+    text = paragraph(studies.reference(case, name))
+    assert [words for words in said if words not in text] == []
+    assert set(re.findall(r"\(([^()]+ \d{4})\)", text)) <= set(REFERENCES)
+
+
+def test_what_analyses_share_is_said_once_and_nothing_is_lost():
+    content = studies.nwts()
+    shared, *others, _ = methods(content)
+    assert shared.lead == "" and "Cox 1972" in shared.text
+    for analysis in content.analyses:
+        own = [p for p in others if analysis.words.title in re.split(", | and ", p.lead)]
+        told, wanted = " ".join(part.text for part in [shared, *own]), sentences(analysis)
+        assert all(told.count(each) == 1 for each in wanted) and len(told) == len(" ".join(wanted))
 
 
 def test_the_references_are_those_cited():

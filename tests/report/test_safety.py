@@ -24,7 +24,7 @@ def page():
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_a_name_stays_text(page, name):
-    assert f"kind: {name} vs plain" in [row[0] for row in page.rows("Hazard ratios.")]
+    assert name in [row[0] for row in page.rows("Hazard ratios for")]
     assert f"kind: {name} vs plain" in texts(page.files["figures/hazard-ratios.svg"])
     assert name in texts(page.files["figures/risk-curves.svg"])
 
@@ -55,7 +55,7 @@ def test_file_names_are_plain_and_never_collide():
     names = ["é", "E", "e 2", "東京", "大阪"]
     files = render_report(study(*(renamed(studies.scanned(), name) for name in names)))
     stems = ["volcano-e", "volcano-e-2", "volcano-e-2-2", "volcano", "volcano-2"]
-    assert list(files) == ["report.html", *(f"figures/{stem}.svg" for stem in stems)]
+    assert [name for name in files if "volcano" in name] == [f"figures/{s}.svg" for s in stems]
 
 
 def test_bytes_ignore_the_clock_threads_and_matplotlib_settings(monkeypatch):

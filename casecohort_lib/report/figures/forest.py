@@ -121,7 +121,7 @@ class Forest:
 def _write(axes: Axes, ems: float, y: float, words: str, **font: str) -> None:
     """Starting so far left of the axes, or ending so far right of them."""
     font = {"ha": "right" if ems > 0 else "left", "va": "center", **font}
-    look.write(axes, words, (ems > 0, y), ems, xycoords=axes.get_yaxis_transform(), **font)
+    look.write(axes, words, (ems > 0, y), ems, up=0, xycoords=axes.get_yaxis_transform(), **font)
 
 
 def _limits(lines: Sequence[Line]) -> tuple[float, float]:

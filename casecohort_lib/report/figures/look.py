@@ -79,7 +79,7 @@ def add_legend(axes: Axes, names: Sequence[str], keys: Sequence[Keywords], alone
 
 
 def write(
-    axes: Axes, words: str, point: tuple[float, float], ems: float, up: float = 0, **how: Any
+    axes: Axes, words: str, point: tuple[float, float], ems: float, *, up: float = 0, **how: Any
 ) -> None:
     """Plain text, so far to the right of a point, and above it."""
     how |= {"textcoords": "offset fontsize", "annotation_clip": False, "parse_math": False}

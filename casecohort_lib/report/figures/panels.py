@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ class Incidence(Curves):
         names = [shortened(name, 14) for name in self.legend]
         left = max(width(each.counts[0][1]) for each in panel.series) / 2 + 1
 
-        def write(words: str, time: float, right: float, row: int, **how: str) -> None:
+        def write(words: str, time: float, right: float, row: int, **how: Any) -> None:
             place = {"xycoords": axes.get_xaxis_transform(), "va": "top", **how}
             look.write(axes, words, (time, 0), right, up=-4 - 1.4 * row, **place)
 
@@ -157,7 +157,7 @@ class RatioCurves(Panels):
             values, shares = np.transpose(panel.shares)
             edges = np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]]
             density = shares / np.diff(edges).clip(min=1e-300)
-            along = {"transform": axes.get_xaxis_transform(), "color": "#c4c4c4", "lw": 0}
+            along: Keywords = {"transform": axes.get_xaxis_transform(), "color": "#c4c4c4", "lw": 0}
             axes.fill_between(
                 edges, np.r_[density, 0] * 0.17 / (density.max() or 1), step="post", **along
             )

@@ -193,7 +193,8 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
 
     return [
         *(
-            f"{words.said(name)} was imputed for everyone by weighted regression on {terms(predictors)}"
+            f"{words.said(name)} was imputed for everyone by weighted regression on "
+            + terms(predictors)
             for name, predictors in rekeyed(settings.calibration.impute, used).items()
         ),
         *(

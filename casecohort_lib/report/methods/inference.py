@@ -149,7 +149,8 @@ def _observed(analysis: AnalysisContent) -> Iterator[str]:
     if analysis.rows("estimates", quantity=["incidence_rate"]):
         yield (
             f"Rates, and risks by {estimator}, were estimated in each level of "
-            f"{words.said(*further.incidence) or 'the factors'}, with the events and those at risk both weighted."
+            f"{words.said(*further.incidence) or 'the factors'}, with the events and those at "
+            "risk both weighted."
         )
     if analysis.rows("estimates", quantity=CONCORDANCE):
         rival, against = "", further.performance.against if further.performance else None
@@ -157,7 +158,10 @@ def _observed(analysis: AnalysisContent) -> Iterator[str]:
             other = (
                 words.said(against.column) if against.column else f"a model of ‘{against.formula}’"
             )
-            rival = f", and compared with that of {other}; the gain has no p-value, which would not hold for nested models"
+            rival = (
+                f", and compared with that of {other}; the gain has no p-value, which would not "
+                "hold for nested models"
+            )
         yield (
             "Discrimination was measured by the C-index (Harrell et al. 1982) over weighted pairs "
             f"within baseline strata{rival}."

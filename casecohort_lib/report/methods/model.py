@@ -77,7 +77,8 @@ def _time(analysis: AnalysisContent) -> Iterator[str]:
         yield f"The time scale was {scale}."
         yield (
             "Covariates could change with time: each person's follow-up was a series of episodes "
-            "(Andersen and Gill 1982), and people, not episodes, were sampled, weighted and counted."
+            "(Andersen and Gill 1982), and people, not episodes, were sampled, weighted and "
+            "counted."
         )
     else:
         entry = f"delayed entry at {words.said(outcome.entry)}" if outcome.entry else ""

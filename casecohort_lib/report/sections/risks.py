@@ -135,8 +135,9 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
                 for name, same in alike(own, lambda row: row["profile"]).items()
             ]
             panels.append(Panel(title, series))
+    since = f"{stated(start)} {first.words.time_unit}".strip()
     caption = (
-        f"{'Pure and absolute' if both else 'Pure'} risk from {f'{stated(start)} {first.words.time_unit}'.strip()}, with "
+        f"{'Pure and absolute' if both else 'Pure'} risk from {since}, with "
         f"pointwise {level(first.settings.confidence)} confidence bands: {names(analyses)}. "
         "Straight lines join a grid of times."
     )

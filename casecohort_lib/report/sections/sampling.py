@@ -67,9 +67,9 @@ def is_domain(analysis: AnalysisContent) -> bool:
 
 
 def _flow_note(analysis: AnalysisContent) -> str:
-    settings = analysis.settings
+    settings, partial = analysis.settings, analysis.settings.sampling.states_sizes
     said = {
-        "These are counts of the file's people, who need not be the whole cohort.": settings.sampling.states_sizes,
+        "These count the file's people, who need not be the whole cohort.": partial,
         "A person counts once in each of their matched sets.": analysis.words.matched,
         "An event outside the window of follow-up makes no case.": settings.outcome.follow_up,
         "The last step takes no account of missing markers.": settings.scan,
@@ -128,11 +128,12 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 def _strata_note(analysis: AnalysisContent) -> str:
     settings, sampling = analysis.settings, analysis.settings.sampling
+    also = sampling.also_sampled
     said = {
         f"Strata are of {joined(map(analysis.words.said, sampling.strata))}.": sampling.strata,
         "The sample is the subcohort and all cases.": sampling.subcohort
         and not sampling.also_sampled,
-        f"The sample also holds those with ‘{sampling.also_sampled}’, who weigh 1.": sampling.also_sampled,
+        f"The sample also holds those with ‘{also}’, who weigh 1.": also,
         "The fraction and the weight count non-cases alone.": settings.weighting.poststratified,
         "The cohort's size follows from the stated sampling fraction.": sampling.sampling_fraction,
         "The weight is the mean of those given in the data, from which the cohort's size follows "
