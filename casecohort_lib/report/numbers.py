@@ -69,12 +69,12 @@ def percent(share: float, decimals: int | None = None) -> str:
 
 
 def p_value(p: float) -> str:
-    """As journals print it, but never rounded up to 0.05."""
+    """Two significant digits from 0.001 up, but never rounded up to 0.05."""
     if math.isnan(p):
         return ""
     if not 0.001 <= p <= 0.99:
         return _one(p, "<0.001" if p < 0.001 else ">0.99")
-    return _one(p, "<0.05") if 0.0495 <= p < 0.05 else fixed(p, 2 if p >= 0.0995 else 3)
+    return _one(p, "<0.05") if 0.0495 <= p < 0.05 else significant(p, 2)
 
 
 def small_p(p: float) -> str:

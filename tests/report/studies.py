@@ -68,7 +68,8 @@ def exposed(name="main", frame=None, **keys):
 @cache
 def reference(case, name):
     config = yaml.safe_load((ROOT / f"tests/reference/{case}.yaml").read_text())
-    keys = {**config, **config.get("analyses", {}).get(name, {}), "analyses": None}
+    own = config.pop("analyses", {}).get(name, {})
+    keys = {**config, **own}
     return analysed(name, pd.read_csv(ROOT / "tests/reference" / keys.pop("data")), **keys)
 
 
