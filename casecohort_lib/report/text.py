@@ -106,12 +106,12 @@ def _measures(content: AnalysisContent, limits: str) -> list[list[str]]:
             [
                 r["group"],
                 measure_label(content, r),
-                content.words.span(r["start"], r["end"]),
+                f"({r['start']:g}, {r['end']:g}] {content.words.time_unit}".strip(),
                 *_apart(cell(r)),
             ]
             for r in rows
         ]
-        return _table(["group", "of", "time", what, limits], lines, 3)
+        return _table(["group", "for", "time", what, limits], lines, 3)
 
     rates = content.rows("estimates", quantity=["incidence_rate"])
     power, unit = estimates.rate_unit(content, rates)
