@@ -27,7 +27,7 @@ from casecohort_lib.consortium.compare import (
     grouped,
     who_has_what,
 )
-from casecohort_lib.consortium.curves import grids
+from casecohort_lib.consortium.curves import grids, with_stated_knots
 from casecohort_lib.consortium.markers import scan_table
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.consortium.naming import Names
@@ -36,6 +36,7 @@ from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.stats import wald
 from casecohort_lib.study.cautions import is_grave
+from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.pools import Pooler
 from casecohort_lib.study.schemas import empty_frame
 
@@ -103,7 +104,19 @@ def _analysis(name: str, parts: Sequence[Part], bundles: Sequence[Bundle]) -> An
     )
     notices(parts, [bundle for bundle in bundles if name in bundle.analyses], findings)
     settings = replace(settings, notices=findings.warnings)
-    return AnalysisContent(settings, tables, findings.warnings, differing)
+    return AnalysisContent(settings, tables, findings.warnings, differing, _about(leading))
+
+
+def _about(parts: Sequence[Part]) -> FlowAbout:
+    """The models, to which the report applies `labels`. Learned cuts stayed at their site."""
+    if site_bound(parts[0].settings):
+        return FlowAbout()
+    causes = {
+        name: with_stated_knots(part.models[name])
+        for part in reversed(parts)
+        for name in part.shared.causes
+    }
+    return FlowAbout(model=with_stated_knots(parts[0].model), causes=causes)
 
 
 def _fits(

@@ -34,6 +34,8 @@ def grids(model: Model, reference: Mapping[str, float], findings: Findings) -> I
     for column, spline in splines.items():
         try:
             points = np.array([_undone(spline, knot) for knot in _stated_points(spline)])
+            if len(points) < 2:
+                raise InputError("it states no knots or bounds, as numbers, to draw one between.")
             middle = stated.get(column, float(np.median(points)))
             values = np.union1d(np.linspace(points.min(), points.max(), _POINTS), middle)
             matrices = model.over_periods(_blocks(model, column, values), len(values))
@@ -48,17 +50,24 @@ def grids(model: Model, reference: Mapping[str, float], findings: Findings) -> I
                 yield Grid(f"{column}:period[{at}]", values, middle, each)
 
 
+def with_stated_knots(model: Model) -> Model:
+    """For describing a bundle's model, whose factors have learned nothing."""
+    splines = {
+        name: replace(factor, states={name: {"knots": _stated_points(factor)}})
+        for name, factor in model.own_factors.items()
+        if factor.expression.function in ("rcs", "ns")
+    }
+    return replace(model, factors=model.factors | splines)
+
+
 def _stated_points(spline: Factor) -> list[float]:
     call = spline.expression.tree
     given = arguments(call) if isinstance(call, ast.Call) else {}
     nodes = [given[key] for key in ("lower_bound", "knots", "upper_bound") if key in given]
     try:
-        points = [float(each) for node in nodes for each in np.ravel(ast.literal_eval(node))]
+        return [float(each) for node in nodes for each in np.ravel(ast.literal_eval(node))]
     except ValueError:
-        points = []
-    if len(points) < 2:
-        raise InputError("it states no knots or bounds, as numbers, between which to draw one.")
-    return points
+        return []
 
 
 def _undone(spline: Factor, knot: float) -> float:

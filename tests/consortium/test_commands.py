@@ -108,6 +108,32 @@ def test_curves_are_written_and_verify() -> None:
     assert set(curve["analysis"]) == {"main"} and set(curve["groups"]) == {3}
 
 
+def test_scans_curves_and_labels_reach_the_pooled_results() -> None:
+    further = {
+        **KEYS,
+        "labels": {"x": "Serum marker", "grade": {"levels": {"mid": "Moderate"}}},
+        "analyses": {
+            "markers": {"formula": "exposure + grade", "scan": {"columns": "age", "batches": 1}},
+            "curve": {
+                "formula": "x + grade + rcs(age, knots=[45, 55, 65])",
+                "subgroups": {"term": "x", "by": "sex"},
+                "competing": {"death": {"status": "died"}},
+            },
+        },
+    }
+    Path("further.yaml").write_text(yaml.safe_dump(further))
+    for site in SITES[:2]:
+        run("further.yaml", f"{site}.parquet", f"{site}2", cores=1)
+        export(f"{site}2", site, f"{site}2.json")
+    pool(["east2.json", "north2.json"], "pooled")
+    verify("pooled")
+    own = [pd.read_csv(f"{site}2/scan.csv")["estimate"][0] for site in SITES[:2]]
+    assert list(pd.read_csv("pooled/scan.csv")["estimate"]) == own
+    assert set(pd.read_parquet("pooled/pooled_curves.parquet")["groups"]) == {2}
+    page = Path("pooled/report.html").read_text()
+    assert "Serum marker" in page and "Moderate" in page
+
+
 def test_a_bundle_names_no_path(exported: Path) -> None:
     text = Path("east.json").read_text()
     assert exported.name not in text and "parquet" not in text
