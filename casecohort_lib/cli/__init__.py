@@ -3,20 +3,36 @@
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+import casecohort_lib
 from casecohort_lib.cli import check, diff, export, init, pool, predict, run, simulate, verify
 from casecohort_lib.cli.console import say
 from casecohort_lib.errors import CaseCohortError
 
 app = typer.Typer(
-    help="Hazard ratios and pure risks from case-cohort studies, with design-based variances.",
+    help="Hazard ratios and risks from case-cohort studies, with design-based variances.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"casecohort {casecohort_lib.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None: ...
 
 
 for _command in (

@@ -1,8 +1,9 @@
 """What `analyze` returns."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -13,10 +14,15 @@ from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
 from casecohort_lib.result.frames import ArrowTable, as_frame, source_rows
 from casecohort_lib.stages import apply, blas
-from casecohort_lib.study.graph import stages_of
+from casecohort_lib.study.graph import AGGREGATES, stages_of
 from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.prediction import check_predictable, predict
 from casecohort_lib.study.tables import Table
+
+if TYPE_CHECKING:  # the report and matplotlib are loaded when they are first used
+    from matplotlib.axes import Axes
+
+    from casecohort_lib.report.content import AnalysisContent
 
 
 class _NoSuchTable(InputError, AttributeError):
@@ -35,6 +41,10 @@ class Result:
         self._tables, self._settings, self._index = tables, settings, index
         found = (message for table in tables.values() for message in table.warnings)
         self.warnings: list[str] = list(dict.fromkeys([*settings.notices, *found]))
+        if settings.resolved.get("labels"):
+            from casecohort_lib.report.findings import label_warnings
+
+            self.warnings += label_warnings([self._content(whole=False)])
 
     def table(self, name: str) -> pd.DataFrame:
         """A copy of any stage's table, by its file's name: 'strata', 'proportional_hazards', ..."""
@@ -172,8 +182,51 @@ class Result:
             warnings.warn(message, CaseCohortWarning, stacklevel=2)
         return pd.concat([each.set_axis(frame.index) for each in risks])
 
-    def __repr__(self) -> str:
+    def _content(self, whole: bool = True) -> "AnalysisContent":
         from casecohort_lib.report.content import AnalysisContent
+
+        self._compute(*AGGREGATES * whole)
+        return AnalysisContent.of(self._settings, self._tables)
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this analysis."""
+        from casecohort_lib.report.single import drawings
+
+        return list(drawings(self._content()))
+
+    def plot(self, name: "str | Axes | None" = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw one of `plots`, by default the forest plot, on these axes or on a new figure's."""
+        from casecohort_lib.report.single import drawings
+
+        if name is not None and not isinstance(name, str):
+            name, ax = None, name
+        found = drawings(self._content())
+        name = name or next(iter(found), "forest")
+        if name not in found:
+            raise InputError(
+                f"This analysis has no plot {name!r}. It has {quoted(found, 30) or 'none'}."
+            )
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        return found[name].draw(ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report, as .html, .docx or .xlsx."""
+        from casecohort_lib.audit.software import code_digest, versions
+        from casecohort_lib.report.content import StudyContent
+        from casecohort_lib.report.single import write_report
+
+        write_report(StudyContent([self._content()], (), versions(), code_digest()), path)
+
+    def __repr__(self) -> str:
         from casecohort_lib.report.text import analysis_text
 
-        return analysis_text(AnalysisContent.of(self._settings, self._tables))
+        return analysis_text(self._content(whole=False))
+
+    def _repr_html_(self) -> str:
+        from casecohort_lib.report.single import analysis_html
+
+        return analysis_html(self._content())

@@ -5,7 +5,7 @@ import pandas as pd
 
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.stats import wald
-from casecohort_lib.study.pools import Pooler, q_values
+from casecohort_lib.study.pools import Pooler, sound_q_values
 from casecohort_lib.study.tables import Table, Tables, text
 
 
@@ -79,8 +79,7 @@ def scan(
             "conf_low": low,
             "conf_high": high,
             "p_value": p_value,
-            # Fragility depends on the estimate, so those without a q-value still count as tests.
-            "q_value": np.where(fragile, np.nan, q_values(np.where(fragile, 1, p_value), families)),
+            "q_value": sound_q_values(p_value, fragile, families),
             "variance": fits["variance"] * unit**2,
             "variance_robust": fits["variance_robust"] * unit**2,
             **{

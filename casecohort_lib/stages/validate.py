@@ -77,8 +77,16 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     of_rows = None if group is None else subjects.episodes.spread(group)[first]
     layout = Layout.of(of_rows, arranged.copies, len(first))
     _check_scheme(intake, found, of_rows, findings)
+    private, of_markers = _private(reading, intake, found, of_rows, len(first)), dict[str, Table]()
+    if wanted.scanning:
+        everyone = intake.calibration.method is not None and not wanted.is_imputed(EXPOSURE)
+        read, batches = found.in_sample | everyone, intake.scan.batches
+        of_markers, small = marker_tables(
+            arranged.stacked, markers, found.in_file, read, layout, batches
+        )
+        private = PrivateNames(strata=private.strata, levels=private.levels | small)
     about = FlowAbout(
-        private=_private(reading, intake, found, of_rows, len(first)),
+        private=private,
         labels={name: each.label for name, each in reading.sheet.columns.items() if each.label},
         model=found.about.model,
         causes=found.about.causes,
@@ -93,11 +101,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     )
     if drawing.pools is not None:
         tables["draws"] = drawing.pools
-    if wanted.scanning:
-        everyone = intake.calibration.method is not None and not wanted.is_imputed(EXPOSURE)
-        read, batches = found.in_sample | everyone, intake.scan.batches
-        tables |= marker_tables(arranged.stacked, markers, found.in_file, read, layout, batches)
-    return tables
+    return tables | of_markers
 
 
 def _open(

@@ -140,7 +140,7 @@ def _restricted_maximum(estimates: Floats, variances: Floats) -> float:
     up = rising(grid)
     peaks = np.flatnonzero(up[:-1] & ~up[1:])
     low, high = grid[peaks], grid[peaks + 1]
-    for _ in range(np.finfo(np.float64).nmant):
+    for _ in range(np.finfo(np.float64).nmant if len(peaks) else 0):
         middle = (low + high) / 2
         up = rising(middle)
         low, high = np.where(up, middle, low), np.where(up, high, middle)

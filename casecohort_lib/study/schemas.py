@@ -116,6 +116,11 @@ def _is_a(kind: str | None, column: "pd.Series[Any]") -> bool:
 
 
 def empty_frame(table: str) -> pd.DataFrame:
+    return _empty(table).copy()
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
     """With the columns that the table always has; those of an analysis's name have its group."""
     entries = [entry.split() for entry in _TABLES[table].split(", ")]
     kinds = {name: kind.removesuffix("?") for name, kind in entries if name.isidentifier()}

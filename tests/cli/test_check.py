@@ -2,8 +2,10 @@ import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
-from casecohort_lib.cli import main
+import casecohort_lib
+from casecohort_lib.cli import app, main
 from tests.stages.studies import data
 
 CONFIG = """
@@ -85,3 +87,8 @@ def test_an_absent_column_is_one_problem(check, column):
     status, said = check(data().drop(columns=column), CONFIG)
     assert status == 2 and f"no column {column!r}" in said
     assert ("2 problems" if column == "grade" else "1 problem found") in said
+
+
+def test_the_version():
+    said = CliRunner().invoke(app, ["--version"])
+    assert (said.exit_code, said.output) == (0, f"casecohort {casecohort_lib.__version__}\n")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import casecohort_lib
 from casecohort_lib import InputError, analyze
@@ -79,3 +81,24 @@ def test_risks_for_a_dict_at_several_horizons():
     alone = [result.predict_risk(pd.DataFrame([PERSON]), 0, end) for end in (2, 8)]
     pd.testing.assert_frame_equal(found, pd.concat(alone))
     assert len(result.predict_risk({**PERSON, "X1": [0, 1, 2]}, 0, 8)) == 3
+
+
+def test_plots_take_and_return_axes():
+    result, axes = run(formula="rcs(X1, 3) + X2", labels={"X2": "dose"}), Figure().subplots()
+    assert result.plots[0] == "forest" and "spline" in result.plots
+    assert result.plot(ax=axes) is axes
+    assert any("dose" in each.get_text().lower() for each in axes.findobj(Text))
+    assert result.plot("spline", Figure().subplots()).lines
+    with pytest.raises(InputError, match="It has 'forest'"):
+        result.plot("volcano")
+
+
+def test_a_result_shows_itself_and_writes_its_report(tmp_path):
+    result = run(labels={"X2": "<b>dose</b>", "X9": "nothing"})
+    assert "&lt;b&gt;dose" in result._repr_html_() and "<table" in result._repr_html_()
+    assert any("'X9'" in warning for warning in result.warnings)
+    result.report(tmp_path / "report.html")
+    assert (
+        f"{rows(result, 'hazard_ratio')['estimate'].iloc[1]:.2f}"
+        in (tmp_path / "report.html").read_text()
+    )

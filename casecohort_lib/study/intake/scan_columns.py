@@ -10,20 +10,25 @@ from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.intake.layout import Layout
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.markers import Markers
+from casecohort_lib.study.privacy import small_levels
 from casecohort_lib.study.tables import Table
+
+_CODES = 9  # the levels of a genotype or a grade
 
 
 def marker_tables(
     reading: Reading, names: list[str], rows: Ints, wanted: Bools, layout: Layout, batches: int
-) -> dict[str, Table]:
+) -> tuple[dict[str, Table], dict[str, list[str]]]:
     """Each batch's markers, end to end in one column: thousands of columns are slow to store.
 
     `rows` has the file's row for each of the cohort's, and `wanted` marks those that fits read.
+    Also returns the small levels of markers that have so many that they may be identifiers.
     """
     read, place = np.unique(rows[wanted], return_inverse=True)
     places = np.full(len(rows), -1)
     places[wanted] = place
     present, tables = list(filter(reading.has, names)), {}
+    private = {}
     spool = Spool(len(present), len(read))
     for batch, positions in enumerate(np.array_split(np.arange(len(present)), batches), 1):
         chosen = [present[at] for at in positions]
@@ -32,6 +37,8 @@ def marker_tables(
             marker = reading.variable(name, read)
             if isinstance(marker, Category):
                 levels[name] = list(marker.levels)
+                if len(marker.levels) > _CODES:
+                    private[name] = small_levels(marker)
             matrix[at] = marker.codes if isinstance(marker, Category) else marker
             if at % 256 == 0:
                 release()
@@ -39,7 +46,7 @@ def marker_tables(
         tables[f"scan/markers-{batch}"] = layout.table(
             partial(_markers, matrix, chosen, levels, places)
         )
-    return tables
+    return tables, private
 
 
 def _markers(
