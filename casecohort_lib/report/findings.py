@@ -9,8 +9,7 @@ from casecohort_lib.errors import counted, listed, quoted, suggestion
 from casecohort_lib.formula.syntax import NAME
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import MEASURES, log_ratios, measure_label, pooled_ratios
-from casecohort_lib.report.numbers import p_value
-from casecohort_lib.report.wording import column_of, squeezed
+from casecohort_lib.report.wording import column_of, is_flag, squeezed
 
 SIZE = 0.05
 _FALSE_ALARMS = 0.01  # the share of sound analyses that may be told that they fail
@@ -25,13 +24,10 @@ def _not_proportional(analysis: AnalysisContent) -> str:
     if not any(row["p_value"] < _FALSE_ALARMS / len(tests) for row in tests):
         return ""
     failed = [row for row in tests if row["p_value"] < SIZE]
-    terms = listed(
-        f"{analysis.terms[row['term']].full}{f' in {group}' * bool(group)} (p {p})"
-        for row in failed
-        for group, shown in [(row["group"], p_value(row["p_value"]))]
-        for p in [f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"]
-    )
     owners = list(dict.fromkeys(analysis.terms[row["term"]].owner for row in failed))
+    terms = listed(analysis.terms.said(owner) for owner in owners)
+    if groups := dict.fromkeys(filter(None, (row["group"] for row in failed))):
+        terms += f" in {listed(groups)}"
     listing = ", ".join(name if name.isidentifier() else f'"{name}"' for name in owners)
     advice = (
         f"add {quoted(owners)} to 'periods.terms'"
@@ -39,8 +35,8 @@ def _not_proportional(analysis: AnalysisContent) -> str:
         else f"set 'periods: {{cuts: [TIME], terms: [{listing}]}}'"
     )
     return (
-        f"Hazards are not proportional for {terms}. Such a hazard ratio is an average over "
-        f"follow-up, and risks may be off. For one in each period of time, {advice}."
+        f"Hazards are not proportional for {terms} (p < {SIZE}). Such a hazard ratio is an average "
+        f"over follow-up, and risks may be off. For one in each period of time, {advice}."
     )
 
 
@@ -86,10 +82,12 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
                 f"'labels.{name}.per' is not used. It serves a term that is one number, named as "
                 "the formula writes it; 'sd' needs the study's own data, and a scan 'scan.per_sd'."
             )
-        if have := levels.get(squeezed(name)):
+        if (have := levels.get(squeezed(name))) is not None:
             used = {match_label(level, list(label.levels)) for level in have}
             if absent := [level for at, level in enumerate(label.levels) if at not in used]:
-                found.append(f"'labels.{name}.levels' names {quoted(absent)}, which is no level.")
+                found.append(
+                    f"'labels.{name}.levels' names {quoted(absent)}, which no analysis has."
+                )
     return found
 
 
@@ -112,11 +110,22 @@ def _names(analysis: AnalysisContent) -> Iterator[str]:
         yield from (name for factor in model.factors for name in (factor, column_of(factor)))
 
 
-def _levels(analysis: AnalysisContent) -> Iterator[tuple[str, list[str]]]:
-    """Of the factors whose every level is known here."""
-    model = analysis.about.model
-    for name, factor in model.factors.items() if model else ():
-        if factor.levels:
-            yield name, [*factor.levels, *(analysis.settings.terms.categorical.get(name) or ())]
-    for row in analysis.rows("description", statistic=["share"]):
-        yield row["column"], [row["level"], *analysis.about.private.levels.get(row["column"], ())]
+def _levels(analysis: AnalysisContent) -> Iterator[tuple[str, Sequence[str]]]:
+    """Of the factors whose every level is known here, the hidden ones too."""
+    settings, about, tables = analysis.settings, analysis.about, analysis.tables
+    yield from ((name, own) for name, own in settings.terms.categorical.items() if own)
+    for name, factor in about.model.factors.items() if about.model else ():
+        given = analysis.words.given(name)
+        yield name, factor.levels or (["0", "1"] if is_flag(given) else [])
+    found = [(r["column"], r["level"]) for r in analysis.rows("description", statistic=["share"])]
+    found += [(row["factor"], row["level"]) for row in analysis.rows("incidence_curves")]
+    for row in analysis.rows("estimates", quantity=["subgroup_log_hr"]):
+        found.append(analysis.terms.subgroup(row["term"])[1:])
+    if "strata" in tables:
+        for name in (*tables["strata"]["stratum"], *about.private.strata):
+            found += zip(settings.sampling.strata, name.split("/"), strict=False)
+            found += [(column, name) for column in settings.sampling.strata]
+        if by := settings.selection.by:
+            found += [(by, name) for name in (*tables["strata"]["group"], *about.private.strata)]
+    for factor_name, level in found:
+        yield factor_name, [level, *about.private.levels.get(column_of(factor_name), ())]

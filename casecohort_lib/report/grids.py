@@ -40,13 +40,28 @@ def alike(items: Iterable[T], describe: Callable[[T], Any]) -> dict[Any, list[T]
     return found
 
 
+def grouped_by_sentence(
+    analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], Iterable[str]]
+) -> list[tuple[list[AnalysisContent], str]]:
+    """Each sentence once, with the others that are true of the same analyses. The most widely
+    true come first."""
+    users: dict[str, list[int]] = {}
+    for at, analysis in enumerate(analyses):
+        for sentence in dict.fromkeys(filter(None, say(analysis))):
+            users.setdefault(sentence, []).append(at)
+    shared = alike(users, lambda sentence: tuple(users[sentence]))
+    return [
+        ([analyses[at] for at in places], " ".join(shared[places]))
+        for places in sorted(shared, key=lambda places: (-len(places), places))
+    ]
+
+
 def notes_on(
-    analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], object]
+    analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], Iterable[str]]
 ) -> list[str]:
-    """Each sentence once, after the analyses of which it is true unless that is all of them."""
     return [
         text if len(same) == len(analyses) else f"{names(same)}: {text}"
-        for text, same in alike(analyses, say).items()
+        for same, text in grouped_by_sentence(analyses, say)
     ]
 
 

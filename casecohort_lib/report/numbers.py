@@ -101,7 +101,7 @@ def ratios(estimate: float, low: float, high: float) -> tuple[str, str]:
     """A ratio and its interval, from their logarithms, to the decimals that the interval's width
     calls for. A limit gets more where rounding would hide on which side of 1 it lies."""
     width = high - low if high > low else abs(estimate)
-    decimals = min(1 - math.floor(math.log10(width)), 12) if 0 < width < 0.1 else 2
+    decimals = min(1 - math.floor(math.log10(width)), 12) if 0 < width < 0.04 else 2
     estimate, low, high = (
         math.inf if log > 709 else math.exp(log) for log in (estimate, low, high)
     )

@@ -1,13 +1,24 @@
 """What a report holds, in its order. Every writer is handed these same sections."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.findings import findings, label_warnings
 from casecohort_lib.report.grids import alike, names
 from casecohort_lib.report.methods import methods
-from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Items, Part, Prose, Section
+from casecohort_lib.report.parts import (
+    Band,
+    Cell,
+    Cells,
+    Grid,
+    Items,
+    Part,
+    Picture,
+    Prose,
+    Section,
+)
 from casecohort_lib.report.sections import exposure, observed
 from casecohort_lib.report.sections.description import description
 from casecohort_lib.report.sections.diagnostics import diagnostics
@@ -53,7 +64,21 @@ def outline(content: StudyContent) -> list[Section]:
         Section("Diagnostics", diagnostics(analyses), for_paper=False),
         Section("Proportional hazards", proportional_hazards(analyses), for_paper=False),
     ]
+    if len(analyses) == 1:
+        name = analyses[0].words.title
+        sections = [replace(s, parts=[unnamed(part, name) for part in s.parts]) for s in sections]
     return [section for section in sections if section.parts]
+
+
+def unnamed(part: Part, name: str) -> Part:
+    """A study's only analysis needs no name."""
+    if isinstance(part, Grid):
+        bands = [replace(band, heading="") if band.heading == name else band for band in part.bands]
+        spans = [("" if title == name else title, width) for title, width in part.spans]
+        part = replace(part, bands=bands, spans=spans)
+    if isinstance(part, Grid | Picture):
+        return replace(part, caption=part.caption.replace(f": {name}.", "."))
+    return part
 
 
 def warnings(analyses: Sequence[AnalysisContent]) -> list[Items]:

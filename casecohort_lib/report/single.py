@@ -15,7 +15,11 @@ from casecohort_lib.report.word import document, figures_of
 
 def analysis_html(analysis: AnalysisContent) -> str:
     """Its warnings, findings and tables of results."""
-    tables = [part for section in outline.results([analysis]) for part in section.parts]
+    tables = [
+        outline.unnamed(part, analysis.words.title)
+        for section in outline.results([analysis])
+        for part in section.parts
+    ]
     return fragment([*outline.warnings([analysis]), *outline.headlines([analysis]), *tables])
 
 

@@ -8,10 +8,9 @@ from statistics import fmean
 from typing import Any
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.label_matching import match_labels
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.report.numbers import significant, stated
-from casecohort_lib.report.wording import Wording, between, capital, column_of
+from casecohort_lib.report.wording import Wording, between, capital, column_of, is_flag
 from casecohort_lib.study.flow import FlowAbout
 
 _IN_PERIOD = re.compile(r"(.*):period\[(\d+)\]", re.DOTALL)
@@ -50,6 +49,7 @@ class TermNames:
         self.scaled: set[str] = set()  # the factors to which a `per` was applied
         self._spreads: dict[str, list[float]] = {}
         self._own: dict[str, Named] = {}
+        self._factors: dict[str, list[str]] = {}
         for row in coefficients:
             self._own[row["term"]] = Named(row["label"], row["term"], row["label"])
             if row.get("sd", math.nan) > 0:
@@ -96,15 +96,14 @@ class TermNames:
 
     def _part(self, name: str, factor: Factor, at: int, reduced: bool) -> Named:
         words, levels = self._words, factor.levels
-        if levels is None and len(factor.suffixes) > 1:
+        if levels is None and factor.suffixes != [""]:
             heading = words.name(name)
             return Named(f"{heading}, spline term {at + 1}", name, heading, basis=True)
         if levels is None:
-            given = words.given(name)
-            if given.per or len(given.levels) != 2 or None in match_labels("01", [*given.levels]):
+            if not is_flag(words.given(name)):
                 heading, scale = self._number(name, factor)
                 return Named(heading, name, heading, scale=scale)
-            levels, at, reduced = ["0", "1"], 1, True  # a flag whose two values have labels
+            levels, at, reduced = ["0", "1"], 1, True
         first, own = (
             (words.masked(name, levels[i]), self._level(name, factor, levels[i])) for i in (0, at)
         )
@@ -134,18 +133,19 @@ class TermNames:
                     basis=any(part.basis for part in parts),
                 )
             owner, period = owners.get(at, named.owner), self._split(term)[1]
+            self._factors[owner] = [part.owner for part in parts]
             found[self._mask(term)] = replace(named, owner=owner, period=period)
         return found
 
     def subgroup(self, term: str) -> tuple[Named, str, str]:
-        """The effect, the modifier as the config spells it, and its level for readers."""
+        """The effect, the modifier as the config spells it, and its level."""
         wanted = self._settings.further.subgroups
         for modifier in wanted.by if wanted else ():
             effect, found, level = term.partition(f" | {modifier}=")
             if found:
-                return self[effect], modifier, self._words.level(modifier, level)
+                return self[effect], modifier, level
         if parts := _MODIFIED.fullmatch(term):
-            return self[parts[1]], parts[2], self._words.level(parts[2], parts[3])
+            return self[parts[1]], parts[2], parts[3]
         return self[term], "", ""
 
     def cause(self, term: str) -> tuple[str, Named]:
@@ -160,7 +160,8 @@ class TermNames:
         words = self._words
         if quantity == "subgroup_log_hr":
             named, modifier, level = self.subgroup(term)
-            return replace(named, base=f"{named.base} ({words.name(modifier)}: {level})")
+            shown = words.level(modifier, level, False)
+            return replace(named, base=f"{named.base} ({words.name(modifier)}: {shown})")
         if quantity == "competing_log_hr":
             cause, named = self.cause(term)
             return replace(named, base=f"{words.own(cause)}: {named.base}")
@@ -171,6 +172,10 @@ class TermNames:
             return Named(words.own(name), period=period)
         heading, scale = self._number(name)
         return Named(f"{heading}, trend over groups", period=period, scale=scale)
+
+    def said(self, owner: str) -> str:
+        """A term of the formula, in a sentence."""
+        return " × ".join(map(self._words.said, self._factors.get(owner, [owner])))
 
     def curve(self, term: str) -> tuple[str, str]:
         """A spline's column, and its period."""

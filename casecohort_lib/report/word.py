@@ -1,9 +1,11 @@
 """The tables, figures and Methods of a paper as a Word file."""
 
+import heapq
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
+from typing import NamedTuple
 
 import docx
 from docx.document import Document
@@ -16,12 +18,13 @@ from docx.text.paragraph import Paragraph
 
 from casecohort_lib.report import outline
 from casecohort_lib.report.content import StudyContent
-from casecohort_lib.report.figures.names import printable
+from casecohort_lib.report.figures.names import BOLD, printable, width
 from casecohort_lib.report.parts import Cell, Grid, Items, Part, Picture, Prose, Section
 
 _MOST_FIGURES = 30  # python-docx compares each picture with all before it
 _WIDTH = 174  # of the text on A4, in millimetres; it fits Letter too
-_LETTER = 1.65  # the width of one in a table, in millimetres
+_POINT, _PADDING = 25.4 / 72, 2.2  # the latter of a cell; in millimetres too
+_SIZE = 8.5  # of a table's letters, in points
 _RULE = 'w:val="single" w:sz="{}" w:space="0" w:color="000000"'
 _TABLE_STYLE = (
     f"<w:tblPr {nsdecls('w')}><w:tblBorders><w:top {_RULE.format(10)}/>"
@@ -29,6 +32,15 @@ _TABLE_STYLE = (
     '<w:left w:w="55" w:type="dxa"/><w:right w:w="55" w:type="dxa"/></w:tblCellMar></w:tblPr>'
 )
 _UNDERLINED = f"<w:tcBorders {nsdecls('w')}><w:bottom {_RULE.format(4)}/></w:tcBorders>"
+_SHADED = f'<w:shd {nsdecls("w")} w:val="clear" w:color="auto" w:fill="F0F1F4"/>'
+
+
+class Fit(NamedTuple):
+    """How a table is made to fit the page."""
+
+    widths: list[float]
+    size: float
+    broken: bool  # intervals stand under their estimates
 
 
 def figures_of(sections: Sequence[Section]) -> list[Picture]:
@@ -73,7 +85,7 @@ def _styled() -> Document:
     sheet.left_margin = sheet.right_margin = sheet.top_margin = sheet.bottom_margin = Mm(18)
     file.styles.add_style("Note", WD_STYLE_TYPE.PARAGRAPH).base_style = file.styles["Normal"]
     sizes = {  # of the letters, and of the space before and after
-        "Normal": (8.5, 1.5, 1.5),
+        "Normal": (_SIZE, 1.5, 1.5),
         "Note": (8, 3, 10),
         "Body Text": (10, 0, 8),
         "Caption": (9.5, 10, 5),
@@ -135,25 +147,28 @@ class _Writer:
     def _table(self, grid: Grid) -> None:
         lines, heads = list(_lines(grid)), 1 + any(name for name, _ in grid.spans)
         table = self.file.add_table(0, len(grid.header), "Journal")
-        table.autofit = False
-        for column, width in zip(table.columns, _widths(grid), strict=True):
-            column.width = Mm(width)
+        table.autofit, fit = False, _fit(grid)
+        for column, millimetres in zip(table.columns, fit.widths, strict=True):
+            column.width = Mm(millimetres)
         for number, line in enumerate(lines):
             row = table.add_row()
             cells, at = row.cells, 0
             # A short table stays on one page with its note; a long one repeats its header.
             keep = len(lines) < 35 or number < heads or len(line) == 1
-            for cell, width in line:
-                own = cells[at].merge(cells[at + width - 1]) if width > 1 else cells[at]
+            for cell, span in line:
+                own = cells[at].merge(cells[at + span - 1]) if span > 1 else cells[at]
                 paragraph = own.paragraphs[0]
-                _fill(paragraph, cell, number=at >= grid.labels, head=number < heads)
+                _fill(paragraph, cell, at >= grid.labels, number < heads, fit)
                 if keep and not at:
                     paragraph.paragraph_format.keep_with_next = True
                 if number < heads - 1:
                     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-                at += width
-        # python-docx has no words for rules under cells, nor for rows that repeat.
+                at += span
+        # python-docx has no words for rules, shading or rows that repeat.
         rows = self.file.element.body[-2].findall(qn("w:tr"))
+        for line, element in zip(lines, rows, strict=True):
+            if len(line) == 1 and line[0][0].role == "heading":
+                next(element.iter(qn("w:tcPr"))).append(parse_xml(_SHADED))
         for number, element in enumerate(rows[:heads]):
             element.insert(0, parse_xml(f"<w:trPr {nsdecls('w')}><w:tblHeader/></w:trPr>"))
             for (cell, _), properties in zip(
@@ -167,7 +182,7 @@ def _lines(grid: Grid) -> Iterator[list[tuple[Cell, int]]]:
     """Each row's cells, with the number of columns that they cover."""
     whole = len(grid.header)
     if any(name for name, _ in grid.spans):
-        yield [(Cell(name), width) for name, width in (("", grid.labels), *grid.spans) if width]
+        yield [(Cell(name), span) for name, span in (("", grid.labels), *grid.spans) if span]
     yield [(Cell(name), 1) for name in grid.header]
     for band in grid.bands:
         if band.heading:
@@ -177,42 +192,62 @@ def _lines(grid: Grid) -> Iterator[list[tuple[Cell, int]]]:
             yield [(Cell(band.rest), whole)]
 
 
-def _fill(paragraph: Paragraph, cell: Cell, number: bool, head: bool) -> None:
+def _fill(paragraph: Paragraph, cell: Cell, number: bool, head: bool, fit: Fit) -> None:
     if not cell.text:
         return
     text, detail = printable(cell.text), printable(cell.detail)
-    if number and detail:  # a line may break before an interval, but not inside it
-        text += " " + detail.replace(" ", "\xa0")
+    if number and detail:
+        text += ("\n" if fit.broken else " ") + detail
     run = paragraph.add_run(text + "\xa0†" * bool(cell.caution))
     if head or cell.flagged or cell.role == "heading":
         run.bold = True
+    if fit.size < _SIZE:
+        run.font.size = Pt(fit.size)
     if number:
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     elif detail:
-        paragraph.add_run(f"\n{detail}").font.size = Pt(7.5)
+        paragraph.add_run(f"\n{detail}").font.size = Pt(fit.size - 1)
     if cell.role == "level":
         paragraph.paragraph_format.left_indent = Mm(3)
 
 
-def _widths(grid: Grid) -> list[float]:
-    """Each column gets what it needs unbroken and, of the room that is left, a share by what more
-    it could use."""
-    least, most = [], []
+def _longest(texts: Iterable[str]) -> float:
+    """In ems of a font that is wider than Arial, and may stand in for it."""
+    return max(map(width, heapq.nlargest(3, texts, key=len)), default=0)
+
+
+def _fit(grid: Grid) -> Fit:
+    """The first way that is narrow enough. The room that is left goes first to the names."""
+    whole, parted, wanted = [], [], []
     for at, name in enumerate(grid.header):
         cells = [Cell.of(row[at]) for band in grid.bands for row in band.rows]
-        word = max(map(len, name.split() or [""])) * 1.15
+        head = BOLD * _longest(name.split()) + any(cell.caution for cell in cells) / 2
         if at < grid.labels:
-            longest = max(max(len(c.text) * 1.1 + 2, 0.8 * len(c.detail)) for c in cells)
-            needs = (min(longest, 14), min(longest, 45))
+            names = BOLD * _longest(cell.text for cell in cells) + 1
+            wanted.append(min(max(names, _longest(cell.detail for cell in cells)), 26))
+            whole.append(max(head, min(wanted[-1], 10)))
+            parted.append(whole[-1])
         else:
-            broken = max(max(len(c.text), len(c.detail)) + 2 * bool(c.caution) for c in cells)
-            whole = max(len(f"{c.text} {c.detail}".strip()) + 2 * bool(c.caution) for c in cells)
-            needs = (0.92 * broken, 0.92 * whole)
-        least.append(_LETTER * max(word, needs[0]) + 2.5)
-        most.append(_LETTER * max(word, needs[1]) + 2.5)
-    # Numbers stay on one line if the names can make way.
-    if sum(least[: grid.labels]) * 1.3 + sum(most[grid.labels :]) <= _WIDTH:
-        least[grid.labels :] = most[grid.labels :]
-    share = min(max((_WIDTH - sum(least)) / (sum(most) - sum(least) or 1), 0), 1)
-    widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
-    return [width * _WIDTH / sum(widths) for width in widths]
+            ends = ["†" * bool(cell.caution) for cell in cells]
+            pairs = [
+                (c.text, f"{c.detail} {end}".strip()) for c, end in zip(cells, ends, strict=True)
+            ]
+            whole.append(max(head, _longest(" ".join(pair).strip() for pair in pairs)))
+            parted.append(max(head, _longest(text for pair in pairs for text in pair)))
+            wanted.append(BOLD * width(name))
+    ways = [
+        (False, _SIZE),
+        (False, 8),
+        (False, 7.5),
+        *((True, size / 2) for size in range(17, 11, -1)),
+    ]
+    for broken, size in ways:
+        least = [ems * size * _POINT + _PADDING for ems in (parted if broken else whole)]
+        if sum(least) <= _WIDTH:
+            break
+    more = [
+        max(ems * size * _POINT + _PADDING - own, 0) for ems, own in zip(wanted, least, strict=True)
+    ]
+    share = min(max(_WIDTH - sum(least), 0) / (sum(more) or 1), 1)
+    widths = [own + share * extra for own, extra in zip(least, more, strict=True)]
+    return Fit([each * _WIDTH / sum(widths) for each in widths], size, broken)

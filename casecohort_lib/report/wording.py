@@ -9,7 +9,7 @@ import pandas as pd
 
 from casecohort_lib.config.labels import Label
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.label_matching import match_label
+from casecohort_lib.data.label_matching import match_label, match_labels
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula.syntax import Expression, parse_expression
 from casecohort_lib.report.numbers import level, stated
@@ -60,6 +60,13 @@ def column_of(factor: str) -> str:
 def squeezed(name: str) -> str:
     """A term is the same however it is spaced."""
     return "".join(name.split()) if "(" in name else name
+
+
+def is_flag(label: Label) -> bool:
+    """Whether a number's label has its two values as levels."""
+    return (
+        not label.per and len(label.levels) == 2 and None not in match_labels("01", [*label.levels])
+    )
 
 
 def between(low: str, high: str, right: bool = True) -> str:

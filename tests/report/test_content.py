@@ -31,7 +31,9 @@ def test_answers_come_first_and_inputs_last(nwts):
 
 def test_hazards_that_are_not_proportional_are_said_at_the_top(nwts):
     top = nwts.text[: nwts.text.index("Table 1.")]
-    assert "no warnings" not in top and top.count("Hazards are not proportional") == 3
+    assert (
+        "no warnings" not in top and "not proportional for central histology, stage and age" in top
+    )
     assert "periods: {cuts: [TIME], terms: [histol, stage, age]}" in top
     assert "There were no warnings." in Page(study(variant(formula="X1"))).text
 

@@ -6,7 +6,7 @@ Each sentence stands alone, so that one which is true of several analyses can be
 from collections.abc import Sequence
 
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.grids import alike, names
+from casecohort_lib.report.grids import alike, grouped_by_sentence, names
 from casecohort_lib.report.methods.design import design
 from casecohort_lib.report.methods.inference import inference
 from casecohort_lib.report.methods.model import model
@@ -20,18 +20,11 @@ def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]
 
 def methods(content: StudyContent) -> list[Part]:
     """For each way of sampling, a paragraph that its analyses share, and then how they differ."""
-    parts: list[Prose] = []
-    families = alike(content.analyses, lambda each: each.settings.sampling.scheme)
-    for family in families.values():
-        users: dict[str, list[int]] = {}
-        for at, analysis in enumerate(family):
-            for sentence in dict.fromkeys(sentences(analysis, content.sites)):
-                users.setdefault(sentence, []).append(at)
-        shared = alike(users, lambda sentence: tuple(users[sentence]))  # noqa: B023
-        for places in sorted(shared, key=lambda places: (-len(places), places)):
-            everyone = len(places) == len(content.analyses)
-            lead = "" if everyone else names(family[at] for at in places)
-            parts.append(Prose(" ".join(shared[places]), lead))
+    parts = [
+        Prose(text, names(same) * (len(same) < len(content.analyses)))
+        for family in alike(content.analyses, lambda each: each.settings.sampling.scheme).values()
+        for same, text in grouped_by_sentence(family, lambda each: sentences(each, content.sites))
+    ]
     text = " ".join(part.text for part in parts)
     cited = [full for key, full in REFERENCES.items() if f"{key})" in text]
     return [*parts, Items("References", cited)]

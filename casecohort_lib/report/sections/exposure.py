@@ -42,7 +42,7 @@ def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
     shown = [column.analysis for column in columns if column.rows]
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
-        notes.append("A trend is the slope of a further fit with each group's median as its value.")
+        notes.append("A trend is the slope of a further fit to the groups' medians, for one unit.")
     return side_by_side("Contrasts and trends.", ["Comparison"], columns, "estimates", notes)
 
 
@@ -72,13 +72,18 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
         same = [each for each in same if not each[0].basis]
         several = len(effects) > 1
         rows += [
-            (Cell(level, role="level"), effect.full * several, *ratio_cells(row), "")
+            (
+                Cell(words.level(modifier, level), role="level"),
+                effect.full * several,
+                *ratio_cells(row),
+                "",
+            )
             for effect, _, level, row in same
         ]
         p = p_value(test["p_value"]) if test else ""
         label = words.with_unit(modifier) + f" (p for interaction {p})" * bool(p)
         for name, own in alike(same, lambda each: each[0].full).items():
-            lines = [line_of(row, 0, level) for _, _, level, row in own]
+            lines = [line_of(row, 0, words.level(modifier, level)) for _, _, level, row in own]
             terms.append(Term(f"{name}; " * several + label, lines))
     what = effects[0] if len(effects) == 1 else split[0][0].heading
     caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups."

@@ -1,7 +1,7 @@
 """Each model's hazard or odds ratios as a journal prints them, side by side, and their forests."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
@@ -68,11 +68,23 @@ def forest(
 
 
 def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    """Models with periods have other rows, and so tables of their own."""
+    """Models of one outcome stand side by side, and so do those with an outcome to themselves.
+    Those with periods have other rows, and so tables of their own."""
     single = [each for each in analyses if not each.is_pooled and each.rows("coefficients")]
+    models = Counter(each.words.outcome for each in single)
+
+    def kind(analysis: AnalysisContent) -> Key:
+        words, periods = analysis.words, analysis.settings.terms.periods
+        return (
+            words.ratio,
+            periods and tuple(periods.cuts),
+            models[words.outcome] > 1 and words.outcome,
+        )
+
     parts: list[Part] = []
-    for same in alike(single, lambda a: (a.words.ratio, repr(a.settings.terms.periods))).values():
-        parts += [_table(run) for run in evenly(same, ABREAST)]
+    for same in alike(single, kind).values():
+        several = len({each.words.outcome for each in same}) > 1  # each then has its own cases
+        parts += [_table(run) for run in evenly(same, ABREAST - several)]
         parts += [part for run in evenly(same, len(STYLES)) for part in _forest(run)]
     return parts
 
@@ -133,9 +145,9 @@ def term_of(key: Key) -> Key:
 
 def _table(analyses: Sequence[AnalysisContent]) -> Grid:
     found = [term_rows(each, log_ratios(each, ["log_hr"])) for each in analyses]
-    cases = [{key: cells[:1] for key, cells in rows.items()} for rows in found]
-    shared = len(analyses) > 1 and all(each == cases[0] for each in cases)
-    columns = [Column(analyses[0], ["Cases"], cases[0], "")] * shared + [
+    cases = {key: cells[:1] for rows in found for key, cells in rows.items()}
+    shared = len(found) > 1 and all(c[:1] == cases[k] for rows in found for k, c in rows.items())
+    columns = [Column(analyses[0], ["Cases"], cases, "")] * shared + [
         Column(
             analysis,
             ["Cases", analysis.words.heading, "p"][shared:],
@@ -156,7 +168,7 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
             "A term that is in an interaction (×) has its ratio where the other is 0 or at its "
             "reference level; the interaction multiplies it."
         )
-    grid = abreast(
+    return abreast(
         f"{_caption(analyses)}.",
         ["Characteristic"],
         columns,
@@ -165,29 +177,24 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
         2 * MOST_TERMS,
         term_of,
     )
-    plain = len(analyses) == 1 and analyses[0].settings.name == "main"
-    return replace(grid, spans=()) if plain else grid
 
 
-def _size(analysis: AnalysisContent) -> str:
+def _size(analysis: AnalysisContent) -> Iterator[str]:
     for last in analysis.rows("flow")[-1:]:
         people = "members of matched sets" if analysis.words.matched else "people"
-        return (
-            f"{count(last['cases'])} cases among the {count(last['subjects'])} {people} analysed."
-        )
-    return ""
+        yield f"{count(last['cases'])} cases among the {count(last['subjects'])} {people} analysed."
 
 
 def increments(analyses: Sequence[AnalysisContent]) -> list[str]:
     """What one SD is, where ratios are shown for one."""
 
-    def sds(analysis: AnalysisContent) -> str:
+    def sds(analysis: AnalysisContent) -> list[str]:
         words, mean = analysis.words, " (the mean of the groups' own)" * analysis.is_pooled
         each = [
             f"{significant(sd)} {words.given(name).unit or ''}".strip() + f" for {words.said(name)}"
             for name, sd in analysis.terms.sds.items()
         ]
-        return f"One standard deviation (SD) is {joined(each)}{mean}." if each else ""
+        return [f"One standard deviation (SD) is {joined(each)}{mean}."] * bool(each)
 
     return notes_on(analyses, sds)
 

@@ -77,19 +77,21 @@ def _kinds(analysis: AnalysisContent) -> tuple[str, ...]:
 
 
 def _comparisons(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    columns = []
-    for analysis in analyses:
+    def column(analysis: AnalysisContent) -> Column:
         rows: dict[Key, Cells] = {}
         for row in analysis.rows("estimates", quantity=COMPARISONS):
-            of = f"of {RISKS[(_kinds(analysis) or ['pure_risk'])[-1]]}s"
             key = row["group"], measure_label(analysis, row), when(analysis, row)
             sides = [_profile(analysis, name) for name in row["term"].split(" vs ")]
-            measure = Cell(capital(COMPARISONS[row["quantity"]]), of)
+            measure = capital(COMPARISONS[row["quantity"]])
             rows[*key, measure, *sides] = measure_cell(row), p_value(row["p_value"])
-        columns.append(Column(analysis, [f"Estimate ({analysis.words.interval})", "p"], rows))
-    labels = ["Group", "Comparison", "Interval", "Measure"]
+        return Column(analysis, [f"Estimate ({analysis.words.interval})", "p"], rows)
+
+    labels, parts = ["Group", "Comparison", "Interval", "Measure"], list[Part]()
     note = "A difference is in percentage points. The Methods say when these can be read as causal."
-    return side_by_side("Comparisons of risks.", labels, columns, "estimates", [note], across=2)
+    for kind, same in alike(analyses, lambda each: ("pure_risk", *_kinds(each))[-1]).items():
+        caption, columns = f"Comparisons of {RISKS[kind]}s.", list(map(column, same))
+        parts += side_by_side(caption, labels, columns, "estimates", [note], across=2)
+    return parts
 
 
 def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -127,9 +129,9 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     for analysis in analyses:
         found = analysis.rows("risk_curves", profile=drawn)
         for (group, kind), own in alike(found, lambda r: (r["group"], r.get("quantity"))).items():
-            title = group or analysis.words.title
+            title = group or analysis.words.title * bool(analyses[1:])
             if both:
-                title = f"{title}: {RISKS[kind]}" if group or analyses[1:] else capital(RISKS[kind])
+                title = f"{title}: {RISKS[kind]}" if title else capital(RISKS[kind])
             series = [
                 Series(drawn.index(name), [(start, 0, 0, 0), *risk_points(same)])
                 for name, same in alike(own, lambda row: row["profile"]).items()

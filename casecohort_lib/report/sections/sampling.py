@@ -66,7 +66,7 @@ def is_domain(analysis: AnalysisContent) -> bool:
     return bool(drawn) and "In the subset" in steps[drawn[0] :]
 
 
-def _flow_note(analysis: AnalysisContent) -> str:
+def _flow_note(analysis: AnalysisContent) -> list[str]:
     settings, partial = analysis.settings, analysis.settings.sampling.states_sizes
     said = {
         "These count the file's people, who need not be the whole cohort.": partial,
@@ -74,7 +74,7 @@ def _flow_note(analysis: AnalysisContent) -> str:
         "An event outside the window of follow-up makes no case.": settings.outcome.follow_up,
         "The last step takes no account of missing markers.": settings.scan,
     }
-    return " ".join(text for text, holds in said.items() if holds)
+    return [text for text, holds in said.items() if holds]
 
 
 def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -126,7 +126,7 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
     return parts
 
 
-def _strata_note(analysis: AnalysisContent) -> str:
+def _strata_note(analysis: AnalysisContent) -> list[str]:
     settings, sampling = analysis.settings, analysis.settings.sampling
     also = sampling.also_sampled
     said = {
@@ -144,7 +144,7 @@ def _strata_note(analysis: AnalysisContent) -> str:
         "Those who lack a covariate count only in the sample, and in a cohort size that was "
         "stated.": settings.method.estimator != "weighted" and _lost(analysis),
     }
-    return " ".join(text for text, holds in said.items() if holds)
+    return [text for text, holds in said.items() if holds]
 
 
 def _lost(analysis: AnalysisContent) -> bool:
@@ -167,14 +167,14 @@ def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
             for row in analysis.rows("missing_strata")
         ]
 
-    def note(analysis: AnalysisContent) -> str:
+    def note(analysis: AnalysisContent) -> list[str]:
         losses = analysis.settings.losses
         said = {
             "The weight is the mean of those given in the data.": losses.weights,
             "The weight is the mean of those that the model of loss gives.": losses.formula,
             "A marker with missing values has weights of its own.": analysis.settings.scan,
         }
-        return " ".join(text for text, holds in said.items() if holds)
+        return [text for text, holds in said.items() if holds]
 
     losing = [
         each for each in analyses if each.settings.method.estimator == "weighted" and _lost(each)

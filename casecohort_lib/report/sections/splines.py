@@ -77,7 +77,8 @@ def _figure(
         for style, name in enumerate(drawn)
     ]
     shares = [(row["value"], row["share"]) for row in curves[drawn[0]] if "share" in row]
-    caption += f", with a pointwise {level(analysis.settings.confidence)} confidence band."
+    confidence = level(analysis.settings.confidence)
+    caption += f", with a pointwise {confidence} confidence band: {words.title}."
     caption += " The bars show where the data lie." * bool(shares)
     for row in () if analysis.is_pooled else analysis.rows("tests", test=["overall", "nonlinear"]):
         if analysis.terms.test(row["test"], row["term"]) == words.name(column):
@@ -96,7 +97,7 @@ def _figure(
     if len(curves) > len(drawn):
         caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more curve')}."
     drawing = RatioCurves(
-        [Panel(words.title, series, shares)],
+        [Panel("", series, shares)],
         drawn * (len(drawn) > 1),
         words.with_unit(column),
         f"{capital(words.ratio)} (log scale)",
