@@ -58,8 +58,8 @@ def page(
     tests = [row["p_value"] for each in analyses for row in each.rows("proportional_hazards")]
     small = sum(p < SIZE for p in tests)
     by_chance = (
-        f" Of {counted(len(tests), 'test')} of proportional hazards, {small:,} had p < {SIZE}, "
-        "none by so much that chance is an unlikely cause."
+        f"Of {counted(len(tests), 'test')} of proportional hazards, {small:,} had p < {SIZE}, "
+        "which chance could explain. Nothing else was found."
     )
     html = (
         _templates()

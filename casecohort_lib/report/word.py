@@ -183,7 +183,7 @@ def _lines(grid: Grid) -> Iterator[list[tuple[Cell, int]]]:
     whole = len(grid.header)
     if any(name for name, _ in grid.spans):
         yield [(Cell(name), span) for name, span in (("", grid.labels), *grid.spans) if span]
-    yield [(Cell(name), 1) for name in grid.header]
+    yield [(Cell(name.replace("% CI", "%\xa0CI")), 1) for name in grid.header]
     for band in grid.bands:
         if band.heading:
             yield [(Cell(band.heading, role="heading"), whole)]
