@@ -129,6 +129,8 @@ class DelimitedReader:
             blanks.append(_blank(batch))
             for at, array in zip(others, batch, strict=True):
                 builders[at].add(array)
+        if measured:
+            pa.default_memory_pool().release_unused()
         if again := [at for at in others if builders[at].failed]:
             builders |= {at: ColumnBuilder(survey.lines, as_numbers=False) for at in again}
             for batch in batches(survey, again):
@@ -185,7 +187,8 @@ class DelimitedReader:
                     encoding=survey.encoding,
                     use_threads=False,
                     # Enough rows in a block that the work for each column outweighs its set-up.
-                    block_size=min(max(1 << 20, len(wanted) << 12, len(self.names) << 8), 1 << 24),
+                    # No more, since Arrow reads 32 blocks ahead.
+                    block_size=min(max(1 << 20, len(wanted) << 12, len(self.names) << 6), 1 << 24),
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=self.separator, ignore_empty_lines=False, newlines_in_values=True

@@ -19,7 +19,7 @@ from casecohort_lib.data.readers.spool import Spool, release
 from casecohort_lib.data.storage import to_numpy
 
 _BYTES_AT_ONCE = 1 << 22
-_CELLS_HELD = 8_000_000
+_CELLS_HELD = 40_000_000  # so that each column goes to the disk in a few long pieces
 _MOST_THREADS = 8
 _DISTINCT = 100
 _NUMBER = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$"
@@ -40,17 +40,21 @@ def read_measurements(
     """
     spool, wanted = Spool(len(positions), len(rows)), np.array(positions)
     sound, done = np.ones(len(wanted), bool), 0
-    held: list[Floats] = []
+    held = np.empty((len(wanted), min(len(rows), max(_CELLS_HELD // len(wanted), 1))))
     deque(islice(stream, rows.start - 1), maxlen=0)
     try:
         for block, numeric in _blocks(stream, separator, width, wanted):
-            held.append(block)
             sound &= numeric
-            if (end := done + sum(map(len, held))) > len(rows):
+            if done + len(block) > len(rows):
                 return {}
-            if end == len(rows) or (end - done) * len(wanted) >= _CELLS_HELD:
-                spool.fill(done, np.concatenate([each.T for each in held], axis=1))
-                held, done = [], end
+            rest = block
+            while len(rest):
+                start = done % held.shape[1]
+                part, rest = np.split(rest, [held.shape[1] - start])
+                done, end = done + len(part), start + len(part)
+                held[:, start:end] = part.T
+                if end == held.shape[1] or done == len(rows):
+                    spool.fill(done - end, held[:, :end])
     except _UnevenError:
         return {}
     found = {}
