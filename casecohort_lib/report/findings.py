@@ -71,8 +71,12 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
         for factor, own in _levels(analysis):
             for name in (factor, column_of(factor)):
                 levels.setdefault(squeezed(name), {}).update(dict.fromkeys(own))
+    # Bundles hold less than their sites' configs, and each site has been told of its own.
+    whole = any("strata" in each.tables for each in labelled)
     found: list[str] = []
     for name, label in given.items():
+        if squeezed(name) not in known and not whole:
+            continue
         if squeezed(name) not in known:
             hint = suggestion(name, sorted(known)) if len(found) < 20 else ""
             found.append(f"'labels' names {name!r}, which no analysis has.{hint}")
@@ -82,7 +86,7 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
                 f"'labels.{name}.per' is not used. It serves a term that is one number, named as "
                 "the formula writes it; 'sd' needs the study's own data, and a scan 'scan.per_sd'."
             )
-        if (have := levels.get(squeezed(name))) is not None:
+        if whole and (have := levels.get(squeezed(name))) is not None:
             used = {match_label(level, list(label.levels)) for level in have}
             if absent := [level for at, level in enumerate(label.levels) if at not in used]:
                 found.append(

@@ -152,7 +152,11 @@ def _row(analysis: AnalysisContent, at_sites: bool) -> Cells:
         selection.by and f"pooled over {words.said(selection.by)}",
         settings.scan and "scan of markers",
     ]
-    formula = terms.formula
+    formula, model = terms.formula, analysis.about.model
+    if model and not settings.scan and (settings.labels.root or analysis.about.labels):
+        formula = (
+            capital(" + ".join(map(analysis.terms.said, dict.fromkeys(model.owners)))) or formula
+        )
     if len(formula) > _LONGEST_FORMULA:
         formula = f"{formula[:_LONGEST_FORMULA]}… (see Methods)"
     more = [f"baseline hazards by {words.said(*terms.baseline_strata)}"] * bool(

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from casecohort_lib.report.numbers import ratios
+from casecohort_lib.report.sections.proportional import proportional_hazards
 from tests.report import studies
 from tests.report.studies import Page, renamed, study, tables_of, variant
 
@@ -168,6 +169,15 @@ def test_no_analysis_is_lost_among_many():
     page = Page(study(*(renamed(one, f"run {at}") for at in range(9))))
     shown = [name for table in page.tables("Hazard ratios for") for name in table[0][1:]]
     assert shown == [f"run {at}" for at in range(9)]
+
+
+def test_among_many_residual_plots_the_most_telling_are_drawn():
+    one = variant(formula="X1")
+    tests = one.tables["proportional_hazards"].assign(p_value=1e-9)
+    last = replace(renamed(one, "last"), tables={**one.tables, "proportional_hazards": tests})
+    parts = proportional_hazards([*(renamed(one, f"run {at}") for at in range(47)), last])
+    captions = [part.caption for part in parts if part.kind == "picture"]
+    assert len(captions) == 10 and "and last" in captions[-1] and "Of 12 plots" in parts[-1].text
 
 
 @pytest.mark.parametrize(

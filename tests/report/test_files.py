@@ -7,6 +7,7 @@ import zipfile
 import docx
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -122,7 +123,7 @@ def test_the_names_of_very_small_groups_reach_no_output():
 
 
 def test_small_matched_sets_hide_no_level_of_the_same_name():
-    frame = studies.pd.read_csv(studies.ROOT / "tests/reference/data/matched.csv")
+    frame = pd.read_csv(studies.ROOT / "tests/reference/data/matched.csv")
     keys = {"status": "case", "estimator": "conditional", "sets": "set", "formula": "C(marker)"}
     page = studies.tables_of(studies.analysed("main", frame, describe="marker", **keys))
     exposed_cases = str(frame.query("case == 1")["marker"].sum())

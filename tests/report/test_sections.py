@@ -2,9 +2,12 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
+import yaml
 
+from casecohort_lib.report.findings import findings
 from casecohort_lib.report.single import analysis_html, drawings
 from casecohort_lib.report.text import analysis_text
 from tests.report import studies
@@ -189,6 +192,15 @@ def test_a_fragile_estimate_is_marked_wherever_it_stands():
     scan = exposed(frame=frame, formula="exposure", scan=["skewed", "X1"])
     last = tables_of(scan).rows("from the smallest")[-1]
     assert last[1].endswith("†") and last[3] == ""
+
+
+def test_the_advice_on_proportional_hazards_can_be_followed():
+    keys = {"formula": "cut(bmi, [25, 30]) + X1 * sex"}
+    analysis = exposed(**keys)
+    tests = analysis.tables["proportional_hazards"].assign(p_value=1e-9)
+    (said,) = findings(replace(analysis, tables={**analysis.tables, "proportional_hazards": tests}))
+    advice = yaml.safe_load(re.search(r"set '(.*)'\.$", said)[1].replace("TIME", "4"))
+    assert exposed(**keys, **advice).tables["proportional_hazards"].empty
 
 
 def test_every_kind_of_ratio_is_pooled_and_so_are_scans():

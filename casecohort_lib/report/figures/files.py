@@ -26,7 +26,12 @@ _FORMATS: dict[Kind, Keywords] = {
     "svg": {"format": "svg", "metadata": dict.fromkeys(["Creator", "Date", "Format", "Type"])},
     "pdf": {"format": "pdf", "metadata": dict.fromkeys(["Creator", "Producer", "CreationDate"])},
     "png": {"format": "png", "metadata": {"Software": None}, "dpi": 300},
-    "word": {"format": "png", "metadata": {"Software": None}, "dpi": 180},
+    "word": {
+        "format": "png",
+        "metadata": {"Software": None},
+        "dpi": 180,
+        "pil_kwargs": {"compress_level": 3},
+    },
 }
 _EAST_ASIAN = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process

@@ -187,7 +187,7 @@ def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         f"by restricted maximum likelihood (Viechtbauer 2005){adjusted * settings.hartung_knapp}."
     )
     if any("fragile" in row["left_out"] for row in analysis.rows("pooled")):
-        yield "A group whose estimate rested largely on one person was left out of that pool."
+        yield "A group whose estimate was gravely fragile was left out of that pool."
     yield "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002)."
 
 

@@ -12,6 +12,8 @@ from casecohort_lib.report.grids import Column, Key, alike, evenly, names, side_
 from casecohort_lib.report.numbers import fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
 
+_MOST_FIGURES = 10  # they are the costliest to draw
+
 
 def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
     columns = []
@@ -34,8 +36,16 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
         settings, binned = analysis.settings, len(analysis.tables.get("residuals", ()))
         return (analysis.words.time, settings.selection.by and settings.name) if binned else ()
 
-    for same in alike(analyses, comparable).values():
-        parts += [_figure(run) for run in evenly(same, 4)]
+    runs = [run for same in alike(analyses, comparable).values() for run in evenly(same, 4)]
+    worst = sorted(range(len(runs)), key=lambda at: _smallest_p(runs[at]))[:_MOST_FIGURES]
+    parts += [_figure(runs[at]) for at in sorted(worst)]
+    if len(runs) > len(worst):
+        parts.append(
+            Prose(
+                f"Of {len(runs):,} plots of residuals, the {len(worst)} with the smallest p are "
+                "drawn. All residuals are in each analysis's residuals.parquet."
+            )
+        )
     if few := [
         each
         for each in analyses
@@ -43,6 +53,11 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
     ]:
         parts.append(Prose(f"There are too few events in {names(few)} for a plot of residuals."))
     return parts
+
+
+def _smallest_p(analyses: Sequence[AnalysisContent]) -> float:
+    tests = (row["p_value"] for each in analyses for row in each.rows("proportional_hazards"))
+    return min((p for p in tests if not math.isnan(p)), default=1.0)
 
 
 def _cells(row: Row) -> Cells:

@@ -7,7 +7,7 @@ from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import ratio_cell
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import Panel, RatioCurves, Series
-from casecohort_lib.report.grids import Column, Key, alike, side_by_side
+from casecohort_lib.report.grids import Column, Key, alike, caution_note, side_by_side
 from casecohort_lib.report.numbers import level, p_value, significant
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.ratios import abbreviations
@@ -85,7 +85,7 @@ def _figure(
             what = "the whole term" if row["test"] == "overall" else "non-linearity"
             caption += f" p for {what}: {p_value(row['p_value'])}."
     if marked := [row["caution"] for rows in curves.values() for row in rows if row["caution"]]:
-        caption += f" Caution: at {counted(len(marked), 'point')} (hollow), as where {marked[0]}."
+        caption += f" Hollow points: {caution_note(marked).removeprefix('† Caution: ')}"
         series = [
             Series(
                 each.style,
