@@ -12,6 +12,8 @@ from casecohort_lib.cli.init import init
 from casecohort_lib.config.loading import load_config
 from casecohort_lib.errors import InputError
 from casecohort_lib.examples import consortium, golestan
+from casecohort_lib.report.outline import headlines, warnings
+from tests.report.studies import analysed, tables_of
 
 
 @pytest.fixture(autouse=True)
@@ -27,6 +29,7 @@ def keys_of(example: str, analysis: str) -> dict[str, Any]:
         "data": None,
         "results": None,
         "analyses": None,
+        "labels": None,  # some are for the other analyses
     }
 
 
@@ -45,11 +48,16 @@ def test_golestan_recovers_its_coefficients_and_calibration_helps() -> None:
     assert (errors[1] < errors[0]).all()
 
 
-def test_golestan_shows_pure_beside_absolute_risk() -> None:
-    result = analyze(golestan.cohort(), **keys_of("golestan", "cardiovascular"))
-    risks = result.estimates.set_index("quantity")["estimate"]
-    assert (risks["absolute_risk"].to_numpy() < risks["pure_risk"].to_numpy()).all()
-    assert not result.warnings
+def test_golestan_shows_pure_beside_absolute_risk_and_uses_every_label() -> None:
+    config, frame = load_config(shipped.ROOT / "config/golestan.yaml"), golestan.cohort()
+    named = config.pop("analyses")
+    del config["data"], config["results"]
+    analyses = [analysed(name, frame, **{**config, **own}) for name, own in named.items()]
+    page = tables_of(*analyses)
+    assert not warnings(analyses) and not headlines(analyses)
+    _, _, *rows = page.rows("Pure and absolute risks of cardiovascular death")
+    risks = [[float(cell.partition("%")[0]) for cell in row[2:]] for row in rows]
+    assert len(risks) == 4 and all(pure > absolute for pure, absolute in risks)
 
 
 def test_the_consortium_recovers_its_coefficients_and_proteins() -> None:

@@ -107,7 +107,7 @@ def test_lost_specimens_are_counted_and_flagged_at_the_top():
     assert page.rows("phase-three strata")[-1] == ["cases", "228", "46", "182", "1.25"]
     assert page.text.index("1 warning in lost") < page.text.index("Table 1.")
     assert studies.lost().warnings[0] in page.text
-    assert [row[0] for row in page.rows("Imputation models")[2:]] == ["X1", "X3_lost"]
+    assert [row[0] for row in page.rows("Imputation models")[1:]] == ["X1", "X3_lost"]
 
 
 def test_the_robust_variance_gets_a_note_only_where_it_misleads():
@@ -147,7 +147,7 @@ def test_one_site_s_profile_is_not_shown_for_another_s_risk():
 def test_a_scan_lists_its_strongest_markers_and_its_failures():
     analysis = studies.scanned()
     page, scan = Page(study(analysis)), analysis.tables["scan"].sort_values("p_value")
-    assert [row[0] for row in page.rows("from the smallest")[2:]] == list(scan["term"][:-1])
+    assert [row[0] for row in page.rows("from the smallest")[1:]] == list(scan["term"][:-1])
     found = (scan["q_value"] < 0.05).sum()
     assert found and f"Of 12 markers with a fit, {found} had q < 0.05." in page.text
     assert page.rows("without a fit")[-1][0] == "prot_flat"
