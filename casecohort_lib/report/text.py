@@ -84,7 +84,9 @@ def _ratios(content: AnalysisContent, limits: str) -> list[str]:
     ]
     lines = _table(["group", "term", content.words.ratio, limits, "p"], rows, 2)
     splines = dict.fromkeys(row["named"].heading for row in found if row["named"].basis)
-    return lines + [f"{name} is a spline: the report shows its curve." for name in splines]
+    return lines + [
+        f"{name} is a spline: see the report, or the table of estimates." for name in splines
+    ]
 
 
 def _tests(content: AnalysisContent) -> list[str]:

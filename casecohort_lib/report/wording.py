@@ -23,7 +23,7 @@ SPLINES = {
     "cc": "a cyclic cubic spline",
     "poly": "a polynomial",
 }
-_SEEN_THROUGH = (*SPLINES, "C", "cut", "quantiles", "center")
+_SEEN_THROUGH = (*SPLINES, "C", "I", "cut", "quantiles", "center")
 _RANGE = re.compile(r"([(\[])(-?inf|[-+.e\d]+), (inf|[-+.e\d]+)([)\]])")
 _PLAIN_WORD = re.compile(r"[a-z]{2,}(-[a-z]+)*(?=[ ,:]|$)")
 _NONE = Label.model_construct()

@@ -39,7 +39,7 @@ def covariates(model: Model | None, formula: str, words: Wording) -> str:
     for owner, block in zip(model.owners, model.blocks, strict=True):
         parts[owner] = [name for name, _ in block if name in model.own_factors]
     return joined(
-        f"the interaction of {words.said(*names)}"
+        f"the interaction {' × '.join(map(words.said, names))}"
         if names[1:]
         else _factor(names[0], model.factors[names[0]], words)
         for names in parts.values()
