@@ -6,12 +6,14 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 from stat import S_ISDIR, S_ISREG
 from typing import Any
 
 from casecohort_lib.data.source import is_parquet, parts_of
+
+_LARGE_BYTES = 20_000_000
+_DIGESTS: dict[object, str] = {}
 
 
 def at_home(path: Path | str) -> Path:
@@ -76,7 +78,11 @@ def stamp(path: Path) -> tuple[int, ...] | None:
             return tuple(number for part in parts_of(path) for number in stamp(part) or ())
     except OSError:
         return None
-    return (status.st_ino, status.st_size, status.st_ctime_ns) if S_ISREG(status.st_mode) else None
+    return (
+        (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+        if S_ISREG(status.st_mode)
+        else None
+    )
 
 
 def digest(path: Path) -> str | None:
@@ -84,7 +90,7 @@ def digest(path: Path) -> str | None:
     try:
         if path.is_dir():
             return _digest_of_parts(path)
-        return None if (now := stamp(path)) is None else _digest(os.fspath(path), now)
+        return None if (now := stamp(path)) is None else _digest(path, now)
     except OSError:
         return None
 
@@ -99,8 +105,15 @@ def _digest_of_parts(folder: Path) -> str | None:
     return fingerprint(found) if found else None
 
 
-@lru_cache(maxsize=4096)
-def _digest(path: str, _stamp: tuple[int, ...]) -> str:
-    """The stamp is part of the cache's key, so one process need not hash a file twice."""
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _digest(path: Path, now: tuple[int, ...]) -> str:
+    """One process need not hash a file twice, nor a large one under each of its hard links.
+
+    A small file is known by its name too: a new one may get a freed one's number, size and time.
+    """
+    key = (now, None if now[2] > _LARGE_BYTES else os.fspath(path))
+    if (found := _DIGESTS.get(key)) is None:
+        with path.open("rb") as file:
+            found = hashlib.file_digest(file, "sha256").hexdigest()
+        if stamp(path) == now:
+            _DIGESTS[key] = found
+    return found

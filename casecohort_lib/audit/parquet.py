@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format
 from casecohort_lib.errors import InputError
-from casecohort_lib.study.tables import Table
+from casecohort_lib.study.tables import Table, text
 
 _KEY = b"casecohort"
 _LONG = 2_000
@@ -68,16 +69,35 @@ class _Columns(Mapping[str, Any]):
         self._names: list[str] = file.schema_arrow.names
 
     def __getitem__(self, name: str) -> Any:
-        column = self._file.read([name], use_threads=False).column(name).to_pandas()
-        if name in self._levels:
-            return column.cat.set_categories(pd.Index(self._levels[name], dtype="str"))
-        return column
+        file = self._file
+        if file.num_row_groups < 2 or file.schema_arrow.field(name).type != pa.float64():
+            return _values(file.read([name], use_threads=False)[name], self._levels.get(name))
+        # Piece by piece, or a batch of markers would be in memory twice.
+        values, start = np.empty(file.metadata.num_rows), 0
+        for group in range(file.num_row_groups):
+            piece = file.read_row_group(group, [name], use_threads=False)[name]
+            values[start : start + len(piece)] = piece.to_numpy()
+            start += len(piece)
+        values.flags.writeable = False
+        return values
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
     def __len__(self) -> int:
         return len(self._names)
+
+
+def _values(column: Any, levels: list[str] | None) -> Any:
+    """Arrow's `to_pandas` takes several times as long for a short column."""
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        values = column.to_numpy()
+        values.flags.writeable = False  # stages may share it
+        return values
+    if column.type == pa.large_string():
+        return text(column)
+    found = column.to_pandas()
+    return found if levels is None else found.cat.set_categories(pd.Index(levels, dtype="str"))
 
 
 def read_table(path: Path) -> Table:
@@ -89,8 +109,14 @@ def read_table(path: Path) -> Table:
     try:
         file = pq.ParquetFile(pa.OSFile(os.fsencode(path)))
         about = _about(file, path)
-        columns = _Columns(file, about["levels"])
-        rows = columns if file.metadata.num_rows > _LONG else dict(columns)
+        levels = about["levels"]
+        rows: Mapping[str, Any]
+        if file.metadata.num_rows > _LONG:
+            rows = _Columns(file, levels)
+        else:
+            whole = file.read(use_threads=False)
+            pairs = zip(whole.column_names, whole.columns, strict=True)
+            rows = {name: _values(column, levels.get(name)) for name, column in pairs}
     except pa.ArrowInvalid:
         raise InputError(f"{path} is damaged. Run the study again.") from None
     return Table(rows, about["meta"], about["warnings"])
