@@ -24,7 +24,7 @@ rule summarise:
 
 # A process, not a `run:` body: threads would take turns at Python's global lock.
 # Snakemake holds BLAS to the job's one thread. Errors go by way of the log, so that a job ended by
-# Ctrl-C prints nothing.
+# Ctrl-C prints nothing. The trap serves when Python, interrupted in an import, exits as if it failed.
 rule batch:
     output:
         batch=f"{RESULTS}/{BATCHES}/{plan.software}/{{seed}}/{{scenario}}/{{first}}-{{stop}}.npz",
@@ -43,6 +43,7 @@ rule batch:
         mem_mb=lambda wildcards: Scenario.named(wildcards.scenario).megabytes,
         runtime=lambda wildcards: Scenario.named(wildcards.scenario).minutes(plan.batch_size),
     shell:
-        "{params.python:q} -m casecohort_lib.simulation.batch {params.software}"
+        "trap 'exit 130' INT;"
+        " {params.python:q} -m casecohort_lib.simulation.batch {params.software}"
         " {wildcards.seed} {wildcards.scenario} {wildcards.first} {wildcards.stop} {output.batch:q}"
         " 2> {log:q} || {{ cat {log:q} >&2; exit 1; }}"
