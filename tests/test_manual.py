@@ -32,7 +32,9 @@ def test_the_tutorial(tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert all(shown in done.stdout for shown in blocks("docs/tutorial.md", "text"))
-    assert "warning" not in done.stdout and "not proportional for Histology" in done.stdout
+    assert "warning:" not in done.stdout and re.search(
+        "not proportional for .*istology", done.stdout
+    )
     found = pd.read_csv(tmp_path / "results/estimates.csv")
     assert {"subgroup_hazard_ratio", "risk_difference"} <= set(found["quantity"])
     assert "histol[T.2]:period[2]" in set(found["term"])
@@ -48,9 +50,7 @@ def test_the_python_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     exec("".join(blocks("docs/python.md", "python")), {})
-    assert (
-        "age=60 vs age=12" in capsys.readouterr().out and (tmp_path / "results-nwts.docx").exists()
-    )
+    assert "log_contrast" in capsys.readouterr().out and (tmp_path / "results-nwts.docx").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -18,7 +18,9 @@ from casecohort_lib.stats.kinds import AuxiliaryMethod
 
 METHODS: tuple[AuxiliaryMethod, ...] = get_args(AuxiliaryMethod)
 _NAME = re.compile(r"\w([\w .+()-]*[\w+()-])?")
-_RESERVED = re.compile(r"history|logs|figures|.*\.(parquet|csv|html|json|md|txt)", re.IGNORECASE)
+_RESERVED = re.compile(
+    r"history|logs|figures|tables\.(docx|xlsx)|.*\.(parquet|csv|html|json|md|txt)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

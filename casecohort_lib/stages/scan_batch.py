@@ -196,7 +196,7 @@ class _Scanner:
         fit = solve(sample, terms, False, findings, start).fit
         involved = {f for f, each in model.factors.items() if EXPOSURE in each.expression.columns}
         wanted = model.involving(involved)
-        cautions = fragile(sample, fit, np.eye(len(terms))[wanted])
+        cautions = fragile(sample, fit, np.eye(len(terms))[wanted], scanning=True)
         return _Found(
             Rows(
                 "log_hr",

@@ -18,14 +18,19 @@ _WIDENING = 1.2
 _CASES_FOR_EACH_TERM = 5
 
 
-def fragile(sample: Sample, fit: CoxFit, directions: Floats | None = None) -> list[str]:
-    """A caution, or '', for each term or for each combination of them (k, terms)."""
+def fragile(
+    sample: Sample, fit: CoxFit, directions: Floats | None = None, scanning: bool = False
+) -> list[str]:
+    """A caution, or '', for each term or for each combination of them (k, terms).
+
+    A scan's q-values rest on the far tails, which fits that pass the refit do not get right.
+    """
     directions = np.eye(len(fit.beta)) if directions is None else directions
     if sample.estimator == "conditional":  # its variance is no sandwich
         return [""] * len(directions)
     shares, people = largest_shares(fit, sample.episodes, directions)
     marked = shares > _FRAGILE
-    if (doubtful := marked & (shares < _GRAVE)).any():
+    if not scanning and (doubtful := marked & (shares < _GRAVE)).any():
         # Under a real effect, someone in a number's upper tail carries that much in a sound fit.
         used = sample.covariates[sample.row_weights > 0]
         numbers = ((used > used.min(axis=0)) & (used < used.max(axis=0))).any(axis=0)

@@ -28,6 +28,7 @@ def with_group(cases, others):
         (1, {"formula": "X1 + place"}),
         (1, {"formula": "X1 + C(place)"}),
         (1, {"formula": "X1 + place", "by": "sex"}),
+        (1, {"formula": "exposure", "scan": ["place", "X1"]}),
     ],
 )
 def test_warnings_hide_a_tiny_group(cases, keys):

@@ -13,7 +13,7 @@ from casecohort_lib.study.markers import Markers
 from casecohort_lib.study.privacy import small_levels
 from casecohort_lib.study.tables import Table
 
-_CODES = 9  # the levels of a genotype or a grade
+_CODES, _LETTERS = 9, 3  # the levels of a genotype or a grade, and the length of their names
 
 
 def marker_tables(
@@ -22,7 +22,7 @@ def marker_tables(
     """Each batch's markers, end to end in one column: thousands of columns are slow to store.
 
     `rows` has the file's row for each of the cohort's, and `wanted` marks those that fits read.
-    Also returns the small levels of markers that have so many that they may be identifiers.
+    Also returns the small levels of markers, unless they are such codes.
     """
     read, place = np.unique(rows[wanted], return_inverse=True)
     places = np.full(len(rows), -1)
@@ -37,7 +37,10 @@ def marker_tables(
             marker = reading.variable(name, read)
             if isinstance(marker, Category):
                 levels[name] = list(marker.levels)
-                if len(marker.levels) > _CODES:
+                if (
+                    len(marker.levels) > _CODES
+                    or max(map(len, marker.levels), default=0) > _LETTERS
+                ):
                     private[name] = small_levels(marker)
             matrix[at] = marker.codes if isinstance(marker, Category) else marker
             if at % 256 == 0:
