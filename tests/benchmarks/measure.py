@@ -127,7 +127,7 @@ def against(ratio, at_least=None, at_most=None):
     if at_least is None and at_most is None:
         return f"{ratio:.1f}×"
     met = ratio >= at_least if at_least else ratio <= at_most
-    target = f"≥ {at_least}" if at_least else f"≤ {at_most}"
+    target = f"≥ {at_least}" if at_least else f"≤ {at_most:g}"
     return f"{ratio:.2f}× (target {target}: {'met' if met else 'MISSED'})"
 
 

@@ -45,6 +45,7 @@ def test_every_table_equals_that_of_analyze(tmp_path: Path) -> None:
         for path in (study.results / name).rglob("*.parquet"):
             table = path.relative_to(study.results / name).with_suffix("").as_posix()
             stored, expected = read_table(path).frame, result.table(table)
+            expected = expected.reset_index(drop=True)  # people keep the frame's index
             if "analysis" in expected:
                 expected["analysis"] = name
             pd.testing.assert_frame_equal(stored, expected, check_exact=True, obj=str(path))
