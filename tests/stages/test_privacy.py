@@ -28,13 +28,17 @@ def with_group(cases, others):
         (1, {"formula": "X1 + place"}),
         (1, {"formula": "X1 + C(place)"}),
         (1, {"formula": "X1 + place", "by": "sex"}),
-        (1, {"formula": "exposure", "scan": ["place", "X1"]}),
     ],
 )
 def test_warnings_hide_a_tiny_group(cases, keys):
     result = fit(with_group(cases, 2), **keys)
     assert warned(result, "(small group 1)")
     assert not warned(result, NAME)
+
+
+def test_the_report_hides_a_markers_tiny_level():
+    page = fit(with_group(1, 2), formula="exposure", scan=["place", "X1"])._repr_html_()
+    assert "(small group 1)" in page and NAME not in page
 
 
 def test_a_group_of_five_is_named():
