@@ -11,8 +11,6 @@ strata: [male, residence, age_band]  # 16 sampling strata
 # wealth is known for the subcohort and the cases alone.
 formula: male + wealth + smoking + morbidity + male:smoking
 categorical:
-  male: [0, 1]
-  morbidity: [0, 1]
   smoking: [never, former, current]
 risk:
   intervals: [[52, 66]]  # of dying by 66, for someone alive at 52

@@ -58,7 +58,8 @@ def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> 
     if not settings.sampling.is_sampled:
         return counts
     drawn = "in the subcohort" if settings.sampling.subcohort else "sampled"
-    return f"{counts}, {last['subcohort']:,} {drawn}. {design_text(tables['strata'].first_copy)}"
+    design = design_text(tables["strata"].first_copy, settings)
+    return f"{counts}, {last['subcohort']:,} {drawn}. {design}"
 
 
 def _check_requests(settings: Settings, cohort: Cohort, findings: Findings) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.report import estimates
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import MEASURES, TESTS, measure_label, ratio_cell
@@ -30,7 +31,7 @@ def _text(content: AnalysisContent) -> str:
     title += f" ({settings.name})" * (title != settings.name)
     parts = [[title, "=" * len(title)], _counts(content)]
     if settings.sampling.is_sampled and "strata" in tables:
-        parts.append([design_text(tables["strata"])])
+        parts.append([design_text(tables["strata"], settings)])
     parts.append([f"warning: {message}" for message in content.warnings])
     limits = f"{level(settings.confidence)} interval"
     if content.is_scan:
@@ -42,7 +43,7 @@ def _text(content: AnalysisContent) -> str:
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
-def design_text(strata: pd.DataFrame) -> str:
+def design_text(strata: pd.DataFrame, settings: Settings) -> str:
     """What the design implies, for a reader to hold against what they know of their study."""
 
     def span(values: "pd.Series[float]", shown: Callable[[float], str]) -> str:
@@ -51,8 +52,10 @@ def design_text(strata: pd.DataFrame) -> str:
 
     # The groups of `by` may each be a domain of the same strata.
     own = strata.drop_duplicates(["stratum", "cohort", "cases", "subcohort", "subcohort_cases"])
+    personal = settings.sampling.nested or settings.sampling.weights_column
     return (
-        f"Sampling fraction {span(strata['sampling_fraction'], percent)}; weights "
+        f"Sampling fraction {span(strata['sampling_fraction'], percent)}; "
+        f"{'mean ' * bool(personal)}weights "
         f"{span(strata['weight'], significant)}; these imply a cohort of "
         f"{count(own['cohort'].sum())}."
     )

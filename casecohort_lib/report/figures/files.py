@@ -37,21 +37,21 @@ _EAST_ASIAN = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgu
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
 
 
-class Picture(Protocol):
+class Composition(Protocol):
     def compose(self, figure: Figure) -> None:
         """Give an empty figure its size and its axes, and draw on them."""
 
 
-class Drawing(Picture, Protocol):
+class Drawing(Composition, Protocol):
     def draw(self, axes: Axes) -> Axes:
         """Draw on somebody else's axes."""
 
 
-def saved(drawing: Picture, kind: Kind) -> bytes:
+def saved(drawing: Composition, kind: Kind) -> bytes:
     return saved_as(drawing, [kind])[kind]
 
 
-def saved_as(drawing: Picture, kinds: Collection[Kind]) -> dict[Kind, bytes]:
+def saved_as(drawing: Composition, kinds: Collection[Kind]) -> dict[Kind, bytes]:
     """Laid out once. The viewer sets an SVG's text. The other kinds hold the letters themselves,
     so they borrow East Asian ones from this machine, and have a box for any that it lacks."""
     installed, found = [name for name in _EAST_ASIAN if name in get_font_names()], {}

@@ -9,10 +9,11 @@ from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Curves, Panel, Series
 from casecohort_lib.report.grids import ABSENT, Column, Key, alike, evenly, names, side_by_side
 from casecohort_lib.report.numbers import level, p_value, stated
-from casecohort_lib.report.parts import Cell, Cells, Part, Picture
+from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
 from casecohort_lib.report.wording import capital, joined
 
 _LONGEST_PROFILE = 200
+_MOST_FIGURES = 10
 _MEANINGS = {
     "pure_risk": "Pure risk: the probability of the event inside the interval, for someone free "
     "of it at the start, if no competing event, such as death from another cause, could intervene.",
@@ -106,11 +107,20 @@ def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
             settings.selection.by and settings.name,
         )
 
-    return [
-        _figure(run)
+    runs = [
+        run
         for same in alike(analyses, comparable).values()
         for run in evenly(same, MOST_PANELS // max(len(_kinds(same[0])), 1))
     ]
+    parts = list(map(_figure, runs[:_MOST_FIGURES]))
+    if len(runs) > len(parts):
+        parts.append(
+            Prose(
+                f"Of {len(runs):,} plots of risk over time, the first {len(parts)} are drawn. All "
+                "curves are in each analysis's risk_curves.parquet."
+            )
+        )
+    return parts
 
 
 def risk_points(rows: Sequence[Row]) -> list[tuple[float, float, float, float]]:
