@@ -1,5 +1,4 @@
-"""Whether a sample can have been drawn as the config says. Each test raises 1 false alarm in 1,000
-at most (docs/validation.md)."""
+"""Whether a sample can have been drawn as the config says. docs/validation.md has the rates."""
 
 from dataclasses import astuple
 
