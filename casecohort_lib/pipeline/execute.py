@@ -1,5 +1,6 @@
 """Runs one job: reads its tables, computes, and stores what it made."""
 
+import gc
 import sys
 import threading
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.files import digest, stamp
@@ -49,6 +51,9 @@ def execute(project: Project, job: Job, force: bool = False) -> str:
     if record is None:
         with spooling(project.folder.scratch):
             record = _compute(project, job, step, stamps)
+        if job.data and job.analysis and project.analyses[job.analysis].scan:
+            gc.collect()  # the batches need the room that the file's many columns took
+            pa.default_memory_pool().release_unused()
     for name, sha256 in record["outputs"].items():
         project.store.place(sha256, location(name))
     return f"{job.name}: {outcome}"
