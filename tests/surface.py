@@ -38,7 +38,7 @@ def keys():
     return {
         name: [
             f"{key}={choice}" if choice else key
-            for key, about in section["properties"].items()
+            for key, about in section.get("properties", {}).items()
             for choice in [
                 "",
                 *(c for part in [about, *about.get("anyOf", [])] for c in part.get("enum", [])),
