@@ -1,7 +1,7 @@
 """Estimates as readers meet them: named, for the stated increments, and rounded."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 
 from casecohort_lib.report.content import AnalysisContent, Row
@@ -15,6 +15,7 @@ from casecohort_lib.report.numbers import (
     significant,
 )
 from casecohort_lib.report.parts import Cell
+from casecohort_lib.report.wording import joined
 from casecohort_lib.study.estimates import TWINS
 
 RISKS = {"pure_risk": "pure risk", "absolute_risk": "absolute risk"}
@@ -64,6 +65,23 @@ def log_ratios(analysis: AnalysisContent, quantities: Collection[str] = TWINS) -
 
 def pooled_ratios(analysis: AnalysisContent) -> list[Row]:
     return _named(analysis, ({"quantity": "log_hr", **row} for row in analysis.rows("pooled")))
+
+
+def meanings(analysis: AnalysisContent) -> Iterator[str]:
+    """What a ratio's name leaves unsaid. It goes wherever the ratios go."""
+    words, mean = analysis.words, " (the mean of the groups' own)" * analysis.is_pooled
+    if sds := [
+        f"{significant(sd)} {words.given(name).unit or ''}".strip() + f" for {words.said(name)}"
+        for name, sd in analysis.terms.sds.items()
+    ]:
+        yield f"One standard deviation (SD) is {joined(sds)}{mean}."
+    if any(
+        " × " in r["label"] and ":period[" not in r["term"] for r in analysis.rows("coefficients")
+    ):
+        yield (
+            "A term that is in an interaction (×) has its ratio where the other is at its "
+            "reference level, or 0 after any centring; the interaction multiplies it."
+        )
 
 
 def strongest(analysis: AnalysisContent) -> list[Row]:

@@ -41,7 +41,7 @@ def _format(value: Value) -> str:
     if re.search(r"e|×", value.text):
         return "0.00E+00"
     if value.text.startswith(("<", ">")):
-        return '[<0.001]"<0.001";0.000'
+        return '[<0.001]"<0.001";[>0.99]">0.99";0.0000'
     decimals = len(value.text.partition(".")[2].rstrip("%"))
     return f"#,##0{'.' * bool(decimals)}{'0' * decimals}{'%' * value.text.endswith('%')}"
 

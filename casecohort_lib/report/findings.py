@@ -10,6 +10,7 @@ from casecohort_lib.formula.syntax import NAME
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import MEASURES, log_ratios, measure_label, pooled_ratios
 from casecohort_lib.report.wording import column_of, is_flag, squeezed
+from casecohort_lib.study.privacy import FEWEST
 
 SIZE = 0.05
 _FALSE_ALARMS = 0.01  # the share of sound analyses that may be told that they fail
@@ -92,7 +93,20 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
                 found.append(
                     f"'labels.{name}.levels' names {quoted(absent)}, which no analysis has."
                 )
-    return found
+    return found + list(dict.fromkeys(text for each in labelled for text in _false_flags(each)))
+
+
+def _false_flags(analysis: AnalysisContent) -> Iterator[str]:
+    """The variance of 0s and 1s with mean m is m(1 - m), times n / (n - 1)."""
+    for row in analysis.rows("covariates", level=[""]):
+        name, mean = row["covariate"], row["weighted_mean"]
+        most = mean * (1 - mean) * FEWEST / (FEWEST - 1) + 1e-9
+        if is_flag(analysis.words.given(name)) and row["weighted_sd"] ** 2 > most:
+            yield (
+                f"'labels.{name}.levels' names 0 and 1, but {name!r} has other values, so its "
+                "ratio is for one unit and may be named wrongly. Label the values that it has, "
+                "and list it under 'categorical'."
+            )
 
 
 def _names(analysis: AnalysisContent) -> Iterator[str]:

@@ -106,7 +106,9 @@ def title(analyses: Sequence[AnalysisContent]) -> str:
     schemes = {each.settings.sampling.scheme for each in analyses}
     if schemes <= {"nested", "sets"}:
         return "Nested case-control analysis" if "nested" in schemes else "Matched analysis"
-    return "Case-cohort analysis"
+    if any(each.settings.sampling.subcohort or each.designs_differ for each in analyses):
+        return "Case-cohort analysis"
+    return "Two-phase analysis" if "cells" in schemes else "Cohort analysis"
 
 
 def overview(content: StudyContent) -> Grid:

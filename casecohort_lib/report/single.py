@@ -37,7 +37,7 @@ def _pictures(content: StudyContent) -> list[Picture]:
 
 def write_report(content: StudyContent, path: str | os.PathLike[str]) -> None:
     """In the format that the path's ending names. Nothing is written until all of it is made."""
-    path, sections = Path(path), outline.outline(content)
+    path, sections = Path(path).expanduser(), outline.outline(content)
     match path.suffix.lower():
         case ".html":
             made = page(

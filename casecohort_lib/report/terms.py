@@ -10,7 +10,14 @@ from typing import Any
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.report.numbers import significant, stated
-from casecohort_lib.report.wording import Wording, between, capital, column_of, is_flag
+from casecohort_lib.report.wording import (
+    Wording,
+    between,
+    capital,
+    column_of,
+    expression_of,
+    is_flag,
+)
 from casecohort_lib.study.flow import FlowAbout
 
 _IN_PERIOD = re.compile(r"(.*):period\[(\d+)\]", re.DOTALL)
@@ -180,6 +187,19 @@ class TermNames:
     def curve(self, term: str) -> tuple[str, str]:
         """A spline's column, and its period."""
         return self._split(term)
+
+    def with_column(self, column: str) -> dict[str, list[str]]:
+        """The formula's terms with a factor of this column alone, each with its other factors."""
+
+        def is_own(factor: str) -> bool:
+            found = expression_of(factor)
+            return found is not None and found.columns == (column,)
+
+        return {
+            owner: [each for each in factors if not is_own(each)]
+            for owner, factors in self._factors.items()
+            if any(map(is_own, factors))
+        }
 
     def test(self, kind: str, term: str) -> str:
         if kind == "interaction":

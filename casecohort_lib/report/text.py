@@ -87,9 +87,8 @@ def _ratios(content: AnalysisContent, limits: str) -> list[str]:
     ]
     lines = _table(["group", "term", content.words.ratio, limits, "p"], rows, 2)
     splines = dict.fromkeys(row["named"].heading for row in found if row["named"].basis)
-    return lines + [
-        f"{name} is a spline: see the report, or the table of estimates." for name in splines
-    ]
+    lines += [f"{name} is a spline: see the report, or the table of estimates." for name in splines]
+    return [*lines, *estimates.meanings(content)]
 
 
 def _tests(content: AnalysisContent) -> list[str]:

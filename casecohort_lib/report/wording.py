@@ -142,10 +142,13 @@ class Wording:
         return level
 
     def level(self, factor: str, level: str, start: bool = True) -> str:
-        """`start`: it opens a cell or a line."""
+        """`start`: it opens a cell or a line. A label merges nothing, so one that several levels
+        share is followed by the level."""
         level, labels = self.masked(factor, level), self.given(factor).levels
         if labels and (at := match_label(level, list(labels))) is not None:
             label = list(labels.values())[at]
+            if sum(capital(each) == capital(label) for each in labels.values()) > 1:
+                label += f" ({level})"
             return capital(label) if start else label
         if factor.startswith("cut(") and (ends := _RANGE.fullmatch(level)):
             low, high = ("" if "inf" in end else stated(float(end)) for end in ends.group(2, 3))

@@ -43,7 +43,10 @@ class Result:
         self.warnings: list[str] = list(dict.fromkeys([*settings.notices, *found]))
         if settings.resolved.get("labels"):
             from casecohort_lib.report.findings import label_warnings
+            from casecohort_lib.report.wording import is_flag
 
+            if any(map(is_flag, settings.labels.root.values())):
+                self._compute("covariates")  # by which such labels are checked
             self.warnings += label_warnings([self._content(whole=False)])
 
     def table(self, name: str) -> pd.DataFrame:

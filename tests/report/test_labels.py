@@ -2,13 +2,17 @@
 
 import math
 
+import pandas as pd
 import pytest
 
+from casecohort_lib import analyze
 from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.errors import InputError
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.findings import label_warnings
+from casecohort_lib.report.methods import sentences
+from casecohort_lib.report.outline import results, title
 from casecohort_lib.report.single import drawings
 from casecohort_lib.report.text import analysis_text
 from casecohort_lib.stages import apply
@@ -122,3 +126,66 @@ def test_no_stage_reads_a_label():
     settings = resolve("a", {**BASE, "labels": {"X1": {"per": 2}}, "figures": "pdf"}, set(), None)
     assert all(settings.values(s.keys) == plain.values(s.keys) for s in stages_of(settings))
     assert resolve("a", settings.resolved, set(), None).labels == settings.labels
+
+
+def test_one_label_for_two_groups_or_causes_loses_neither():
+    plain = exposed(by="centre", formula="X1")
+    analysis = labelled(plain, centre={"levels": {"north": "inland", "south": "Inland"}})
+    rows, wanted = (tables_of(each).rows("in each group")[2:] for each in (analysis, plain))
+    assert [row[0] for row in rows] == ["Inland (north)", "Inland (south)", "west"]
+    assert [row[1:] for row in rows] == [row[1:] for row in wanted]
+    plain = reference("risks", "subtypes")
+    rows, wanted = (
+        tables_of(each).rows("Cause-specific")[1:]
+        for each in (labelled(plain, second="other", third="other"), plain)
+    )
+    assert rows == wanted
+
+
+@pytest.mark.parametrize(
+    ("values", "warned"), [((0, 1, 1), False), ((0, 1, 2), True), ((2, 1, 1), True)]
+)
+def test_labels_for_0_and_1_on_other_values_are_named(values, warned):
+    frame = studies.further()
+    frame = frame.assign(
+        g=frame["grade"].map(dict(zip(("low", "mid", "high"), values, strict=True)))
+    )
+    labels = {"g": {"levels": {0: "no", 1: "yes"}}}
+    result = analyze(frame, **{**BASE, "strata": "centre", "formula": "g"}, labels=labels)
+    assert any("has other values" in message for message in result.warnings) == warned
+
+
+def test_an_sd_and_an_interaction_are_explained_wherever_the_ratios_are():
+    keys = {"formula": "X1 * sex", "labels": {"X1": {"per": "sd"}}}
+    competing = {"death": {"status": "cause", "event": [2, 3]}}
+    for analysis in (exposed(by="centre", **keys), exposed(competing=competing, **keys)):
+        texts = [analysis_text(analysis)] + [
+            " ".join([part.caption, *getattr(part, "notes", ())])
+            for section in results([analysis])
+            for part in section.parts
+            if "Heterogeneity" not in part.caption
+        ]
+        assert len(texts) == 4
+        assert all("(SD) is 1.0" in text and "in an interaction" in text for text in texts)
+
+
+def test_a_curve_says_for_whom_it_holds_and_has_its_own_tests():
+    page = tables_of(exposed(formula="rcs(log(crp), 3) * sex"))
+    assert page.tables("with ‘sex’ at the reference level")
+    analysis = exposed(formula="rcs(log(crp), 3)")
+    (caption,) = (p.caption for s in results([analysis]) for p in s.parts if p.kind == "picture")
+    assert "p for non-linearity: " in caption and "reference level" not in caption
+
+
+def test_a_study_without_a_subcohort_is_not_given_one():
+    whole = exposed(subcohort=None, strata=None, formula="bmi")
+    assert (title([whole]), title([whole, exposed()])) == (
+        "Cohort analysis",
+        "Case-cohort analysis",
+    )
+    assert title(studies.from_sites().analyses) == "Case-cohort analysis"
+    keys = {"status": "case", "estimator": "conditional", "sets": "set"}
+    frame = pd.read_csv(studies.ROOT / "tests/reference/data/matched.csv")
+    matched = studies.analysed("m", frame, formula="X1 + quantiles(bmi, 3)", **keys)
+    text = " ".join(sentences(labelled(matched, X1={"per": "sd"})))
+    assert "standard deviation" in text and "cohort" not in text and "weight" not in text

@@ -46,6 +46,13 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         yield from _scan(analysis)
 
 
+def _whom(analysis: AnalysisContent) -> str:
+    if analysis.words.matched:
+        return "the cases and controls"
+    sampled = analysis.settings.sampling.is_sampled or analysis.designs_differ
+    return "the weighted sample" if sampled else "the cohort"
+
+
 def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     settings, words = analysis.settings, analysis.words
     if analysis.rows("description"):
@@ -59,7 +66,7 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     if analysis.terms.sds:
         yield (
             f"Ratios for {words.said(*analysis.terms.sds)} are for one standard deviation, "
-            "estimated from the weighted sample and treated as known."
+            f"estimated from {_whom(analysis)} and treated as known."
         )
     if analysis.rows("ratio_curves") or analysis.rows("pooled_curves"):
         against = (
@@ -74,8 +81,9 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     if wanted := settings.further.subgroups:
         yield (
             f"The effect of {words.said(wanted.term)} in each level of {words.said(*wanted.by)} "
-            "was estimated by a further fit for each modifier, to the same people with the same "
-            "weights, which also allowed for the modifier's own effect."
+            "was estimated by a further fit for each modifier, to the same people"
+            f"{' with the same weights' * settings.sampling.is_sampled}, which also allowed for "
+            "the modifier's own effect."
         )
     for name, cause in settings.further.competing.items():
         event = words.event(cause.status or settings.outcome.status, cause.event)
@@ -196,7 +204,7 @@ def _scan(analysis: AnalysisContent) -> Iterator[str]:
     if analysis.settings.per_sd:
         yield (
             f"{analysis.words.ratio.capitalize()}s are for one standard deviation of the marker as "
-            "it enters the model, estimated from the weighted sample and treated as known."
+            f"it enters the model, estimated from {_whom(analysis)} and treated as known."
         )
     yield (
         "The q-values adjust for the number of markers, separately for each term that involves "

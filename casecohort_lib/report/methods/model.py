@@ -61,7 +61,7 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
         return f"{said} (in groups cut at {joined(map(stated, cuts))})"
     return (
         f"{said} (in {len(cuts) + 1} groups, cut at {joined(map(significant, cuts))}, the "
-        "quantiles estimated for the cohort)"
+        f"quantiles {'among cases and controls' if words.matched else 'estimated for the cohort'})"
     )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import TESTS, log_ratios, p_cell, ratio_cells
+from casecohort_lib.report.estimates import TESTS, log_ratios, meanings, p_cell, ratio_cells
 from casecohort_lib.report.figures.forest import Term
 from casecohort_lib.report.grids import (
     ABREAST,
@@ -22,7 +22,6 @@ from casecohort_lib.report.sections.ratios import (
     MOST_TERMS,
     abbreviations,
     forest,
-    increments,
     line_of,
     ratio_words,
     term_of,
@@ -42,7 +41,7 @@ def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
     shown = [column.analysis for column in columns if column.rows]
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
-        notes.append("A trend is the slope of a further fit to the groups' medians, for one unit.")
+        notes.append("A trend is the slope over the groups' medians, per unit unless stated.")
     return side_by_side("Contrasts and trends.", ["Comparison"], columns, "estimates", notes)
 
 
@@ -88,7 +87,7 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
     what = effects[0] if len(effects) == 1 else split[0][0].heading
     caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups."
     header = ["Subgroup", "Comparison", words.heading, "p", "p for interaction"]
-    notes = [abbreviations([analysis]), *increments([analysis])]
+    notes = [abbreviations([analysis]), *meanings(analysis)]
     notes += ["A spline's coefficients are in estimates.csv."] * split[0][0].basis
     table = stacked(caption, header, 2, [analysis], "estimates", lambda _: rows, notes)
     name, caption = f"subgroups-{analysis.settings.name}", f"{caption[:-1]}: {words.title}."
@@ -105,7 +104,7 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     for row in log_ratios(analysis, ["competing_log_hr"]):
         cause, named = terms.cause(row["term"])
         own = {**row, "named": named, "label": named.full, "term": row["term"][len(cause) + 1 :]}
-        found.setdefault(words.own(cause), []).append(own)
+        found.setdefault(cause, []).append(own)
     if not found:
         return []
     outcome = log_ratios(analysis, ["log_hr"])
@@ -120,7 +119,7 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     ]
     last = [column("", p_values, 2, "p for equal causes")] * bool(tests)
     caption = f"Cause-specific {ratio_words([analysis]).lower()}s: {words.title}."
-    notes = [abbreviations([analysis]), *increments([analysis])]
+    notes = [abbreviations([analysis]), *meanings(analysis)]
     notes += ["The test compares the causes whose models have the same terms."] * bool(tests)
     first = column(capital(words.outcome), outcome)
     return [
@@ -133,7 +132,7 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
             2 * MOST_TERMS,
             term_of,
         )
-        for run in evenly([column(*each) for each in found.items()], ABREAST - 1)
+        for run in evenly([column(words.own(c), rows) for c, rows in found.items()], ABREAST - 1)
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import log_ratios, pooled_ratios, ratio_cells
+from casecohort_lib.report.estimates import log_ratios, meanings, pooled_ratios, ratio_cells
 from casecohort_lib.report.figures.forest import Line, Term
 from casecohort_lib.report.grids import Column, Key, abreast, alike, stacked
 from casecohort_lib.report.numbers import bracketed, count, p_value, percent, ratios, significant
@@ -15,7 +15,6 @@ from casecohort_lib.report.sections.ratios import (
     MOST_TERMS,
     abbreviations,
     forest,
-    increments,
     line_of,
 )
 from casecohort_lib.report.sections.splines import POOLS
@@ -51,7 +50,7 @@ def _table(analysis: AnalysisContent, pools: Sequence[Row]) -> Part:
         for method, own in alike(pools, lambda row: row["method"]).items()
     ]
     caption = f"Pooled {words.ratio}s for {words.outcome}: {words.title}."
-    notes = [abbreviations([analysis]), *increments([analysis])]
+    notes = [abbreviations([analysis]), *meanings(analysis)]
     return abreast(caption, ["Characteristic"], columns, "pooled", notes, MOST_TERMS)
 
 
@@ -122,4 +121,5 @@ def _groups(analysis: AnalysisContent, groups: Sequence[Row]) -> list[Part]:
         rows += [(Cell(row["group"], role="level"), *ratio_cells(row)) for row in same]
     header = ["Characteristic and group", analysis.words.heading, "p"]
     caption = f"{analysis.words.ratio.capitalize()}s in each group."
-    return stacked(caption, header, 1, [analysis], "estimates", lambda _: rows, most=MOST_TERMS)
+    notes = [abbreviations([analysis]), *meanings(analysis)]
+    return stacked(caption, header, 1, [analysis], "estimates", lambda _: rows, notes, MOST_TERMS)

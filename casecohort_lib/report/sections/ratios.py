@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import log_ratios, p_cell, ratio_cells
+from casecohort_lib.report.estimates import log_ratios, meanings, p_cell, ratio_cells
 from casecohort_lib.report.figures.forest import Forest, Line, Term
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.grids import (
@@ -20,7 +20,7 @@ from casecohort_lib.report.grids import (
     names,
     notes_on,
 )
-from casecohort_lib.report.numbers import count, significant
+from casecohort_lib.report.numbers import count
 from casecohort_lib.report.parts import Cell, Cells, Grid, Part, pictures
 from casecohort_lib.report.wording import capital, joined
 
@@ -63,7 +63,8 @@ def forest(
     if not terms:
         return []
     drawing = Forest(terms, legend, ratio_heading(analyses), ratio_words(analyses))
-    caption = f"{caption} {caution_note(row['caution'] for row in rows)}".strip()
+    notes = [*notes_on(analyses, meanings), caution_note(row["caution"] for row in rows)]
+    caption = " ".join([caption, *notes]).strip()
     return pictures(short, name, caption, drawing.pages())
 
 
@@ -155,19 +156,9 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
         )
         for analysis, rows in zip(analyses, found, strict=True)
     ]
-    notes = [abbreviations(analyses), *notes_on(analyses, _size), *increments(analyses)]
+    notes = [abbreviations(analyses), *notes_on(analyses, _size), *notes_on(analyses, meanings)]
     if any(each.rows("tests", test=["overall"]) for each in analyses):
         notes.append("A p-value beside a heading is for the whole term.")
-    if any(
-        " × " in row["label"]
-        for each in analyses
-        for row in each.rows("coefficients")
-        if ":period[" not in row["term"]
-    ):
-        notes.append(
-            "A term that is in an interaction (×) has its ratio where the other is 0 or at its "
-            "reference level; the interaction multiplies it."
-        )
     return abreast(
         f"{_caption(analyses)}.",
         ["Characteristic"],
@@ -183,20 +174,6 @@ def _size(analysis: AnalysisContent) -> Iterator[str]:
     for last in analysis.rows("flow")[-1:]:
         people = "members of matched sets" if analysis.words.matched else "people"
         yield f"{count(last['cases'])} cases among the {count(last['subjects'])} {people} analysed."
-
-
-def increments(analyses: Sequence[AnalysisContent]) -> list[str]:
-    """What one SD is, where ratios are shown for one."""
-
-    def sds(analysis: AnalysisContent) -> list[str]:
-        words, mean = analysis.words, " (the mean of the groups' own)" * analysis.is_pooled
-        each = [
-            f"{significant(sd)} {words.given(name).unit or ''}".strip() + f" for {words.said(name)}"
-            for name, sd in analysis.terms.sds.items()
-        ]
-        return [f"One standard deviation (SD) is {joined(each)}{mean}."] * bool(each)
-
-    return notes_on(analyses, sds)
 
 
 def _forest(analyses: Sequence[AnalysisContent]) -> list[Part]:

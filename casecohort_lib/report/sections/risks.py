@@ -39,7 +39,9 @@ def _profile(analysis: AnalysisContent, name: str) -> str:
     if name not in risk.standardize:
         return analysis.words.values(risk.profiles.get(name, {}))
     values = analysis.words.values(risk.standardize[name])
-    return f"standardised to the cohort, {f'all with {values}' if values else 'as it is'}"
+    selection = analysis.settings.selection
+    whom = "group" if selection.by else "subset" if selection.subset else "cohort"
+    return f"standardised to the {whom}, {f'all with {values}' if values else 'as it is'}"
 
 
 def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:

@@ -40,15 +40,16 @@ def _splines(analysis: AnalysisContent) -> list[Part]:
             f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
             f"{significant(rows[0]['reference'])} {words.given(column).unit or ''}"
         ).strip()
+        if others := {c: None for own in analysis.terms.with_column(column).values() for c in own}:
+            caption += (
+                f", with {words.said(*others)} at the reference level (or 0 after any centring)"
+            )
         parts.append(_figure(analysis, column, curves, caption))
         columns = [
             Column(analysis, [words.heading], _cells(own), title or None)
             for title, own in curves.items()
         ]
-        notes = [
-            abbreviations([analysis]),
-            f"All points are in {analysis.settings.name}/{table}.parquet.",
-        ]
+        notes = [abbreviations([analysis])]
         parts += side_by_side(f"{caption}.", [words.with_unit(column)], columns, table, notes)
     return parts
 
@@ -80,8 +81,9 @@ def _figure(
     confidence = level(analysis.settings.confidence)
     caption += f", with a pointwise {confidence} confidence band: {words.title}."
     caption += " The bars show where the data lie." * bool(shares)
+    alone = [term for term, others in analysis.terms.with_column(column).items() if not others]
     for row in () if analysis.is_pooled else analysis.rows("tests", test=["overall", "nonlinear"]):
-        if analysis.terms.test(row["test"], row["term"]) == words.name(column):
+        if [row["term"]] == alone:
             what = "the whole term" if row["test"] == "overall" else "non-linearity"
             caption += f" p for {what}: {p_value(row['p_value'])}."
     if marked := [row["caution"] for rows in curves.values() for row in rows if row["caution"]]:
