@@ -1,7 +1,8 @@
 """Numbers rounded for reading. Each keeps its every digit too, for a spreadsheet."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -53,6 +54,13 @@ def significant(value: float, digits: int = 3) -> str:
         return _one(value, f"{value:.{digits - 1}e}")
     rounded = abs(float(f"{value:.{digits - 1}e}"))
     return fixed(value, max(0, digits - 1 - math.floor(math.log10(rounded or 1))))
+
+
+def apart(values: Iterable[float]) -> Callable[[float], str]:
+    """`significant`, with the digits that it takes to tell these apart, as for cuts of a pH."""
+    own = {value for value in values if math.isfinite(value)}
+    enough = (n for n in range(3, 10) if len({significant(v, n) for v in own}) == len(own))
+    return partial(significant, digits=next(enough, 10))
 
 
 def stated(value: float) -> str:

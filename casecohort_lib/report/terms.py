@@ -9,7 +9,7 @@ from typing import Any
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.model import Factor, Model
-from casecohort_lib.report.numbers import significant, stated
+from casecohort_lib.report.numbers import apart, stated
 from casecohort_lib.report.wording import (
     Wording,
     between,
@@ -98,8 +98,8 @@ class TermNames:
         shown = self._words.level(name, level)
         if factor.expression.function != "quantiles" or level not in factor.ranges:
             return shown
-        low, high = factor.ranges[level]
-        return f"{shown} ({between(significant(low), significant(high))})"
+        low, high = map(apart(end for _, end in factor.ranges.values()), factor.ranges[level])
+        return f"{shown} ({between(low, high)})"
 
     def _part(self, name: str, factor: Factor, at: int, reduced: bool) -> Named:
         words, levels = self._words, factor.levels

@@ -189,3 +189,13 @@ def test_a_study_without_a_subcohort_is_not_given_one():
     matched = studies.analysed("m", frame, formula="X1 + quantiles(bmi, 3)", **keys)
     text = " ".join(sentences(labelled(matched, X1={"per": "sd"})))
     assert "standard deviation" in text and "cohort" not in text and "weight" not in text
+
+
+def test_cuts_knots_and_a_curve_s_values_have_the_digits_that_tell_them_apart():
+    frame = studies.further().assign(ph=lambda r: 7.4 + r["bmi"] / 1000, z=lambda r: 120 + r["X1"])
+    page = tables_of(
+        exposed(frame=frame, formula="quantiles(ph, 4) + rcs(z, 3)", reference={"z": 120.25})
+    )
+    assert "Q3 (>7.426 to 7.429)" in page.text and "cut at 7.423, 7.426 and 7.429" in page.text
+    values = [row[0] for row in page.rows("against 120.25.")[1:]]
+    assert len(set(values)) == len(values) == 9 and "120.25" in values

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.numbers import significant, stated
+from casecohort_lib.report.numbers import apart, stated
 from casecohort_lib.report.sections.sampling import is_domain
 from casecohort_lib.report.wording import SPLINES, Wording, joined
 
@@ -52,7 +52,7 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
         knots = (
             list(factor.states.values())[-1].get("knots", ()) if function in ("rcs", "ns") else ()
         )
-        where = f" with knots at {joined(map(significant, knots))}" if knots else f", ‘{name}’"
+        where = f" with knots at {joined(map(apart(knots), knots))}" if knots else f", ‘{name}’"
         return f"{said} ({SPLINES[function]}{where})"
     if function not in ("cut", "quantiles"):
         return said
@@ -60,7 +60,7 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
     if function == "cut":
         return f"{said} (in groups cut at {joined(map(stated, cuts))})"
     return (
-        f"{said} (in {len(cuts) + 1} groups, cut at {joined(map(significant, cuts))}, the "
+        f"{said} (in {len(cuts) + 1} groups, cut at {joined(map(apart(cuts), cuts))}, the "
         f"quantiles {'among cases and controls' if words.matched else 'estimated for the cohort'})"
     )
 

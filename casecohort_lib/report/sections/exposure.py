@@ -16,7 +16,7 @@ from casecohort_lib.report.grids import (
     side_by_side,
     stacked,
 )
-from casecohort_lib.report.numbers import count, fixed, p_value, significant
+from casecohort_lib.report.numbers import apart, count, fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part
 from casecohort_lib.report.sections.ratios import (
     MOST_TERMS,
@@ -147,6 +147,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
             is_period = periods is not None and factor == "period"
             heading = Cell("Period" if is_period else words.with_unit(factor), role="heading")
             rows.append((group, heading, *[""] * 5))
+            show = apart(row["high"] for row in same)
             for at, row in enumerate(same):
                 name = words.level(factor, row["level"])
                 name = capital(words.period(periods.cuts, at)) if periods and is_period else name
@@ -154,8 +155,8 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
                 rows.append(
                     (
                         *("", Cell(name, role="level")),
-                        between(significant(row["low"]), significant(row["high"])) * learned,
-                        *(significant(row["median"]), count(row["subjects"]), count(row["cases"])),
+                        between(show(row["low"]), show(row["high"])) * learned,
+                        *(show(row["median"]), count(row["subjects"]), count(row["cases"])),
                         fixed(row["person_time"], 0),
                     )
                 )

@@ -1,6 +1,6 @@
 """Each spline's ratio against a reference value, as a curve and as a table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
@@ -8,7 +8,7 @@ from casecohort_lib.report.estimates import ratio_cell
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import Panel, RatioCurves, Series
 from casecohort_lib.report.grids import Column, Key, alike, caution_note, side_by_side
-from casecohort_lib.report.numbers import level, p_value, significant
+from casecohort_lib.report.numbers import apart, level, p_value, stated
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.ratios import abbreviations
 from casecohort_lib.report.wording import capital
@@ -35,10 +35,15 @@ def _splines(analysis: AnalysisContent) -> list[Part]:
         curves = {
             key[0]: sorted(own, key=lambda r: r["value"]) for key, own in alike(rows, name).items()
         }
-        words = analysis.words
+        words, reference = analysis.words, rows[0]["reference"]
+        grid = sorted({row["value"] for row in rows} - {reference})
+        chosen = {*grid[::_EVERY], *grid[-1:]}
+        show = apart([*chosen, reference])
+        against = (stated if reference in analysis.settings.reference.values() else show)(reference)
+        shown = {value: show(value) for value in chosen} | {reference: against}
         caption = (
             f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
-            f"{significant(rows[0]['reference'])} {words.given(column).unit or ''}"
+            f"{against} {words.given(column).unit or ''}"
         ).strip()
         if others := {c: None for own in analysis.terms.with_column(column).values() for c in own}:
             caption += (
@@ -46,7 +51,7 @@ def _splines(analysis: AnalysisContent) -> list[Part]:
             )
         parts.append(_figure(analysis, column, curves, caption))
         columns = [
-            Column(analysis, [words.heading], _cells(own), title or None)
+            Column(analysis, [words.heading], _cells(own, shown), title or None)
             for title, own in curves.items()
         ]
         notes = [abbreviations([analysis])]
@@ -54,15 +59,13 @@ def _splines(analysis: AnalysisContent) -> list[Part]:
     return parts
 
 
-def _cells(rows: Sequence[Row]) -> dict[Key, Cells]:
-    others = [row for row in rows if row["value"] != row["reference"]]
-    chosen = {row["value"] for row in (*others[::_EVERY], *others[-1:])}
+def _cells(rows: Sequence[Row], shown: Mapping[float, str]) -> dict[Key, Cells]:
     return {
-        (significant(row["value"]), row["value"]): (
-            ratio_cell(row) if row["value"] in chosen else "Reference",
+        (shown[row["value"]], row["value"]): (
+            "Reference" if row["value"] == row["reference"] else ratio_cell(row),
         )
         for row in rows
-        if row["value"] in chosen or row["value"] == row["reference"]
+        if row["value"] in shown
     }
 
 
