@@ -3,6 +3,9 @@
 # system that the nodes share.
 executor: slurm
 jobs: 100
+# For one job, whose further stages then take turns. Else it asks for a core for each stage that
+# could run at once, and waits for good on small nodes.
+cores: 2
 latency-wait: 60
 
 # Jobs go to your default account, or to that in SBATCH_ACCOUNT. Version 2.8.0 of the plugin does
