@@ -12,13 +12,13 @@ from casecohort_lib.examples.draws import follow, subcohort
 SEED = 8
 SIZE = 30_000
 TRUTH = {
-    "male[T.1]": 0.35,
+    "male": 0.35,
     "wealth": -0.25,
     "smoking[T.former]": 0.3,
     "smoking[T.current]": 0.65,
-    "morbidity[T.1]": 0.6,
-    "male[T.1]:smoking[T.former]": -0.1,
-    "male[T.1]:smoking[T.current]": -0.2,
+    "morbidity": 0.6,
+    "male:smoking[T.former]": -0.1,
+    "male:smoking[T.current]": -0.2,
 }
 
 

@@ -10,7 +10,6 @@ from casecohort_lib.formula.syntax import NAME
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import MEASURES, log_ratios, measure_label, pooled_ratios
 from casecohort_lib.report.wording import column_of, is_flag, squeezed
-from casecohort_lib.study.privacy import FEWEST
 
 SIZE = 0.05
 _FALSE_ALARMS = 0.01  # the share of sound analyses that may be told that they fail
@@ -97,11 +96,10 @@ def label_warnings(analyses: Sequence[AnalysisContent]) -> list[str]:
 
 
 def _false_flags(analysis: AnalysisContent) -> Iterator[str]:
-    """The variance of 0s and 1s with mean m is m(1 - m), times n / (n - 1)."""
-    for row in analysis.rows("covariates", level=[""]):
-        name, mean = row["covariate"], row["weighted_mean"]
-        most = mean * (1 - mean) * FEWEST / (FEWEST - 1) + 1e-9
-        if is_flag(analysis.words.given(name)) and row["weighted_sd"] ** 2 > most:
+    """A number has levels if it is 0 or 1 throughout."""
+    model, flags = analysis.about.model, {row["factor"] for row in analysis.rows("levels")}
+    for name, factor in model.factors.items() if model and "levels" in analysis.tables else ():
+        if factor.suffixes == [""] and name not in flags and is_flag(analysis.words.given(name)):
             yield (
                 f"'labels.{name}.levels' names 0 and 1, but {name!r} has other values, so its "
                 "ratio is for one unit and may be named wrongly. Label the values that it has, "

@@ -46,7 +46,7 @@ class Result:
             from casecohort_lib.report.wording import is_flag
 
             if any(map(is_flag, settings.labels.root.values())):
-                self._compute("covariates")  # by which such labels are checked
+                self._compute("levels")  # by which such labels are checked
             self.warnings += label_warnings([self._content(whole=False)])
 
     def table(self, name: str) -> pd.DataFrame:

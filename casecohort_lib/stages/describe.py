@@ -11,7 +11,6 @@ from casecohort_lib.config.keys import Describe
 from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category, Variable, is_missing
 from casecohort_lib.errors import Findings
-from casecohort_lib.formula.model import block
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_quantiles, weighted_sd
@@ -54,7 +53,8 @@ def describe(
     tables: Tables, findings: Findings, method: Method, describe: Describe | None
 ) -> dict[str, Table]:
     copies = [(Cohort.of(own), sample_of(own, method)) for own in copies_of(tables).values()]
-    levels = [Table.of_records(Level, list(_levels(*each))) for each in copies]
+    flags = set.intersection(*(_flags(cohort) for cohort, _ in copies))
+    levels = [Table.of_records(Level, list(_levels(*each, flags))) for each in copies]
     summaries = [
         Table.of_records(Summary, list(_summaries(*each, describe)) if describe else [])
         for each in copies
@@ -73,7 +73,28 @@ def _averaged(copies: list[Table]) -> Table:
     return Table(frame)
 
 
-def _levels(cohort: Cohort, sample: Sample) -> Iterator[Level]:
+def _flags(cohort: Cohort) -> set[str]:
+    """The model's numbers that are 0 or 1 for all who are analysed."""
+    return {
+        name
+        for name, factor in cohort.model.factors.items()
+        if factor.suffixes == [""]
+        and _is_flag(factor.value(cohort.sample_variables)[cohort.analysed_rows])
+    }
+
+
+def _is_flag(values: Variable) -> bool:
+    return not isinstance(values, Category) and bool(
+        ((values == 0) | (values == 1) | np.isnan(values)).all()
+    )
+
+
+def _as_category(flag: Variable) -> Category:
+    assert not isinstance(flag, Category)
+    return Category(np.nan_to_num(flag, nan=-1).astype(np.intp), ["0", "1"])
+
+
+def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
     follow_up, rows, episodes = (
         cohort.sample_follow_up,
         cohort.analysed_rows,
@@ -82,10 +103,12 @@ def _levels(cohort: Cohort, sample: Sample) -> Iterator[Level]:
     time = follow_up.time_at_risk(-np.inf, np.inf) * sample.row_weights
     time *= nan if sample.estimator == "conditional" else 1
     for name, factor in cohort.model.factors.items():
-        if factor.levels is None:
+        if factor.levels is None and name not in flags:
             continue
-        groups = block(factor.value(cohort.sample_variables)) > 0
-        for at, (level, inside) in enumerate(zip(factor.levels, groups.T & rows, strict=True)):
+        value = factor.value(cohort.sample_variables)
+        groups = value if isinstance(value, Category) else _as_category(value)
+        for at, level in enumerate(groups.levels):
+            inside = (groups.codes == at) & rows
             people = int(episodes.any(inside).sum())
             found = Level(
                 name,
@@ -124,11 +147,8 @@ def _summaries(cohort: Cohort, sample: Sample, describe: Describe) -> Iterator[S
         yield Summary(people, within, "", "", "total", len(rows), 0, weight[rows].sum())
         for name in dict.fromkeys([*describe.columns, *describe.medians]):
             everyones = cohort.sample_variables[name]
-            if (
-                not isinstance(everyones, Category)
-                and np.isin(everyones[~np.isnan(everyones)], (0, 1)).all()
-            ):
-                everyones = Category(np.nan_to_num(everyones, nan=-1).astype(np.intp), ["0", "1"])
+            if _is_flag(everyones):
+                everyones = _as_category(everyones)
             values = first(everyones)[rows]
             known = ~is_missing(values)
             start = Summary(
