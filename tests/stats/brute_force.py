@@ -65,11 +65,17 @@ class BruteCox:
         return solve(self.score_and_information(weights, beta)[1], residuals).T
 
 
-def hazards(follow_up, relative_hazard, event_counts, intervals):
-    """Breslow's sums by interval and then by stratum, from weighted relative hazards."""
-    total = at_risk(follow_up) @ relative_hazard
-    jumps = np.where(total != 0, event_counts[follow_up.case], 0) / np.where(total != 0, total, 1)
+def hazards(follow_up, relative_hazard, event_counts, intervals, efron=False):
+    """Sums by interval and then by stratum, from weighted relative hazards."""
     time, stratum = follow_up.exit[follow_up.case], baseline_strata(follow_up)[follow_up.case]
+    total = at_risk(follow_up) @ relative_hazard
+    tied = (time[:, None] == time) & (stratum[:, None] == stratum)
+    if efron:  # the k-th of d tied cases takes k/d of them out, and each gets the mean of the d
+        total = total - np.tril(tied, -1).sum(1) / tied.sum(1) * (
+            tied @ relative_hazard[follow_up.case]
+        )
+    inverse = (total != 0) / np.where(total != 0, total, 1)
+    jumps = event_counts[follow_up.case] * (tied @ inverse) / tied.sum(1)
     return np.array(
         [
             jumps[(start < time) & (time <= end) & (stratum == code)].sum()

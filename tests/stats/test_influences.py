@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 from casecohort_lib.stats.cox import fit_cox
 from casecohort_lib.stats.estimands.pure_risk import baseline_covariance, pure_risk
-from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.influence import pass_back
 from tests.stats import brute_force
 from tests.stats.studies import INTERVALS, analyse, small_study
@@ -79,7 +78,8 @@ class Truth:
             weights = weights * np.exp(columns @ eta)
         beta = self.cox.fit(weights[self.three], self.beta, iterations)
         relative = weights * np.exp(self.centred @ beta)
-        hazards = brute_force.hazards(study.follow_up, relative, in_cohort, INTERVALS)
+        efron = "efron" in self.options
+        hazards = brute_force.hazards(study.follow_up, relative, in_cohort, INTERVALS, efron)
         return np.r_[beta, hazards], eta, beta
 
     def covariance(self):
@@ -130,7 +130,7 @@ def test_influences_are_the_numerical_derivatives(name):
     sample = truth.sample
     fit = fit_cox(sample.likelihood).fit
     on_beta = parts_of(sample.influences(fit.derivatives()), truth)
-    baseline = BaselineHazard.of(sample.risk_sets, sample.covariates, sample.weights, fit.beta)
+    baseline = sample.baseline(fit.beta)
     direct = pass_back(*baseline.derivatives(INTERVALS), sample.design, sample.calibration)
     on_hazards = parts_of(direct, truth) - on_beta @ baseline.cumulative(INTERVALS)[1].T
     assert_close(np.dstack([on_beta, on_hazards]), np.stack([truth.a, truth.b, truth.c]))
