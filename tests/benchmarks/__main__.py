@@ -87,24 +87,14 @@ def runs(folder):
 
 def many(folder):
     """Many small analyses of one file, on two cores"""
-    counts, ours, then = sized((10, 100, 1000), (2, 4, 12)), {}, {}
-    for count in counts:
-        task("write", study="many", folder=folder, file="cohort.csv", count=count)
-        ours[count] = workflow(folder)
-        then[count] = released(workflow, folder) if count < counts[-1] else None
-    few, some, most = counts
-    show(f"{some:,} analyses", ours[some])
-    show_peer(THEN, then[some], ours[some])
-    growth = against(ours[most].seconds / ours[some].seconds, at_most=1.1 * most / some)
-    show(f"{most:,} analyses", ours[most], f"of the time for {some:,}: {growth}")
-    if release():
-        each = (then[some].seconds - then[few].seconds) / (some - few)
-        least = then[some].seconds + each * (most - some)
-        ratio = against(least / ours[most].seconds, at_least=3)
-        print(
-            f"{THEN}: not run. Its time is at least linear, so from {few} and {some} analyses\n"
-            f"    ({each:.2f} s each) it would take {least:.0f} s or more: {ratio}"
-        )
+    some, most = sized((100, 1000), (4, 12))
+    task("write", study="many", folder=folder, file="cohort.csv", count=some)
+    show(f"{some:,} analyses", fewer := workflow(folder))
+    task("write", study="many", folder=folder, file="cohort.csv", count=most)
+    ours = workflow(folder)
+    growth = against(ours.seconds / fewer.seconds, at_most=1.1 * most / some)
+    show(f"{most:,} analyses", ours, f"of the time for {some:,}: {growth}")
+    show_peer(THEN, released(workflow, folder), ours, 3)
 
 
 def scan(folder):
