@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib.data.label_matching import flag, numeral
-from casecohort_lib.data.values.variables import Category, Variable, category_of_numbers, is_missing
+from casecohort_lib.data.values.variables import (
+    Category,
+    Variable,
+    category_of_numbers,
+    is_missing,
+    is_zero_one,
+)
 from casecohort_lib.errors import Findings, InputError, counted, quoted, suggestion
 from casecohort_lib.formula import transforms
 from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name
@@ -103,7 +109,7 @@ class _Evaluation:
 
     def truth(self, node: ast.expr) -> Any:
         value = self.number(node)
-        if not (np.isnan(value) | (value == 0) | (value == 1)).all():
+        if not is_zero_one(value):
             raise InputError("has a number where a condition is needed. Compare it: x > 0.")
         return value
 

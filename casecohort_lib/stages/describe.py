@@ -9,7 +9,7 @@ import numpy as np
 
 from casecohort_lib.config.keys import Describe
 from casecohort_lib.config.settings import Method
-from casecohort_lib.data.values.variables import Category, Variable, is_missing
+from casecohort_lib.data.values.variables import Category, Variable, is_missing, is_zero_one
 from casecohort_lib.errors import Findings
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
@@ -79,14 +79,8 @@ def _flags(cohort: Cohort) -> set[str]:
         name
         for name, factor in cohort.model.factors.items()
         if factor.suffixes == [""]
-        and _is_flag(factor.value(cohort.sample_variables)[cohort.analysed_rows])
+        and is_zero_one(factor.value(cohort.sample_variables)[cohort.analysed_rows])
     }
-
-
-def _is_flag(values: Variable) -> bool:
-    return not isinstance(values, Category) and bool(
-        ((values == 0) | (values == 1) | np.isnan(values)).all()
-    )
 
 
 def _as_category(flag: Variable) -> Category:
@@ -147,7 +141,7 @@ def _summaries(cohort: Cohort, sample: Sample, describe: Describe) -> Iterator[S
         yield Summary(people, within, "", "", "total", len(rows), 0, weight[rows].sum())
         for name in dict.fromkeys([*describe.columns, *describe.medians]):
             everyones = cohort.sample_variables[name]
-            if _is_flag(everyones):
+            if is_zero_one(everyones):
                 everyones = _as_category(everyones)
             values = first(everyones)[rows]
             known = ~is_missing(values)

@@ -93,6 +93,13 @@ def category_of_numbers(numbers: Floats) -> Category:
     return Category(codes, [f"{x:.0f}" if x.is_integer() else repr(x) for x in distinct.tolist()])
 
 
+def is_zero_one(values: Variable) -> bool:
+    """Whether these are numbers, each 0, 1 or missing."""
+    return not isinstance(values, Category) and bool(
+        ((values == 0) | (values == 1) | np.isnan(values)).all()
+    )
+
+
 def check_levels(count: int, what: str) -> None:
     if count > limits.CATEGORY_LEVELS:
         raise InputError(

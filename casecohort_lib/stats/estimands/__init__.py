@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from casecohort_lib.stats import wald
-from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns, product
+from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,6 @@ class Estimand:
         if all(part.a is None for part in parts):
             return cls(value, z)
         return cls(value, z, np.hstack([0 * p.z if p.a is None else p.a for p in parts]))
-
-    def through(self, value: Floats, jacobian: Floats) -> "Estimand":
-        """A function of these values, given its own value (m,) and its derivatives (m, k)."""
-        a = None if self.a is None else product(self.a, jacobian.T)
-        return Estimand(value, product(self.z, jacobian.T), a)
 
 
 @dataclass(frozen=True)
