@@ -15,9 +15,9 @@ from casecohort_lib.study.guards import (
     check_also_sampled,
     check_causes_sampled,
     check_late_entries,
-    check_sets,
     check_subcohort,
 )
+from casecohort_lib.study.matched_sets import check_sets
 from casecohort_lib.study.tables import Table, Tables, text
 from casecohort_lib.study.weighting import (
     DesignAbout,

@@ -15,8 +15,9 @@ from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import CohortAbout
 from casecohort_lib.study.intake.arrangement import Arrangement
 from casecohort_lib.study.intake.covariates import Covariates, read_covariates
-from casecohort_lib.study.intake.drawing import Drawing, population_weights
+from casecohort_lib.study.intake.drawing import Drawing
 from casecohort_lib.study.intake.models import Analysed, learn_models
+from casecohort_lib.study.intake.population import population_weights
 from casecohort_lib.study.intake.reading import Reading, spread
 from casecohort_lib.study.intake.sizes import read_weights
 from casecohort_lib.study.intake.slips import check_copies_of_time, check_twins
