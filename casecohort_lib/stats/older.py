@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from casecohort_lib.stats import swaps
+from casecohort_lib.stats import rounding, swaps
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import PartialLikelihood
@@ -53,5 +53,7 @@ def covariance(event: Columns, risk: Columns, design: Design) -> Floats:
     """
     total, pairs = event + risk, _subcohort(design)
     robust = total.cross(total)
-    correction = pairs.between(risk, risk) - risk.cross(risk, pairs.own)
-    return np.stack([robust + correction, 0 * robust, 0 * robust, robust])
+    between = pairs.between(risk, risk)
+    own = risk.cross(risk, pairs.own)
+    components = np.stack([robust + (between - own), 0 * robust, 0 * robust, robust])
+    return rounding.mended(components, rounding.magnitudes(np.stack([robust, between, own])))

@@ -9,6 +9,9 @@ CONSTANT = 1e-12
 COLLINEAR = 1e-11
 """Columns are collinear if a combination of them keeps less than this share of their variance."""
 
+CANCELLED = 1e-12
+"""A variance that is negative by less than this share of the terms summed in it is 0."""
+
 CONVERGED = 1e-18
 """Newton stops at this decrement: the squared distance to the maximum, in standard errors."""
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from casecohort_lib.stats import rounding
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.designs import Design
@@ -45,7 +46,7 @@ class Formula:
         result[0] *= self._design.cohort_size / (self._design.cohort_size - 1)
         if self._pairs is not None:
             result[1] += self._pairs.between(left_d, right_d)
-        return result
+        return rounding.mended(result) if right is left else result
 
     def _weighted(self, influences: Influences) -> tuple[Columns, Columns]:
         """a + d and d, where d = w2(b + w3·c)."""

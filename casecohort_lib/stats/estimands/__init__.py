@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from casecohort_lib.stats import wald
+from casecohort_lib.stats import rounding, wald
 from casecohort_lib.stats.arrays import Bools, Floats, Ints, independent_columns
 
 
@@ -88,8 +88,7 @@ class Estimates:
     @property
     def scaled_variance(self) -> Floats:
         """(4, k), on `scale`."""
-        covariance = self.covariance
-        return covariance if covariance.ndim == 2 else covariance.diagonal(axis1=1, axis2=2)
+        return rounding.variances(self.covariance)
 
     @property
     def variance(self) -> Floats:
@@ -99,7 +98,15 @@ class Estimates:
 
     def combined(self, weights: Floats) -> "Estimates":
         """Linear combinations (m, k), of estimates on the linear scale."""
-        return self._mapped(weights @ self.value, lambda part: weights @ part @ weights.T)
+        found = self._mapped(weights @ self.value, lambda part: weights @ part @ weights.T)
+        magnitude = np.abs(weights) @ rounding.magnitudes(self.covariance)
+        between = found.between
+        if between is not None:
+            spread = between.covariance.copy()
+            np.fill_diagonal(spread, rounding.zero_if_rounding(spread.diagonal(), magnitude**2))
+            between = replace(between, covariance=spread)
+        covariance = rounding.mended(found.covariance, magnitude)
+        return replace(found, covariance=covariance, between=between)
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
         """A value at the end of its scale, such as a risk of 0, has none."""
@@ -167,4 +174,7 @@ COMPONENTS = ("phase1", "phase2", "phase3", "robust")
 
 def design_based(covariance: Floats) -> Floats:
     """The sum of the three phases."""
-    return np.asarray(covariance[0] + covariance[1] + covariance[2])
+    total = np.asarray(covariance[0] + covariance[1] + covariance[2])
+    if not (total < 0).any():
+        return total
+    return rounding.zero_if_rounding(total, np.abs(covariance[:3]).sum(axis=0))

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from casecohort_lib.stats import rounding
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.estimands import COMPONENTS, LOG_RISK, Estimand, Estimates
 from casecohort_lib.stats.estimands.cause import Cause
@@ -84,6 +85,7 @@ class RiskModel:
             covariance = measure(
                 self._function(np.zeros(directions.shape[1]), directions)
             ).covariance
+            magnitudes = rounding.magnitudes(covariance)
             for part, risks in self._risks(people, group, nodes):
                 columns = [risks.on_beta]
                 for at, each in enumerate(nodes):
@@ -93,7 +95,8 @@ class RiskModel:
                     np.hstack(columns) / np.where(risks.value > 0, risks.value, np.inf)[:, None]
                 )
                 value[group[part]] = risks.value
-                variance[:, group[part]] = np.vecdot(on_log @ covariance, on_log)
+                summed = np.vecdot(on_log @ covariance, on_log)
+                variance[:, group[part]] = rounding.mended(summed, np.abs(on_log) @ magnitudes)
         return Estimates(value, variance, LOG_RISK)
 
     @cached_property

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casecohort_lib.stats import rounding
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.estimands import LOG, LOG_RISK, Estimates
 from casecohort_lib.stats.influence import Influences, pass_back
@@ -30,6 +31,7 @@ class Hazards:
     cross_covariance: Floats  # (4, terms, hazards)
     variance: Floats  # (4, hazards)
     covariance: Floats | None  # (4, hazards, hazards), for a single baseline
+    magnitude: Floats  # (hazards,): of the terms summed in `variance`, as `rounding` takes it
 
 
 def estimate_hazards(
@@ -42,14 +44,17 @@ def estimate_hazards(
     direct = pass_back(z, a, sample.design, sample.calibration)
     direct_cross, squares = sample.covariance(on_beta, direct), sample.covariance(direct)
     cross = direct_cross - beta_covariance @ drift.T
+    magnitude = rounding.magnitudes(squares) + np.abs(drift) @ rounding.magnitudes(beta_covariance)
     if squares.ndim == 3:
         full = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
-        variance = full.diagonal(axis1=1, axis2=2)
+        full = rounding.mended(full, magnitude)
+        variance = rounding.variances(full)
     else:
         full = None
         variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
+        variance = rounding.mended(variance, magnitude)
     centre = baseline.centre[np.arange(len(cumulative)) % len(baseline.centre)]
-    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full)
+    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full, magnitude)
 
 
 def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Estimates:
@@ -64,6 +69,8 @@ def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Esti
         rows = slice(start, start + _BLOCK_ROWS)
         slope = offset[rows] @ hazards.beta_covariance + cross[:, which[rows]] / base[rows, None]
         log_variance[:, rows] += np.einsum("cij,ij->ci", slope, offset[rows])
+    through_beta = np.abs(offset) @ rounding.magnitudes(hazards.beta_covariance)
+    log_variance = rounding.mended(log_variance, hazards.magnitude[which] / base + through_beta)
     with np.errstate(over="ignore"):
         estimate = np.where(some, np.exp(offset @ hazards.beta + np.log(base)), 0)
     return Estimates(estimate, log_variance * some, LOG)
@@ -87,4 +94,6 @@ def baseline_covariance(hazards: Hazards) -> tuple[Floats, Floats | None]:
             return factor * cross, None
         transposed = hazards.cross_covariance.transpose(0, 2, 1)
         full = hazards.covariance - drift @ cross - transposed @ drift.T
+        through_beta = np.abs(drift) @ rounding.magnitudes(hazards.beta_covariance)
+        full = rounding.mended(full, hazards.magnitude + through_beta)
         return factor * cross, np.outer(factor, factor) * full
