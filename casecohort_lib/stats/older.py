@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from casecohort_lib.stats import rounding, swaps
-from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import PartialLikelihood
 from casecohort_lib.stats.designs import Design
@@ -30,13 +30,14 @@ def likelihood(
     episodes: Episodes,
     efron: bool,
     seed: int,
+    id_order: Ints | None,
 ) -> PartialLikelihood:
     subcohort, ones = _subcohort(design), episodes.spread(1.0 * used)
     member = episodes.spread(subcohort.drawn)
     if estimator == "prentice":
         return PartialLikelihood(risk_sets.entering_at_event(~member), covariates, ones, efron)
     if estimator == "borgan_iii":
-        stand_in = swaps.stand_ins(subcohort, seed)
+        stand_in = swaps.stand_ins(subcohort, seed, id_order)
         person = episodes.spread(np.arange(len(used)))
         swapped = swaps.swapped(risk_sets, member, person, stand_in[person])
         weight = np.where(subcohort.drawn, subcohort.weight, subcohort.weight[stand_in])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.stats import older
-from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import CoxFit, Derivatives, PartialLikelihood
 from casecohort_lib.stats.designs import Design
@@ -38,6 +38,7 @@ class Sample:
     domain: Bools | None = None  # the people of interest, where only the sample shows who they are
     weighted_events: bool = False  # the rows lack some of the cohort's events
     seed: int = 0  # for the members whom `borgan_iii` swaps out
+    id_order: Ints | None = None  # the people in the order of their identifiers; None: as they are
 
     @property
     def is_older(self) -> bool:
@@ -68,6 +69,7 @@ class Sample:
             self.episodes,
             self.efron,
             self.seed,
+            self.id_order,
         )
 
     def baseline(self, beta: Floats) -> BaselineHazard:

@@ -12,10 +12,15 @@ from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.spans import Spans
 
 
-def stand_ins(subcohort: Strata, seed: int) -> Ints:
-    """For each person, the member drawn for their stratum, or themselves if it has none."""
+def stand_ins(subcohort: Strata, seed: int, id_order: Ints | None = None) -> Ints:
+    """For each person, the member drawn for their stratum, or themselves if it has none.
+
+    `id_order` lists the people by identifier, so that the order of the rows plays no part.
+    """
+    if id_order is None:
+        id_order = np.arange(len(subcohort.member))
     # One order for all the members: labels then play no part, and losing another changes nothing.
-    members = np.random.default_rng(seed).permutation(np.flatnonzero(subcohort.member))
+    members = np.random.default_rng(seed).permutation(id_order[subcohort.member[id_order]])
     members = members[subcohort.drawn[members]]
     strata, firsts = np.unique(subcohort.stratum[members], return_index=True)
     chosen = np.full(len(subcohort.kappa), -1)

@@ -86,6 +86,22 @@ def test_the_seed_decides_the_draw_and_the_labels_do_not():
     assert (beta(study.stratum, 1) != beta(study.stratum, 2)).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_the_identifiers_decides_the_draw_and_that_of_the_rows_does_not(seed):
+    study = small_study()
+    ids = np.random.default_rng(seed).permutation(len(study.member))
+    shuffled = study.take(ids)
+
+    def beta(study, id_order):
+        sample = replace(study.sample(), estimator="borgan_iii", seed=seed, id_order=id_order)
+        return estimate(sample).value
+
+    expected = beta(study, None)
+    assert_array_equal(beta(study, np.arange(len(study.phase_two))), expected)
+    assert_allclose(beta(shuffled, np.argsort(ids[shuffled.phase_two])), expected, rtol=1e-10)
+    assert not np.allclose(beta(shuffled, None), expected, rtol=1e-6)
+
+
 def test_draws_have_the_mean_and_spread_of_cchs():
     cchs, sample = pd.read_csv(FOLDER / "swaps.csv"), older("borgan_iii", "untied")[0]
     draws = np.array([estimate(replace(sample, seed=seed)).value for seed in range(100)])
