@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 LOWEST := .venv-lowest
 
-.PHONY: run install test test-browser test-lowest test-slurm test-wheel lint benchmark lock
+.PHONY: run install test test-browser test-lowest test-random test-slurm test-wheel lint benchmark lock
 
 run: $(INSTALLED)
 	$(BIN)/casecohort run config/config.yaml
@@ -36,6 +36,11 @@ test-lowest: $(LOWEST)/installed
 		tests/data tests/workflow tests/stages/test_reference.py
 	rm -rf results-lowest
 	$(LOWEST)/bin/casecohort run config/config.yaml --results results-lowest
+
+# Random configs against their twins. Add OPTIONS="--save FILE" before a change that users must not
+# see, and OPTIONS="--against FILE" after it.
+test-random: $(INSTALLED)
+	$(BIN)/python -m tests.random_configs --count 2000 --first 0 --cores 2 $(OPTIONS)
 
 test-slurm: $(INSTALLED)
 	tests/slurm/with-slurm $(BIN)/pytest -q -m slurm

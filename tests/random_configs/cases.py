@@ -1,0 +1,71 @@
+"""One seed: its study, the first run, and every twin."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tests.random_configs import configs
+from tests.random_configs.comparing import Row, differences, rows_of
+from tests.random_configs.relations import RELATIONS, Twin
+from tests.random_configs.running import Run, run
+from tests.random_configs.study import Dice, Keys, Study
+
+REPORT_EVERY = 40
+
+
+@dataclass(frozen=True)
+class Failure:
+    seed: int
+    relation: str
+    keys: Keys
+    lines: list[str]
+
+    def __str__(self) -> str:
+        shown = self.lines[:4]
+        if len(self.lines) > len(shown):
+            shown.append(f"and {len(self.lines) - len(shown)} more")
+        return "\n    ".join([f"seed {self.seed}, {self.relation}", str(self.keys), *shown])
+
+
+@dataclass
+class Case:
+    seed: int
+    first: Run
+    checked: list[str] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+
+
+def check(seed: int, twins: Literal["some", "all", "none"] = "some") -> Case:
+    """Run a seed's study, and the twins that the seed picks or else all that apply."""
+    study = configs.draw(seed)
+    first = run(study, in_full=True, report=seed % REPORT_EVERY == 0)
+    case = Case(seed, first)
+    if first.faults:
+        case.failures.append(Failure(seed, "the first run", study.keys, first.faults))
+    if not first.has_results or twins == "none":
+        return case
+    rows = rows_of(first)
+    for name, twin in twins_of(study, seed, every=twins == "all"):
+        case.checked.append(name)
+        if lines := _disagreements(rows, twin):
+            case.failures.append(Failure(seed, name, study.keys, lines))
+    return case
+
+
+def twins_of(study: Study, seed: int, every: bool = False) -> Iterator[tuple[str, Twin]]:
+    """Each relation has dice of its own, so that a new one changes no other's twin."""
+    for relation, share in RELATIONS.items():
+        dice = Dice(f"{relation.__name__} {seed}")
+        if (dice.chance(share) or every) and (twin := relation(study, dice)):
+            yield relation.__name__, twin
+
+
+def _disagreements(rows: list[Row], twin: Twin) -> list[str]:
+    second = run(twin.study)
+    if second.faults:
+        return second.faults
+    if second.refusal:
+        return [f"The twin is refused: {second.refusal}"]
+    expected = [row for row in map(twin.expected, rows) if row and not twin.exempt(row)]
+    found = [row for row in rows_of(second) if not twin.exempt(row)]
+    return differences(expected, found)
