@@ -28,8 +28,9 @@ from casecohort_lib.consortium.withholding import Withholding, person_codes
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools
-from casecohort_lib.study.cautions import fragile, is_grave
+from casecohort_lib.study.cautions import fragile, gravest, is_grave
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.tables import Table, Tables
@@ -112,7 +113,7 @@ class Site:
             else:
                 withheld.add(row["quantity"])
         terms = [row.term for row in rows if row.quantity == "log_hr"]
-        coefficients = first_copy(tables["coefficients"]).frame
+        coefficients = as_one_copy("coefficients", tables["coefficients"])
         problems = dict(zip(coefficients["term"], coefficients["problem"], strict=True))
         tests = tables["tests"].frame.to_dict("records") if "tests" in tables else []
         return {
@@ -165,7 +166,7 @@ class Site:
                 for each in Fitted.each(tables, self.settings.method)
                 for places in [names[:, None] == each.cohort.model.names()]
             ]
-            cautions = [next(filter(None, point), "") for point in zip(*copies, strict=True)]
+            cautions = [gravest(point) for point in zip(*copies, strict=True)]
             found[grid.term] = FragilePoints(
                 marked=[at for at, why in enumerate(cautions) if why],
                 grave=[at for at, why in enumerate(cautions) if is_grave(why)],

@@ -17,7 +17,7 @@ from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.estimates import TWINS
-from casecohort_lib.study.people import from_profiles
+from casecohort_lib.study.people import from_profiles, model_columns
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities.contrasts import contrast_directions
 from casecohort_lib.study.quantities.subgroups import subgroup_term
@@ -32,6 +32,11 @@ class Heads:
     def __init__(self, cohort: Cohort) -> None:
         self.cohort, self.rows = cohort, cohort.analysed_rows
         self._people = person_codes(cohort)[cohort.sample_rows]
+
+    @classmethod
+    def having(cls, cohort: Cohort, columns: Sequence[str]) -> "Heads":
+        """For a further estimate, which loses the people who lack its columns."""
+        return cls(cohort.without(cohort.lacking(columns)))
 
     def among(self, marks: Bools) -> int:
         """`marks` are over the sample's rows."""
@@ -69,7 +74,7 @@ class Withholding:
     def __init__(self, cohort: Cohort, settings: Settings, models: Mapping[str, Model]) -> None:
         self._cohort, self._settings, self._heads = cohort, settings, Heads(cohort)
         self._models, self._case = models, cohort.sample_follow_up.case
-        self.thin = self._thin_terms(cohort.model, self._case)
+        self.thin = self._thin_terms(cohort.model, self._case, self._heads)
         self._thin_modifiers: set[str] = set()
         self._ratios = {
             "log_hr": self._sound(cohort.model, self.thin, ""),
@@ -78,10 +83,13 @@ class Withholding:
             "subgroup_log_hr": self._subgroups(),
             "competing_log_hr": set(),
         }
-        self._thin_cause = False
+        # Absolute risks rest on the people who have the columns of every cause.
+        of_all_causes = Heads.having(cohort, model_columns(cohort))
+        self._thin_cause = bool(cohort.causes) and of_all_causes.among(self._case) < FEWEST
         for name, model in zip(cohort.causes, cohort.models[1:], strict=True):
-            thin = self._thin_terms(model, cohort.at_sample_rows(cohort.get(f"event:{name}")))
-            self._thin_cause |= bool(thin.any())
+            event = cohort.at_sample_rows(cohort.get(f"event:{name}"))
+            thin = self._thin_terms(model, event, Heads.having(cohort, model.columns))
+            self._thin_cause |= bool(self._thin_terms(model, event, of_all_causes).any())
             sound = self._sound(model, thin, name)
             self._ratios["competing_log_hr"] |= {f"{name}/{term}" for term in sound}
 
@@ -108,8 +116,7 @@ class Withholding:
         columns = self._cohort.model.terms.get(term) if test != "periods" else None
         return not (self.thin if columns is None else self.thin[columns]).any()
 
-    def _thin_terms(self, model: Model, case: Bools) -> Bools:
-        heads = self._heads
+    def _thin_terms(self, model: Model, case: Bools, heads: Heads) -> Bools:
         if heads.among(case) < FEWEST:
             return np.ones(len(model.layout), dtype=bool)
         people = {name: heads.of_factor(f) for name, f in model.own_factors.items() if f.levels}
@@ -159,13 +166,14 @@ class Withholding:
         }
 
     def _subgroups(self) -> set[str]:
-        cohort, heads, sound = self._cohort, self._heads, set[str]()
+        cohort, sound = self._cohort, set[str]()
         if (wanted := self._settings.further.subgroups) is None:
             return sound
         model = cohort.model
         names, columns = model.names(), model.terms[subgroup_term(model, wanted.term)]
         for modifier in wanted.by:
             groups = cohort.grouping(modifier)
+            heads = Heads.having(cohort, cohort.about.groupings[modifier].expression.needed_columns)
             for at, level in enumerate(groups.levels):
                 if not heads.among(inside := groups.codes == at):
                     continue

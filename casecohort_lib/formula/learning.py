@@ -2,7 +2,7 @@
 
 import ast
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,10 +26,13 @@ _SPAN = (0.01, 0.5, 0.99)
 
 @dataclass(frozen=True)
 class Population:
-    """Rows, with the weights by which they stand for the cohort. Values may be missing."""
+    """Rows that stand for the cohort. Values may be missing.
+
+    `weights` gives those by which the rows that have some columns stand for it.
+    """
 
     variables: Mapping[str, Variable]
-    weights: Floats
+    weights: Callable[[Sequence[str]], Floats]
 
 
 @dataclass(frozen=True)
@@ -108,14 +111,17 @@ class Learner:
     def _cohort(self) -> Population:
         if self.population is not None:
             return self.population()
-        return Population(self.variables, np.ones(len(next(iter(self.variables.values())))))
+        rows = len(next(iter(self.variables.values())))
+        return Population(self.variables, lambda _: np.ones(rows))
 
     def _states(self, expression: Expression) -> dict[str, Any]:
         """Those that come from other rows than all of ours."""
         states: dict[str, Any] = {}
         if "quantiles" in expression.functions:
             cohort = self._cohort()
-            evaluate(expression, cohort.variables, states, Findings(), cohort.weights)
+            evaluate(
+                expression, cohort.variables, states, Findings(), cohort.weights(expression.columns)
+            )
         elif self.person is not None and expression.functions:
             # A row that repeats the person's values adds nothing, so splitting one moves no knot.
             fresh = np.diff(self.person, prepend=-1) != 0
@@ -132,7 +138,8 @@ class Learner:
             values = cohort.variables[columns[0]]
             if len(columns) > 1 or isinstance(values, Category):
                 return factor
-            return replace(factor, span=weighted_quantiles(values, cohort.weights, _SPAN).tolist())
+            span = weighted_quantiles(values, cohort.weights(columns), _SPAN)
+            return replace(factor, span=span.tolist())
 
         def medians(variables: Mapping[str, Variable], weights: Floats | float) -> Floats:
             groups, numbers = factor.value(variables), factor.argument(variables)
@@ -140,7 +147,7 @@ class Learner:
                 [weighted_quantiles(numbers, weights * g, [0.5]) for g in block(groups).T]
             )
 
-        found = medians(cohort.variables, cohort.weights)
+        found = medians(cohort.variables, cohort.weights(columns))
         if np.isnan(found).any():  # a group that cases alone have
             found = np.where(np.isnan(found), medians(self.variables, 1.0), found)
         return replace(factor, medians=np.nan_to_num(found).tolist())

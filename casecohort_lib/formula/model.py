@@ -126,6 +126,19 @@ class Model:
     def involving(self, factors: Collection[str]) -> list[int]:
         return [at for at, term in enumerate(self.layout) if any(f in factors for f, *_ in term)]
 
+    def is_timed(self, term: str) -> bool:
+        """Whether the term has a coefficient for each period."""
+        return bool(self.cuts) and self.terms[term][0] in self.involving(["period"])
+
+    def columns_containing(self, column: int) -> list[int]:
+        """The column, and each product of it with further factors of the formula."""
+        parts = {(name, at) for name, at, _ in self.layout[column]}
+        return [
+            other
+            for other, term in enumerate(self.layout)
+            if parts <= {(name, at) for name, at, _ in term}
+        ]
+
     def interacts(self, factor: str) -> bool:
         """With another factor of the formula."""
         return any(

@@ -117,6 +117,11 @@ class Expression:
         stand_in = f"_{self.columns.index(column)}"
         return any(isinstance(n, ast.Name) and n.id == stand_in and n not in asked for n in nodes)
 
+    @property
+    def needed_columns(self) -> list[str]:
+        """Those without which it has no value: all but the ones inside is_missing alone."""
+        return [column for column in self.columns if self.reads_values(column)]
+
     def name(self, renamed: dict[str, str] | None = None) -> str:
         """As formulaic would write it, perhaps with other names for some columns."""
         renamed = renamed or {}

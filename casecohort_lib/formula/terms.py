@@ -48,10 +48,14 @@ class Formula:
             tuple(term for term in self.terms if usable.issuperset(term)),
         )
 
-    def factor_for(self, name: str) -> str | None:
-        """The factor that a key names: as the formula writes it, or by the one column in it."""
+    def factor_named(self, name: str) -> str | None:
+        """The factor that the formula writes so, however it is spaced."""
         spelled = {"".join(each.split()).strip("`"): each for each in self.texts}
-        if found := spelled.get("".join(name.split()).strip("`")):
+        return spelled.get("".join(name.split()).strip("`"))
+
+    def factor_for(self, name: str) -> str | None:
+        """For a key that takes a term: the factor so named, or the only one with that column."""
+        if found := self.factor_named(name):
             return found
         using = [f for f, each in self.factors.items() if rekeyed({name: None}, each.columns)]
         return using[0] if len(using) == 1 else None

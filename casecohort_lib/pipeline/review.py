@@ -72,7 +72,7 @@ def _check_requests(settings: Settings, cohort: Cohort, findings: Findings) -> N
         return
     for name, values in risk.standardize.items():
         with findings.collecting():
-            everyone_with(cohort, name, values, findings)
+            everyone_with(cohort, [cohort.model], name, values, findings)
     for name, pair in settings.contrasts.items():
         with findings.collecting():
             contrast_directions(cohort, name, pair, findings)

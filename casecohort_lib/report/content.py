@@ -10,6 +10,7 @@ import pandas as pd
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.report.terms import TermNames
 from casecohort_lib.report.wording import Wording
+from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import AGGREGATES
 from casecohort_lib.study.tables import Tables
@@ -45,7 +46,7 @@ class AnalysisContent:
         words, describe = Wording(settings, about), settings.further.describe
         frames = {}
         for name in filter(tables.__contains__, AGGREGATES):
-            frame = tables[name].first_copy
+            frame = as_one_copy(name, tables[name])
             frames[name] = shown = about.private.frame(frame)
             # Level by level: a small stratum '1' is no reason to hide every factor's level '1'.
             if shown is not frame and name in _FACTOR_OF_LEVEL:

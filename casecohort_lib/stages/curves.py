@@ -1,12 +1,11 @@
 """curves: risks over time, hazard ratios along a spline, and observed against predicted risk."""
 
-from collections.abc import Callable, Iterable
-
 import numpy as np
 
 from casecohort_lib.config.settings import Further, Method, Risk
 from casecohort_lib.errors import Findings
-from casecohort_lib.study.estimates import Curve, over_copies, stacked_columns, wald_columns
+from casecohort_lib.study.copies import curves_over_copies
+from casecohort_lib.study.estimates import Curve, stacked_columns, wald_columns
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.quantities.contrasts import spline_curves
 from casecohort_lib.study.quantities.incidence import incidence_curves
@@ -16,7 +15,6 @@ from casecohort_lib.study.schemas import empty_frame
 from casecohort_lib.study.tables import Table, Tables
 
 _POINTS = 50
-_AVERAGED = ("share", "at_risk", "people", "predicted")
 
 
 def curves(
@@ -33,45 +31,35 @@ def curves(
     times = np.linspace(np.min(risk.intervals or 0), np.max(risk.intervals or 0), _POINTS + 1)
     grid = np.column_stack([np.full(_POINTS, times[0]), times[1:]])
 
-    def table(name: str, term: str, make: Callable[[Fitted], Iterable[Curve]]) -> Table:
-        """With pointwise limits. Over imputed copies, further columns are averaged."""
-        made = [list(make(fitted)) for fitted in copies]
-        if not made[0]:
-            return Table(empty_frame(name))
-        blocks = []
-        for at, rows in enumerate(over_copies([[each.rows for each in copy] for copy in made])):
-            further_columns = {
-                key: np.mean([copy[at].columns[key] for copy in made], axis=0)
-                if key in _AVERAGED
-                else first
-                for key, first in made[0][at].columns.items()
-            }
-            named = {
-                term: rows.terms,
-                "quantity": [rows.quantity] * len(rows.terms),
-                "caution": rows.caution_column,
-            }
-            blocks.append(named | further_columns | wald_columns(rows.shown, confidence))
-        columns = stacked_columns(blocks)
-        return Table({key: columns[key] for key in empty_frame(name).columns})
+    def over_time(fitted: Fitted) -> list[Curve]:
+        return list(risk_curves(fitted, risk, grid)) if risk.profiles else []
 
-    return {
-        "risk_curves": table(
-            "risk_curves", "profile", lambda f: risk_curves(f, risk, grid) if risk.profiles else ()
-        ),
-        "ratio_curves": table(
-            "ratio_curves", "term", lambda f: spline_curves(f, reference, findings)
-        ),
-        "incidence_curves": table(
-            "incidence_curves",
-            "term",
-            lambda f: (
-                c for name in further.incidence for c in incidence_curves(f, name, risk, grid)
-            ),
-        ),
-        "risk_tenths": table(
-            "risk_tenths",
-            "tenth",
-            lambda f: risk_tenths(f, risk, findings) if further.performance else (),
-        ),
+    def observed(fitted: Fitted) -> list[Curve]:
+        return [c for name in further.incidence for c in incidence_curves(fitted, name, risk, grid)]
+
+    ratios = [list(spline_curves(fitted, reference, findings)) for fitted in copies]
+    tenths = risk_tenths(copies, risk, findings) if further.performance else [[]]
+    made = {
+        "risk_curves": ("profile", list(map(over_time, copies))),
+        "ratio_curves": ("term", ratios),
+        "incidence_curves": ("term", list(map(observed, copies))),
+        "risk_tenths": ("tenth", tenths),
     }
+    return {name: _table(name, term, found, confidence) for name, (term, found) in made.items()}
+
+
+def _table(name: str, term: str, copies: list[list[Curve]], confidence: float) -> Table:
+    """With pointwise limits. `term` is the column that takes each curve's name."""
+    blocks = []
+    for curve in curves_over_copies(copies):
+        rows = curve.rows
+        named = {
+            term: rows.terms,
+            "quantity": [rows.quantity] * len(rows.terms),
+            "caution": rows.caution_column,
+        }
+        blocks.append(named | curve.columns | wald_columns(rows.shown, confidence))
+    if not blocks:
+        return Table(empty_frame(name))
+    columns = stacked_columns(blocks)
+    return Table({key: columns[key] for key in empty_frame(name).columns})

@@ -1,6 +1,7 @@
 """pool: each log ratio, and each spline's curve, over the groups of `by`."""
 
 from casecohort_lib.errors import Findings
+from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.pools import Pooler
 from casecohort_lib.study.tables import Table, Tables
 
@@ -8,7 +9,10 @@ from casecohort_lib.study.tables import Table, Tables
 def pool(
     tables: Tables, findings: Findings, name: str, confidence: float, hartung_knapp: bool
 ) -> dict[str, Table]:
-    coefficients, estimates = tables["coefficients"].first_copy, tables["estimates"]
+    coefficients, estimates = (
+        as_one_copy("coefficients", tables["coefficients"]),
+        tables["estimates"],
+    )
     left_out = {term: dict(estimates.failed) for term in coefficients["term"]}
     for row in coefficients[coefficients["problem"] != ""].to_dict("records"):
         left_out[row["term"]][row["group"]] = row["problem"]

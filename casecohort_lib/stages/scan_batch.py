@@ -16,20 +16,21 @@ from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
-from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.stats.raking import Auxiliaries
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.calibrating import built_auxiliaries, own_auxiliaries, raked
 from casecohort_lib.study.cautions import fragile
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
-from casecohort_lib.study.estimates import Rows, over_copies
+from casecohort_lib.study.copies import combined
+from casecohort_lib.study.estimates import Rows
 from casecohort_lib.study.fitting import factor_sd, solve
 from casecohort_lib.study.imputing import imputed_covariates
 from casecohort_lib.study.intake.slips import check_codes
 from casecohort_lib.study.markers import MarkerFit, Markers
+from casecohort_lib.study.population import population_of
 from casecohort_lib.study.tables import Table, Tables, copies_of
-from casecohort_lib.study.weighting import design_of, strata_draws, with_losses
+from casecohort_lib.study.weighting import design_of, phase_two_again, with_losses
 
 
 def scan_batch(
@@ -73,7 +74,7 @@ def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
     )
     try:
         found = [each.fit(name, own, findings) for each, own in zip(scanners, cohorts, strict=True)]
-        (rows,) = over_copies([[each.rows] for each in found])
+        rows = combined([each.rows for each in found])
     except InputError as error:
         return [replace(common, failure=" ".join(str(error).splitlines()))]
     estimates, df = rows.estimates, rows.estimates.df
@@ -150,7 +151,7 @@ class _Scanner:
         person = cohort.sample_episodes.person
         learner = Learner(
             {column: cohort.sample_variables[column][rows] for column in columns},
-            *(findings, lambda *_: name, cohort.population),
+            *(findings, lambda *_: name, lambda: population_of(cohort)),
             None if person is None else person[rows],
         )
         check_codes(repr(name), learner.variables[EXPOSURE], findings)
@@ -167,10 +168,7 @@ class _Scanner:
     def fit(self, name: str, cohort: Cohort, findings: Findings) -> _Found:
         method, base = self.method, design_of(self.tables)
         model = cohort.model = self._model(name, cohort, findings)
-        design = Design.of(base.cohort_size, base.measured, base.w2, base.pairs)
-        if method.estimator != "weighted":  # their counts leave out the lost
-            draws, counts = strata_draws(cohort, self.weighting, method.estimator, Findings())
-            design = draws.design(float(counts.cohort.sum()), base.measured)
+        design = phase_two_again(base, cohort, self.weighting, method.estimator)
         design = with_losses(design, cohort, method.estimator, findings, scanning=True)
         calibration = None
         if self.calibration:

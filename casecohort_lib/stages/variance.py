@@ -3,16 +3,16 @@
 import numpy as np
 
 from casecohort_lib.config.settings import Further, Method, Risk
-from casecohort_lib.errors import Findings
+from casecohort_lib.errors import EstimationError, Findings
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands.pure_risk import baseline_covariance, cumulative_hazard
+from casecohort_lib.study.copies import rows_over_copies, tests_over_copies
 from casecohort_lib.study.estimates import (
     Rows,
     Test,
     components,
     estimates_table,
     missing_information_table,
-    over_copies,
     tests_table,
 )
 from casecohort_lib.study.fitted import Fitted
@@ -51,8 +51,15 @@ def variance(
 ) -> dict[str, Table]:
     copies, asked = Fitted.each(tables, method), Asked(risk, further, contrasts)
     found = [[x for each in QUANTITIES for x in each(fitted, asked, findings)] for fitted in copies]
-    rows = over_copies([[each for each in copy if isinstance(each, Rows)] for copy in found])
-    tests = over_copies([[each for each in copy if isinstance(each, Test)] for copy in found])
+    rows = rows_over_copies([[x for x in copy if isinstance(x, Rows)] for copy in found], findings)
+    tests = tests_over_copies(
+        [[x for x in copy if isinstance(x, Test)] for copy in found], findings
+    )
+    if not rows or rows[0].quantity != "log_hr":
+        raise EstimationError(
+            "No term has an estimate in every copy of 'imputations'. Merge the sparse levels of "
+            "the imputed columns."
+        )
     ratios, split = rows[0], method.estimator == "weighted"
     pairs = [_pairs(ratios.terms, ratios.terms, ratios.estimates.covariance)]
     if risk.intervals and len(copies) == 1 and copies[0].reaches_zero:

@@ -59,7 +59,12 @@ def weigh(
         "w3": design.w3,
         "weight": design.weights,
     }
-    about = DesignAbout(cohort_size=design.cohort_size, w3_estimated=design.losses is not None)
+    about = DesignAbout(
+        cohort_size=design.cohort_size,
+        w3_estimated=design.losses is not None,
+        bernoulli=weighting.bernoulli,
+        poststratified=weighting.poststratified,
+    )
 
     n, m = counts.drawn(weighting.poststratified or cohort.about.scheme == "nested")
     shown = cohort.counts() if estimator == "weighted" else counts

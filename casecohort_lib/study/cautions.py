@@ -1,7 +1,7 @@
 """Estimates whose intervals cannot be trusted. docs/validation.md has the evidence."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -67,6 +67,11 @@ def is_grave(caution: str) -> bool:
     """
     share = re.search(r"carries (\d+)%", caution)
     return bool(caution) and (share is None or int(share[1]) >= 100 * _GRAVE or ";" in caution)
+
+
+def gravest(cautions: Iterable[str]) -> str:
+    """Of those that imputed copies give one estimate. The choice does not depend on their order."""
+    return max(cautions, key=lambda each: (is_grave(each), len(each), each))
 
 
 def warn_fragile(terms: Sequence[str], cautions: Sequence[str], findings: Findings) -> None:

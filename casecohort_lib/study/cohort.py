@@ -1,7 +1,7 @@
 """The validated cohort, as the arrays that the engine takes."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,7 +11,6 @@ from pydantic import Field
 
 from casecohort_lib.config.settings import Method, Scheme
 from casecohort_lib.data.values.variables import Category, Variable, compact, is_missing
-from casecohort_lib.formula.learning import Population
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.designs import Design
@@ -247,12 +246,6 @@ class Cohort:
         key = f"counts {of_certain and 'certain' in self._names}"
         return self.derived(key, lambda: StratumCounts.of(codes, strata, sure, self.member))
 
-    def population(self) -> Population:
-        """For a scan, whose markers learn their own quantiles."""
-        weights = self.at_sample_rows(self.get("population_weight")) * self.row_shares
-        inside = True if self.domain is None else self.sample_episodes.spread(self.domain)
-        return Population(self.sample_variables, weights * inside)
-
     def weighs_events(self, cases: Bools) -> bool:
         """Whether the cohort has events of this kind, over its people, that the table lacks."""
         unseen = self.about.sample_only and not self.certain[cases].all()
@@ -270,6 +263,19 @@ class Cohort:
             *(method.estimator, self.sample_episodes, self.domain, self.weighs_events(self.case)),
             seed=method.seed,
         )
+
+    def lacking(self, columns: Iterable[str]) -> Bools:
+        """The sample's people who lack one of these columns, on any of their rows."""
+        rows = np.zeros(len(self.sample_rows), dtype=bool)
+        for name in columns:
+            rows |= is_missing(self.sample_variables[name])
+        return self.sample_episodes.any(rows)
+
+    def without(self, lost: Bools) -> "Cohort":
+        """The same cohort, with these people of the sample taken out of phase three."""
+        other = copy.copy(self)
+        other.complete = self.complete & ~lost
+        return other
 
     def with_exposure(self, exposure: Variable) -> "Cohort":
         """The same people and risk sets with a scan's marker, given for all rows or the sample's.

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from casecohort_lib.errors import EstimationError, Findings, quoted
+from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.stats import rubin, wald
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.estimands import COMPONENTS, LOG, Estimates, Scale, design_based
@@ -76,37 +76,16 @@ class Curve:
     rows: Rows
     columns: dict[str, Any]
 
-
-Found = TypeVar("Found", Rows, Test)
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What tells it from the other curves of its table."""
+        ends = [self.columns[name][-1] for name in ("start", "end") if name in self.columns]
+        return self.rows.quantity, *self.rows.terms, *ends
 
 
 def differences(count: int) -> Floats:
     """Each of some estimates but the first, less the first: (count − 1, count)."""
     return np.asarray(np.eye(count)[1:] - np.eye(count)[0])
-
-
-def over_copies(copies: Sequence[Sequence[Found]]) -> list[Found]:
-    """By Rubin's rules, from what each imputed copy gave."""
-    if len(copies) == 1:
-        return list(copies[0])
-    shapes = [
-        [(each.quantity, each.terms, len(each.estimates.value)) for each in copy] for copy in copies
-    ]
-    if any(shape != shapes[0] for shape in shapes):
-        raise EstimationError(
-            "Some copies of 'imputations' give an estimate that others do not, so they cannot be "
-            "combined. Merge the sparse levels of the imputed covariates."
-        )
-    return [
-        replace(
-            same[0],
-            estimates=rubin.combine([each.estimates for each in same]),
-            cautions=[
-                next(filter(None, row), "") for row in zip(*(e.cautions for e in same), strict=True)
-            ],
-        )
-        for same in zip(*copies, strict=True)
-    ]
 
 
 def wald_columns(estimates: Estimates, confidence: float) -> dict[str, Floats]:

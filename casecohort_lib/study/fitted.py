@@ -1,29 +1,23 @@
 """A fitted analysis, from which hazards, risks and further fits follow."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Method
-from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import EstimationError, Findings, quoted
-from casecohort_lib.formula.model import PERIOD
+from casecohort_lib.errors import EstimationError, Findings
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
-from casecohort_lib.stats.designs import Design
+from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.estimands import Estimates
-from casecohort_lib.stats.estimands.cause import Cause
 from casecohort_lib.stats.estimands.pure_risk import Hazards, estimate_hazards
-from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.stats.sample import Sample
-from casecohort_lib.study.cautions import fragile, fragile_terms, warn_fragile
+from casecohort_lib.study.causes import CauseFit, RiskBasis, fit_competing, fit_outcome
+from casecohort_lib.study.cautions import fragile_terms
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.estimates import TWINS, Rows
-from casecohort_lib.study.fitting import beta_of, fit_of, influences_of, reachable, sample_of, solve
-from casecohort_lib.study.people import People
-from casecohort_lib.study.solvers import chosen, reasons
+from casecohort_lib.study.fitting import beta_of, fit_of, influences_of, reachable, sample_of
+from casecohort_lib.study.further import Weighed
+from casecohort_lib.study.people import model_columns
 from casecohort_lib.study.tables import Tables, copies_of
+from casecohort_lib.study.weighting import weighting_of
 
 
 class Fitted:
@@ -31,6 +25,8 @@ class Fitted:
         self._tables, self._method = tables, method
         self._hazards: tuple[Floats, Hazards] | None = None
         self.cohort, self.sample = Cohort.of(tables), sample_of(tables, method)
+        self.weighed = Weighed(self.cohort, self.sample, weighting_of(tables))
+        self._competing: dict[str, CauseFit] = {}
         self.beta, self.influences = beta_of(tables), influences_of(tables)
         table = tables["coefficients"]
         self.estimable: Bools = ~np.isnan(table.column("estimate"))
@@ -70,84 +66,49 @@ class Fitted:
         """Whether there is a hazard at covariates 0."""
         return bool(reachable(self.sample, self.estimable, np.zeros((1, len(self.beta))))[0])
 
-    def further(
-        self,
-        quantity: str,
-        covariates: Floats,
-        names: list[str],
-        wanted: list[int],
-        findings: Findings,
-    ) -> Rows:
-        """Some coefficients of another model, fitted with the same weights."""
-        sample = replace(self.sample, covariates=covariates)
-        outcome = fit_cox(sample.likelihood)
-        # Of collinear columns the last is held at 0, and the wanted ones come late.
-        fine = outcome.fit.free & ~outcome.runaway & outcome.settled
-        if not outcome.fit.free[wanted].all():
-            fine &= ~outcome.collinear
-        terms = [names[at] for at in wanted]
-        if failed := chosen(terms, ~fine[wanted]):
-            why = next(
-                filter(None, (reasons(outcome)[at] for at in wanted)), "the fit does not converge"
-            )
-            findings.warn(f"There is no {TWINS[quantity]} for {quoted(failed)}: {why}.")
-        cautions = fragile(sample, outcome.fit, np.eye(len(names))[wanted])
-        rows = Rows(quantity, terms, sample.coefficients(outcome.fit, wanted), cautions=cautions)
-        rows = rows.where(fine[wanted])
-        warn_fragile(rows.terms, rows.cautions, findings)
-        return rows
+    @cached_property
+    def outcome(self) -> CauseFit:
+        return CauseFit(self.cohort.model, self.sample, self.fit, self.estimable)
+
+    def competing(self, name: str, findings: Findings) -> tuple[Weighed, CauseFit]:
+        """A competing cause's fit, to those who have the columns of its formula too."""
+        model = self.cohort.about.causes.get(name, self.cohort.model)
+        weighed = self.weighed.having(model.columns, f"competing.{name}", findings)
+        if name not in self._competing:
+            self._competing[name] = fit_competing(weighed, name)
+        return weighed, self._competing[name]
 
     @cached_property
-    def competing(self) -> dict[str, tuple[Sample, CoxOutcome]]:
-        """Each competing cause's fit: with the same weights, or with none to the whole cohort."""
-        cohort, fits = self.cohort, {}
-        for name, model in zip(cohort.causes, cohort.models[1:], strict=True):
-            case = cohort.at_sample_rows(cohort.get(f"event:{name}"))
-            sample = replace(
-                self.sample,
-                risk_sets=RiskSets.of(replace(cohort.sample_follow_up, case=case)),
-                covariates=cohort.matrix(model),
-                weighted_events=cohort.weighs_events(cohort.of_people(f"event:{name}")),
-            )
-            if name in cohort.about.cohort_fits:
-                sample = replace(sample, design=Design.whole_cohort(cohort.size), calibration=None)
-            events = case & (sample.row_weights > 0)
-            periods = cohort.sample_variables.get(PERIOD)
-            if not events.any() or (
-                model.in_each_period()
-                and isinstance(periods, Category)
-                and not periods[events].counts().all()
-            ):
-                raise EstimationError(
-                    f"'competing.{name}': nobody in the sample has this "
-                    f"event{', in some period' * bool(events.any())}. Merge it with another cause, "
-                    "or give it a 'formula' of its own and 'fit: cohort'."
-                )
-            try:
-                fits[name] = sample, solve(sample, model.names(), cohort.about.grouped, Findings())
-            except EstimationError as error:
-                raise EstimationError(f"'competing.{name}': {error}") from None
-        return fits
+    def pure(self) -> RiskBasis:
+        return RiskBasis(self.weighed, [self.outcome])
 
     @cached_property
-    def causes(self) -> list[Cause]:
-        """The outcome, and then each competing cause."""
-        causes = [self.sample.cause(self.fit)]
-        for name, (sample, outcome) in self.competing.items():
-            cause = sample.cause(outcome.fit)
-            causes.append(
-                cause.fitted_to_cohort() if name in self.cohort.about.cohort_fits else cause
-            )
-        return causes
+    def absolute(self) -> RiskBasis | None:
+        """Every cause, fitted to the people who have the columns of them all.
 
-    def covers(self, people: People) -> Bools:
-        """Whose risk can be estimated. Only a group of `by` can lack a term or a stratum."""
-        fits = [
-            (self.sample, self.estimable),
-            *((s, o.estimable) for s, o in self.competing.values()),
-        ]
-        covered = people.stratum >= 0
-        for (sample, estimable), periods in zip(fits, people.covariates, strict=True):
-            for covariates in periods:
-                covered &= reachable(sample, estimable, covariates)
-        return covered
+        None with no competing cause, and in a group of `by` in which one cannot be fitted.
+        """
+        if not self.cohort.causes:
+            return None
+        try:
+            weighed = self.weighed.having(model_columns(self.cohort), "competing", Findings())
+            fits = [self.outcome if weighed is self.weighed else fit_outcome(weighed)]
+            for name in self.cohort.causes:
+                own, fit = self.competing(name, Findings())
+                fits.append(fit if own is weighed else fit_competing(weighed, name))
+        except EstimationError:
+            if self.cohort.about.grouped:
+                return None
+            raise
+        return RiskBasis(weighed, fits)
+
+    @property
+    def bases(self) -> dict[str, RiskBasis]:
+        """By quantity, each kind of risk that can be given."""
+        found = {"pure_risk": self.pure, "absolute_risk": self.absolute}
+        return {quantity: basis for quantity, basis in found.items() if basis is not None}
+
+    @property
+    def acted_on(self) -> RiskBasis | None:
+        """The absolute risk if there are competing causes, and else the pure one."""
+        return self.absolute if self.cohort.causes else self.pure

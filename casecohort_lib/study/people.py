@@ -154,7 +154,7 @@ def _translated(
         if isinstance(known := _known(cohort, name), Category):
             codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
-        elif known is not None and len(seen := known[cohort.analysed_rows]):
+        elif known is not None and len(seen := known[cohort.analysed_rows & ~np.isnan(known)]):
             margin = _FAR * np.ptp(seen)
             if (beyond := (given < seen.min() - margin) | (given > seen.max() + margin)).any():
                 far |= beyond

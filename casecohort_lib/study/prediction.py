@@ -14,7 +14,8 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.estimates import Rows, over_copies, wald_columns
+from casecohort_lib.study.copies import combined
+from casecohort_lib.study.estimates import Rows, wald_columns
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.intake.reading import Opener, Reading
 from casecohort_lib.study.intervals import check_intervals, check_strata
@@ -81,12 +82,11 @@ def predict(
     for at, (group, own) in enumerate(groups.items()):
         if len(rows := np.flatnonzero(place == at)):
             copies = Fitted.each(own, settings.method)
-            found = over_copies(
-                [
-                    _risks(each, sheet, rows, intervals, group, settings.risk, findings)
-                    for each in copies
-                ]
-            )
+            by_copy = [
+                _risks(each, sheet, rows, intervals, group, settings.risk, findings)
+                for each in copies
+            ]
+            found = [combined(same) for same in zip(*by_copy, strict=True)]
             columns = {
                 "start": start,
                 "end": end,
@@ -123,7 +123,12 @@ def _risks(
     check_intervals(fitted.cohort, intervals, key, findings)
     people = from_sheet(sheet, rows, fitted.cohort, findings)
     check_strata(fitted.cohort, intervals, people.stratum, key, findings)
-    if (beyond := ~fitted.covers(people)).any():
+    if (basis := fitted.acted_on) is None:
+        raise InputError(
+            f"Group {group!r} has no absolute risk, since a competing cause cannot be fitted "
+            "there. Leave its rows out, or merge that cause with another."
+        )
+    if (beyond := ~(basis.covers(people) & fitted.pure.covers(people))).any():
         findings.problem(
             f"{sheet.file}, {next(iter(sheet.columns.values())).rows(rows[beyond])}: group "
             f"{group!r} lacks a term's estimate or the baseline stratum that the risk needs."

@@ -18,9 +18,10 @@ _PARTS = "{0} float?, {0}_phase1 float?, {0}_phase2 float?, {0}_phase3 float?, {
 _MARKER = "subjects count, cases count, lost count, failure str, warnings str"
 _TABLES = {
     "cohort": "id str, [entry] float, exit float, case bool, subcohort bool, stratum category, "
-    "[own_weight2] weight?, [draw] int, [certain] bool, [domain] bool, [population_weight] weight, "
-    "[last] bool, event: flag, complete bool, [baseline_stratum] category?, "
-    "[missing_stratum] category?, [own_weight3] weight?, x: any?, predicted: any, auxiliary: any",
+    "[own_weight2] weight?, [draw] int, [certain] bool, [domain] bool, [undecided] bool, "
+    "[population_weight] weight, [last] bool, event: flag, complete bool, "
+    "[baseline_stratum] category?, [missing_stratum] category?, [own_weight3] weight?, "
+    "x: any?, predicted: any, auxiliary: any",
     "draws": "last bool, entry float, exit float, index_case bool, controls weight, pool weight, "
     "cell count, within: float",
     "flow": "step str, subjects count, subcohort count, cases count, subcohort_cases count",
@@ -49,7 +50,8 @@ _TABLES = {
     "caution str",
     "incidence_curves": "term str, factor str, level str, start float, end float, "
     f"{_WALD}, at_risk float",
-    "risk_tenths": f"start float, end float, tenth str, people float, predicted float?, {_WALD}",
+    "risk_tenths": f"start float, end float, tenth str, people float, predicted float?, {_WALD}, "
+    "caution str",
     "tests": "analysis str, test str, term str, statistic float?, df count, p_value float?, "
     "caution str",
     "missing_information": "quantity str, term str, start float?, end float?, df float?, "

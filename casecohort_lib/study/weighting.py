@@ -24,6 +24,14 @@ _TINY_CHANCE = 0.05
 class DesignAbout(Record):
     cohort_size: float
     w3_estimated: bool
+    bernoulli: bool = False
+    poststratified: bool = False
+
+
+def weighting_of(tables: Tables) -> Weighting:
+    """How `weigh` was told to count the weights."""
+    about = tables["design_weights"].about(DesignAbout)
+    return Weighting(bernoulli=about.bernoulli, poststratified=about.poststratified)
 
 
 def design_of(tables: Tables) -> Design:
@@ -39,7 +47,7 @@ def design_of(tables: Tables) -> Design:
         draws = Strata(kappa, stratum.codes.astype(np.intp), member, weight, member & ~certain)
         losses: Losses | None = None
         if about.w3_estimated and cohort.about.losses is not None:
-            losses = LossModel.of(_predictors(cohort), cohort.measured, w3)
+            losses = LossModel.of(loss_predictors(cohort), cohort.measured, w3)
         elif about.w3_estimated:
             losses = LossStrata(missing_strata(cohort).codes.clip(min=0).astype(np.intp))
         design = phase_two(draws, about.cohort_size, tables)
@@ -133,57 +141,113 @@ def missing_strata(cohort: Cohort) -> Category:
     return cohort.derived("missing strata", build)
 
 
-def _predictors(cohort: Cohort) -> Floats:
-    """Of loss, from each person's last row."""
+def loss_predictors(cohort: Cohort) -> Floats:
+    """Those of `missing.formula` (people, terms), from each person's last row."""
     assert cohort.about.losses is not None
     return cohort.sample_episodes.last(cohort.matrix(cohort.about.losses))
+
+
+def phase_two_again(
+    design: Design, cohort: Cohort, weighting: Weighting, estimator: Estimator
+) -> Design:
+    """A design's phase two, for the same sample with other people lost."""
+    if estimator == "weighted":
+        return Design.of(design.cohort_size, design.measured, design.w2, design.pairs)
+    # The older estimators leave the lost out of their counts.
+    draws, counts = strata_draws(cohort, weighting, estimator, Findings())
+    return draws.design(float(counts.cohort.sum()), design.measured)
 
 
 def with_losses(
     design: Design, cohort: Cohort, estimator: Estimator, findings: Findings, scanning: bool
 ) -> Design:
-    """A scan counts each marker's lost itself, and says once what is assumed of them."""
-    complete, case = cohort.complete, cohort.sampled(cohort.case)
-    lost, known = cohort.measured & ~complete, cohort.sampled(cohort.of_people("own_weight3"))
+    """The main model's phase three.
+
+    A scan counts each marker's lost itself, and says once what is assumed of them.
+    """
+    lost, known = cohort.measured & ~cohort.complete, known_loss_weights(cohort)
     if known is not None:
         check_known_losses(cohort, known, scanning, findings)
     if not lost.any():
-        if known is not None and not scanning and (known[complete] != 1).any():
+        if known is not None and not scanning and (known[cohort.complete] != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
     rows, variables = np.flatnonzero(cohort.sample_episodes.spread(lost)), cohort.sample_variables
-    columns = dict.fromkeys(name for model in cohort.models for name in model.columns)
-    lacking = [name for name in columns if is_missing(variables[name][rows]).any()]
-    loss = (
+    lacking = [name for name in cohort.model.columns if is_missing(variables[name][rows]).any()]
+    loss = describe_loss(cohort, lost, f"a covariate ({quoted(lacking) or 'that of the subset'})")
+    check_partly_lost(cohort, lost, lacking, findings)
+    if not (scanning and EXPOSURE in variables):
+        findings.warn(f"{loss} {assumption(cohort, estimator)}")
+    return weighted_for_loss(design, cohort, estimator, known, loss, findings)
+
+
+def known_loss_weights(cohort: Cohort) -> Floats | None:
+    """Those of `missing.weights`, over the sample. The main model's lost have none."""
+    known: Floats | None = cohort.sampled(cohort.of_people("own_weight3"))
+    return known
+
+
+def describe_loss(cohort: Cohort, lost: Bools, what: str) -> str:
+    """A sentence that counts the people who lack something."""
+    cases = int((lost & cohort.sampled(cohort.case)).sum())
+    return (
         f"{counted(int(lost.sum()), 'subject')} of the {int(cohort.measured.sum()):,} in the "
-        f"sample, among them {counted(int((lost & case).sum()), 'case')}, "
-        f"lack{'s' * int(lost.sum() == 1)} a covariate ({quoted(lacking) or 'that of the subset'})."
+        f"sample, among them {counted(cases, 'case')}, "
+        f"{'lacks' if lost.sum() == 1 else 'lack'} {what}."
     )
-    if not (complete & case).any():
-        raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
-    if cohort.about.episodes:
-        whole = ~np.any([is_missing(variables[name]) for name in lacking], axis=0)
-        if partly := int((lost & cohort.sample_episodes.any(whole)).sum()):
-            findings.warn(
-                f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
-                "more rows are then lost more often, which biases risks. Carry the last value "
-                "forward in the data."
-            )
-    assume = Findings().warn if scanning and EXPOSURE in variables else findings.warn
+
+
+def check_partly_lost(cohort: Cohort, lost: Bools, columns: list[str], findings: Findings) -> None:
+    """With episodes, one empty cell loses the whole person."""
+    if not cohort.about.episodes or not columns:
+        return
+    whole = ~np.any([is_missing(cohort.sample_variables[name]) for name in columns], axis=0)
+    if partly := int((lost & cohort.sample_episodes.any(whole)).sum()):
+        findings.warn(
+            f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
+            "more rows are then lost more often, which biases risks. Carry the last value "
+            "forward in the data."
+        )
+
+
+def assumption(cohort: Cohort, estimator: Estimator) -> str:
+    """What becomes of the lost, and what that takes for granted."""
     if estimator != "weighted":
-        assume(f"{loss} Estimator {estimator!r} leaves them out.")
+        return f"Estimator {estimator!r} leaves them out."
+    if known_loss_weights(cohort) is not None:
+        return (
+            "The others stand for them by the known weights of 'missing.weights'. This assumes "
+            "that the values are missing at random, with those probabilities."
+        )
+    how = f" within each of {quoted(missing_strata(cohort).levels)} ('missing.strata')"
+    if cohort.about.losses is not None:
+        how = ", with the chances that 'missing.formula' gives"
+    return (
+        "The others are weighted to stand for them. This assumes that the values are missing at "
+        f"random{how}."
+    )
+
+
+def weighted_for_loss(
+    design: Design,
+    cohort: Cohort,
+    estimator: Estimator,
+    known: Floats | None,
+    loss: str,
+    findings: Findings,
+) -> Design:
+    """The design with the cohort's complete people as phase three, weighted as `missing` says.
+
+    `known` are the weights to take as they are, and `loss` is the sentence that opens an error.
+    """
+    complete = cohort.complete
+    if not (complete & cohort.sampled(cohort.case)).any():
+        raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
+    if estimator != "weighted":
         return design.with_known_losses(complete, design.w3)
     if known is not None:
-        assume(
-            f"{loss} The others stand for them by the known weights of 'missing.weights'. This "
-            "assumes that the values are missing at random, with those probabilities."
-        )
         return design.with_known_losses(complete, known)
     if cohort.about.losses is not None:
-        assume(
-            f"{loss} The others are weighted to stand for them. This assumes that the values are "
-            "missing at random, with the chances that 'missing.formula' gives."
-        )
         return _modelled(design, cohort, findings)
     strata = missing_strata(cohort)
     if empty := chosen(strata.levels, strata[complete].counts() == 0):
@@ -191,10 +255,6 @@ def with_losses(
             f"{loss} Nobody is complete in the phase-three stratum {quoted(empty)}, so nobody can "
             "stand for it. Choose coarser 'missing.strata', or remove the covariate."
         )
-    assume(
-        f"{loss} The others are weighted to stand for them. This assumes that the values are "
-        f"missing at random within each of {quoted(strata.levels)} ('missing.strata')."
-    )
     check_losses(cohort, strata, findings)
     codes = strata.codes.clip(min=0).astype(np.intp)
     design = lost_in_strata(design, complete, codes)
@@ -204,7 +264,7 @@ def with_losses(
 
 def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
     assert cohort.about.losses is not None
-    fit = lost_by_model(design, cohort.complete, _predictors(cohort))
+    fit = lost_by_model(design, cohort.complete, loss_predictors(cohort))
     chance = 1 / fit.design.w3
     if not fit.settled or chance.min() < 1e-6:
         raise EstimationError(

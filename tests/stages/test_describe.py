@@ -23,9 +23,11 @@ def quantiles(people, column, shares):
 def test_means_shares_medians_and_missing_counts():
     found = table(describe={"columns": ["X1_lost", "sex"], "medians": ["crp"]})
     cases = cohort().query("status == 1").assign(weight=1.0)
+    kept = sample()["X1_lost"].notna().groupby(sample()["status"]).mean()
     for name, people in (("cases", cases), ("cohort", members())):
         known, row = people.dropna(subset="X1_lost"), found.loc[name, "", "X1_lost", ""]
-        assert_allclose(row["value"], np.average(known["X1_lost"], weights=known["weight"]))
+        weights = known["weight"] / known["status"].map(kept)
+        assert_allclose(row["value"], np.average(known["X1_lost"], weights=weights))
         assert (row["subjects"], row["missing"]) == (len(known), len(people) - len(known))
         share = np.average(people["sex"] == "m", weights=people["weight"])
         assert_allclose(found.loc[(name, "", "sex", "m"), "value"], share)

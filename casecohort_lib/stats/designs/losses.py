@@ -76,3 +76,12 @@ def lost_by_model(design: Design, complete: Bools, predictors: Floats) -> Modell
     w3[rows] = 1 / fit.expected[:, 1].clip(min=np.finfo(np.float64).eps)
     design = design.with_losses(complete, w3, LossModel.of(predictors, design.measured, w3))
     return ModelledLosses(design, fit.settled, fit.separated, fit.dropped)
+
+
+def topped_up(known: Floats, before: Bools, after: Bools, stratum: Ints) -> Floats:
+    """Known weights, raised so that the people left `after` stand for those there were `before`.
+
+    Each stratum's weights rise by one factor, which then counts as known too.
+    """
+    had, kept = (np.bincount(stratum, np.where(who, known, 0)) for who in (before, after))
+    return np.asarray(known * (had / np.where(kept > 0, kept, 1))[stratum])

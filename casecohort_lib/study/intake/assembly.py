@@ -1,7 +1,7 @@
 """From the subjects and their columns to the columns of `cohort`."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category, Variable
 from casecohort_lib.errors import Findings, counted
-from casecohort_lib.formula.model import PERIOD, periods
+from casecohort_lib.formula.learning import Population
+from casecohort_lib.formula.model import PERIOD, Model, periods
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import CohortAbout
@@ -24,6 +25,7 @@ from casecohort_lib.study.intake.slips import check_copies_of_time, check_twins
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.intake.times import Times
 from casecohort_lib.study.intake.wanted import Wanted
+from casecohort_lib.study.population import LossRule, population
 
 
 @dataclass(frozen=True)
@@ -88,19 +90,27 @@ def assemble(
     in_file, episodes = arranged.in_every_copy(subjects.rows), Episodes.ending(stack.last)
     columns = _design_columns(stack, arranged.ids, drawing)
     measured, inside = stack.of_people(subjects.measured), columns.get("domain", True)
-    undecided = False if subjects.domain is None else stack.of_people(np.isnan(subjects.domain))
+    undecided = columns.get("undecided", False)
     found = read_covariates(reading, wanted, intake, in_file, episodes, measured, undecided)
     complete = _of_people(
         subjects, _alike_in_copies(found.complete, stack.copies, reading.findings)
     )
 
-    def population() -> Floats:
-        times, weights = stack.times(subjects.times), population_weights(drawing, subjects, group)
-        return np.asarray(
-            stack.of_people(weights) * episodes.shares(times.exit - times.start) * inside
-        )
+    losses = _losses(arranged.reading, intake, subjects, complete)
+    losses = {name: stack.of_people(each) for name, each in losses.items()}
 
-    analysed = Analysed(in_file, episodes, measured, found.complete & inside, population)
+    @cache
+    def standing() -> Floats:
+        weights = population_weights(drawing, subjects, group, intake.sampling.scheme)
+        return np.asarray(stack.of_people(weights))
+
+    def cohort_shown(loss_model: Model | None) -> Population:
+        times = stack.times(subjects.times)
+        weights = standing() * episodes.shares(times.exit - times.start)
+        rule = _loss_rule(stack, columns | losses, found.variables, loss_model, group)
+        return population(found.variables, episodes, weights, rule)
+
+    analysed = Analysed(in_file, episodes, measured, found.complete & inside, cohort_shown)
     models = learn_models(reading, wanted, intake, found, analysed)
     if not reading.findings.problems:
         _check_covariates(reading, intake, stack, in_file, found, wanted)
@@ -110,14 +120,13 @@ def assemble(
     with_event = np.any([subjects.case, *subjects.competing.values()], axis=0)
     in_sample = measured | stack.of_people(with_event) | bool(cohort_fits)
     columns |= {"complete": found.complete, **_baseline(reading, intake, in_file, in_sample)}
-    losses = _losses(arranged.reading, intake, subjects, complete)
-    columns |= {name: stack.of_people(each) for name, each in losses.items()}
+    columns |= losses
     named: dict[str, Variable] = {f"x:{k}": v for k, v in found.variables.items()}
     named |= {f"predicted:{k}": v for k, v in found.predictions.items()}
     named |= {f"auxiliary:{k}": v for k, v in found.auxiliaries.items()}
     columns |= named
     if intake.further.describe or intake.scan:
-        columns["population_weight"] = stack.of_people(population_weights(drawing, subjects, group))
+        columns["population_weight"] = standing()
     about = CohortAbout(
         **dict(models),
         sizes=drawing.sizes,
@@ -148,6 +157,7 @@ def _design_columns(stack: _Stack, ids: Any, drawing: Drawing) -> dict[str, Any]
         "draw": drawing.place,
         "certain": None if subjects.certain is subjects.case else subjects.certain,
         "domain": None if subjects.domain is None else subjects.domain == 1,
+        "undecided": None if subjects.domain is None else np.isnan(subjects.domain),
     }
     columns = {
         "id": stack.of_rows(ids),
@@ -226,6 +236,37 @@ def _losses(
         )
         columns["own_weight3"] = spread(weights, np.flatnonzero(complete), len(complete))
     return columns
+
+
+def _loss_rule(
+    stack: _Stack,
+    columns: dict[str, Any],
+    variables: dict[str, Variable],
+    loss_model: Model | None,
+    group: Category | None,
+) -> LossRule:
+    """Over the people of all groups and copies. `columns` are those of `cohort` so far."""
+    episodes = Episodes.ending(stack.last)
+    of_people = {name: episodes.last(each) for name, each in columns.items()}
+    everyone = np.ones(len(of_people["case"]), dtype=bool)
+    strata = (
+        of_people["missing_stratum"].codes if "missing_stratum" in columns else of_people["case"]
+    )
+
+    @cache
+    def predictors() -> Floats:
+        assert loss_model is not None
+        return episodes.last(loss_model.matrix(variables, len(columns["case"])))
+
+    return LossRule(
+        measured=episodes.last(stack.of_people(stack.subjects.measured)),
+        strata=strata.astype(np.intp).clip(min=0),
+        inside=of_people.get("domain", everyone),
+        undecided=of_people.get("undecided", ~everyone),
+        known=of_people.get("own_weight3"),
+        predictors=None if loss_model is None else predictors,
+        group=None if group is None else episodes.last(stack.of_people(group.codes)),
+    )
 
 
 def _in_periods(whole: Assembled, cuts: list[float], findings: Findings) -> Assembled:

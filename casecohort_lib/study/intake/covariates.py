@@ -52,19 +52,22 @@ def read_covariates(
             found = reading.variable(name, rows[phase_two], name in wanted.losses.columns, advice)
             variables[name] = spread(found, phase_two, len(rows))
         check_codes(reading.column(name).where, found, findings)
-        if name in wanted.modelled:
-            lost = is_missing(variables[name])
-            lacking |= lost
-            if len(phase_two) and lost[phase_two].all():
-                findings.problem(
-                    f"{reading.column(name).where} has no usable value for anyone in the sample. "
-                    "Check the column, or remove it from the formula."
-                )
+        if name in wanted.covariates:
+            lacking |= is_missing(variables[name])
+        if (
+            name in wanted.modelled
+            and len(phase_two)
+            and is_missing(variables[name])[phase_two].all()
+        ):
+            findings.problem(
+                f"{reading.column(name).where} has no usable value for anyone in the sample. "
+                "Check the column, or remove it from the formula."
+            )
     complete = ~episodes.spread(episodes.any(lacking))
     if not complete.any() and not findings.problems:
         findings.problem(
             f"{reading.sheet.file}: nobody in the sample has all of "
-            f"{quoted(wanted.modelled, 12)}. Remove a covariate from the formula."
+            f"{quoted(wanted.covariates, 12)}. Remove a covariate from the formula."
         )
     advice = "Calibration needs it for the whole cohort, so fill these in."
     auxiliaries = {

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Variable, is_missing
-from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.learning import Learner, Locate, Population, check_finite
 from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.syntax import parse_expression
 from casecohort_lib.formula.terms import Formula, timed_terms
-from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import Models
 from casecohort_lib.study.intake.covariates import Covariates
@@ -31,7 +31,7 @@ class Analysed:
     episodes: Episodes
     measured: Bools
     fitted: Bools  # in phase three, and in the domain
-    population: Callable[[], Floats]
+    population: Callable[[Model | None], Population]  # given the model of `missing.formula`
 
 
 def learn_models(
@@ -39,7 +39,10 @@ def learn_models(
 ) -> Models:
     """Levels and knots come from phase three, the only rows in which every covariate is read."""
     findings, variables = reading.findings, found.variables
-    population = cache(lambda: Population(variables, rows.population()))
+    losses: Model | None = None
+
+    def population() -> Population:
+        return rows.population(losses)
 
     def learner(chosen: Bools | None, names: Sequence[str]) -> Learner:
         at: Any = slice(None) if chosen is None or chosen.all() else np.flatnonzero(chosen)
@@ -61,20 +64,22 @@ def learn_models(
                 return own.model(formula, key)
         return None
 
-    def known(names: Sequence[str], key: str) -> bool:
-        """For columns that do not decide who is lost, and which phase three must have."""
+    def having(names: Sequence[str], key: str, among: Bools = rows.fitted) -> Bools:
+        """The rows of those who have a further estimate's columns too."""
+        lacking = np.zeros(len(among), dtype=bool)
         for name in filter(variables.__contains__, names):
-            if (gaps := is_missing(variables[name]) & rows.fitted).any():
-                column = reading.column(name)
-                findings.problem(
-                    f"{column.where} has {counted(int(gaps.sum()), 'missing value')} "
-                    f"({column.rows(rows.in_file[gaps])}), and '{key}' needs it for everyone who "
-                    "is analysed. Fill these in, or add it to 'formula', so that they count as "
-                    "lost."
-                )
-                return False
-        return set(names) <= set(variables)
+            lacking |= is_missing(variables[name])
+        left = among & ~rows.episodes.spread(rows.episodes.any(lacking))
+        if among.any() and not left.any() and not findings.problems:
+            findings.problem(
+                f"'{key}': nobody who is analysed has a value for {quoted(names)}. Check the "
+                "column, or remove the key."
+            )
+        return np.asarray(left)
 
+    # First, since the weights for loss bear on the other formulas' cuts.
+    if wanted.losses.terms and not findings.problems:
+        losses = learn(wanted.losses, "missing.formula", rows.measured)
     grouped, before = intake.selection.by is not None, len(findings.problems)
     main = learn(wanted.formula, "formula", rows.fitted, grouped)
     if main is not None and intake.calibration.method and len(findings.problems) == before:
@@ -89,25 +94,27 @@ def learn_models(
         everyone = intake.further.competing[name].fit == "cohort"
         if not everyone or _complete(variables, formula.columns):
             key = f"competing.{name}.formula"
-            causes[name] = learn(formula, key, None if everyone else rows.fitted, grouped)
-    against = losses = None
-    if wanted.against.terms and known(wanted.against.columns, "performance.against"):
-        against = learn(wanted.against, "performance.against", rows.fitted, grouped)
-    if wanted.losses.terms and not findings.problems:
-        losses = learn(wanted.losses, "missing.formula", rows.measured)
+            chosen = None if everyone else having(formula.columns, key)
+            causes[name] = learn(formula, key, chosen, grouped)
+    against = None
+    if wanted.against.terms and set(wanted.against.columns) <= set(variables):
+        key = "performance.against"
+        against = learn(wanted.against, key, having(wanted.against.columns, key), grouped)
     groupings = {}
-    for key, name in intake.further.groupings:
+    # Table 1 describes the lost too, so its levels are the fullest, and are learned last.
+    for key, name in reversed(intake.further.groupings):
         columns = wanted.grouping_columns(name)
-        if columns and rows.fitted.any() and (key == "describe.by" or known(columns, key)):
+        if not columns or not set(columns) <= set(variables):
+            continue
+        needed = parse_expression(wanted.groupings[name]).needed_columns
+        if key == "describe.by":
+            known = [~is_missing(variables[column]) for column in needed]
+            usable = np.all([rows.measured, *known], axis=0)
+        else:
+            usable = having(needed, key)
+        if rows.fitted.any() and (usable.any() or key == "describe.by"):
             with findings.collecting():
-                usable = np.all(
-                    [~is_missing(variables[c]) for c in columns if c in variables], axis=0
-                )
-                if set(columns) <= set(variables):
-                    own = learner(
-                        usable & (rows.measured if key == "describe.by" else rows.fitted), columns
-                    )
-                    groupings[name] = _grouping(own, name, wanted.groupings[name], key)
+                groupings[name] = _grouping(learner(usable, columns), name, wanted, key)
     models = Models(
         model=main,
         predictors={name: model for name, model in predictors.items() if model},
@@ -128,22 +135,43 @@ def learn_models(
     return models.model_copy(update={"model": main.in_periods(timed, cuts), "causes": in_periods})
 
 
-def _grouping(learner: Learner, name: str, text: str, key: str) -> Factor:
+def _grouping(learner: Learner, name: str, wanted: Wanted, key: str) -> Factor:
     """A category, or numbers that are codes."""
+    text = wanted.groupings[name]
     try:
-        factor = learner.factor(name, text, key)
-        if factor.levels is None:
-            value = np.asarray(factor.value(learner.variables))
-            if value.ndim > 1 or len(np.unique(value)) > _MOST_GROUPS:
-                column = factor.expression.columns[0]
-                raise InputError(
-                    f"is a number, and groups are needed. Write quantiles({column}, 3) or "
-                    f"cut({column}, [...])."
-                )
-            factor = learner.factor(name, f"C({text})", key)
+        if factor := _as_groups(learner, name, text, key):
+            return factor
+        # A measurement has no groups of its own, so only those that the formula makes can be meant.
+        term = wanted.formula.factor_for(name)
+        alone = term is not None and len(wanted.formula.factors[term].columns) == 1
+        if (
+            term
+            and alone
+            and (factor := _as_groups(learner, term, wanted.formula.texts[term], key))
+        ):
+            learner.findings.warn(
+                f"'{key}': {name!r} is a number with no groups of its own, so the levels shown "
+                f"are those of the formula's {term!r}. Write that in its place to confirm."
+            )
+            return factor
+        column = parse_expression(text).columns[0]
+        raise InputError(
+            f"is a number, and groups are needed. Write quantiles({column}, 3) or "
+            f"cut({column}, [...])."
+        )
     except InputError as error:
         raise InputError(f"'{key}': {name!r} {error}") from None
-    return factor
+
+
+def _as_groups(learner: Learner, name: str, text: str, key: str) -> Factor | None:
+    """None for numbers with too many values to be codes."""
+    factor = learner.factor(name, text, key)
+    if factor.levels is not None:
+        return factor
+    value = np.asarray(factor.value(learner.variables))
+    if value.ndim > 1 or len(np.unique(value)) > _MOST_GROUPS:
+        return None
+    return learner.factor(name, f"C({text})", key)
 
 
 def _complete(variables: dict[str, Variable], names: Sequence[str]) -> bool:

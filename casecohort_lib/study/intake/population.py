@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from casecohort_lib.config.settings import Scheme
 from casecohort_lib.data.values.variables import Category, combine
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.designs.stratified import StratumCounts, varying_strata
@@ -9,8 +10,15 @@ from casecohort_lib.study.intake.drawing import Drawing
 from casecohort_lib.study.intake.subjects import Subjects, flags_say_nothing
 
 
-def population_weights(drawing: Drawing, subjects: Subjects, group: Category | None) -> Floats:
-    """Over the file's people: n/m for the subcohort or, if its cases are unknown, w2."""
+def population_weights(
+    drawing: Drawing, subjects: Subjects, group: Category | None, scheme: Scheme
+) -> Floats:
+    """Over the file's people: n/m for the subcohort or, if its cases are unknown, w2.
+
+    Matched sets have no weights. Their controls are what shows the population.
+    """
+    if scheme == "sets":
+        return np.asarray(subjects.included & ~subjects.case, dtype=np.float64)
     member, certain = subjects.member, subjects.certain
     stratum, own = drawing.stratum, drawing.own_weights
     if drawing.sizes is None and group is not None and own is None:

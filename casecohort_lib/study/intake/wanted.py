@@ -64,10 +64,13 @@ class Wanted:
         score = None if against is None else against.formula or f"`{against.column}`"
         groupings = {}
         for key, name in further.groupings:
-            if in_formula := formula.factor_for(name):
+            if in_formula := formula.factor_named(name):
                 groupings[name] = formula.texts[in_formula]
                 continue
-            own = parsed(name if "(" in name and name.endswith(")") else f"`{name}`", key)
+            # A column keeps the spelling that the formula gives it.
+            column = next(iter(rekeyed({name: None}, formula.columns)), None)
+            is_call = column is None and "(" in name and name.endswith(")")
+            own = parsed(name if is_call else f"`{column or name.strip('`')}`", key)
             if len(own.texts) > 1:
                 findings.problem(f"'{key}': {name!r} is not one column, or one function of it.")
             groupings |= dict(zip([name], own.texts.values(), strict=False))
@@ -96,12 +99,12 @@ class Wanted:
 
     @property
     def covariates(self) -> list[str]:
-        """The main model's."""
+        """The main model's. Whoever lacks one of these is lost."""
         return [c for c in self.formula.columns if c != EXPOSURE or not self.scanning]
 
     @property
     def modelled(self) -> list[str]:
-        """Whoever lacks one of these is lost."""
+        """The covariates of the outcome and of the competing causes."""
         return [*self.covariates, *(c for each in self.causes.values() for c in each.columns)]
 
     @property

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.errors import EstimationError, Findings, quoted
 from casecohort_lib.stats.estimands import Estimand
+from casecohort_lib.study.causes import CauseFit
 from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.estimates import Rows, Test, differences
 from casecohort_lib.study.fitted import Fitted
@@ -14,40 +15,47 @@ from casecohort_lib.study.solvers import chosen
 
 
 def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """In a group of `by`, a cause that cannot be fitted is left out, with a warning."""
     cohort = fitted.cohort
     if not cohort.causes:
         return
-    alike, estimable, cautions = [fitted.causes[0]], fitted.estimable, [fitted.cautions]
-    fits = zip(fitted.competing.items(), fitted.causes[1:], cohort.models[1:], strict=True)
-    for (name, (sample, outcome)), cause, model in fits:
-        terms, own = (
-            [f"{name}/{term}" for term in model.names()],
-            fragile_terms(sample, outcome.fit, model),
-        )
-        if failed := chosen(terms, ~outcome.estimable):
+    alike, cautions = [fitted.outcome], [fitted.cautions]
+    for name in cohort.causes:
+        try:
+            weighed, fit = fitted.competing(name, findings)
+        except EstimationError as error:
+            if not cohort.about.grouped:
+                raise
+            findings.warn(f"{error} That cause is left out here.")
+            continue
+        terms = [f"{name}/{term}" for term in fit.model.names()]
+        own = fragile_terms(fit.sample, fit.fit, fit.model)
+        if failed := chosen(terms, ~fit.estimable):
             findings.warn(f"There is no estimate for {quoted(failed)}.")
-        rows = Rows(
-            "competing_log_hr", terms, fitted.sample.measure(cause.coefficients), cautions=own
-        )
-        rows = rows.where(outcome.estimable)
+        estimates = weighed.sample.measure(fit.cause.coefficients)
+        rows = Rows("competing_log_hr", terms, estimates, cautions=own).where(fit.estimable)
         warn_fragile(rows.terms, rows.cautions, findings)
-        check_cases(len(sample.likelihood.cases), len(terms), findings, f"'competing.{name}': ")
+        check_cases(len(fit.sample.likelihood.cases), len(terms), findings, f"'competing.{name}': ")
         yield rows
-        if model is cohort.model:
-            alike, estimable, cautions = (
-                [*alike, cause],
-                estimable & outcome.estimable,
-                [*cautions, own],
-            )
-    if len(alike) < 2:
-        return
-    joint = fitted.sample.measure(Estimand.stacked([cause.coefficients for cause in alike]))
-    for at, term in enumerate(cohort.model.names()):
-        if estimable[at]:
-            own_column = joint[at + len(estimable) * np.arange(len(alike))]
-            yield Test.of(
-                "outcomes",
-                term,
-                own_column.combined(differences(len(alike))),
-                [c[at] for c in cautions],
-            )
+        if name not in cohort.about.causes:
+            alike.append(fit)
+            cautions.append(own)
+    if len(alike) > 1:
+        yield from _equal_effects(fitted, alike, cautions)
+
+
+def _equal_effects(
+    fitted: Fitted, alike: list[CauseFit], cautions: list[list[str]]
+) -> Iterator[Test]:
+    """For causes with the outcome's formula. Each test covers the interactions with its column."""
+    model = fitted.cohort.model
+    joint = fitted.sample.measure(Estimand.stacked([fit.cause.coefficients for fit in alike]))
+    estimable = np.all([fit.estimable for fit in alike], axis=0)
+    starts = len(model.layout) * np.arange(len(alike))
+    for at, term in enumerate(model.names()):
+        columns = model.columns_containing(at)
+        if estimable[columns].all():
+            tested = joint[np.add.outer(starts, columns).ravel()]
+            equal = np.kron(differences(len(alike)), np.eye(len(columns)))
+            own = [each[column] for each in cautions for column in columns]
+            yield Test.of("outcomes", term, tested.combined(equal), own)

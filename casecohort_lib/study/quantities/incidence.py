@@ -13,6 +13,7 @@ from casecohort_lib.stats.estimands.incidence import Incidence
 from casecohort_lib.study.cautions import where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.intervals import BEYOND, falls_short
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities import Asked
@@ -20,18 +21,24 @@ from casecohort_lib.study.quantities.risks import by_interval, limits_of
 from casecohort_lib.study.solvers import chosen
 
 
-def in_groups(fitted: Fitted, groups: Category) -> Incidence:
-    cohort, codes = fitted.cohort, groups.codes.astype(np.intp)
-    weights, episodes = fitted.sample.row_weights, cohort.sample_episodes
+def _with_groups(fitted: Fitted, name: str, findings: Findings) -> Weighed | None:
+    """The sample of those whose level of an entry under `incidence` is known."""
+    columns = fitted.cohort.about.groupings[name].expression.needed_columns
+    return fitted.weighed.having_or_none(columns, "incidence", findings)
+
+
+def in_groups(weighed: Weighed, groups: Category) -> Incidence:
+    cohort, codes = weighed.cohort, groups.codes.astype(np.intp)
+    weights, episodes = weighed.sample.row_weights, cohort.sample_episodes
     return Incidence(cohort.sample_follow_up, weights, codes, len(groups.levels), episodes)
 
 
-def observed_risks(fitted: Fitted, observed: Incidence, intervals: Floats) -> Estimates:
+def observed_risks(weighed: Weighed, observed: Incidence, intervals: Floats) -> Estimates:
     """By interval and then by group. One at a time, since pairs are not needed."""
-    cohort = fitted.cohort
+    cohort = weighed.cohort
     events = [cohort.at_sample_rows(cohort.get(f"event:{name}")) for name in cohort.causes]
     competing = np.any(events, axis=0) if events else None
-    each = [fitted.sample.measure(observed.risks(span[None], competing)) for span in intervals]
+    each = [weighed.sample.measure(observed.risks(span[None], competing)) for span in intervals]
     found = Estimates(
         np.concatenate([e.value for e in each]), np.hstack([e.variance for e in each])
     )
@@ -41,12 +48,12 @@ def observed_risks(fitted: Fitted, observed: Incidence, intervals: Floats) -> Es
 def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
     intervals = np.array(asked.risk.intervals, dtype=float)
     for name in asked.further.incidence:
-        groups = fitted.cohort.grouping(name)
-        observed, terms = in_groups(fitted, groups), [f"{name}[{each}]" for each in groups.levels]
-        rates = scales.rescaled(fitted.sample.measure(observed.rates(intervals)), LOG)
-        short = falls_short(
-            fitted.cohort.sample_follow_up, groups, fitted.cohort.analysed_rows, intervals
-        )
+        if (weighed := _with_groups(fitted, name, findings)) is None:
+            continue
+        cohort, groups = weighed.cohort, weighed.cohort.grouping(name)
+        observed, terms = in_groups(weighed, groups), [f"{name}[{each}]" for each in groups.levels]
+        rates = scales.rescaled(weighed.sample.measure(observed.rates(intervals)), LOG)
+        short = falls_short(cohort.sample_follow_up, groups, cohort.analysed_rows, intervals)
         if names := chosen(
             terms, (short & ~np.isnan(rates.value).reshape(short.shape)).any(axis=0)
         ):
@@ -59,7 +66,7 @@ def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
                 f"'incidence': an interval has no case for {quoted(names)}, so no limits. Merge "
                 "levels."
             )
-        found, cautions = observed_risks(fitted, observed, intervals), where(short.ravel(), BEYOND)
+        found, cautions = observed_risks(weighed, observed, intervals), where(short.ravel(), BEYOND)
         yield from by_interval(
             Rows("observed_risk", terms, found, (), cautions, limits_of(asked.risk)), intervals
         )
@@ -68,14 +75,16 @@ def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
 
 def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -> Iterator[Curve]:
     """Each starts with a point at its start, for the number at risk there."""
-    groups = fitted.cohort.grouping(name)
-    observed, count = in_groups(fitted, groups), len(groups.levels)
+    if (weighed := _with_groups(fitted, name, Findings())) is None:
+        return
+    groups = weighed.cohort.grouping(name)
+    observed, count = in_groups(weighed, groups), len(groups.levels)
     found, (start, ends) = (
-        observed_risks(fitted, observed, intervals),
+        observed_risks(weighed, observed, intervals),
         (intervals[0, 0], intervals[:, 1]),
     )
     at_risk = np.vstack([observed.at_risk(intervals[0, :1], after=True), observed.at_risk(ends)])
-    rows, episodes = fitted.cohort.analysed_rows, fitted.cohort.sample_episodes
+    rows, episodes = weighed.cohort.analysed_rows, weighed.cohort.sample_episodes
     for at, level in enumerate(groups.levels):
         if (
             episodes.any((groups.codes == at) & rows).sum() >= FEWEST

@@ -1,101 +1,160 @@
 """How well the model tells cases from others, and how its risks compare with those observed."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Risk
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.errors import EstimationError, Findings, InputError, counted
 from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.estimands import scales
+from casecohort_lib.stats.estimands import Estimand, Estimates, Scale, scales
 from casecohort_lib.stats.estimands.concordance import concordance
+from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_quantiles
+from casecohort_lib.study.causes import RiskBasis
+from casecohort_lib.study.cautions import where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.fitting import solve
+from casecohort_lib.study.further import Weighed
+from casecohort_lib.study.intervals import BEYOND, falls_short
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.incidence import in_groups, observed_risks
 from casecohort_lib.study.quantities.risks import (
     by_interval,
     everyone_with,
-    for_model,
     limits_of,
-    risk_models,
 )
 
 _GROUPS = 10
+_EQUAL_RISKS = 1 + 1e-9  # risks within this ratio differ by rounding alone
 
 
 def performance(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """The model's C-index. A rival's, and the gain, are among those who have its columns too."""
     if (wanted := asked.further.performance) is None:
         return
-    sample, intervals = fitted.sample, np.array(asked.risk.intervals, dtype=float)
-    scores: dict[str, Floats] = {"model": sample.covariates @ fitted.beta}
-    if wanted.against is not None:
-        scores["against"] = _rival(fitted, wanted.against.column)
-    indices = {
-        name: concordance(sample.risk_sets, sample.row_weights, score, intervals, sample.episodes)
-        for name, score in scores.items()
-    }
-    for name, index in indices.items():
-        yield from by_interval(
-            Rows("c_index", [name], scales.rescaled(sample.measure(index), scales.LOGIT)), intervals
+    intervals = np.array(asked.risk.intervals, dtype=float)
+    score = fitted.sample.covariates @ fitted.beta
+
+    def index(sample: Sample, score: Floats) -> Estimand:
+        return concordance(sample.risk_sets, sample.row_weights, score, intervals, sample.episodes)
+
+    def rows(quantity: str, term: str, found: Estimates, scale: Scale) -> Iterator[Rows]:
+        return by_interval(Rows(quantity, [term], scales.rescaled(found, scale)), intervals)
+
+    own = index(fitted.sample, score)
+    yield from rows("c_index", "model", fitted.sample.measure(own), scales.LOGIT)
+    if wanted.against is None or (rival := _rival(fitted, wanted.against.column, findings)) is None:
+        return
+    sample, rival_score = rival
+    other = index(sample, rival_score)
+    if (other.value < 0.45).any():
+        findings.warn(
+            "'performance.against' has a C-index well below 0.5. A high score is taken to mean "
+            "a high risk: if it means a low one, give its negative."
         )
-    if "against" in indices:
-        if (indices["against"].value < 0.45).any():
-            findings.warn(
-                "'performance.against' has a C-index well below 0.5. A high score is taken to mean "
-                "a high risk: if it means a low one, give its negative."
-            )
-        gain = scales.rescaled(sample.measure(scales.difference(*indices.values())), scales.ATANH)
-        yield from by_interval(Rows("c_index_gain", ["model vs against"], gain), intervals)
+    yield from rows("c_index", "against", sample.measure(other), scales.LOGIT)
+    gain = scales.difference(own if sample is fitted.sample else index(sample, score), other)
+    yield from rows("c_index_gain", "model vs against", sample.measure(gain), scales.ATANH)
 
 
-def _rival(fitted: Fitted, column: str | None) -> Floats:
-    """An existing score, or the linear predictor of another model."""
-    model = fitted.cohort.about.against
+def _rival(fitted: Fitted, column: str | None, findings: Findings) -> tuple[Sample, Floats] | None:
+    """Who has it, with an existing score or the linear predictor of another model."""
+    cohort, key = fitted.cohort, "performance.against"
+    model = cohort.about.against
     assert model is not None
-    covariates = fitted.cohort.matrix(model)
+    if column is not None and any(factor.levels for factor in model.factors.values()):
+        raise InputError(f"'{key}': column {column!r} must hold numbers.")
+    if (weighed := fitted.weighed.having_or_none(model.columns, key, findings)) is None:
+        return None
+    covariates = cohort.matrix(model)
     if column is not None:
-        if any(factor.levels for factor in model.factors.values()):
-            raise InputError(f"'performance.against': column {column!r} must hold numbers.")
-        return covariates[:, 0]
+        return weighed.sample, covariates[:, 0]
     try:
-        sample = replace(fitted.sample, covariates=covariates)
-        return (
-            covariates
-            @ solve(sample, model.names(), fitted.cohort.about.grouped, Findings()).fit.beta
-        )
+        sample = replace(weighed.sample, covariates=covariates)
+        outcome = solve(sample, model.names(), cohort.about.grouped, Findings())
     except EstimationError as error:
-        raise EstimationError(f"'performance.against': {error}") from None
+        if not cohort.about.grouped:
+            raise EstimationError(f"'{key}': {error}") from None
+        findings.warn(f"'{key}': {error} That estimate is left out.")
+        return None
+    return weighed.sample, covariates @ outcome.fit.beta
 
 
-def risk_tenths(fitted: Fitted, risk: Risk, findings: Findings) -> Iterator[Curve]:
-    """Observed against predicted risk. Equal risks stay together, so groups can be fewer."""
-    cohort, weights = fitted.cohort, fitted.sample.weights
-    if cohort.about.episodes:
+@dataclass(frozen=True)
+class _Predicted:
+    """One imputed copy's risks in one interval, over the sample's people."""
+
+    weighed: Weighed
+    risks: Floats
+    weights: Floats  # 0 for whoever is not at risk in the interval
+
+    @classmethod
+    def of(cls, basis: RiskBasis, interval: Floats, findings: Findings) -> "_Predicted":
+        cohort = basis.weighed.cohort
+        people = basis.people(everyone_with(cohort, basis.models, "", {}, findings))
+        followed = cohort.sample_episodes.any(cohort.sample_follow_up.time_at_risk(*interval) > 0)
+        weights = basis.weighed.sample.weights * followed
+        return cls(basis.weighed, basis.risks.values(people, interval), weights)
+
+    @cached_property
+    def cuts(self) -> Floats:
+        """The top of each tenth."""
+        return weighted_quantiles(self.risks, self.weights, np.arange(1, _GROUPS + 1) / _GROUPS)
+
+
+def risk_tenths(copies: Sequence[Fitted], risk: Risk, findings: Findings) -> list[list[Curve]]:
+    """Observed against predicted risk: for each imputed copy, a curve for each interval.
+
+    Equal risks stay together, so there can be fewer than ten groups. Two tenths that are merged in
+    one copy are merged in all.
+    """
+    curves: list[list[Curve]] = [[] for _ in copies]
+    if copies[0].cohort.about.episodes:
         findings.warn(
             "'performance' gives no table of observed against predicted risk with 'episodes': a "
             "person's covariates are unknown after their follow-up ends."
         )
-        return
-    model = list(risk_models(fitted).values())[-1]
-    people = for_model(everyone_with(cohort, "", {}, findings), model)
+        return curves
+    bases = [fitted.acted_on for fitted in copies if fitted.acted_on is not None]
+    if len(bases) < len(copies):
+        return curves
     for interval in np.array(risk.intervals, dtype=float):
-        followed = cohort.sample_episodes.any(cohort.sample_follow_up.time_at_risk(*interval) > 0)
-        predicted, weight = model.values(people, interval), weights * followed
-        cuts = np.unique(weighted_quantiles(predicted, weight, np.arange(1, _GROUPS + 1) / _GROUPS))
-        codes = np.where(weight > 0, np.searchsorted(cuts, predicted), -1)
-        groups, inside = Category(codes, [str(at + 1) for at in range(len(cuts))]), codes >= 0
-        totals = np.bincount(codes[inside], weight[inside], len(cuts))
-        mean = np.bincount(codes[inside], (weight * predicted)[inside], len(cuts)) / totals
-        found = observed_risks(
-            fitted, in_groups(fitted, cohort.sample_episodes.spread(groups)), interval[None]
+        predicted = [_Predicted.of(basis, interval, findings) for basis in bases]
+        if not all(each.weights.any() for each in predicted):
+            continue  # a group of `by` in which nobody is followed then
+        apart = np.all(
+            [each.cuts[:-1] * _EQUAL_RISKS < each.cuts[1:] for each in predicted], axis=0
         )
-        start, end = np.tile(interval, (len(cuts), 1)).T
-        yield Curve(
-            Rows("observed_risk", list(groups.levels), found, limits_on=limits_of(risk)),
-            {"start": start, "end": end, "people": totals, "predicted": mean},
+        for own, each in zip(curves, predicted, strict=True):
+            own.append(_in_tenths(each, each.cuts[:-1][apart], interval, risk, findings))
+    return curves
+
+
+def _in_tenths(
+    predicted: _Predicted, cuts: Floats, interval: Floats, risk: Risk, findings: Findings
+) -> Curve:
+    cohort, weights, count = predicted.weighed.cohort, predicted.weights, len(cuts) + 1
+    inside = weights > 0
+    codes = np.where(inside, np.searchsorted(cuts * _EQUAL_RISKS, predicted.risks), -1)
+    totals = np.bincount(codes[inside], weights[inside], count)
+    mean = np.bincount(codes[inside], (weights * predicted.risks)[inside], count) / totals
+    names = [str(at + 1) for at in range(count)]
+    groups = cohort.sample_episodes.spread(Category(codes, names))
+    found = observed_risks(predicted.weighed, in_groups(predicted.weighed, groups), interval[None])
+    (short,) = falls_short(cohort.sample_follow_up, groups, cohort.analysed_rows, interval[None])
+    start, end = interval
+    if short.any():
+        findings.warn(
+            f"'performance': ({start:g}, {end:g}] reaches beyond the follow-up of "
+            f"{counted(int(short.sum()), 'tenth')} of predicted risk, so the observed risk there "
+            "is too low, even if the model is right. Shorten 'risk.intervals' or, on the age "
+            "scale, judge the model in time since entry."
         )
+    rows = Rows("observed_risk", names, found, (), where(short, BEYOND), limits_of(risk))
+    columns = {"start": np.full(count, start), "end": np.full(count, end)}
+    return Curve(rows, columns | {"people": totals, "predicted": mean})

@@ -1,6 +1,6 @@
 """Baseline hazards, and pure, absolute and standardised risks, with their comparisons."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from casecohort_lib import limits
 from casecohort_lib.config.settings import Risk
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted, suggestion
+from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands import (
     LOG,
@@ -16,12 +17,10 @@ from casecohort_lib.stats.estimands import (
     Estimand,
     Estimates,
     Scale,
-    absolute_risk,
     scales,
 )
 from casecohort_lib.stats.estimands.pure_risk import cumulative_hazard, pure_risk
 from casecohort_lib.study.cautions import joined, where
-from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.intervals import BEYOND, check_intervals, check_strata, short_strata
@@ -40,19 +39,6 @@ _FRAGILE = "it rests on a fragile estimate"
 _CELLS = 2_000_000  # rows × intervals held at once
 
 
-def risk_models(fitted: Fitted) -> dict[str, absolute_risk.RiskModel]:
-    """By quantity. The last is the one that people act on."""
-    cuts = np.array(fitted.cohort.model.cuts)
-    models = {"pure_risk": absolute_risk.RiskModel(fitted.causes[:1], cuts)}
-    if fitted.competing:
-        models["absolute_risk"] = absolute_risk.RiskModel(fitted.causes, cuts)
-    return models
-
-
-def for_model(people: People, model: absolute_risk.RiskModel) -> absolute_risk.People:
-    return absolute_risk.People(people.covariates[: len(model.causes)], people.stratum.clip(min=0))
-
-
 def risks_of(fitted: Fitted, people: People, intervals: Floats) -> dict[str, list[Estimates]]:
     """By quantity and interval, for any number of people."""
     cohort, found = fitted.cohort, dict[str, list[Estimates]]()
@@ -64,11 +50,10 @@ def risks_of(fitted: Fitted, people: People, intervals: Floats) -> dict[str, lis
             for hazards in [fitted.hazards(some)]
             for at in range(len(some))
         ]
-    if cohort.model.cuts or cohort.causes:
-        for quantity, model in risk_models(fitted).items():
-            if quantity not in found:
-                own, measure = for_model(people, model), fitted.sample.measure
-                found[quantity] = [model.predict(own, interval, measure) for interval in intervals]
+    for quantity, basis in fitted.bases.items():
+        if quantity not in found:
+            own, measure = basis.people(people), basis.weighed.sample.measure
+            found[quantity] = [basis.risks.predict(own, each, measure) for each in intervals]
     return found
 
 
@@ -108,9 +93,12 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
         "'risk.intervals'",
         findings,
     )
-    covered = fitted.covers(people)
-    if not fitted.reaches_zero or not covered.all():
-        lacking = ["the baseline"] * (not fitted.reaches_zero) + chosen(profiles, ~covered)
+    if fitted.acted_on is None:
+        findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
+    covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
+    lacking = [] if fitted.reaches_zero else ["the baseline"]
+    lacking += chosen(profiles, ~np.all(list(covered.values()), axis=0))
+    if lacking:
         findings.warn(
             f"There is no risk for {quoted(lacking)}, for want of a term's estimate or of the "
             "baseline stratum."
@@ -120,9 +108,8 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
         yield _baselines(fitted, intervals, at, findings)
         cautions = risk_cautions(fitted, people, interval)
         for quantity, each in found.items():
-            yield Rows(quantity, profiles, each[at], interval, cautions, limits_of(risk)).where(
-                covered
-            )
+            rows = Rows(quantity, profiles, each[at], interval, cautions, limits_of(risk))
+            yield rows.where(covered[quantity])
     if risk.standardize or risk.compare:
         yield from _standardised(fitted, risk, findings)
 
@@ -149,7 +136,11 @@ def _baselines(fitted: Fitted, intervals: Floats, at: int, findings: Findings) -
 
 
 def everyone_with(
-    cohort: Cohort, name: str, values: Mapping[str, str], findings: Findings
+    cohort: Cohort,
+    models: Sequence[Model],
+    name: str,
+    values: Mapping[str, str],
+    findings: Findings,
 ) -> People:
     """The sample's people, with some columns set. Those outside phase three have no covariates."""
     key, columns = f"'risk.standardize.{name}'", model_columns(cohort)
@@ -169,7 +160,7 @@ def everyone_with(
     variables = {column: first(cohort.sample_variables[column])[inside] for column in columns}
     variables |= {column: value[0 * inside] for column, value in given.variables.items()}
     covariates = []
-    for model in cohort.models:
+    for model in models:
         known = matrices(model, variables, len(inside), lambda _: key, Findings())
         covariates.append(np.full((len(known), len(cohort.sample), known.shape[2]), np.nan))
         covariates[-1][:, inside] = known
@@ -180,29 +171,33 @@ def everyone_with(
 
 def _standardised(fitted: Fitted, risk: Risk, findings: Findings) -> Iterator[Rows]:
     """These and the profiles that are compared go the general way, with their derivatives."""
-    cohort, sample, intervals = fitted.cohort, fitted.sample, np.array(risk.intervals, dtype=float)
-    models, estimands, cautions = risk_models(fitted), dict[str, Estimand](), dict[str, list[str]]()
+    cohort, intervals = fitted.cohort, np.array(risk.intervals, dtype=float)
+    estimands, cautions = dict[str, Estimand](), dict[str, list[str]]()
+    short = where(short_strata(cohort, intervals).any(axis=1), BEYOND)
     for name, values in risk.standardize.items():
-        people = everyone_with(cohort, name, values, findings)
-        if not fitted.covers(people)[cohort.analysed].all():
-            findings.warn(f"There is no risk for {name!r}, for want of a term's estimate.")
-            continue
-        short = where(short_strata(cohort, intervals).any(axis=1), BEYOND)
-        same = [_FAR * bool(people.far.any()), _FRAGILE * any(fitted.cautions)]
-        cautions[name] = joined(short, *([each] * len(intervals) for each in same))
-        for quantity, model in models.items():
-            estimands[name] = model.standardised(
-                for_model(people, model), sample.weights, intervals
-            )
-            found = scales.rescaled(sample.measure(estimands[name]), LOG_RISK)
+        for quantity, basis in fitted.bases.items():
+            own, sample = basis.weighed.cohort, basis.weighed.sample
+            people = everyone_with(own, basis.models, name, values, findings)
+            if not basis.covers(people)[own.analysed].all():
+                findings.warn(f"There is no risk for {name!r}, for want of a term's estimate.")
+                continue
+            far = where(np.full(len(intervals), people.far.any()), _FAR)
+            leaning = where(np.full(len(intervals), any(fitted.cautions)), _FRAGILE)
+            cautions[name] = joined(short, far, leaning)
+            estimand = basis.risks.standardised(basis.people(people), sample.weights, intervals)
+            if basis is fitted.acted_on:
+                estimands[name] = estimand
+            found = scales.rescaled(sample.measure(estimand), LOG_RISK)
             yield from by_interval(
                 Rows(quantity, [name], found, (), cautions[name], limits_of(risk)), intervals
             )
-    model = list(models.values())[-1]
+    if (acted_on := fitted.acted_on) is None:
+        return
+    sample = acted_on.weighed.sample
     for name in (name for pair in risk.compare for name in pair if name in risk.profiles):
         people = from_profiles({name: risk.profiles[name]}, cohort, Findings())
-        if fitted.covers(people).all():
-            estimands[name] = model.profiles(for_model(people, model), intervals)
+        if acted_on.covers(people).all():
+            estimands[name] = acted_on.risks.profiles(acted_on.people(people), intervals)
             cautions[name] = [risk_cautions(fitted, people, each)[0] for each in intervals]
     for one, other in (pair for pair in risk.compare if set(pair) <= set(estimands)):
         comparisons: list[tuple[str, Callable[[Estimand, Estimand], Estimand], Scale]] = [
@@ -237,7 +232,7 @@ def risk_curves(fitted: Fitted, risk: Risk, intervals: Floats) -> Iterator[Curve
         value = np.stack([found.value for found in each], axis=-1)
         variance = np.stack([found.covariance for found in each], axis=-1)
         for at, name in enumerate(risk.profiles):
-            if fitted.covers(people)[at]:
+            if fitted.bases[quantity].covers(people)[at]:
                 found = Estimates(value[at], variance[:, at], LOG_RISK)
                 rows = Rows(quantity, [name] * len(intervals), found, limits_on=limits_of(risk))
                 yield Curve(rows, {"start": intervals[:, 0], "end": intervals[:, 1]})

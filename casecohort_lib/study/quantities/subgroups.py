@@ -5,67 +5,77 @@ from collections.abc import Iterator
 import numpy as np
 
 from casecohort_lib.errors import Findings, InputError, quoted
-from casecohort_lib.formula.model import Model, block
+from casecohort_lib.formula.model import PERIOD, Model, block
 from casecohort_lib.formula.terms import Formula
+from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.study.estimates import Rows, Test, differences
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.quantities import Asked
+from casecohort_lib.study.quantities.refits import refitted
 from casecohort_lib.study.solvers import chosen
 
 
 def subgroups(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """For each modifier: the term's log ratios in each level, and the test that they are equal."""
     if (wanted := asked.further.subgroups) is None:
         return
-    cohort, model = fitted.cohort, fitted.cohort.model
+    model = fitted.cohort.model
     term = subgroup_term(model, wanted.term)
-    columns, names = model.terms[term], model.names()
-    others = [at for at in range(len(names)) if at not in columns]
-    exposure, used = cohort.covariates[:, columns], cohort.analysed_rows
     for modifier in wanted.by:
-        factor, groups = cohort.about.groupings[modifier], cohort.grouping(modifier)
-        if set(factor.expression.columns) & set(model.factors[term].expression.columns):
+        expression = fitted.cohort.about.groupings[modifier].expression
+        if set(expression.columns) & set(model.factors[term].expression.columns):
             raise InputError(
                 f"'subgroups.by': {modifier!r} is the term itself. Name another column."
             )
-        levels = block(groups)
-        effects = (levels[:, :, None] * exposure[:, None]).reshape(len(levels), -1)
-        labels = [f"{names[at]} | {modifier}={level}" for level in groups.levels for at in columns]
-        # What other terms or the baseline strata hold of it drops out as collinear.
-        own = levels[:, :0] if _factor_for(model, modifier) in model.terms else levels[:, 1:]
-        cases = groups[cohort.sample_follow_up.case & used].counts()
-        if empty := chosen(groups.levels, (cases == 0) & (groups[used].counts() > 0)):
-            findings.warn(
-                f"'subgroups': there is no case where {modifier!r} is {quoted(empty)}, so no "
-                "hazard ratio there. Merge it with another level."
-            )
-        covariates = np.column_stack([cohort.covariates[:, others], own, effects])
-        first = covariates.shape[1] - len(labels)
-        rows = fitted.further(
-            "subgroup_log_hr",
-            covariates,
-            [""] * first + labels,
-            list(range(first, first + len(labels))),
-            findings,
+        weighed = fitted.weighed.having_or_none(expression.needed_columns, "subgroups", findings)
+        if weighed is not None:
+            yield from _in_levels(weighed, term, modifier, findings)
+
+
+def _in_levels(
+    weighed: Weighed, term: str, modifier: str, findings: Findings
+) -> Iterator[Rows | Test]:
+    cohort, model = weighed.cohort, weighed.cohort.model
+    groups, used = cohort.grouping(modifier), cohort.analysed_rows
+    cases = groups[cohort.sample_follow_up.case & used].counts()
+    if empty := chosen(groups.levels, (cases == 0) & (groups[used].counts() > 0)):
+        findings.warn(
+            f"'subgroups': there is no case where {modifier!r} is {quoted(empty)}, so no "
+            "hazard ratio there. Merge it with another level."
         )
-        yield rows
-        whole = np.ravel(np.isin(labels, rows.terms).reshape(-1, len(columns)).all(axis=1))
-        if whole.sum() > 1:
-            tested = rows.where(np.isin(rows.terms, chosen(labels, whole.repeat(len(columns)))))
-            equal = np.kron(differences(int(whole.sum())), np.eye(len(columns)))
-            yield Test.of(
-                "interaction",
-                f"{term} | {modifier}",
-                tested.estimates.combined(equal),
-                tested.cautions,
-            )
+    columns, names, levels = model.terms[term], model.names(), block(groups)
+    others = [at for at in range(len(names)) if at not in columns]
+    # Each level has an effect of its own, in each period in which the term has one. Without it the
+    # slopes would depend on where the term is 0. What the formula or the baseline strata already
+    # hold of it drops out as collinear.
+    own_effects = levels[:, 1:]
+    if model.is_timed(term):
+        own_effects = _products(own_effects, block(cohort.sample_variables[PERIOD]))
+    adjusters = np.column_stack([cohort.covariates[:, others], own_effects])
+    covariates = np.column_stack([adjusters, _products(levels, cohort.covariates[:, columns])])
+    labels = [f"{names[at]} | {modifier}={level}" for level in groups.levels for at in columns]
+    wanted = dict(enumerate(labels, adjusters.shape[1]))
+    rows = refitted(weighed.sample, "subgroup_log_hr", covariates, wanted, findings)
+    yield rows
+    whole = np.ravel(np.isin(labels, rows.terms).reshape(-1, len(columns)).all(axis=1))
+    if whole.sum() > 1:
+        tested = rows.where(np.isin(rows.terms, chosen(labels, whole.repeat(len(columns)))))
+        equal = np.kron(differences(int(whole.sum())), np.eye(len(columns)))
+        yield Test.of(
+            "interaction", f"{term} | {modifier}", tested.estimates.combined(equal), tested.cautions
+        )
 
 
-def _factor_for(model: Model, name: str) -> str | None:
-    return Formula({key: each.text for key, each in model.own_factors.items()}, ()).factor_for(name)
+def _products(outer: Floats, inner: Floats) -> Floats:
+    """Each column of `outer` times each of `inner`, with the latter varying fastest."""
+    return (outer[:, :, None] * inner[:, None]).reshape(len(outer), -1)
 
 
 def subgroup_term(model: Model, name: str) -> str:
-    term = _factor_for(model, name)
+    """The formula's term that `subgroups.term` names."""
+    texts = {key: each.text for key, each in model.own_factors.items()}
+    term = Formula(texts, ()).factor_for(name)
     if term is None or term not in model.terms:
         raise InputError(
             f"'subgroups.term' is {name!r}, which is no single term of the formula. Its terms are "

@@ -12,6 +12,7 @@ from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.study.estimates import Rows, Test, differences
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.quantities import Asked
+from casecohort_lib.study.quantities.refits import refitted
 from casecohort_lib.study.solvers import chosen
 
 _NO_VARIANCE = 1e-16  # of a log hazard ratio over its covariate's range
@@ -96,7 +97,8 @@ def _trend(fitted: Fitted, name: str, findings: Findings) -> Iterator[Rows | Tes
     blocks = {key: block(each.value(variables)) for key, each in model.factors.items()}
     blocks[name] = blocks[name] @ np.array(factor.medians)[:, None]
     covariates = scored.assemble(blocks, len(cohort.sample_rows))
-    rows = fitted.further("trend_log_hr", covariates, scored.names(), scored.terms[name], findings)
+    wanted = {at: scored.names()[at] for at in scored.terms[name]}
+    rows = refitted(fitted.sample, "trend_log_hr", covariates, wanted, findings)
     if rows.terms:
         yield rows
         yield Test.of("trend", name, rows.estimates, rows.cautions)

@@ -1,0 +1,43 @@
+"""Coefficients from a further fit, such as that for subgroups or for a trend."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.cox import fit_cox
+from casecohort_lib.stats.sample import Sample
+from casecohort_lib.study.cautions import fragile, warn_fragile
+from casecohort_lib.study.estimates import TWINS, Rows
+from casecohort_lib.study.solvers import chosen, reasons
+
+
+def refitted(
+    sample: Sample,
+    quantity: str,
+    covariates: Floats,
+    wanted: dict[int, str],
+    findings: Findings,
+) -> Rows:
+    """Fit other covariates (rows, terms) with the sample's weights.
+
+    `wanted` has the position and name of each coefficient to give. One that has no estimate is
+    left out, with a warning.
+    """
+    places, terms = list(wanted), list(wanted.values())
+    sample = replace(sample, covariates=covariates)
+    outcome = fit_cox(sample.likelihood)
+    # Of collinear columns the last is held at 0, and the wanted ones come late.
+    fine = outcome.fit.free & ~outcome.runaway & outcome.settled
+    if not outcome.fit.free[places].all():
+        fine &= ~outcome.collinear
+    if failed := chosen(terms, ~fine[places]):
+        whys = (reasons(outcome)[at] for at in places)
+        why = next(filter(None, whys), "the fit does not converge")
+        findings.warn(f"There is no {TWINS[quantity]} for {quoted(failed)}: {why}.")
+    cautions = fragile(sample, outcome.fit, np.eye(covariates.shape[1])[places])
+    rows = Rows(quantity, terms, sample.coefficients(outcome.fit, places), cautions=cautions)
+    rows = rows.where(fine[places])
+    warn_fragile(rows.terms, rows.cautions, findings)
+    return rows
