@@ -73,6 +73,7 @@ class PartialLikelihood:
             order = np.arange(len(self.step_time)) - np.repeat(np.cumsum(steps) - steps, steps)
             self.step_share = order / self.tied[self.step_time]
         self.steps_are_times = self.step_share is None and len(self.step_time) == len(self.tied)
+        self.has_cheap_score = self.step_share is None  # from `expected_events`
 
     def by_event_time(self, case_values: Floats) -> Floats:
         return group_sums(case_values, self.case_time, len(self.risk_sets.times))
@@ -271,7 +272,7 @@ def _approach(model: PartialLikelihood, point: Floats) -> Floats:
 def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome:
     """Maximise the partial likelihood. Callers must heed `estimable`."""
     point: Floats = np.zeros(len(model.scale)) if start is None else start * model.scale
-    if start is not None and model.step_share is None:
+    if start is not None and model.has_cheap_score:
         point = _approach(model, point)
     state = model.at(point)
     events = float(model.step_weight.sum())

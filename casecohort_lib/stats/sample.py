@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from casecohort_lib.stats import older
+from casecohort_lib.stats import conditional, older
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import CoxFit, Derivatives, PartialLikelihood
@@ -57,6 +57,8 @@ class Sample:
     @cached_property
     def likelihood(self) -> PartialLikelihood:
         risk_sets, covariates = self.risk_sets, self.covariates
+        if self.estimator == "conditional":
+            return conditional.likelihood(risk_sets, covariates, self.row_weights)
         if not self.is_older:
             return PartialLikelihood(risk_sets, covariates, self.row_weights, self.efron)
         used = self.weights > 0
@@ -120,7 +122,7 @@ class Sample:
         return Estimates(estimand.value, self.covariance(self._passed_back(estimand)))
 
     def coefficients(self, fit: CoxFit, terms: list[int] | None = None) -> Estimates:
-        """Matched sets are baseline strata with one event, and take the inverse information."""
+        """Some or all of β, with its covariance: for matched sets, the inverse information."""
         wanted = np.arange(len(fit.beta)) if terms is None else np.array(terms)
         if self.estimator != "conditional":
             return self.measure(self.estimand(fit.beta[wanted], fit.derivatives(terms)))

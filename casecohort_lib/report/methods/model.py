@@ -14,7 +14,8 @@ def model(analysis: AnalysisContent) -> Iterator[str]:
     if words.matched:
         yield (
             "Odds ratios were estimated by conditional logistic regression (Breslow and Day 1980), "
-            f"within the matched sets of {words.said(settings.sampling.sets or 'sets')}."
+            "with the exact conditional likelihood, within the matched sets of "
+            f"{words.said(settings.sampling.sets or 'sets')}."
         )
     else:
         yield "Hazard ratios were estimated with the Cox proportional-hazards model (Cox 1972)."
@@ -61,7 +62,7 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
         return f"{said} (in groups cut at {joined(map(stated, cuts))})"
     return (
         f"{said} (in {len(cuts) + 1} groups, cut at {joined(map(apart(cuts), cuts))}, the "
-        f"quantiles {'among cases and controls' if words.matched else 'estimated for the cohort'})"
+        f"quantiles {'among the controls' if words.matched else 'estimated for the cohort'})"
     )
 
 

@@ -46,8 +46,8 @@ def estimate_hazards(
     cross = direct_cross - beta_covariance @ drift.T
     magnitude = rounding.magnitudes(squares) + np.abs(drift) @ rounding.magnitudes(beta_covariance)
     if squares.ndim == 3:
-        full = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
-        full = rounding.mended(full, magnitude)
+        summed = squares - drift @ cross - direct_cross.transpose(0, 2, 1) @ drift.T
+        full = rounding.mended(summed, magnitude)
         variance = rounding.variances(full)
     else:
         full = None
@@ -63,7 +63,7 @@ def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Esti
     base = hazards.cumulative[which]
     some = base > 0
     base = np.where(some, base, 1)
-    log_variance = hazards.variance[:, which] / base**2
+    log_variance: Floats = hazards.variance[:, which] / base**2
     cross = 2 * hazards.cross_covariance.transpose(0, 2, 1)
     for start in range(0, len(which), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -93,7 +93,7 @@ def baseline_covariance(hazards: Hazards) -> tuple[Floats, Floats | None]:
         if hazards.covariance is None:
             return factor * cross, None
         transposed = hazards.cross_covariance.transpose(0, 2, 1)
-        full = hazards.covariance - drift @ cross - transposed @ drift.T
+        summed = hazards.covariance - drift @ cross - transposed @ drift.T
         through_beta = np.abs(drift) @ rounding.magnitudes(hazards.beta_covariance)
-        full = rounding.mended(full, hazards.magnitude + through_beta)
+        full = rounding.mended(summed, hazards.magnitude + through_beta)
         return factor * cross, np.outer(factor, factor) * full
