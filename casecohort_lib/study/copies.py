@@ -102,7 +102,7 @@ def mean_over_copies(copies: Sequence[pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat([each.assign(nth=each.groupby(keys).cumcount()) for each in copies])
     rows = stacked.groupby([*keys, "nth"], sort=False)
     summary = rows.first()
-    for name in [str(column) for column in summary.columns]:
+    for name in (str(each) for each in first.columns if each not in keys):
         kind = first[name].dtype.kind
         if name in _REASONS:
             summary[name] = text(rows[name].agg(gravest))

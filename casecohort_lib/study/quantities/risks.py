@@ -21,6 +21,7 @@ from casecohort_lib.stats.estimands import (
 )
 from casecohort_lib.stats.estimands.pure_risk import cumulative_hazard, pure_risk
 from casecohort_lib.study.cautions import joined, where
+from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.intervals import BEYOND, check_intervals, check_strata, short_strata
