@@ -210,8 +210,7 @@ def _with_names(row: Row, names: dict[str, str]) -> Row:
 def levels_renamed(study: Study, dice: Dice) -> Twin:
     """The reference of `smoking` stays first. Every other level takes another place."""
     names = {"current": "a_now", "former": "z_once", "never": "m_not", "meat": "steak"}
-    if study.get("estimator") != "borgan_iii":  # whose draws go through the strata in order
-        names |= {"east": "sunrise", "west": "evening"}
+    names |= {"east": "sunrise", "west": "evening"}
     return Twin(_renamed(study, names), lambda row: _with_names(row, names))
 
 
@@ -256,6 +255,9 @@ def group_as_subset(study: Study, dice: Dice) -> Twin | None:
 
     For that reason, groups of `quantiles` outside the model are exempt too, as are the medians of
     a `cut` with the trend through them, and the points at which a spline's curve is drawn.
+
+    A domain keeps the whole sample's weights, where a group has its own. So if the subset would be
+    a domain, the twin is a file of the group's rows, which nested controls do not allow.
     """
     learning = {"quantiles", "center", "scale", "poly", "df"}
     formulas = " ".join(study.formulas())
@@ -277,7 +279,22 @@ def group_as_subset(study: Study, dice: Dice) -> Twin | None:
         is_of_quantiles = "quantiles" in words(row.name) or re.search(r"\bQ\d", row.name)
         return bool(is_of_quantiles) or row.kind.startswith("trend") or row.table == "ratio_curves"
 
-    return Twin(study.with_keys(by=None, pooling=None, subset=condition), expected, exempt)
+    twin = study.with_keys(by=None, pooling=None)
+    if not _subset_is_a_domain(study):
+        return Twin(twin.with_keys(subset=condition), expected, exempt)
+    if study.has("nested"):
+        return None
+    for key in ("cohort_size", "sampling_fraction"):
+        if isinstance(study.get(key), dict):
+            own = {name: each for name, each in study.get(key).items() if group in words(name)}
+            twin = twin.with_keys(**{key: own or study.get(key)})
+    return Twin(twin.with_frame(study.frame[study.frame["centre"] == group]), expected, exempt)
+
+
+def _subset_is_a_domain(study: Study) -> bool:
+    """Whether the file holds the sample alone, or `subset` reads what only the sample has."""
+    is_sample = study.has("subcohort", "sampled") and study.frame["measured"].all()
+    return is_sample or bool(words(study.get("subset", "")) & set(cohorts.ASSAYED))
 
 
 def marker_alone(study: Study, dice: Dice) -> Twin | None:
@@ -335,11 +352,12 @@ def sample_for_cohort(study: Study, dice: Dice) -> Twin | None:
     return Twin(designs.sample_alone(study, as_fractions=dice.chance(0.3)), exempt=exempt)
 
 
-def _comes_from(row: Row) -> set[str]:
+def _comes_from(row: Row, study: Study) -> set[str]:
     """The further keys without which there is no such row."""
     if row.kind in ("contrast", "log_contrast"):
         return {"contrasts"}
-    if " | " in row.name:
+    is_of_their_term = row.name.startswith(f"{study.get('subgroups.term')}")
+    if " | " in row.name and is_of_their_term:
         return {"subgroups"}
     if row.table == "description":
         return {"describe"}
@@ -380,7 +398,7 @@ def keys_left_out(study: Study, dice: Dice) -> Twin | None:
         return counts_causes and "competing" in gone and study.has("competing")
 
     twin = study.with_keys(**dict.fromkeys(gone))
-    return Twin(twin, lambda row: None if _comes_from(row) & gone else row, exempt)
+    return Twin(twin, lambda row: None if _comes_from(row, study) & gone else row, exempt)
 
 
 RELATIONS = {
