@@ -56,8 +56,13 @@ def _is_main_effect_at_zero_of(column: str, row: Row, study: Study) -> bool:
     return _is_of_a_coefficient(row) and column not in named and bool(named & partners)
 
 
-def _is_test_of_a_column(row: Row) -> bool:
-    return row.table in ("proportional_hazards", "residuals")
+def _depends_on_the_origin_of(column: str, row: Row, study: Study) -> bool:
+    """Its partners' main effects do. So does the drift in time of a product with it, since that
+    column gains a multiple of the partner's.
+    """
+    if row.table == "proportional_hazards":
+        return any(column in pair and pair <= _columns_of(row) for pair in _interactions(study))
+    return _is_main_effect_at_zero_of(column, row, study)
 
 
 def rows_shuffled(study: Study, dice: Dice) -> Twin | None:
@@ -139,9 +144,7 @@ def _with_values_moved(value, shifts: dict[str, int]):
 def covariates_shifted(study: Study, dice: Dice) -> Twin:
     """Some numbers get another origin, and the values that the config states move with them.
 
-    What holds at a covariate's 0 is exempt: the baseline hazard, and the main effect of a factor
-    that interacts with it. So is the test of proportional hazards for that product's own column,
-    which now holds a multiple of the main effect's.
+    What holds at a covariate's 0 is exempt: the baseline hazard, and some rows of an interaction.
     """
     offsets = {"age": 1900, "bmi": 100, "marker": 10}
     used = words(" ".join(study.formulas()))
@@ -178,13 +181,8 @@ def covariates_shifted(study: Study, dice: Dice) -> Twin:
     def exempt(row: Row) -> bool:
         if row.kind == "cumulative_hazard":
             return True
-        for name in shifts.keys() & _enters_with_its_origin(study):
-            if _is_main_effect_at_zero_of(name, row, study) and row.table != "proportional_hazards":
-                return True
-            products = [pair for pair in _interactions(study) if name in pair]
-            if _is_test_of_a_column(row) and any(pair <= _columns_of(row) for pair in products):
-                return True
-        return False
+        moved = shifts.keys() & _enters_with_its_origin(study)
+        return any(_depends_on_the_origin_of(name, row, study) for name in moved)
 
     return Twin(twin, expected, exempt)
 
@@ -238,6 +236,54 @@ def reference_changed(study: Study, dice: Dice) -> Twin | None:
     return Twin(twin, lambda row: _with_names(row, names), exempt)
 
 
+def _with_factor(study: Study, old: str, new: str) -> Study:
+    twin = study.with_keys(formula=study.get("formula").replace(old, new))
+    if study.get("periods.terms") == [old]:
+        twin = twin.with_keys(periods=study.get("periods") | {"terms": [new]})
+    return twin
+
+
+def condition_as_codes(study: Study, dice: Dice) -> Twin | None:
+    """Needs `I(sex == 2)` in the formula. The codes 1 and 2 are the same term, shifted by 1.
+
+    So the exemptions are those of a shift. Only a 0/1 term has rows in `levels`.
+    """
+    condition = "I(sex == 2)"
+    if condition not in study.get("formula"):
+        return None
+    twin = _with_factor(study, condition, "sex")
+    causes = study.get("competing", {})
+    with_their_own = tuple(f"{name}/" for name in causes if "formula" in causes[name])
+
+    def expected(row: Row) -> Row | None:
+        if row.table == "levels" and condition in row.name:
+            return None
+        if row.name.startswith(with_their_own):
+            return row
+        return replace(row, name=row.name.replace(condition, "sex"))
+
+    def exempt(row: Row) -> bool:
+        return row.kind == "cumulative_hazard" or _depends_on_the_origin_of("sex", row, twin)
+
+    return Twin(twin, expected, exempt)
+
+
+def modifier_as_category(study: Study, dice: Dice) -> Twin | None:
+    """Needs `grade` as a modifier, and as one slope of its own in the formula.
+
+    The further fit gives each grade its own effect, so it is the same with `C(grade)`. Nothing else
+    is, and with calibration the weights may come from the formula too.
+    """
+    if "grade" not in study.get("subgroups.by", []) or study.has("calibration"):
+        return None
+    if "grade" not in study.get("formula").split(" + ") or study.has("categorical.grade"):
+        return None
+    if study.get("periods.terms") == ["grade"]:
+        return None
+    twin = _with_factor(study, "grade", "C(grade)")
+    return Twin(twin, exempt=lambda row: " | grade" not in row.name)
+
+
 def copies_renumbered(study: Study, dice: Dice) -> Twin | None:
     """Needs `imputations`. The copies are numbered, and stacked, the other way round."""
     if not study.has("imputations"):
@@ -256,8 +302,8 @@ def group_as_subset(study: Study, dice: Dice) -> Twin | None:
     For that reason, groups of `quantiles` outside the model are exempt too, as are the medians of
     a `cut` with the trend through them, and the points at which a spline's curve is drawn.
 
-    A domain keeps the whole sample's weights, where a group has its own. So if the subset would be
-    a domain, the twin is a file of the group's rows, which nested controls do not allow.
+    A domain keeps the whole sample's weights. If the subset would be one while the group has
+    weights of its own, the twin is a file of the group's rows, which nested controls do not allow.
     """
     learning = {"quantiles", "center", "scale", "poly", "df"}
     formulas = " ".join(study.formulas())
@@ -280,21 +326,18 @@ def group_as_subset(study: Study, dice: Dice) -> Twin | None:
         return bool(is_of_quantiles) or row.kind.startswith("trend") or row.table == "ratio_curves"
 
     twin = study.with_keys(by=None, pooling=None)
-    if not _subset_is_a_domain(study):
+    is_sample = study.has("subcohort", "sampled") and study.frame["measured"].all()
+    group_is_a_domain = is_sample and "centre" not in study.get("strata", [])
+    subset_is_a_domain = is_sample or bool(words(study.get("subset", "")) & set(cohorts.ASSAYED))
+    if group_is_a_domain == subset_is_a_domain:
         return Twin(twin.with_keys(subset=condition), expected, exempt)
     if study.has("nested"):
         return None
     for key in ("cohort_size", "sampling_fraction"):
         if isinstance(study.get(key), dict):
             own = {name: each for name, each in study.get(key).items() if group in words(name)}
-            twin = twin.with_keys(**{key: own or study.get(key)})
+            twin = twin.with_keys(**{key: own})
     return Twin(twin.with_frame(study.frame[study.frame["centre"] == group]), expected, exempt)
-
-
-def _subset_is_a_domain(study: Study) -> bool:
-    """Whether the file holds the sample alone, or `subset` reads what only the sample has."""
-    is_sample = study.has("subcohort", "sampled") and study.frame["measured"].all()
-    return is_sample or bool(words(study.get("subset", "")) & set(cohorts.ASSAYED))
 
 
 def marker_alone(study: Study, dice: Dice) -> Twin | None:
@@ -409,6 +452,8 @@ RELATIONS = {
     covariates_shifted: 0.45,
     levels_renamed: 0.2,
     reference_changed: 0.5,
+    condition_as_codes: 0.5,
+    modifier_as_category: 1,
     copies_renumbered: 1,
     group_as_subset: 1,
     marker_alone: 1,
