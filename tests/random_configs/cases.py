@@ -8,7 +8,7 @@ from tests.random_configs import configs
 from tests.random_configs.comparing import Row, differences, rows_of
 from tests.random_configs.relations import RELATIONS, Twin
 from tests.random_configs.running import Run, run
-from tests.random_configs.study import Dice, Keys, Study
+from tests.random_configs.study import Dice, Keys, Study, words
 
 REPORT_EVERY = 40
 
@@ -47,7 +47,7 @@ def check(seed: int, twins: Literal["some", "all", "none"] = "some") -> Case:
     rows = rows_of(first)
     for name, twin in twins_of(study, seed, every=twins == "all"):
         case.checked.append(name)
-        if lines := _disagreements(rows, twin):
+        if lines := _disagreements(first, rows, twin):
             case.failures.append(Failure(seed, name, study.keys, lines))
     return case
 
@@ -60,10 +60,21 @@ def twins_of(study: Study, seed: int, every: bool = False) -> Iterator[tuple[str
             yield relation.__name__, twin
 
 
-def _disagreements(rows: list[Row], twin: Twin) -> list[str]:
+def _says_it_has_no_estimate(first: Run, part: str) -> bool:
+    """Whether the first run told of a group or a marker that it could not estimate in full."""
+    told = list(first.warnings)
+    if "scan" in first.tables:
+        scan = first.tables["scan"]
+        told += list(scan["group"] + " " + scan["exposure"] + " " + scan["failure"])
+    return any(part in words(message) and "no estimate" in message for message in told)
+
+
+def _disagreements(first: Run, rows: list[Row], twin: Twin) -> list[str]:
     second = run(twin.study)
     if second.faults:
         return second.faults
+    if second.admits_no_estimate and _says_it_has_no_estimate(first, twin.part):
+        return []
     if second.refusal:
         return [f"The twin is refused: {second.refusal}"]
     expected = [row for row in map(twin.expected, rows) if row and not twin.exempt(row)]

@@ -161,7 +161,7 @@ def assayed(study: Study, dice: Dice) -> Study:
     missing = dice.one(
         None,
         {"weights": "estimated"},
-        {"strata": ["ill", "centre"]},
+        {"strata": [study.get("status"), "centre"]},
         {"formula": "ill + age + centre"},
         {"formula": "ill + bmi"},
         {"weights": {"column": "w_kept"}},

@@ -21,6 +21,9 @@ class Twin:
     """What a row of the first run becomes in the twin, or None if the twin should lack it."""
     exempt: Callable[[Row], bool] = lambda row: False
     """The rows, as the twin names them, whose meaning differs between the two."""
+    part: str = ""
+    """The group or marker that the twin runs alone. Among others, one that admits no estimate is
+    named and the rest go on. Alone, it is refused."""
 
 
 ESTIMATE = ("estimate", "std_error", "conf_low", "conf_high")
@@ -330,14 +333,15 @@ def group_as_subset(study: Study, dice: Dice) -> Twin | None:
     group_is_a_domain = is_sample and "centre" not in study.get("strata", [])
     subset_is_a_domain = is_sample or bool(words(study.get("subset", "")) & set(cohorts.ASSAYED))
     if group_is_a_domain == subset_is_a_domain:
-        return Twin(twin.with_keys(subset=condition), expected, exempt)
+        return Twin(twin.with_keys(subset=condition), expected, exempt, part=group)
     if study.has("nested"):
         return None
     for key in ("cohort_size", "sampling_fraction"):
         if isinstance(study.get(key), dict):
             own = {name: each for name, each in study.get(key).items() if group in words(name)}
             twin = twin.with_keys(**{key: own})
-    return Twin(twin.with_frame(study.frame[study.frame["centre"] == group]), expected, exempt)
+    own_rows = study.frame[study.frame["centre"] == group]
+    return Twin(twin.with_frame(own_rows), expected, exempt, part=group)
 
 
 def marker_alone(study: Study, dice: Dice) -> Twin | None:
@@ -364,7 +368,7 @@ def marker_alone(study: Study, dice: Dice) -> Twin | None:
         is_ratio = row.table in ("estimates", "pooled") and row.kind == "log_hr"
         return not (is_ratio and marker in words(row.name))
 
-    return Twin(twin, expected, exempt)
+    return Twin(twin, expected, exempt, part=marker)
 
 
 def sample_for_cohort(study: Study, dice: Dice) -> Twin | None:
@@ -452,7 +456,7 @@ RELATIONS = {
     covariates_shifted: 0.45,
     levels_renamed: 0.2,
     reference_changed: 0.5,
-    condition_as_codes: 0.5,
+    condition_as_codes: 1,
     modifier_as_category: 1,
     copies_renumbered: 1,
     group_as_subset: 1,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from casecohort_lib import CaseCohortWarning, InputError, analyze
+from casecohort_lib import CaseCohortWarning, EstimationError, InputError, analyze
 from casecohort_lib.config.keys import Analysis
 from tests.random_configs.study import Study, words
 
@@ -33,6 +33,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     printed: str = ""
     refusal: str = ""
+    admits_no_estimate: bool = False  # if that is the reason for the refusal
     faults: list[str] = field(default_factory=list)
 
     @property
@@ -49,7 +50,11 @@ def run(study: Study, *, in_full: bool = False, report: bool = False) -> Run:
             done = _analyzed(study, in_full, report)
     except InputError as error:
         unnamed = [line for line in str(error).splitlines() if not _names_something(line, study)]
-        return Run(refusal=str(error), faults=[f"The refusal names nothing: {x}" for x in unnamed])
+        return Run(
+            refusal=str(error),
+            admits_no_estimate=isinstance(error, EstimationError),
+            faults=[f"The refusal names nothing: {line}" for line in unnamed],
+        )
     except Exception:
         return Run(faults=[traceback.format_exc(limit=-4)])
     done.faults += _unsound_variances(done)
