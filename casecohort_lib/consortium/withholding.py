@@ -110,11 +110,16 @@ class Withholding:
     def allows_test(self, test: str, term: str) -> bool:
         """A test travels only if all that it compares does."""
         if test == "outcomes":
-            return not self._thin_cause and term in self._ratios["log_hr"]
+            model = self._cohort.model
+            tested = model.columns_containing(model.names().index(term))
+            sound = self._ratios["log_hr"].issuperset(model.names()[at] for at in tested)
+            return sound and not self._thin_cause
         if test == "interaction" and term.endswith(tuple(self._thin_modifiers)):
             return False
-        columns = self._cohort.model.terms.get(term) if test != "periods" else None
-        return not (self.thin if columns is None else self.thin[columns]).any()
+        model = self._cohort.model
+        if test == "periods" or term not in model.terms:
+            return not self.thin.any()
+        return not self.thin[model.with_interactions(term)].any()
 
     def _thin_terms(self, model: Model, case: Bools, heads: Heads) -> Bools:
         if heads.among(case) < FEWEST:

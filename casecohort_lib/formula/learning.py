@@ -3,7 +3,7 @@
 import ast
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ class Learner:
     population: Callable[[], Population] | None = None  # these rows, unweighted, if None
     person: Ints | None = None  # of each row, if people have several
     keep_levels: bool = False  # those that nobody has, so that groups can share the terms
+    states: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # by factor, if known
 
     def model(self, formula: Formula, key: str) -> Model:
         return self.assembled(formula, self.factors(formula, key), key)
@@ -80,7 +81,7 @@ class Learner:
 
     def factor(self, name: str, text: str, key: str) -> Factor:
         expression, findings = parse_expression(text), self.findings
-        states = self._states(expression)
+        states = self.states.get(name) or self._states(expression)
         value = evaluate(expression, self.variables, states, findings)
         check_finite(expression, value, key, findings, self.locate)
         if not isinstance(value, Category):

@@ -55,6 +55,15 @@ class Factor:
         cuts = [math.nan, *list(self.states.values())[-1]["cuts"], math.nan]
         return {f"Q{at}": pair for at, pair in enumerate(itertools.pairwise(cuts), 1)}
 
+    @property
+    def straight_line(self) -> str | None:
+        """For a spline that can be straight, the name of what it bends."""
+        expression = self.expression
+        if len(self.suffixes) < 2 or expression.function == "cc":
+            return None
+        assert isinstance(expression.tree, ast.Call)
+        return replace(expression, tree=expression.tree.args[0]).name()
+
     def argument(self, variables: Mapping[str, Variable]) -> Floats:
         """The numbers that a spline bends, or that are put in groups."""
         call = self.expression.tree
@@ -112,7 +121,7 @@ class Model:
         factors = {**self.factors, "period": period}
         return Model(factors, blocks, [self.owners[at] for at in order], cuts).checked("periods")
 
-    @property
+    @cached_property
     def own_factors(self) -> dict[str, Factor]:
         """Those of the formula."""
         return {name: f for name, f in self.factors.items() if name != "period" or not self.cuts}
@@ -130,13 +139,57 @@ class Model:
         """Whether the term has a coefficient for each period."""
         return bool(self.cuts) and self.terms[term][0] in self.involving(["period"])
 
+    def factors_of(self, term: str) -> list[str]:
+        """The formula's factors that one of its terms multiplies."""
+        blocks = (b for b, owner in zip(self.blocks, self.owners, strict=True) if owner == term)
+        return list(dict.fromkeys(f for each in blocks for f, _ in each if f in self.own_factors))
+
+    def interactions_with(self, term: str) -> list[str]:
+        """The terms that multiply this one by further factors.
+
+        A spline holds a straight line, so `age:sex` is an interaction with `rcs(age, 4)`.
+        """
+        own = self.factors_of(term)
+
+        def contains(other: list[str]) -> bool:
+            held = (f in other or self.factors[f].straight_line in other for f in own)
+            return len(other) > len(own) and all(held)
+
+        return [other for other in self.terms if contains(self.factors_of(other))]
+
+    def with_interactions(self, term: str) -> list[int]:
+        """The positions of the term's columns, and of those of its interactions."""
+        return [at for each in (term, *self.interactions_with(term)) for at in self.terms[each]]
+
+    @cached_property
+    def _parts(self) -> list[dict[str, tuple[int, bool]]]:
+        """For each column: by factor, its level or spline column, and whether one is left out."""
+        return [{name: (at, reduced) for name, at, reduced in term} for term in self.layout]
+
+    def _holds(self, outer: int, inner: int) -> bool:
+        """Whether the outer column is the inner one times further factors, if any."""
+        parts = self._parts[outer]
+        for name, (at, reduced) in self._parts[inner].items():
+            if name not in parts:
+                if name in self.own_factors:
+                    return False
+            # A level against the reference has a part in the reference's own column too.
+            elif parts[name][0] != at and not (reduced and parts[name] == (0, False)):
+                return False
+        return True
+
     def columns_containing(self, column: int) -> list[int]:
         """The column, and each product of it with further factors of the formula."""
-        parts = {(name, at) for name, at, _ in self.layout[column]}
+        return [other for other in range(len(self.layout)) if self._holds(other, column)]
+
+    def margins_of(self, column: int) -> list[list[int]]:
+        """The lower terms' columns inside a product. One that has periods comes as all of those."""
+        if len(self.layout[column]) == 1:
+            return []
+        timed = list(self.in_each_period().values())
+        steady = [[at] for at in range(len(self.layout)) if not any(at in each for each in timed)]
         return [
-            other
-            for other, term in enumerate(self.layout)
-            if parts <= {(name, at) for name, at, _ in term}
+            own for own in (*steady, *timed) if column not in own and self._holds(column, own[0])
         ]
 
     def interacts(self, factor: str) -> bool:

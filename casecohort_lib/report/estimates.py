@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 
 from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.main_effects import main_effects
 from casecohort_lib.report.numbers import (
     bracketed,
     fixed,
@@ -75,9 +76,12 @@ def meanings(analysis: AnalysisContent) -> Iterator[str]:
         for name, sd in analysis.terms.sds.items()
     ]:
         yield f"One standard deviation (SD) is {joined(sds)}{mean}."
-    if any(
+    model = None if analysis.is_scan else analysis.about.model
+    if held := list(main_effects(model, words) if model else ()):
+        yield f"{' '.join(held)} An interaction (×) multiplies that ratio."
+    elif any(
         " × " in r["label"] and ":period[" not in r["term"] for r in analysis.rows("coefficients")
-    ):
+    ):  # pooled bundles whose model stayed at the site
         yield (
             "A term that is in an interaction (×) has its ratio where the other is at its "
             "reference level, or 0 after any centring; the interaction multiplies it."

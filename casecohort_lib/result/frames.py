@@ -41,7 +41,7 @@ def as_frame(table: object, taker: str) -> pd.DataFrame:
 
 def source_rows(name: str, tables: Tables) -> Ints | None:
     """For each row of a person-level table, its position in the user's. A person has their last."""
-    if name not in (*_OF_ROWS, *_OF_PEOPLE, *_OF_PHASE_TWO) or not tables[name].names:
+    if name not in (*_OF_ROWS, *_OF_PEOPLE, *_OF_PHASE_TWO) or tables[name].frame.empty:
         return None
     origin = tables["cohort"].origin
     assert origin is not None

@@ -6,18 +6,12 @@ from importlib import import_module
 from typing import Any
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.errors import Findings
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import Stage
+from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.intake.reading import Opener
-from casecohort_lib.study.tables import (
-    Table,
-    Tables,
-    copies_of,
-    groups_of,
-    stack_copies,
-    stack_groups,
-)
+from casecohort_lib.study.tables import Table, Tables, copies_of, stack_copies
 
 Step = Callable[[Any, Findings], dict[str, Table]]
 
@@ -41,12 +35,8 @@ def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str
     else:
         tables, flow = {name: inputs[name] for name in stage.needs}, inputs["flow"]
         step = partial(_for_each_copy, step) if stage.scope == "copy" else step
-        groups = None if stage.scope == "analysis" else groups_of(tables)
-        outputs = (
-            step(tables, findings)
-            if groups is None
-            else _for_each_group(step, groups, tables, findings)
-        )
+        step = step if stage.scope == "analysis" else partial(for_each_group, step)
+        outputs = step(tables, findings)
     findings.raise_problems()
     warnings = list(map(flow.about(FlowAbout).private.text, findings.warnings))
     for table in outputs.values():
@@ -60,33 +50,3 @@ def _for_each_copy(step: Step, tables: Tables, findings: Findings) -> dict[str, 
         return made[""]
     names = next(iter(made.values()))
     return {name: stack_copies({copy: own[name] for copy, own in made.items()}) for name in names}
-
-
-def _for_each_group(
-    step: Step, groups: dict[str, Tables], tables: Tables, findings: Findings
-) -> dict[str, Table]:
-    """A group that admits no estimate is left out from here on, with the reason."""
-    failed = {group: why for table in tables.values() for group, why in table.failed.items()}
-    outputs: dict[str, dict[str, Table]] = {}
-    for group, inputs in groups.items():
-        own = Findings()
-        try:
-            made = step(inputs, own)
-            own.raise_problems()
-        except EstimationError as error:
-            failed[group] = " ".join(str(error).splitlines())
-            findings.warn(f"Group {group!r} is left out. {failed[group]}")
-            continue
-        except InputError as error:
-            for line in str(error).splitlines():
-                findings.problem(f"Group {group!r}: {line}")
-            continue
-        for warning in own.warnings:
-            findings.warn(f"Group {group!r}: {warning}")
-        for name, table in made.items():
-            outputs.setdefault(name, {})[group] = table
-    findings.raise_problems()
-    if not outputs:
-        reasons = (f"Group {group!r}: {why}" for group, why in failed.items())
-        raise EstimationError("\n".join(["No group of 'by' gives an estimate.", *reasons]))
-    return {name: stack_groups(parts, failed) for name, parts in outputs.items()}

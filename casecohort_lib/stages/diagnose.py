@@ -8,7 +8,11 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.model import block
 from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.estimands.proportional import binned_residuals, time_trend_scores
+from casecohort_lib.stats.estimands.proportional import (
+    apart_from_margins,
+    binned_residuals,
+    time_trend_scores,
+)
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_sd
 from casecohort_lib.study.cohort import Cohort
@@ -26,7 +30,10 @@ def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Ta
     )
     keep[[at for columns in cohort.model.in_each_period().values() for at in columns]] = False
     terms = chosen(cohort.model.names(), keep)
-    scores, bins = sample.measure(time_trend_scores(sample, fit))[keep], binned_residuals(fit)
+    margins = [cohort.model.margins_of(at) for at in np.flatnonzero(keep).tolist()]
+    directions = apart_from_margins(fit, np.flatnonzero(keep), margins)
+    scores = sample.measure(time_trend_scores(sample, fit)).combined(directions)
+    bins = binned_residuals(fit)
     residuals = {
         "term": text([term for term in terms for _ in bins.time]),
         "time": np.tile(bins.time, len(terms)),

@@ -10,10 +10,8 @@ import numpy as np
 
 from casecohort_lib.config.settings import Calibration, Method, Terms, Weighting
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import EstimationError, Findings, InputError
-from casecohort_lib.formula.learning import Learner
-from casecohort_lib.formula.model import Factor, Model
-from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
+from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
 from casecohort_lib.stats.estimands import design_based
@@ -25,11 +23,11 @@ from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.copies import combined
 from casecohort_lib.study.estimates import Rows
 from casecohort_lib.study.fitting import factor_sd, solve
+from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.imputing import imputed_covariates
-from casecohort_lib.study.intake.slips import check_codes
+from casecohort_lib.study.marker_models import MarkerModels
 from casecohort_lib.study.markers import MarkerFit, Markers
-from casecohort_lib.study.population import population_of
-from casecohort_lib.study.tables import Table, Tables, copies_of
+from casecohort_lib.study.tables import Table, Tables, copies_of, groups_of
 from casecohort_lib.study.weighting import design_of, phase_two_again, with_losses
 
 
@@ -43,13 +41,28 @@ def scan_batch(
     auxiliary_intervals: list[list[float]],
 ) -> dict[str, Table]:
     (source,) = (name for name in tables if name.startswith("scan/markers-"))
-    scanners = [
-        _Scanner(own, own[source], terms, weighting, method, calibration, auxiliary_intervals)
-        for own in copies_of(tables).values()
-    ]
-    names = scanners[0].markers.about(Markers).markers
-    fits = [fit for at, name in enumerate(names) for fit in _fits(scanners, at, name)]
-    return {source.replace("markers", "fits"): Table.of_records(MarkerFit, fits)}
+
+    def scanners_of(group: Tables) -> list[_Scanner]:
+        return [
+            _Scanner(own, own[source], weighting, method, calibration, auxiliary_intervals)
+            for own in copies_of(group).values()
+        ]
+
+    groups = groups_of(tables)
+    parts = [each for group in (groups or {"": tables}).values() for each in scanners_of(group)]
+    models = MarkerModels(
+        terms,
+        adjusters=Cohort.of(parts[0].tables).model,
+        every_part=None if groups is None else lambda at: [p.with_marker(at) for p in parts],
+    )
+
+    def scan_group(group: Tables, findings: Findings) -> dict[str, Table]:
+        scanners = scanners_of(group)
+        names = scanners[0].markers.about(Markers).markers
+        fits = [fit for at, name in enumerate(names) for fit in _fits(scanners, models, at, name)]
+        return {source.replace("markers", "fits"): Table.of_records(MarkerFit, fits)}
+
+    return for_each_group(scan_group, tables, findings)
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,7 @@ class _Found:
     reference: str
 
 
-def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
+def _fits(scanners: list["_Scanner"], models: MarkerModels, at: int, name: str) -> list[MarkerFit]:
     """One for each term with the marker in it, or one with the reason why there is no fit."""
     findings, cohorts = Findings(), [scanner.with_marker(at) for scanner in scanners]
     first = cohorts[0]
@@ -73,7 +86,11 @@ def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
         lost=int((first.measured & ~first.complete).sum()),
     )
     try:
-        found = [each.fit(name, own, findings) for each, own in zip(scanners, cohorts, strict=True)]
+        model = models.model(at, name, cohorts, findings)
+        found = [
+            each.fit(name, own, model, findings)
+            for each, own in zip(scanners, cohorts, strict=True)
+        ]
         rows = combined([each.rows for each in found])
     except InputError as error:
         return [replace(common, failure=" ".join(str(error).splitlines()))]
@@ -101,12 +118,10 @@ def _fits(scanners: list["_Scanner"], at: int, name: str) -> list[MarkerFit]:
 class _Scanner:
     tables: Tables
     markers: Table
-    terms: Terms
     weighting: Weighting
     method: Method
     calibration: Calibration
     auxiliary_intervals: list[list[float]]
-    last: Model | None = None  # most markers have the same
 
     @cached_property
     def start(self) -> dict[str, float]:
@@ -131,43 +146,9 @@ class _Scanner:
         marker = values if levels is None else Category(values.astype(np.intp), levels)
         return Cohort.of(self.tables).with_exposure(marker)
 
-    @cached_property
-    def plain(self) -> tuple[dict[str, Factor], list[str]]:
-        """The adjusters that learn nothing from the data, and the columns of the other factors."""
-        adjusters = Cohort.of(self.tables).model.own_factors
-        known = {n: f for n, f in adjusters.items() if f.levels is None and not f.states}
-        others = (each for name, each in self.formula.factors.items() if name not in known)
-        return known, list(dict.fromkeys(column for each in others for column in each.columns))
-
-    @property
-    def formula(self) -> Formula:
-        return parse_formula(self.terms.formula, "formula")
-
-    def _model(self, name: str, cohort: Cohort, findings: Findings) -> Model:
-        """Levels and knots are learned again, from those who have this marker."""
-        rows, (known, columns) = cohort.analysed_rows, self.plain
-        if not rows.any():
-            raise EstimationError("Nobody in the sample has a value.")
-        person = cohort.sample_episodes.person
-        learner = Learner(
-            {column: cohort.sample_variables[column][rows] for column in columns},
-            *(findings, lambda *_: name, lambda: population_of(cohort)),
-            None if person is None else person[rows],
-        )
-        check_codes(repr(name), learner.variables[EXPOSURE], findings)
-        factors = learner.factors(self.formula, "formula", known)
-        if self.last is None or factors != self.last.own_factors:
-            model = learner.assembled(self.formula, factors, "formula")
-            findings.raise_problems()
-            if periods := self.terms.periods:
-                model = model.in_periods(timed_terms(self.formula, periods.terms), periods.cuts)
-            self.last = model
-        findings.raise_problems()
-        return self.last
-
-    def fit(self, name: str, cohort: Cohort, findings: Findings) -> _Found:
+    def fit(self, name: str, cohort: Cohort, model: Model, findings: Findings) -> _Found:
         method, base = self.method, design_of(self.tables)
-        model = cohort.model = self._model(name, cohort, findings)
+        cohort.model = model
         design = phase_two_again(base, cohort, self.weighting, method.estimator)
         design = with_losses(design, cohort, method.estimator, findings, scanning=True)
         calibration = None

@@ -15,6 +15,7 @@ from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.intake.arrangement import arrange
 from casecohort_lib.study.intake.assembly import Assembled, assemble
 from casecohort_lib.study.intake.drawing import read_drawing
+from casecohort_lib.study.intake.drawn import check_reading_the_draw
 from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table
 from casecohort_lib.study.intake.reading import Opener, Reading, spread
 from casecohort_lib.study.intake.scan_columns import marker_tables
@@ -23,6 +24,7 @@ from casecohort_lib.study.intake.slips import (
     check_repeated_people,
     check_stacked_copies,
     check_subset_on_time,
+    check_unnumbered_copies,
     likely_copies,
     likely_identifiers,
 )
@@ -30,6 +32,7 @@ from casecohort_lib.study.intake.subjects import Subjects, read_subjects
 from casecohort_lib.study.intake.wanted import (
     Wanted,
     before_the_event,
+    columns_of_people,
     design_columns,
     matching_markers,
     outcome_columns,
@@ -54,11 +57,12 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     fixed = [*design["id"], *outcome_columns(intake, findings), *chain(*design.values())]
     reading, identifiers = _open(data, intake, wanted, fixed, findings)
     arranged = arrange(reading, intake, fixed)
+    by_row = arranged.reading
+    arranged = arranged.describing_people(*columns_of_people(intake, wanted, findings))
     reading = arranged.reading
-    statuses = {intake.outcome.status, *(c.status for c in intake.further.competing.values())}
     for key, columns in design.items():
-        arranged.check_constant([name for name in columns if name not in statuses], key)
-    subjects = read_subjects(reading, intake, arranged.episodes)
+        arranged.check_constant(columns, key)
+    subjects = read_subjects(by_row, reading, intake, arranged.episodes)
     check_repeated_people(reading, identifiers, subjects)
     check_subset_on_time(reading, intake, subjects)
     if not findings.problems and not (
@@ -69,6 +73,8 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
             "single person, to analyse. Check 'status', 'event', and any 'subset' or 'follow_up'."
         )
     drawing, group = read_drawing(reading, intake, subjects), _groups(reading, intake, subjects)
+    check_reading_the_draw(reading, intake, wanted, subjects, drawing)
+    check_unnumbered_copies(reading, intake, subjects)
     found = assemble(arranged, wanted, intake, subjects, drawing, group)
     if findings.problems:
         return {"cohort": cohort_part(found.columns, found.about, None)}
@@ -90,6 +96,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         labels={name: each.label for name, each in reading.sheet.columns.items() if each.label},
         model=found.about.model,
         causes=found.about.causes,
+        further_losses=found.lacking(wanted.further_columns(intake)),
     )
     tables = {
         "cohort": layout.table(partial(cohort_part, found.columns, found.about)),

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats import tolerances
+from casecohort_lib.stats.arrays import Floats, Ints, group_sums, take_rows
 from casecohort_lib.stats.cox import CoxFit, CoxOutcome, PartialLikelihood, fit_cox
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.hazard import BaselineHazard
@@ -55,6 +56,20 @@ def construct(
     for column, interval in zip(columns.T[on_beta.shape[1] :], intervals, strict=True):
         column[:] = sums(cohort.follow_up.time_at_risk(*interval) * relative_hazard)
     return columns
+
+
+def centred_in_groups(values: Floats, weights: Floats, group: Ints, groups: int) -> Floats:
+    """Values (rows, k), less their weighted mean in the row's group."""
+    totals = group_sums(weights, group, groups)[:, None]
+    means = group_sums(values * weights[:, None], group, groups) / np.where(totals > 0, totals, 1)
+    return values - take_rows(means, group)
+
+
+def nearly_centred(values: Floats, weights: Floats) -> bool:
+    """Whether the weighted mean of each column of (rows, k) is as good as 0."""
+    mean = np.average(values, axis=0, weights=weights)
+    sd = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weights))
+    return bool((np.abs(mean) <= tolerances.CENTRED * sd).all())
 
 
 def _cohort_influences(

@@ -54,3 +54,6 @@ SAME_WEIGHT = 1e-6
 
 REACHED = 1e-11
 """A running total of weights this near a quantile's share, relatively, has reached it."""
+
+CENTRED = 0.05
+"""A term whose mean is within this share of its standard deviation of 0 counts as centred."""

@@ -8,9 +8,9 @@ from casecohort_lib import limits
 from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError, counted, quoted
-from casecohort_lib.formula.model import block
+from casecohort_lib.formula.model import PERIOD, block
 from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.auxiliaries import Step, construct
+from casecohort_lib.stats.auxiliaries import Step, centred_in_groups, construct, nearly_centred
 from casecohort_lib.stats.cox import CoxOutcome, fit_cox
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.kinds import AuxiliaryMethod
@@ -84,6 +84,8 @@ def built_auxiliaries(
                     "add a predictor that is not in the formula."
                 )
 
+    if cohort.model.cuts and spans:
+        imputed = _centred_in_periods(cohort, imputed, method)
     columns = construct(
         method,
         cohort.everyone,
@@ -95,6 +97,24 @@ def built_auxiliaries(
         episodes=cohort.episodes,
     )
     return columns, names, solvers
+
+
+def _centred_in_periods(cohort: Cohort, imputed: Floats, method: AuxiliaryMethod) -> Floats:
+    """The imputed matrix, less each period's means, which leaves its Cox fit as it is.
+
+    An auxiliary for a risk adds up hazards over the periods. Where a term is 0 would otherwise
+    decide how much each period counts in that sum.
+    """
+    periods = cohort.variables[PERIOD]
+    assert isinstance(periods, Category)
+    period, time = periods.codes.astype(np.intp), cohort.follow_up.time_at_risk(-np.inf, np.inf)
+    if method == "shin":
+        # Terms that are centred already keep their origin, and so the results of earlier releases.
+        timed = cohort.model.in_each_period().values()
+        terms = np.column_stack([imputed[:, columns].sum(axis=1) for columns in timed])
+        if nearly_centred(terms, time):
+            return imputed
+    return centred_in_groups(imputed, time, period, len(periods.levels))
 
 
 def _check_count(count: int) -> None:

@@ -262,7 +262,14 @@ class Cohort:
             *(self.risk_sets, self.covariates, design, calibration, method.efron),
             *(method.estimator, self.sample_episodes, self.domain, self.weighs_events(self.case)),
             seed=method.seed,
+            id_order=self.id_order if method.estimator == "borgan_iii" else None,
         )
+
+    @cached_property
+    def id_order(self) -> Ints:
+        """The sample's people in the order of their identifiers, with 9 before 10."""
+        ids = np.asarray(self.sampled(self.of_people("id")), dtype=str)
+        return np.lexsort((ids, np.strings.str_len(ids)))
 
     def lacking(self, columns: Iterable[str]) -> Bools:
         """The sample's people who lack one of these columns, on any of their rows."""

@@ -102,7 +102,8 @@ def mean_over_copies(copies: Sequence[pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat([each.assign(nth=each.groupby(keys).cumcount()) for each in copies])
     rows = stacked.groupby([*keys, "nth"], sort=False)
     summary = rows.first()
-    for name in (str(each) for each in first.columns if each not in keys):
+    others: list[str] = [name for name in first.columns if name not in keys]
+    for name in others:
         kind = first[name].dtype.kind
         if name in _REASONS:
             summary[name] = text(rows[name].agg(gravest))

@@ -12,3 +12,5 @@ class FlowAbout(Record):
     labels: dict[str, str] = Field(default_factory=dict)  # the file's own, by column
     model: Model | None = None
     causes: dict[str, Model] = Field(default_factory=dict)  # with a formula of their own
+    # Columns that a further estimate alone reads, and that some who are analysed lack.
+    further_losses: list[str] = Field(default_factory=list)

@@ -51,7 +51,7 @@ def stages_of(settings: Settings) -> list[Stage]:
     if batches:
         fits = tuple(f"scan/fits-{batch}" for batch in batches)
         stages += [
-            Stage("scan_batch", (*sample, marker), (fit,), _BATCH, batch, "group")
+            Stage("scan_batch", (*sample, marker), (fit,), _BATCH, batch, "analysis")
             for batch, marker, fit in zip(batches, markers, fits, strict=True)
         ]
         made = ("scan", *["pooled"] * grouped)

@@ -95,10 +95,10 @@ def _regress(
             predictors, rows, weights, value.codes.astype(np.intp), len(value.levels)
         )
         expected = fit.expected
-    elif value.ndim == 1 and ((value == 0) | (value == 1)).all():
+    elif value.ndim == 1 and np.isin(value, ends := _two_values(value)).all():
         kind = "logistic"
-        fit = impute_levels(predictors, rows, weights, value.astype(np.intp), 2)
-        expected = fit.expected[:, 1:]
+        fit = impute_levels(predictors, rows, weights, (value == ends[1]).astype(np.intp), 2)
+        expected = ends[0] + (ends[1] - ends[0]) * fit.expected[:, 1:]
     else:
         kind = "linear"
         fit = impute_linear(predictors, rows, weights, block(value))
@@ -128,3 +128,9 @@ def _regress(
         fit.iterations,
         fit.decrement,
     )
+
+
+def _two_values(numbers: Floats) -> tuple[float, float]:
+    """The lowest and the highest. Coded 0 and 1 or 1 and 2, a flag is imputed alike."""
+    low, high = float(numbers.min()), float(numbers.max())
+    return (0.0, 1.0) if low == high else (low, high)

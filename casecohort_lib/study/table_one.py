@@ -114,6 +114,8 @@ def _cells(
                     people, within, name, "", "", len(known), len(rows) - len(known), nan
                 )
                 weights = weight[known] * losses[name][known]
+                if weights.any():  # standing for the lost adds nothing to what an SD rests on
+                    weights *= weight[known].sum() / weights.sum()
                 yield from _statistics(start, values[known], weights, name in medians)
 
 

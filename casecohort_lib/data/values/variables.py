@@ -192,3 +192,14 @@ def rekeyed(mapping: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
         for place, name in enumerate(names)
         if (at := by_key.candidates(name)) and place in by_name.candidates(keys[at[0]])
     }
+
+
+def end_to_end(parts: Sequence[Variable]) -> Variable:
+    """Several parts of one column as one. Those of a category must have the same levels."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    if isinstance(first, Category):
+        codes = [each.codes for each in parts if isinstance(each, Category)]
+        return replace(first, codes=np.concatenate(codes))
+    return np.concatenate([each for each in parts if not isinstance(each, Category)])

@@ -9,7 +9,8 @@ from casecohort_lib.report.numbers import level
 from casecohort_lib.report.wording import joined
 
 _TESTS = {
-    "overall": "A term with several coefficients was tested as a whole by a Wald test.",
+    "overall": "A term with several coefficients was tested as a whole, together with any "
+    "interactions that contain it, by a Wald test.",
     "nonlinear": "Non-linearity was tested by a Wald test of the spline against a straight line.",
     "trend": "Trend over groups was tested in a further fit with each group's median in place of "
     "the groups.",
@@ -30,7 +31,7 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         yield (
             "The analysis was repeated in each imputed copy of the data, and the estimates were "
             "combined by Rubin's rules (Rubin 1987), with his degrees of freedom; joint tests are "
-            "D1 tests (Li et al. 1991). The diagnostics are those of the first copy."
+            "D1 tests (Li et al. 1991). The diagnostics are averaged over the copies."
         )
     yield from _exposure(analysis)
     yield from _risks(analysis)
@@ -63,6 +64,8 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
             if settings.sampling.is_sampled
             else "The cases were described beside the whole cohort."
         )
+    if not words.matched and any(row["missing"] for row in analysis.rows("description")):
+        yield "In that description, people with a value were weighted to stand for those without."
     if analysis.terms.sds:
         yield (
             f"Ratios for {words.said(*analysis.terms.sds)} are for one standard deviation, "
@@ -81,19 +84,26 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     if wanted := settings.further.subgroups:
         yield (
             f"The effect of {words.said(wanted.term)} in each level of {words.said(*wanted.by)} "
-            "was estimated by a further fit for each modifier, to the same people"
-            f"{' with the same weights' * settings.sampling.is_sampled}, which also allowed for "
-            "the modifier's own effect."
+            "was estimated by a further fit for each modifier, in which each level also had an "
+            "effect of its own."
         )
     for name, cause in settings.further.competing.items():
         event = words.event(cause.status or settings.outcome.status, cause.event)
         terms = "the same terms"
         if cause.formula:
             terms = covariates(analysis.about.causes.get(name), cause.formula, words)
-        whom = "the whole cohort" if cause.fit == "cohort" else "the same people and weights"
+        whom = "the whole cohort" if cause.fit == "cohort" else "the same sample"
         yield (
             f"The competing event of {event} had a cause-specific Cox model (Prentice et al. "
             f"1978) with {terms}, fitted with {whom}."
+        )
+    if analysis.about.further_losses:
+        handled = "were left out of that estimate alone"
+        if settings.method.estimator == "weighted":
+            handled += ", and the others were weighted to stand for them, as missing at random"
+        yield (
+            f"People who lacked {words.said(*analysis.about.further_losses, last='or')}, which "
+            f"only a further estimate used, {handled}."
         )
     found = {row["test"] for row in analysis.rows("tests")}
     yield from (sentence for kind, sentence in _TESTS.items() if kind in found)

@@ -7,6 +7,7 @@ from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import Column, Key, alike, side_by_side
 from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
 from casecohort_lib.report.parts import Cell, Cells, Part
+from casecohort_lib.study.table_one import NO_GROUP
 
 _MOST_ROWS = 400
 _ACROSS = 6
@@ -36,8 +37,15 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
             f"For the {' and the '.join(sorted(weighted))}, the number of people, shares, means "
             "and medians are weighted from the sample; missing values are counted in the sample."
         )
+    if any(row["within"] == NO_GROUP for row in analysis.rows("description")) and not words.matched:
+        notes.append(
+            f"The groups are weighted to stand for everyone, including those under ‘{NO_GROUP}’."
+        )
     statistics = {row["statistic"] for row in analysis.rows("description")}
-    notes += ["Shares are of those with a value."] * bool(lacking and "share" in statistics)
+    if lacking and not words.matched:
+        notes.append("People with a value are weighted to stand for those without.")
+    elif lacking and "share" in statistics:
+        notes.append("Shares are of those with a value.")
     notes += ["SD: standard deviation."] * ("mean" in statistics)
     notes += ["IQR: interquartile range."] * ("median" in statistics)
     if analysis.settings.selection.imputations:

@@ -158,7 +158,7 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
     ]
     notes = [abbreviations(analyses), *notes_on(analyses, _size), *notes_on(analyses, meanings)]
     if any(each.rows("tests", test=["overall"]) for each in analyses):
-        notes.append("A p-value beside a heading is for the whole term.")
+        notes.append("A p-value beside a heading is for the whole term, with any interactions.")
     return abreast(
         f"{_caption(analyses)}.",
         ["Characteristic"],

@@ -1,5 +1,6 @@
 """Checks of proportional hazards: does a coefficient drift with time?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,23 @@ def time_trend_scores(sample: Sample, fit: CoxFit) -> Estimand:
         timed - state.schoenfeld @ through_beta,
     )
     return sample.estimand(model.event_weights @ timed, derivatives)
+
+
+def apart_from_margins(fit: CoxFit, terms: Ints, margins: Sequence[list[list[int]]]) -> Floats:
+    """Combinations (tested terms, all terms) of the scores that no origin or reference moves.
+
+    A product x·z gains a multiple of z when x is shifted. So it is tested less its regression on
+    its margins, each of which is given as the columns that add up to it.
+    """
+    information, scale = fit.state.information, fit.state.model.scale
+    directions = np.eye(len(scale))[terms]
+    for direction, own in zip(directions, margins, strict=True):
+        if own:
+            lower = np.array([np.eye(len(scale))[each].sum(axis=0) * scale for each in own])
+            lower /= np.linalg.norm(lower, axis=1, keepdims=True)
+            gram, cross = lower @ information @ lower.T, lower @ information @ direction
+            direction -= np.linalg.lstsq(gram, cross)[0] @ lower
+    return directions
 
 
 @dataclass(frozen=True)

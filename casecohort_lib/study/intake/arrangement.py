@@ -1,5 +1,6 @@
 """Which rows are whose: a person's episodes stand together, and imputed copies side by side."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,6 +41,28 @@ class Arrangement:
     def in_every_copy(self, rows: Ints) -> Ints:
         starts = self.reading.sheet.length * np.arange(len(self.copies))
         return (starts[:, None] + rows).ravel() if self.copies else rows
+
+    def describing_people(self, first: Collection[str], last: Collection[str]) -> "Arrangement":
+        """With some columns read, on all of a person's rows, from their first or their last."""
+        if self.episodes.person is None:
+            return self
+        rows = np.arange(len(self.ids))
+        sources = dict.fromkeys(first, self.episodes.spread(self.episodes.first(rows)))
+        sources |= dict.fromkeys(last, self.episodes.spread(self.episodes.last(rows)))
+
+        def rewritten(reading: Reading, sources: dict[str, Ints]) -> Reading:
+            columns = {
+                name: column.take(sources[name]) if name in sources else column
+                for name, column in reading.sheet.columns.items()
+            }
+            return reading.of(replace(reading.sheet, columns=columns))
+
+        of_copies = {name: self.in_every_copy(each) for name, each in sources.items()}
+        return replace(
+            self,
+            reading=rewritten(self.reading, sources),
+            stacked=rewritten(self.stacked, of_copies),
+        )
 
     def check_constant(self, names: list[str], key: str) -> None:
         """For columns that describe a person, and not one of their rows."""
@@ -102,7 +125,8 @@ def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> Any:
     if name is None or not reading.has(name):
         return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
     advice = (
-        f"Keep one row for each person. {TWO_ROWS} For rows over (start, stop], set 'episodes'."
+        f"Keep one row for each person. {TWO_ROWS} For rows over (start, stop], set 'episodes'. "
+        "For stacked imputed copies, name the column that numbers them under 'imputations'."
     )
     if intake.sampling.nested is not None:
         advice = "'nested' needs the cohort's file. For matched sets, use 'estimator: conditional'."

@@ -1,5 +1,6 @@
 """From the subjects and their columns to the columns of `cohort`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
-from casecohort_lib.data.values.variables import Category, Variable
+from casecohort_lib.data.values.variables import Category, Variable, is_missing
 from casecohort_lib.errors import Findings, counted
 from casecohort_lib.formula.learning import Population
 from casecohort_lib.formula.model import PERIOD, Model, periods
@@ -37,6 +38,11 @@ class Assembled:
     in_file: Ints  # where each row stands among the file's stacked copies
     in_sample: Bools  # the engine reads it
     complete: Bools  # over the file's people
+
+    def lacking(self, names: Sequence[str]) -> list[str]:
+        """Those of these variables that someone who is analysed lacks."""
+        analysed = self.columns["complete"] & self.columns.get("domain", True)
+        return [name for name in names if (is_missing(self.columns[f"x:{name}"]) & analysed).any()]
 
 
 @dataclass(frozen=True)

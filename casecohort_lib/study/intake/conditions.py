@@ -28,7 +28,7 @@ class Condition:
     key: str
     holds: Floats
     variables: dict[str, Variable]
-    asks_if_missing: list[str]  # columns inside is_missing
+    expression: Expression
 
     @classmethod
     def read(cls, reading: Reading, text: str, key: str) -> "Condition":
@@ -47,7 +47,7 @@ class Condition:
                     f"'{key}': nobody meets {expression.name()!r}. Check the condition."
                 )
             reading.findings.warn(f"'{key}': nobody meets {expression.name()!r}.")
-        return cls(key, holds, variables, expression.asks_if_missing)
+        return cls(key, holds, variables, expression)
 
     def decided(self, reading: Reading, needed: Bools | bool = True) -> Bools:
         """Where it holds. It must be decided for the `needed` rows."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from casecohort_lib.config.keys import Periods
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Variable, is_missing
 from casecohort_lib.errors import Findings, InputError, quoted
@@ -17,6 +18,7 @@ from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import Models
 from casecohort_lib.study.intake.covariates import Covariates
+from casecohort_lib.study.intake.origins import check_origins
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.wanted import Wanted
 
@@ -123,16 +125,29 @@ def learn_models(
         losses=losses,
         groupings=groupings,
     )
-    if intake.terms.periods is None or main is None or findings.problems:
+    if main is None or findings.problems:
         return models
-    timed = timed_terms(wanted.formula, intake.terms.periods.terms)
-    cuts, terms = intake.terms.periods.cuts, wanted.formula.terms
+    if intake.terms.periods is not None:
+        models = _in_periods(models, main, wanted.formula, intake.terms.periods, findings)
+    assert models.model is not None
+    if not wanted.scanning and any(len(term) > 1 for term in wanted.formula.terms):
+        fitted = learner(rows.fitted, wanted.covariates).variables
+        check_origins(models.model, fitted, intake.terms.baseline_strata, findings)
+    return models
+
+
+def _in_periods(
+    models: Models, main: Model, formula: Formula, periods: Periods, findings: Findings
+) -> Models:
+    timed, terms = timed_terms(formula, periods.terms), formula.terms
     if fixed := [":".join(t) for t in terms if ":".join(t) not in timed and set(t) & set(timed)]:
         findings.warn(
             f"{quoted(fixed)} stays the same in all periods, unless 'periods.terms' lists it."
         )
-    in_periods = {name: model.in_periods(timed, cuts) for name, model in models.causes.items()}
-    return models.model_copy(update={"model": main.in_periods(timed, cuts), "causes": in_periods})
+    causes = {name: model.in_periods(timed, periods.cuts) for name, model in models.causes.items()}
+    return models.model_copy(
+        update={"model": main.in_periods(timed, periods.cuts), "causes": causes}
+    )
 
 
 def _grouping(learner: Learner, name: str, wanted: Wanted, key: str) -> Factor:

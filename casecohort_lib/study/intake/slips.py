@@ -36,6 +36,7 @@ _CODES = np.array(
     ]
 )
 _ORDERS = 1e7  # so many ways to order the cases that the one of their times is no chance
+_MANY_TIMES = 20
 _COPY = re.compile(r"\.imp|_mi_m|_mj|_?imputation_?", re.IGNORECASE)
 _SAME_TIME = 0.9999  # a correlation that only a copy in other units has
 
@@ -62,6 +63,31 @@ def check_stacked_copies(reading: Reading, names: Sequence[str], outcome: Outcom
                 f"{reading.column(name).where} numbers {len(copy.levels):,} imputed copies, and "
                 f"each would count as further people. Set 'imputations: {name}'."
             )
+
+
+def check_unnumbered_copies(reading: Reading, intake: Intake, subjects: Subjects) -> None:
+    """Stacked copies repeat every outcome equally often, whatever their columns are called."""
+    if intake.sampling.sets is not None or reading.findings.problems:
+        return
+    exit_ = subjects.episodes.last(subjects.given.exit)
+    of_cases = np.unique(exit_[subjects.case_in_file], return_counts=True)[1]
+    if np.gcd.reduce(of_cases) < 2:
+        return
+    outcomes = pd.DataFrame({"exit": exit_, "case": subjects.case_in_file, "in": subjects.member})
+    counts = outcomes.value_counts().to_numpy()
+    copies = int(np.gcd.reduce(counts))
+    if len(counts) * math.log(copies) < math.log(_ORDERS):
+        return
+    message = (
+        f"{reading.sheet.file}: each time of exit, with its status, stands on {copies} rows or a "
+        f"multiple of {copies}, as if every person were there {copies} times. Each row counts as a "
+        "person, so intervals would be far too narrow. For stacked imputed copies, name the "
+        "column that numbers them under 'imputations'; else keep one row for each person."
+    )
+    if intake.selection.id is None and len(of_cases) >= _MANY_TIMES:
+        reading.findings.problem(f"{message} If they are different people, set 'id'.")
+    else:
+        reading.findings.warn(message)
 
 
 def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subjects) -> None:

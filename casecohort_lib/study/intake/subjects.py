@@ -61,7 +61,10 @@ class Subjects:
         return self.episodes.last(np.arange(len(self.times.exit)))[people]
 
 
-def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subjects:
+def read_subjects(
+    by_row: Reading, reading: Reading, intake: Intake, episodes: Episodes
+) -> Subjects:
+    """`by_row` has each row's own times and status, and `reading` those of the row's person."""
     findings, sampling = reading.findings, intake.sampling
     inside, domain = np.ones(reading.sheet.length, dtype=bool), None
     if (subset := intake.selection.subset) is not None:
@@ -69,18 +72,19 @@ def read_subjects(reading: Reading, intake: Intake, episodes: Episodes) -> Subje
             inside, domain = _subset(reading, intake, subset, episodes)
     # Where the weights come from beyond the subset, the rows outside it still count.
     everyone = sampling.states_sizes or sampling.nested is not None
-    given = Times(*read_times(reading, intake.outcome, inside | (sampling.nested is not None)))
+    given = Times(*read_times(by_row, intake.outcome, inside | (sampling.nested is not None)))
     followed = given.followed
     needed = followed if everyone else inside
-    event = _events(reading, intake.outcome.status, intake.outcome.event, needed)
+    ends = _last_rows(episodes)
+    event = _events(by_row, intake.outcome.status, intake.outcome.event, needed, ends)
     competing = {
-        name: _events(reading, cause.status or intake.outcome.status, cause.event, inside)
+        name: _events(by_row, cause.status or intake.outcome.status, cause.event, inside, ends)
         for name, cause in intake.further.competing.items()
     }
-    _check_one_cause(reading, intake, {"": event, **competing}, inside)
+    _check_one_cause(by_row, intake, {"": event, **competing}, inside)
     if episodes.person is not None:
-        ends = np.any([event, *competing.values()], axis=0)
-        _check_episodes(reading, intake, given, ends, episodes.person, followed & inside)
+        ended = np.any([event, *competing.values()], axis=0)
+        _check_episodes(by_row, intake, given, ended, episodes.person, followed & inside)
     if (idle := ~followed & inside).any():
         findings.warn(
             f"Left out: {counted(int(idle.sum()), 'row')} with no follow-up (exit equals entry), "
@@ -122,11 +126,30 @@ def flags_say_nothing(member: Bools, case: Bools) -> bool:
     return bool(abs(flagged - share * case.sum()) > 3 and flagged in (0, case.sum()))
 
 
-def _events(reading: Reading, name: str, event: list[str] | None, needed: Bools | bool) -> Bools:
+def _last_rows(episodes: Episodes) -> Bools | bool:
+    """Marks the row on which each person's follow-up ends."""
+    return True if episodes.person is None else np.diff(episodes.person, append=-1) != 0
+
+
+def _events(
+    reading: Reading,
+    name: str,
+    event: list[str] | None,
+    needed: Bools | bool,
+    ends: Bools | bool = True,
+) -> Bools:
+    """Only a row that `ends` follow-up needs a status: Stata's stsplit empties the others'."""
     if not reading.has(name):
         return np.zeros(reading.sheet.length, dtype=bool)
     advice = "Everyone needs a status: fill it in, or remove the rows."
-    status = reading.convert(name, lambda c, own: values.events(c, event, own), needed, advice)
+    status = reading.convert(
+        name, lambda c, own: values.events(c, event, own), needed & ends, advice
+    )
+    if empty := int((np.isnan(status) & needed & np.logical_not(ends)).sum()):
+        reading.findings.warn(
+            f"{reading.column(name).where} is empty in {counted(empty, 'row')} before a person's "
+            "last. Follow-up goes on after them, so they count as having no event."
+        )
     return np.asarray(status == 1)
 
 
@@ -140,7 +163,11 @@ def _membership(
         text = sampling.conditions[key]
         with reading.findings.collecting():
             if reading.has(*parse_condition(text, key).columns):
-                return episodes.any(Condition.read(reading, text, key).decided(reading, needed))
+                condition = Condition.read(reading, text, key)
+                # It may hold on any row of a person, and must be decided on their last.
+                still_open = ~episodes.spread(episodes.any(condition.holds == 1))
+                ends = _last_rows(episodes)
+                return episodes.any(condition.decided(reading, needed & ends & still_open))
         return nobody
 
     if sampling.sampled is not None:
@@ -176,7 +203,7 @@ def _subset(
     asked = [
         name
         for name in own
-        if name in condition.asks_if_missing and not _is_covariate(intake, name)
+        if name in condition.expression.asks_if_missing and not _is_covariate(intake, name)
     ]
     reading.findings.warn(
         f"'subset' reads {quoted(own)}, which only the sample has, so it is analysed as a domain: "
@@ -219,7 +246,7 @@ def _samples_own(
             continue
         if not others.any():  # a file of the sample alone
             found = gaps.any() and (
-                name not in condition.asks_if_missing or _is_covariate(intake, name)
+                name not in condition.expression.asks_if_missing or _is_covariate(intake, name)
             )
         elif gaps[others].mean() - gaps[drawn].mean() > _SAMPLES_OWN:
             found = True
@@ -262,7 +289,8 @@ def _check_episodes(
         reading.findings.problem(
             f"{reading.sheet.file}: {counted(int(overlap.sum()), 'row')} "
             f"({column.rows(after[overlap])}) start before another row of the same person ends. "
-            f"Episodes may leave gaps, but not overlap. {TWO_ROWS}"
+            f"Episodes may leave gaps, but not overlap. {TWO_ROWS} For stacked imputed copies, set "
+            "'imputations'."
         )
     if (early := ends[before]).any():
         reading.findings.problem(

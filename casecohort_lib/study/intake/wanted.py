@@ -1,6 +1,6 @@
 """The formulas and columns that the config asks for, before any data is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from casecohort_lib.config.settings import Intake
@@ -114,6 +114,14 @@ class Wanted:
     def grouping_columns(self, name: str) -> tuple[str, ...]:
         return parse_expression(self.groupings[name]).columns if name in self.groupings else ()
 
+    def further_columns(self, intake: Intake) -> list[str]:
+        """Those that lose people for a further estimate alone."""
+        named = [name for key, name in intake.further.groupings if key != "describe.by"]
+        factors = [parse_expression(self.groupings[name]) for name in named]
+        columns = [*self.modelled, *self.against.columns]
+        columns += [column for factor in factors for column in factor.needed_columns]
+        return [name for name in dict.fromkeys(columns) if name not in self.covariates]
+
     @property
     def variables(self) -> list[str]:
         """The columns that the cohort keeps under their own names."""
@@ -137,6 +145,32 @@ def before_the_event(intake: Intake, wanted: Wanted) -> dict[str, list[str]]:
         if key != "describe.by":
             columns[key] = [*columns.get(key, ()), *wanted.grouping_columns(name)]
     return columns
+
+
+def columns_of_people(
+    intake: Intake, wanted: Wanted, findings: Findings
+) -> tuple[list[str], list[str]]:
+    """With episodes, the columns to read from a person's first row, and those from their last.
+
+    How follow-up began and ended describes the person, wherever their rows are split.
+    """
+    outcome, read = intake.outcome, wanted.variables
+
+    def spellings(*names: str | None) -> list[str]:
+        given = [name for name in names if name is not None]
+        return [*given, *rekeyed(dict.fromkeys(given), read)]
+
+    first = spellings(outcome.entry)
+    if intake.selection.episodes and (moving := [c for c in first if c in wanted.modelled]):
+        findings.warn(
+            f"'formula' holds {moving[0]!r}, the start of each row, so the results depend on where "
+            "rows were split. For the person's own time of entry, use a column that repeats it."
+        )
+        first = []
+    statuses = (cause.status for cause in intake.further.competing.values())
+    others = replace(wanted, losses=NOTHING).variables
+    loss_alone = [name for name in wanted.losses.columns if name not in (*others, *first)]
+    return first, [*spellings(outcome.time, outcome.status, *statuses), *loss_alone]
 
 
 def design_columns(intake: Intake) -> dict[str, list[str]]:

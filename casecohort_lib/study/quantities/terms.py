@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -34,19 +35,41 @@ def hazard_ratios(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[
         cautions = [fitted.cautions[at] for at in known]
         return [Test.of(kind, term, own if weights is None else own.combined(weights), cautions)]
 
-    for term, columns in model.terms.items():
+    # A main effect holds where the factors that it interacts with are 0, which is a matter of
+    # coding. So each test covers the interactions too.
+    for term in model.terms:
+        columns = model.with_interactions(term)
         if len(columns) > 1:
             yield from test("overall", term, columns)
         factor = model.own_factors.get(term)
         if factor and len(factor.suffixes) > 1 and (bends := _bends(fitted, term)) is not None:
-            periods = len(columns) // len(factor.suffixes)
-            yield from test("nonlinear", term, columns, np.kron(np.eye(periods), bends))
+            curves = _curves(model, term)
+            yield from test("nonlinear", term, list(chain(*curves)), _for_each(curves, bends))
         if factor and factor.medians and len(factor.medians) > 1 and not model.interacts(term):
             yield from _trend(fitted, term, findings)
         if modified := _modified(model, term):
             yield from test("interaction", modified, columns)
-    for name, columns in model.in_each_period().items():
-        yield from test("periods", name, columns, differences(len(columns)))
+    timed = model.in_each_period()
+    for name, own in timed.items():
+        containing = model.columns_containing(own[0])
+        tested = [each for each in timed.values() if each[0] in containing]
+        yield from test(
+            "periods", name, list(chain(*tested)), _for_each(tested, differences(len(own)))
+        )
+
+
+def _for_each(sets: list[list[int]], combinations: Floats) -> Floats:
+    """The same combinations of each set of columns, for the sets laid end to end."""
+    return np.kron(np.eye(len(sets)), combinations)
+
+
+def _curves(model: Model, spline: str) -> list[list[int]]:
+    """The spline's columns, and theirs again in each period and each column of an interaction."""
+    found: dict[frozenset[tuple[str, int, bool]], list[int]] = {}
+    for at in model.involving([spline]):
+        others = frozenset(part for part in model.layout[at] if part[0] != spline)
+        found.setdefault(others, []).append(at)
+    return list(found.values())
 
 
 def _check_certainty(fitted: Fitted, findings: Findings) -> None:

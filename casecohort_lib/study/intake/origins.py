@@ -1,0 +1,61 @@
+"""Where a formula's results hang on the point at which a number is 0."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from casecohort_lib.data.values.variables import Variable, is_zero_one, rekeyed
+from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.formula.model import Model, block
+
+_FAR = 0.2  # of a column's range, beyond either end of it
+
+
+def check_origins(
+    model: Model, variables: Mapping[str, Variable], baseline: Collection[str], findings: Findings
+) -> None:
+    """Warn of main effects that hold far from the data, and of products that lack a lower term.
+
+    `variables` are those of the rows that are fitted, and `baseline` the baseline strata's columns.
+    """
+    terms = {frozenset(model.factors_of(term)): term for term in model.terms}
+    products = [factors for factors in terms if len(factors) > 1]
+    for name, factor in model.own_factors.items():
+        own = [factors for factors in products if name in factors]
+        if factor.levels is not None or not own or is_zero_one(value := factor.value(variables)):
+            continue
+        lower = [terms[factors - {name}] for factors in own if factors - {name} in terms]
+        low, high = block(value).min(axis=0), block(value).max(axis=0)
+        if lower and (np.maximum(low, -high) > _FAR * (high - low)).any():
+            column = factor.expression.columns[0]
+            findings.warn(
+                f"'formula': the ratio for {quoted(lower)} holds where {name!r} is 0, which is "
+                "far outside the data. Tests and risks are not affected. To have it at a usual "
+                f"value, write I({column} - VALUE) throughout, or use 'contrasts'."
+            )
+        for factors in own:
+            rest = [each for each in model.factors_of(terms[factors]) if each != name]
+            if not _in_baseline(model, rest, baseline):
+                _check_lower_term(model, terms[factors], name, terms.get(frozenset(rest)), findings)
+
+
+def _in_baseline(model: Model, factors: list[str], baseline: Collection[str]) -> bool:
+    columns = {column for name in factors for column in model.factors[name].expression.columns}
+    return len(rekeyed(dict.fromkeys(baseline), list(columns))) == len(columns)
+
+
+def _check_lower_term(
+    model: Model, term: str, number: str, lower: str | None, findings: Findings
+) -> None:
+    """`lower` is the product's term without the number, if the formula has it."""
+    consequence = f"so every result depends on where {number!r} is 0."
+    if lower is None:
+        rest = ":".join(name for name in model.factors_of(term) if name != number)
+        findings.warn(
+            f"'formula' has {term!r} without {rest!r}, {consequence} Add that term, unless it can "
+            "have no effect there."
+        )
+    elif model.is_timed(term) and not model.is_timed(lower):
+        findings.warn(
+            f"'periods.terms' has {term!r} without {lower!r}, {consequence} List that too."
+        )

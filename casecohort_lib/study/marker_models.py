@@ -1,0 +1,99 @@
+"""The model of each marker of a scan, learned as its single analysis learns it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from casecohort_lib.config.settings import Terms
+from casecohort_lib.data.values.variables import end_to_end
+from casecohort_lib.errors import EstimationError, Findings
+from casecohort_lib.formula.learning import Learner, Population
+from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
+from casecohort_lib.study.cohort import EXPOSURE, Cohort
+from casecohort_lib.study.intake.slips import check_codes
+from casecohort_lib.study.population import population_of
+
+
+@dataclass
+class MarkerModels:
+    """Knots and cuts come from all who have the marker, in every group and imputed copy.
+
+    Levels are a group's own. `every_part` gives the cohorts of all groups and copies with the
+    marker at some position; it is None without `by`.
+    """
+
+    terms: Terms
+    adjusters: Model
+    every_part: Callable[[int], list[Cohort]] | None
+    _last: Model | None = None  # most markers have the same
+    _shared: dict[int, dict[str, Factor]] = field(default_factory=dict)
+
+    @cached_property
+    def _formula(self) -> Formula:
+        return parse_formula(self.terms.formula, "formula")
+
+    @cached_property
+    def _plain(self) -> dict[str, Factor]:
+        """The adjusters that learn nothing from the data."""
+        factors = self.adjusters.own_factors
+        return {name: f for name, f in factors.items() if f.levels is None and not f.states}
+
+    @cached_property
+    def _columns(self) -> list[str]:
+        """Those of the other factors."""
+        others = (each for name, each in self._formula.factors.items() if name not in self._plain)
+        return list(dict.fromkeys(column for each in others for column in each.columns))
+
+    def model(self, at: int, name: str, copies: Sequence[Cohort], findings: Findings) -> Model:
+        """For the marker at this position, in one group's copies. Raises what is wrong with it."""
+        if not copies[0].analysed.any():
+            raise EstimationError("Nobody in the sample has a value.")
+        learner = self._learner(name, copies, findings)
+        check_codes(repr(name), learner.variables[EXPOSURE], findings)
+        states = {key: factor.states for key, factor in self._of_all_groups(at, name).items()}
+        factors = replace(learner, states=states).factors(self._formula, "formula", self._plain)
+        if self._last is None or factors != self._last.own_factors:
+            model = learner.assembled(self._formula, factors, "formula")
+            findings.raise_problems()
+            if periods := self.terms.periods:
+                model = model.in_periods(timed_terms(self._formula, periods.terms), periods.cuts)
+            self._last = model
+        findings.raise_problems()
+        return self._last
+
+    def _of_all_groups(self, at: int, name: str) -> dict[str, Factor]:
+        """Nothing, unless there are groups and the adjusters have knots, cuts or centres."""
+        if self.every_part is None or not any(f.states for f in self.adjusters.factors.values()):
+            return {}
+        if at not in self._shared:
+            learner = self._learner(name, self.every_part(at), Findings())
+            self._shared[at] = learner.factors(self._formula, "formula", self._plain)
+        return self._shared[at]
+
+    def _learner(self, name: str, cohorts: Sequence[Cohort], findings: Findings) -> Learner:
+        variables = {
+            column: end_to_end([c.sample_variables[column][c.analysed_rows] for c in cohorts])
+            for column in self._columns
+        }
+        person = None
+        if cohorts[0].sample_episodes.person is not None:
+            starts = np.cumsum([0, *(len(each.sample) for each in cohorts)])
+            own = (
+                c.sample_episodes.spread(np.arange(len(c.sample)))[c.analysed_rows] for c in cohorts
+            )
+            person = np.concatenate(
+                [each + start for each, start in zip(own, starts, strict=False)]
+            )
+        return Learner(
+            variables, findings, lambda *_: name, lambda: self._population(cohorts), person
+        )
+
+    def _population(self, cohorts: Sequence[Cohort]) -> Population:
+        parts = list(map(population_of, cohorts))
+        variables = {c: end_to_end([each.variables[c] for each in parts]) for c in self._columns}
+        return Population(
+            variables, lambda columns: np.concatenate([each.weights(columns) for each in parts])
+        )
