@@ -55,7 +55,7 @@ class Factor:
         cuts = [math.nan, *list(self.states.values())[-1]["cuts"], math.nan]
         return {f"Q{at}": pair for at, pair in enumerate(itertools.pairwise(cuts), 1)}
 
-    @property
+    @cached_property
     def straight_line(self) -> str | None:
         """For a spline that can be straight, the name of what it bends."""
         expression = self.expression
@@ -171,7 +171,7 @@ class Model:
         parts = self._parts[outer]
         for name, (at, reduced) in self._parts[inner].items():
             if name not in parts:
-                if name in self.own_factors:
+                if name in self.own_factors and self.factors[name].straight_line not in parts:
                     return False
             # A level against the reference has a part in the reference's own column too.
             elif parts[name][0] != at and not (reduced and parts[name] == (0, False)):

@@ -103,8 +103,13 @@ def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Find
             "complete covariates is at risk."
         )
     stratum = sample.risk_sets.time_stratum
+    at_centre = (baseline.centre @ beta)[stratum]
+    if sample.period is not None and sample.period_origins is not None:
+        period = np.zeros(len(stratum), dtype=np.intp)
+        period[sample.risk_sets.case_time] = sample.period[sample.risk_sets.cases]
+        at_centre += (sample.period_origins @ beta)[period]
     with np.errstate(over="ignore", invalid="ignore"):
-        hazard = baseline.increments * np.exp(-baseline.centre @ beta)[stratum]
+        hazard = baseline.increments * np.exp(-at_centre)
     if len(cohort.baseline_names) == 1:
         cumulative = np.cumsum(hazard)
     else:

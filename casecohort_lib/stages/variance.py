@@ -64,6 +64,8 @@ def variance(
     pairs = [_pairs(ratios.terms, ratios.terms, ratios.estimates.covariance)]
     if risk.intervals and len(copies) == 1 and copies[0].reaches_zero:
         pairs += _hazard_pairs(copies[0], ratios.terms, np.array(risk.intervals, dtype=float))
+    with np.errstate(invalid="ignore", over="ignore"):  # as for a hazard at a calendar year of 0
+        covariances = components(np.hstack([each for _, _, each in pairs]), "covariance", split)
     made = {
         "estimates": estimates_table(rows, name, confidence, split, findings),
         "tests": tests_table(tests, name),
@@ -71,7 +73,7 @@ def variance(
             {
                 "row": text([term for left, _, _ in pairs for term in left]),
                 "column": text([term for _, right, _ in pairs for term in right]),
-                **components(np.hstack([each for _, _, each in pairs]), "covariance", split),
+                **covariances,
             }
         ),
     }

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.stats import conditional, older
-from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Floats, Ints, take_rows
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.cox import CoxFit, Derivatives, PartialLikelihood
 from casecohort_lib.stats.designs import Design
@@ -39,6 +39,7 @@ class Sample:
     weighted_events: bool = False  # the rows lack some of the cohort's events
     seed: int = 0  # for the members whom `borgan_iii` swaps out
     id_order: Ints | None = None  # the people in the order of their identifiers; None: as they are
+    period: Ints | None = None  # of each row, if the rows are split into periods
 
     @property
     def is_older(self) -> bool:
@@ -55,8 +56,29 @@ class Sample:
         return self.episodes.spread(self.weights)
 
     @cached_property
+    def period_origins(self) -> Floats | None:
+        """(periods, terms): the point of each covariate's range in a period that is nearest to 0.
+
+        No risk set spans two periods, so the fit is the same from any origin. From these it is
+        safe: with a calendar year in each period, exp(β'X) would overflow between them.
+        """
+        if self.period is None:
+            return None
+        origins = np.zeros((int(self.period.max()) + 1, self.covariates.shape[1]))
+        for at, origin in enumerate(origins):
+            if len(seen := self.covariates[(self.period == at) & (self.row_weights > 0)]):
+                origin[:] = np.clip(0, seen.min(axis=0), seen.max(axis=0))
+        return origins if origins.any() else None
+
+    @cached_property
+    def _from_origins(self) -> Floats:
+        if self.period is None or self.period_origins is None:
+            return self.covariates
+        return self.covariates - take_rows(self.period_origins, self.period)
+
+    @cached_property
     def likelihood(self) -> PartialLikelihood:
-        risk_sets, covariates = self.risk_sets, self.covariates
+        risk_sets, covariates = self.risk_sets, self._from_origins
         if self.estimator == "conditional":
             return conditional.likelihood(risk_sets, covariates, self.row_weights)
         if not self.is_older:
@@ -75,9 +97,10 @@ class Sample:
         )
 
     def baseline(self, beta: Floats) -> BaselineHazard:
+        """Its covariates count from `period_origins`."""
         return BaselineHazard.of(
             self.risk_sets,
-            self.covariates,
+            self._from_origins,
             self.row_weights,
             beta,
             self.efron,
@@ -86,7 +109,9 @@ class Sample:
 
     def cause(self, fit: CoxFit) -> Cause:
         coefficients = self.estimand(fit.beta, fit.derivatives())
-        return Cause(coefficients, self.baseline(fit.beta), self.episodes)
+        return Cause(
+            coefficients, self.baseline(fit.beta), self.episodes, origins=self.period_origins
+        )
 
     def estimand(self, value: Floats, derivatives: Derivatives) -> Estimand:
         """For the older estimators, a is the event part and z the weighted risk-set part."""

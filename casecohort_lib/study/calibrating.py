@@ -84,7 +84,7 @@ def built_auxiliaries(
                     "add a predictor that is not in the formula."
                 )
 
-    if cohort.model.cuts and spans:
+    if cohort.model.cuts:
         imputed = _centred_in_periods(cohort, imputed, method)
     columns = construct(
         method,

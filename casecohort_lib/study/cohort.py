@@ -11,7 +11,7 @@ from pydantic import Field
 
 from casecohort_lib.config.settings import Method, Scheme
 from casecohort_lib.data.values.variables import Category, Variable, compact, is_missing
-from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.model import PERIOD, Factor, Model
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.stratified import StratumCounts
@@ -263,7 +263,14 @@ class Cohort:
             *(method.estimator, self.sample_episodes, self.domain, self.weighs_events(self.case)),
             seed=method.seed,
             id_order=self.id_order if method.estimator == "borgan_iii" else None,
+            period=self.sample_periods,
         )
+
+    @cached_property
+    def sample_periods(self) -> Ints | None:
+        """Each of the sample's rows' period, with `periods`."""
+        periods = self.sample_variables.get(PERIOD)
+        return periods.codes.astype(np.intp) if isinstance(periods, Category) else None
 
     @cached_property
     def id_order(self) -> Ints:

@@ -98,11 +98,12 @@ def mean_over_copies(copies: Sequence[pd.DataFrame]) -> pd.DataFrame:
     first = copies[0]
     if len(copies) == 1 or all(first.equals(each) for each in copies[1:]):
         return first
-    keys = [str(name) for name in first.select_dtypes("str") if name not in _REASONS]
+    texts = [name for name in first.columns if pd.api.types.is_string_dtype(first[name])]
+    keys = [name for name in texts if name not in _REASONS]
     stacked = pd.concat([each.assign(nth=each.groupby(keys).cumcount()) for each in copies])
     rows = stacked.groupby([*keys, "nth"], sort=False)
     summary = rows.first()
-    others: list[str] = [name for name in first.columns if name not in keys]
+    others = [name for name in first.columns if name not in keys]
     for name in others:
         kind = first[name].dtype.kind
         if name in _REASONS:

@@ -57,7 +57,11 @@ class Fitted:
         """The last is kept: several quantities ask for the same."""
         if self._hazards is None or not np.array_equal(self._hazards[0], intervals):
             covariance = self.coefficients.covariance
-            found = estimate_hazards(self.sample, self.beta, self.influences, covariance, intervals)
+            # With periods, the hazard at covariates 0 can be out of range. `risks` says so.
+            with np.errstate(all="ignore"):
+                found = estimate_hazards(
+                    self.sample, self.beta, self.influences, covariance, intervals
+                )
             self._hazards = intervals, found
         return self._hazards[1]
 

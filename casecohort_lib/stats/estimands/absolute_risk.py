@@ -171,7 +171,9 @@ class RiskModel:
         """For each cause, the covariates less the centre at which its baseline holds."""
         for cause, covariates in zip(self.causes, people.covariates, strict=True):
             assert len(covariates) == len(self.cuts) + 1, "covariates are needed for each period"
-            yield covariates[period, chosen] - cause.baseline.centre[people.stratum[chosen[0]]]
+            centre = cause.baseline.centre[people.stratum[chosen[0]]]
+            origin = 0.0 if cause.origins is None else cause.origins[period]
+            yield covariates[period, chosen] - (origin + centre)
 
     def _relative(self, people: People, chosen: Ints, period: int) -> Floats:
         pairs = zip(self._offsets(people, chosen, period), self.causes, strict=True)

@@ -16,6 +16,7 @@ class Cause:
     baseline: BaselineHazard
     episodes: Episodes
     of_cohort: bool = False
+    origins: Floats | None = None  # (periods, terms), from which the baseline's covariates count
 
     def fitted_to_cohort(self) -> "Cause":
         """This fit of a `Design.whole_cohort`, for use in a sample of the same people."""

@@ -4,7 +4,7 @@ This is a fast path: one joint covariance of β and the hazards serves any numbe
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def estimate_hazards(
     sample: Sample, beta: Floats, on_beta: Influences, beta_covariance: Floats, intervals: Floats
 ) -> Hazards:
     """A hazard's influence is its direct part less z(β)' ∫ E dΛ; so go the covariances."""
-    baseline = sample.baseline(beta)
+    baseline = replace(sample, period=None).baseline(beta)  # one origin for all of an interval
     cumulative, drift = baseline.cumulative(intervals)
     z, a = map(sample.episodes.column_sums, baseline.derivatives(intervals))
     direct = pass_back(z, a, sample.design, sample.calibration)

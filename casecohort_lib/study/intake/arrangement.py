@@ -25,6 +25,10 @@ TWO_ROWS = (
     "If subcohort cases stand on two rows, as SAS and Stata prepare them for Barlow's method, keep "
     "one row for each: from the person's own entry to the event, marked as a case and as a member."
 )
+SEVERAL_ROWS = (
+    f"{TWO_ROWS} For rows over (start, stop], set 'episodes'. For stacked imputed copies, name "
+    "the column that numbers them under 'imputations'."
+)
 
 
 @dataclass(frozen=True)
@@ -124,10 +128,7 @@ def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> Any:
     name = intake.selection.id
     if name is None or not reading.has(name):
         return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
-    advice = (
-        f"Keep one row for each person. {TWO_ROWS} For rows over (start, stop], set 'episodes'. "
-        "For stacked imputed copies, name the column that numbers them under 'imputations'."
-    )
+    advice = f"Keep one row for each person. {SEVERAL_ROWS}"
     if intake.sampling.nested is not None:
         advice = "'nested' needs the cohort's file. For matched sets, use 'estimator: conditional'."
     return values.identifiers(

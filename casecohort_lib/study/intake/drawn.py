@@ -12,7 +12,6 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import (
     Category,
     Variable,
-    category_of,
     is_missing,
     rekeyed,
 )
@@ -43,10 +42,15 @@ def check_reading_the_draw(
     cases = subjects.included & subjects.case
     if intake.sampling.subcohort is None or len(np.unique(subjects.member[cases])) < 2:
         return
+    quiet, measured_rows = (
+        reading.quiet(),
+        subjects.last_rows(subjects.followed & subjects.measured),
+    )
     for key, names in _columns_by_key(intake, wanted).items():
         for name in filter(reading.has, names):
-            codes = _codes(reading.quiet().variable(name, subjects.last_rows(cases)))
-            if _tells(codes, subjects.member[cases]) and _is_the_flag(reading, name, subjects):
+            codes = _codes(quiet.variable(name, subjects.last_rows(cases)))
+            suspect = _tells(codes, subjects.member[cases])
+            if suspect and _is_the_flag(quiet.variable(name, measured_rows), subjects):
                 reading.findings.problem(
                     f"'{key}' holds {name!r}, which says who is in the subcohort. Among the "
                     "sampled that tells who is a case, so the results would be wrong. Remove it."
@@ -77,11 +81,9 @@ def _tells(codes: Ints, member: Bools) -> bool:
     return len(inside) == len(outside) == 1 and inside[0] != outside[0]
 
 
-def _is_the_flag(reading: Reading, name: str, subjects: Subjects) -> bool:
-    """Whether a column is the subcohort's, under whatever name and coding."""
-    people = subjects.followed & subjects.measured
-    values = category_of(reading.column(name, subjects.last_rows(people)), None, Findings())
-    return _tells(_codes(values), subjects.member[people])
+def _is_the_flag(values: Variable, subjects: Subjects) -> bool:
+    """Whether the values of those who were measured are the subcohort's flag, however coded."""
+    return _tells(_codes(values), subjects.member[subjects.followed & subjects.measured])
 
 
 def _goes_with_the_draw(codes: Ints, cases: Bools, subjects: Subjects, drawing: Drawing) -> bool:
@@ -118,7 +120,8 @@ def _check_subset(
     holds = subjects.episodes.last(condition.holds)
     cases, member = subjects.followed & subjects.case_as_drawn, subjects.member
     if intake.sampling.subcohort is not None and (cases & ~member).any() and member.any():
-        flags = [name for name in condition.variables if _is_the_flag(reading, name, subjects)]
+        rows = subjects.last_rows(subjects.followed & subjects.measured)
+        flags = [name for name, v in condition.variables.items() if _is_the_flag(v[rows], subjects)]
         if_drawn = _supposing(condition, flags, subjects.last_rows(member)[0])
         if_not_drawn = _supposing(condition, flags, subjects.last_rows(cases & ~member)[0])
         if subjects.episodes.last(if_drawn != if_not_drawn)[cases].any():

@@ -19,6 +19,9 @@ def check_origins(
     `variables` are those of the rows that are fitted, and `baseline` the baseline strata's columns.
     """
     terms = {frozenset(model.factors_of(term)): term for term in model.terms}
+    for name, factor in model.own_factors.items():
+        if factor.straight_line is not None and name in model.terms:
+            terms.setdefault(frozenset([factor.straight_line]), name)
     products = [factors for factors in terms if len(factors) > 1]
     for name, factor in model.own_factors.items():
         own = [factors for factors in products if name in factors]

@@ -13,7 +13,7 @@ from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.values.variables import Category, Variable, category_of, rekeyed
 from casecohort_lib.errors import Findings, InputError, counted, listed
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.study.intake.arrangement import TWO_ROWS
+from casecohort_lib.study.intake.arrangement import SEVERAL_ROWS
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.subjects import Subjects
@@ -118,7 +118,7 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
                 f"{column.where} has one value on more than one row for "
                 f"{counted(int(person.max()) + 1, 'person', 'people')} ({column.rows(rows)}), and "
                 "each row would count as a person. Keep one row for each, and set 'id'. "
-                f"{TWO_ROWS} For rows over (start, stop], set 'episodes'."
+                + SEVERAL_ROWS
             )
 
 
