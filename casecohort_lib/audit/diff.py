@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.audit.corrections import corrections_for, faults, is_affected_release
 from casecohort_lib.audit.migration import efron_correction, former_caution, fragility_correction
 from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
@@ -131,6 +132,8 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
     for table in KEYS:
         if not old.has(table) or (rows := paired(old, new, table)) is None:
             continue
+        if is_affected_release(old.manifest["versions"]):  # later ones give more rows
+            rows = rows[(rows["_merge"] != "right_only") | (table != "tests")]
         wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
         fragile = set(rows["analysis"][rows["caution_new"] > ""]) if table == "scan" else set()
         error = rows["std_error_old"].fillna(0) if "std_error_old" in rows else 0
@@ -165,13 +168,19 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
 def _correction(
     old: StoredResults, table: str, row: Mapping[Any, Any], column: str, fragile: set[str]
 ) -> str | None:
-    """Why a number of format 1 is no longer given, if a correction is the reason."""
-    if old.manifest["format_version"] > 1:
-        return None
+    """Why a number of an earlier release is no longer given, if a correction is the reason."""
     settings = old.analyses[row["analysis"]]
-    if table == "estimates" and former_caution(row["quantity"], settings.method.efron):
-        return efron_correction(settings)
-    left_out = table == "pooled" and str(row["caution_new"]).startswith(LEFT_OUT)
-    if left_out or (column == "q_value" and settings.name in fragile):
-        return fragility_correction(settings.name)
-    return None
+    if old.manifest["format_version"] == 1:
+        if table == "estimates" and former_caution(row["quantity"], settings.method.efron):
+            return efron_correction(settings)
+        left_out = table == "pooled" and str(row["caution_new"]).startswith(LEFT_OUT)
+        if left_out or (column == "q_value" and settings.name in fragile):
+            return fragility_correction(settings.name)
+    kind = row.get("quantity") or row.get("test") or "log_hr"
+    known = corrections_for(settings, old.manifest["versions"])
+    if not (causes := [each for each in known if each.reaches(table, kind)]):
+        return None
+    return (
+        f"Analysis {settings.name!r}: numbers in {table}.parquet differ when recomputed. The "
+        f"release that made them {faults(causes)}. That has been corrected: run the study again."
+    )

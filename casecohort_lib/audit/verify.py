@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from casecohort_lib.audit.corrections import corrections_for, faults
 from casecohort_lib.audit.files import at_home, digest
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.history import HISTORY, SET_ASIDE, former_runs
@@ -63,6 +64,12 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
     if manifest["format_version"] == 1:
         for correction in filter(None, map(efron_correction, settings_of(manifest).values())):
             findings.warn(correction)
+    for name, settings in settings_of(manifest).items():
+        if corrections := corrections_for(settings, manifest["versions"]):
+            findings.warn(
+                f"Analysis {name!r} may be touched by a later correction. The release that made "
+                f"it {faults(corrections)}. --recompute shows whether an estimate or test changes."
+            )
     return findings
 
 

@@ -43,6 +43,7 @@ def _recompute(results: Path, data: str | None) -> list[str]:
     import copy
     import tempfile
 
+    from casecohort_lib.audit.corrections import is_affected_release
     from casecohort_lib.audit.diff import disagreements
     from casecohort_lib.audit.stored import StoredResults
     from casecohort_lib.audit.verify import find_inputs
@@ -63,7 +64,12 @@ def _recompute(results: Path, data: str | None) -> list[str]:
                 )
             file["path"] = str(places[file["path"]][0])
     with tempfile.TemporaryDirectory(prefix="casecohort-") as elsewhere:
-        run_study(study_of(config, "manifest.json", None, elsewhere), None, None)
+        try:
+            run_study(study_of(config, "manifest.json", None, elsewhere), None, None)
+        except InputError as error:
+            if not is_affected_release(old.manifest["versions"]):
+                raise
+            return [f"This release refuses the study, which an earlier one let pass: {error}"]
         new = StoredResults(Path(elsewhere))
         same = all(old.manifest[key] == new.manifest[key] for key in ("versions", "code_digest"))
         tolerance = _SAME_SOFTWARE if same else _OTHER_SOFTWARE

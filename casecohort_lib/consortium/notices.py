@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from casecohort_lib.audit.corrections import corrections_for, faults
 from casecohort_lib.audit.migration import efron_correction
 from casecohort_lib.consortium.bundle import Bundle
 from casecohort_lib.consortium.compare import Part, grouped, who_has_what
@@ -55,6 +56,15 @@ def notices(parts: Sequence[Part], bundles: Sequence[Bundle], findings: Findings
             "gave them too low under 'ties: efron'. Have them run the study with this release, "
             "and export again."
         )
+    versions = {bundle.site: bundle.versions for bundle in bundles}
+    touched = ((faults(corrections_for(p.settings, versions[p.site])), p.site) for p in parts)
+    for fault, sites in grouped(touched).items():
+        if fault:
+            findings.warn(
+                f"The estimates of {quoted(sites, 30)} may be touched by a later correction. The "
+                f"release that made them {fault}. Have them run the study with this release, and "
+                "export again."
+            )
     if any(unit.rows("trend_log_hr") for part in parts for unit in part.shared.units):
         findings.warn(
             "Each site's trend is a slope through the medians of its own groups, which stay there."

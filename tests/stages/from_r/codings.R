@@ -20,7 +20,7 @@ timed <- cox(Surv(tstart, time, status) ~ m1 + m2 + I(f1 * bmi) + I(f2 * bmi) + 
   I(m2 * bmi), pieces)
 
 bent <- cph(Surv(time, status) ~ centre * rcs(bmi, c(22, 25, 28, 32)), d, x = TRUE, y = TRUE,
-  method = "breslow", eps = 1e-12)
+  method = "breslow", eps = 1e-9)
 tests <- anova(robcov(bent))
 test <- function(row) c(shrink * tests[row, 1], tests[row, 2])
 
