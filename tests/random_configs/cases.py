@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tests.random_configs import configs
+from tests.random_configs.cohorts import LEVELS
 from tests.random_configs.comparing import Row, differences, rows_of
 from tests.random_configs.relations import RELATIONS, Twin
 from tests.random_configs.running import Run, run
@@ -77,6 +78,14 @@ def _disagreements(first: Run, rows: list[Row], twin: Twin) -> list[str]:
         return []
     if second.refusal:
         return [f"The twin is refused: {second.refusal}"]
-    expected = [row for row in map(twin.expected, rows) if row and not twin.exempt(row)]
-    found = [row for row in rows_of(second) if not twin.exempt(row)]
+    groups = LEVELS["centre"] if twin.recodes and twin.study.has("by") else []
+    incomplete = [group for group in groups if _says_it_has_no_estimate(first, group)]
+
+    def is_compared(row: Row) -> bool:
+        if incomplete and (row.group in incomplete or row.table.startswith("pooled")):
+            return False
+        return not twin.exempt(row)
+
+    expected = [row for row in map(twin.expected, rows) if row and is_compared(row)]
+    found = [row for row in rows_of(second) if is_compared(row)]
     return differences(expected, found)

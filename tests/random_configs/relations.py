@@ -24,6 +24,10 @@ class Twin:
     part: str = ""
     """The group or marker that the twin runs alone. Among others, one that admits no estimate is
     named and the rest go on. Alone, it is refused."""
+    recodes: bool = False
+    """Whether the twin codes the model's terms in another way. Where a group of `by` has a term
+    with no estimate, which others lack one depends on the coding. That group is then exempt, and
+    so are the pools."""
 
 
 ESTIMATE = ("estimate", "std_error", "conf_low", "conf_high")
@@ -76,8 +80,11 @@ def rows_shuffled(study: Study, dice: Dice) -> Twin | None:
 
 
 def _split(study: Study, dice: Dice, earlier_status: float) -> Twin | None:
-    """Needs follow-up. The manual gives no standardised risks and no tenths with `episodes`."""
-    if not study.has("time"):
+    """Needs follow-up. The manual gives no standardised risks and no tenths with `episodes`.
+
+    Episodes need `id`, and Borgan's third estimator draws its swaps by it, so that must have one.
+    """
+    if not study.has("time") or (study.get("estimator") == "borgan_iii" and not study.has("id")):
         return None
     twin = cohorts.split_rows(study, dice, earlier_status)
     if study.has("risk.standardize"):
@@ -187,7 +194,7 @@ def covariates_shifted(study: Study, dice: Dice) -> Twin:
         moved = shifts.keys() & _enters_with_its_origin(study)
         return any(_depends_on_the_origin_of(name, row, study) for name in moved)
 
-    return Twin(twin, expected, exempt)
+    return Twin(twin, expected, exempt, recodes=True)
 
 
 def _enters_with_its_origin(study: Study) -> set[str]:
@@ -236,7 +243,7 @@ def reference_changed(study: Study, dice: Dice) -> Twin | None:
         is_main_effect = _is_main_effect_at_zero_of("smoking", row, study)
         return is_main_effect and row.table != "proportional_hazards"
 
-    return Twin(twin, lambda row: _with_names(row, names), exempt)
+    return Twin(twin, lambda row: _with_names(row, names), exempt, recodes=True)
 
 
 def _with_factor(study: Study, old: str, new: str) -> Study:
@@ -268,7 +275,7 @@ def condition_as_codes(study: Study, dice: Dice) -> Twin | None:
     def exempt(row: Row) -> bool:
         return row.kind == "cumulative_hazard" or _depends_on_the_origin_of("sex", row, twin)
 
-    return Twin(twin, expected, exempt)
+    return Twin(twin, expected, exempt, recodes=True)
 
 
 def modifier_as_category(study: Study, dice: Dice) -> Twin | None:
@@ -284,7 +291,7 @@ def modifier_as_category(study: Study, dice: Dice) -> Twin | None:
     if study.get("periods.terms") == ["grade"]:
         return None
     twin = _with_factor(study, "grade", "C(grade)")
-    return Twin(twin, exempt=lambda row: " | grade" not in row.name)
+    return Twin(twin, exempt=lambda row: " | grade" not in row.name, recodes=True)
 
 
 def copies_renumbered(study: Study, dice: Dice) -> Twin | None:
