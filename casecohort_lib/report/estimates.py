@@ -78,7 +78,10 @@ def meanings(analysis: AnalysisContent) -> Iterator[str]:
         yield f"One standard deviation (SD) is {joined(sds)}{mean}."
     model = None if analysis.is_scan else analysis.about.model
     if held := list(main_effects(model, words) if model else ()):
-        yield f"{' '.join(held)} An interaction (×) multiplies that ratio."
+        yield (
+            f"{' '.join(held)} At other values, the ratio of a term in an interaction (×) is "
+            "multiplied by the interaction's."
+        )
     elif any(
         " × " in r["label"] and ":period[" not in r["term"] for r in analysis.rows("coefficients")
     ):  # pooled bundles whose model stayed at the site

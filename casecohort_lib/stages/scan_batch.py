@@ -27,6 +27,7 @@ from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.imputing import imputed_covariates
 from casecohort_lib.study.marker_models import MarkerModels
 from casecohort_lib.study.markers import MarkerFit, Markers
+from casecohort_lib.study.solvers import heed_cox
 from casecohort_lib.study.tables import Table, Tables, copies_of, groups_of
 from casecohort_lib.study.weighting import design_of, phase_two_again, with_losses
 
@@ -172,9 +173,12 @@ class _Scanner:
         sample = cohort.sample_with(design, method, calibration)
         families, terms = model.names(), model.names({EXPOSURE: name})
         start = np.array([self.start.get(term, 0.0) for term in families])
-        fit = solve(sample, terms, False, findings, start).fit
+        outcome = solve(sample, terms, cohort.about.grouped, findings, start)
         involved = {f for f, each in model.factors.items() if EXPOSURE in each.expression.columns}
         wanted = model.involving(involved)
+        if not outcome.estimable[wanted].all():  # a group can do without an adjuster's estimate
+            heed_cox(outcome, terms, tolerant=False)
+        fit = outcome.fit
         cautions = fragile(sample, fit, np.eye(len(terms))[wanted], scanning=True)
         return _Found(
             Rows(

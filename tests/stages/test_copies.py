@@ -106,3 +106,12 @@ def test_a_tenth_that_is_followed_over_part_of_the_interval_gets_a_caution():
     assert (ages.table("risk_tenths")["caution"] != "").all()
     assert "even if the model is right" in "".join(ages.warnings)
     assert not fit(frame, **keys, formula="score", risk=RISK).table("risk_tenths")["caution"].any()
+
+
+def test_a_group_whose_adjuster_is_separated_keeps_its_marker():
+    frame = cohort().eval("rare = bmi > 30")
+    frame.loc[frame.eval("centre == 'west' and status == 1"), "rare"] = False
+    single = fit(frame, by="centre", formula="X1 + rare").pooled.query("term == 'X1'")
+    scan = fit(frame, by="centre", formula="exposure + rare", scan="X1").pooled
+    assert list(scan["groups"]) == [3, 3]
+    assert_allclose(scan["estimate"], single["estimate"], rtol=1e-6)
