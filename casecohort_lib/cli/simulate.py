@@ -17,7 +17,8 @@ def simulate(
         typer.Option(
             metavar="NAME",
             help="main, weak_proxy, poststratified, missing, extensions or breslow, on the paper's "
-            "scenarios; or designs, risks, time, tests, guards or scans, on two smaller ones.",
+            "scenarios; designs, risks, time, tests, guards or scans, on two smaller ones; or thin "
+            "or small, which show where intervals fail.",
         ),
     ] = "main",
     n: Annotated[

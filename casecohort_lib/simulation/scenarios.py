@@ -9,9 +9,14 @@ from statistics import NormalDist
 from casecohort_lib.errors import InputError, quoted, suggestion
 
 STUDIES = ("main", "weak_proxy", "poststratified", "missing", "extensions", "breslow")
-TRIALS = ("designs", "risks", "time", "tests", "guards", "scans")  # the studies in `trials`
-_GRID = (5_000, 10_000), (2, 4), (0.02, 0.05, 0.1)
-_TRIALS_GRID = (4_000,), (2,), (0.05, 0.1)
+TRIALS = ("designs", "risks", "time", "tests", "guards", "scans", "thin", "small")  # in `trials`
+# Each scenario's ten-year risk, cohort size, and non-cases drawn for each case.
+_GRID = list(product((0.02, 0.05, 0.1), (5_000, 10_000), (2, 4)))
+_TRIALS_GRID = [(0.05, 4_000, 2), (0.1, 4_000, 2)]
+_OWN_GRIDS = {
+    "thin": [(0.02, 5_000, 2), (0.02, 20_000, 2), (0.1, 4_000, 4)],
+    "small": [(0.01, 4_000, 2), (0.0193, 4_000, 2), (0.0375, 4_000, 2)],
+}
 LARGEST_COHORT = 10_000_000
 
 # Web Tables 1 and 2
@@ -105,8 +110,8 @@ def choose(study: str, n: int | None, k: int | None, p_y: float | None) -> list[
         raise InputError(f"--k: give the number of non-cases for each case, such as 2, not {k}.")
     if p_y is not None and not 0 < p_y < 1:
         raise InputError(f"--p-y: the ten-year risk must lie between 0 and 1, not {p_y}.")
-    sizes, ratios, risks = _TRIALS_GRID if study in TRIALS else _GRID
-    grid = product([p_y] if p_y else risks, [n] if n else sizes, [k] if k else ratios)
+    own = _OWN_GRIDS.get(study, _TRIALS_GRID if study in TRIALS else _GRID)
+    grid = dict.fromkeys((p_y or risk, n or size, k or ratio) for risk, size, ratio in own)
     scenarios = [Scenario(study, size, ratio, risk) for risk, size, ratio in grid]
     for scenario in scenarios:
         _check_subcohort(scenario)

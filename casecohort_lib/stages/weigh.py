@@ -8,17 +8,19 @@ import numpy as np
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
-from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.guards import (
     check_also_sampled,
     check_causes_sampled,
-    check_late_entries,
+    check_prentice,
     check_subcohort,
 )
 from casecohort_lib.study.matched_sets import check_sets
+from casecohort_lib.study.prepared_entry import check_prepared_entry
 from casecohort_lib.study.tables import Table, Tables, text
+from casecohort_lib.study.thin_risk_sets import check_thin_risk_sets
 from casecohort_lib.study.weighting import (
     DesignAbout,
     missing_strata,
@@ -37,13 +39,15 @@ def weigh(
     design = with_losses(design, cohort, estimator, findings, bool(batches))
     check_subcohort(cohort, weighting, estimator, findings)
     if estimator == "weighted":
-        check_late_entries(cohort, findings)
+        check_prepared_entry(cohort, findings)
         check_also_sampled(cohort, findings)
         check_causes_sampled(cohort, findings)
     elif estimator == "prentice":
-        _check_prentice(draws.stratum, cohort, findings)
+        check_prentice(cohort, findings)
     elif estimator == "conditional":
         check_sets(cohort, findings)
+    if estimator in ("weighted", "borgan_i"):  # the others' risk sets give an unbiased score
+        check_thin_risk_sets(cohort, design, weighting, estimator, findings)
     stratum: Category = cohort.sampled(cohort.of_people("stratum"))
     lost_in, complete = missing_strata(cohort), design.complete
     two: Any = slice(None) if cohort.measured.all() else cohort.measured
@@ -94,18 +98,6 @@ def weigh(
         "strata": Table.of({name: each[present] for name, each in by_stratum.items()}),
         "missing_strata": Table.of(losses),
     }
-
-
-def _check_prentice(sampling: Ints, cohort: Cohort, findings: Findings) -> None:
-    sampling, baseline = cohort.sample_episodes.spread(sampling), cohort.sample_follow_up.stratum
-    baseline = np.zeros_like(sampling) if baseline is None else baseline
-    pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
-    if len(pairs) > len(np.unique(baseline)):
-        findings.warn(
-            "Estimator 'prentice' has no weights, and its risk sets mix sampling strata that the "
-            "baseline strata do not cover, so it is biased if their sampling fractions differ. "
-            "Add the 'strata' to 'baseline_strata', or use estimator 'weighted' or 'borgan_i'."
-        )
 
 
 def _means(strata: Category, values: Floats, among: Bools) -> Floats:

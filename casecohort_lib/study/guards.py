@@ -13,11 +13,9 @@ from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.privacy import FEWEST
 
 _SUSPECT = 1e-3
 _SURE = 1e-6
-_SUDDEN = 0.005  # of the usual follow-up
 
 
 def check_subcohort(
@@ -128,19 +126,21 @@ def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Est
     )
 
 
-def check_late_entries(cohort: Cohort, findings: Findings) -> None:
-    """Files made for Prentice's or Barlow's method let cases enter just before their event."""
-    outside = cohort.case & ~cohort.member
-    if cohort.follow_up.entry is None or outside.sum() < FEWEST or cohort.case.all():
-        return
-    spans = cohort.episodes.sums(cohort.follow_up.time_at_risk(-np.inf, np.inf))
-    usual = np.median(cohort.sampled(spans)[~cohort.sampled(cohort.case)])
-    if (sudden := int((spans[outside] < _SUDDEN * usual).sum())) > 0.9 * outside.sum():
-        findings.problem(
-            f"{sudden:,} of the {int(outside.sum()):,} cases outside the subcohort enter just "
-            "before their event, as SAS and Stata prepare a file for Prentice's or Barlow's "
-            "method. Weighted estimates need each person's real 'entry': give that, with one row "
-            "for each subcohort case, marked as a member."
+def mixes_sampling_strata(cohort: Cohort) -> bool:
+    """Whether some baseline stratum holds people of more than one sampling stratum."""
+    sampling = cohort.at_sample_rows(cohort.get("stratum")).codes.astype(np.intp)
+    baseline = cohort.sample_follow_up.stratum
+    baseline = np.zeros_like(sampling) if baseline is None else baseline
+    pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
+    return len(pairs) > len(np.unique(baseline))
+
+
+def check_prentice(cohort: Cohort, findings: Findings) -> None:
+    if mixes_sampling_strata(cohort):
+        findings.warn(
+            "Estimator 'prentice' has no weights, and its risk sets mix sampling strata that the "
+            "baseline strata do not cover, so it is biased if their sampling fractions differ. "
+            "Add the 'strata' to 'baseline_strata', or use estimator 'weighted' or 'borgan_i'."
         )
 
 

@@ -7,6 +7,7 @@ from casecohort_lib.errors import Findings, counted, quoted
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import FollowUp, just_after
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.prepared_entry import check_hazard_is_real
 from casecohort_lib.study.solvers import chosen
 
 BEYOND = "the interval reaches beyond follow-up"
@@ -15,6 +16,7 @@ _SLACK = 0.05  # of an interval: a stratum's last exit falls short of the study'
 
 def check_intervals(cohort: Cohort, intervals: Floats, key: str, findings: Findings) -> None:
     """An interval without events is a problem; in one group of several, a warning."""
+    check_hazard_is_real(cohort, key, findings)
     follow_up, domain = cohort.follow_up, cohort.get("domain")
     events = np.sort(follow_up.exit[follow_up.case if domain is None else follow_up.case & domain])
     counts = np.diff(np.searchsorted(events, just_after(intervals), "right"))[:, 0]

@@ -41,10 +41,10 @@ def test_estimates_lie_near_their_truths(study: str) -> None:
 
 def test_each_slip_is_named_and_no_sound_study_is_warned() -> None:
     summary = summarise_tally(scenario("guards"), run_tally(1, scenario("guards"), range(2)))
-    assert summary.query("statistic == 'warned'")["value"].tolist() == [0] * 4
+    assert summary.query("statistic == 'warned'")["value"].tolist() == [0] * 6
     # Doubled sizes are found only as often as a test of shares has the power.
     slips = summary.query("statistic == 'detected' and method != 'SizesDoubled'")
-    assert slips["value"].tolist() == [1] * 17
+    assert slips["value"].tolist() == [1] * 18
 
 
 def test_null_scans_mark_the_fits_that_have_small_p_values() -> None:

@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.simulation.tally import Tally
-from casecohort_lib.simulation.trials import coverage, guards
+from casecohort_lib.simulation.trials import coverage, guards, sparse
 from casecohort_lib.simulation.trials.files import Files
 
 STUDIES = {
@@ -16,6 +16,8 @@ STUDIES = {
     "tests": coverage.tests,
     "guards": guards.guards,
     "scans": guards.scans,
+    "thin": sparse.thin,
+    "small": sparse.small,
 }
 
 

@@ -48,7 +48,7 @@ def designs(files: Files) -> Iterator[Trial]:
 
     matching = {"match": "centre", "within": {"age": CALIPER}}
     for name, rules in (("Nested", {}), ("Matched", matching)):
-        frame, sets = files.nested(matched=bool(rules))
+        frame, sets = files.nested(matched=bool(rules), controls=files.scenario.k)
         keys = COHORT | {"sampled": "measured", "nested": {"controls": files.scenario.k, **rules}}
         yield trial(name, frame, keys)
         yield trial(f"{name}.Calib", frame, keys | CALIBRATED)

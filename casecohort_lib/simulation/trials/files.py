@@ -82,8 +82,8 @@ class Files:
         second = frame.assign(start=when, x3=frame["x3"] + step)[later]
         return pd.concat([first, second], ignore_index=True)
 
-    def nested(self, matched: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """K controls for each case, if matched by centre and age: the cohort, and the sets."""
+    def nested(self, matched: bool, controls: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Controls for each case, if matched by centre and age: the cohort, and the sets."""
         years, centre, age = (self.cohort[name].to_numpy() for name in ("years", "centre", "age"))
         sets = []
         for case in np.flatnonzero(self.case):
@@ -92,7 +92,7 @@ class Files:
                 eligible &= (centre == centre[case]) & (np.abs(age - age[case]) <= CALIPER)
             eligible[case] = False
             pool = np.flatnonzero(eligible)
-            sets.append([case, *self.random.choice(pool, min(self.scenario.k, len(pool)), False)])
+            sets.append([case, *self.random.choice(pool, min(controls, len(pool)), False)])
         rows = np.concatenate(sets)
         own_case = np.repeat([each[0] for each in sets], [len(each) for each in sets])
         return (

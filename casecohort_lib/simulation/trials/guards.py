@@ -36,6 +36,11 @@ def guards(files: Files) -> Iterator[Trial]:
     yield sound("Sound.Weights", alone, own)
     yield sound("Sound.Lost", measured(files.cohort, sampled & files.toss(0.85)), {})
 
+    aged = files.cohort.assign(age_out=files.cohort["age"] + files.cohort["years"])
+    on_age: Keys = {"entry": "age", "time": "age_out", "risk": None}
+    yield sound("Sound.AgeScale", measured(aged), on_age)
+    yield sound("Sound.AgeScale.Cohort", aged, on_age | {"subcohort": None, "strata": None})
+
     exposed = whole["id"] == files.random.choice(np.flatnonzero(case & ~member))
     frame = whole.assign(rare=exposed.astype(float))
     yield slip("OneExposedCase", "Fragile", frame, {"formula": "x3 + rare", "risk": None})
@@ -65,6 +70,8 @@ def guards(files: Files) -> Iterator[Trial]:
     yield slip("SubsetOnExit", "reads the time of exit", whole, {"subset": "years > 2"})
     frame = alone.assign(entry=np.where(alone["subcohort"], 0, 0.9999 * alone["years"]))
     yield slip("BarlowEntry", "just before their event", frame, sized | {"entry": "entry"})
+    as_cohort: Keys = {"entry": "entry", "subcohort": None, "strata": None}
+    yield slip("PrenticeEntryAsCohort", "just before their event", frame, as_cohort)
 
     closing = np.where(whole["centre"] == 0, 4, np.inf)
     frame = measured(files.followed(files.failure, np.minimum(files.people.censoring, closing)))

@@ -60,6 +60,7 @@ class Sound(Trial):
         scores: dict[tuple[str, str], float] = {
             ("", "warned"): bool(alarms),
             ("", "warned_fragile"): any("Fragile" in each for each in alarms),
+            ("", "warned_thin"): any("Thin risk sets" in each for each in alarms),
         }
         if "nested" in self.keys:
             scores["", "warned_no_pool"] = any(_NO_POOL in each for each in result.warnings)
