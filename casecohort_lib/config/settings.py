@@ -4,7 +4,7 @@ A field is annotated with its key in the config, where that has another name.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
@@ -52,6 +52,7 @@ class Sampling:
     sampled: str | None
     nested: Nested | None
     sets: str | None
+    size_is_optional: Annotated[bool, "estimator"] = False  # `Settings` sets it from its method
 
     @property
     def scheme(self) -> Scheme:
@@ -191,6 +192,10 @@ class Settings(Intake):
     auxiliary_intervals: Annotated[list[list[float]], "risk.intervals"]
     per_sd: Annotated[bool, "scan.per_sd"]
     hartung_knapp: Annotated[bool, "pooling"]
+
+    def __post_init__(self) -> None:
+        optional = self.method.estimator == "prentice" and not self.sampling.states_sizes
+        object.__setattr__(self, "sampling", replace(self.sampling, size_is_optional=optional))
 
     @property
     def intake(self) -> Intake:

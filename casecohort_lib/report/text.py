@@ -50,6 +50,11 @@ def design_text(strata: pd.DataFrame, settings: Settings) -> str:
         ends = dict.fromkeys(shown(end) for end in (values.min(), values.max()) if end == end)
         return " to ".join(ends) or "1"
 
+    if not strata["cohort"].any():
+        return (
+            "The file holds the sample alone, from a cohort of unknown size. Variances are robust "
+            "ones, and any quantiles and Table 1 are of the subcohort's members, unweighted."
+        )
     # The groups of `by` may each be a domain of the same strata.
     own = strata.drop_duplicates(["stratum", "cohort", "cases", "subcohort", "subcohort_cases"])
     personal = settings.sampling.nested or settings.sampling.weights_column

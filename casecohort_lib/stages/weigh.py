@@ -21,6 +21,7 @@ from casecohort_lib.study.matched_sets import check_sets
 from casecohort_lib.study.prepared_entry import check_prepared_entry
 from casecohort_lib.study.tables import Table, Tables, text
 from casecohort_lib.study.thin_risk_sets import check_thin_risk_sets
+from casecohort_lib.study.unknown_size import size_is_unknown
 from casecohort_lib.study.weighting import (
     DesignAbout,
     missing_strata,
@@ -86,6 +87,9 @@ def weigh(
         "weight": _means(stratum, draws.weight, draws.drawn & of_people["subcohort"]),
         "kappa": draws.kappa,
     }
+    if size_is_unknown(cohort):
+        by_stratum["cohort"] = np.zeros(len(n), dtype=np.int64)
+        by_stratum["sampling_fraction"] = by_stratum["weight"] = np.full(len(n), np.nan)
     losses = {
         "stratum": text(lost_in.levels),
         "phase_two": lost_in.counts(),

@@ -13,6 +13,7 @@ from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.unknown_size import size_is_unknown
 
 _SUSPECT = 1e-3
 _SURE = 1e-6
@@ -24,6 +25,8 @@ def check_subcohort(
     """In each stratum, a random subcohort holds like shares of the cases and of everyone else."""
     own, counts = cohort.get("own_weight2"), cohort.counts()
     if cohort.about.scheme != "subcohort" or (own is not None and weighting.bernoulli):
+        return
+    if size_is_unknown(cohort):
         return
     arrays = np.array([counts.cohort, counts.cases, counts.members, counts.member_cases])
     if cohort.measured.sum() == cohort.size and cohort.about.sizes is None:

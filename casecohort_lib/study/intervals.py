@@ -36,6 +36,13 @@ def check_intervals(cohort: Cohort, intervals: Floats, key: str, findings: Findi
             )
 
 
+def gaps_between(intervals: Floats) -> Floats:
+    """(gaps, 2): the times from the first start to the last end that no interval covers."""
+    start, end = intervals[np.argsort(intervals[:, 0])].T
+    gaps = np.column_stack([np.maximum.accumulate(end)[:-1], start[1:]])
+    return np.asarray(gaps[gaps[:, 0] < gaps[:, 1]])
+
+
 def _reach(
     follow_up: FollowUp, groups: Category | None, rows: Bools | bool
 ) -> tuple[Floats, Floats]:

@@ -44,12 +44,12 @@ _TABLES = {
     "estimates": "analysis str, quantity str, term str, start float?, end float?, "
     f"{_WALD}, p_value float?, {_PARTS.format('variance')}, caution str",
     "covariance": f"row str, column str, {_PARTS.format('covariance')}",
-    "risk_curves": f"profile str, start float, end float, {_WALD}, quantity str",
+    "risk_curves": f"profile str, start float, end float, {_WALD}, quantity str, caution str",
     "ratio_curves": f"term str, value float, reference float, {_WALD}, share float, caution str",
     "pooled_curves": f"term str, method str, value float, reference float, {_WALD}, groups count, "
     "caution str",
     "incidence_curves": "term str, factor str, level str, start float, end float, "
-    f"{_WALD}, at_risk float",
+    f"{_WALD}, at_risk float, caution str",
     "risk_tenths": f"start float, end float, tenth str, people float, predicted float?, {_WALD}, "
     "caution str",
     "tests": "analysis str, test str, term str, statistic float?, df count, p_value float?, "

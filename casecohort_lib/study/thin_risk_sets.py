@@ -78,7 +78,8 @@ def _advice(cohort: Cohort, drawn: Bools, weighting: Weighting) -> str:
     steps.append(f"remove any of {listed(unwanted)}")
     return (
         f"{fewer} Or, for hazard ratios alone, {', '.join(steps[:-1])}, and {steps[-1]}. That "
-        "estimator has no such bias, but leaves out people who lack a covariate."
+        "estimator has no such bias, though its intervals are somewhat narrow with under 10 at "
+        "risk, and it leaves out people who lack a covariate."
     )
 
 

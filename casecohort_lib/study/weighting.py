@@ -17,6 +17,7 @@ from casecohort_lib.study.guards import check_known_losses, check_losses, check_
 from casecohort_lib.study.nested import Among
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.tables import Record, Tables
+from casecohort_lib.study.unknown_size import size_is_unknown, unsized_draws
 
 _TINY_CHANCE = 0.05
 
@@ -78,6 +79,8 @@ def strata_draws(
     own, drawn = cohort.sampled(cohort.of_people("own_weight2")), member & ~certain
     if cohort.about.scheme == "nested":
         return Strata(0 * counts.cohort, codes, member, np.where(drawn, own, 1), drawn), counts
+    if size_is_unknown(cohort):
+        return unsized_draws(cohort), without_lost(counts, cohort)
     if estimator != "weighted":
         counts = without_lost(counts, cohort)
 

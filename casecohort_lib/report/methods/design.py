@@ -8,6 +8,7 @@ from casecohort_lib.errors import counted, listed
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.numbers import stated
+from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.report.wording import Wording, joined
 
 
@@ -25,7 +26,7 @@ def design(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
         yield _losses(analysis, "Any people" if at_sites else "People")
     if analysis.settings.calibration:
         yield from _calibration(analysis)
-    yield _variance(analysis, lost)
+    yield _variance(analysis, lost, at_sites)
 
 
 def _any_lost(analysis: AnalysisContent) -> bool:
@@ -64,6 +65,11 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
         yield "The size of the cohort was stated, not counted from the data."
     if sampling.sampling_fraction is not None:
         yield "The sampling fraction was stated, and the size of the cohort followed from it."
+    if is_unsized(analysis):
+        yield (
+            "The size of the cohort was not used, so any quantiles and descriptions of the cohort "
+            "are those of the subcohort's members, unweighted."
+        )
     yield _weights(analysis)
 
 
@@ -204,15 +210,18 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
     ]
 
 
-def _variance(analysis: AnalysisContent, lost: bool) -> str:
+def _variance(analysis: AnalysisContent, lost: bool, at_sites: bool) -> str:
     settings = analysis.settings
     if analysis.words.matched:
         return "Variances are from the inverse of the conditional likelihood's information."
     if settings.method.estimator != "weighted":
-        correction = ", corrected for sampling without replacement" * (
-            not settings.weighting.bernoulli
-        )
-        return f"Variances are robust ones (Barlow 1994){correction}."
+        robust = "Variances are robust ones (Barlow 1994)"
+        if settings.weighting.bernoulli or is_unsized(analysis):
+            return f"{robust}."
+        corrected = f"{robust}, corrected for sampling without replacement"
+        if at_sites and settings.method.estimator == "prentice":  # bundles do not say which
+            return f"{corrected} wherever a site had the size of its cohort."
+        return f"{corrected}."
     sources = ["the sampling of the cohort"]
     drawn = {"cells": "second phase", "nested": "controls"}.get(
         settings.sampling.scheme, "subcohort"

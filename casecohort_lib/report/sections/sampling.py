@@ -55,6 +55,12 @@ def _flow(content: StudyContent) -> list[Part]:
     return stacked(caption, header, 2, analyses, "flow", cells, notes, most=10_000)
 
 
+def is_unsized(analysis: AnalysisContent) -> bool:
+    """Whether the file holds the sample alone, and the cohort's size is unknown."""
+    strata = analysis.rows("strata")
+    return bool(strata) and not any(row["cohort"] for row in strata)
+
+
 def is_domain(analysis: AnalysisContent) -> bool:
     """Whether weights come from more people than the subset or group has."""
     settings, steps = analysis.settings, [row["step"] for row in analysis.rows("flow")]
@@ -67,7 +73,8 @@ def is_domain(analysis: AnalysisContent) -> bool:
 
 
 def _flow_note(analysis: AnalysisContent) -> list[str]:
-    settings, partial = analysis.settings, analysis.settings.sampling.states_sizes
+    settings = analysis.settings
+    partial = settings.sampling.states_sizes or is_unsized(analysis)
     said = {
         "These count the file's people, who need not be the whole cohort.": partial,
         "A person counts once in each of their matched sets.": analysis.words.matched,
@@ -100,7 +107,7 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
                     else capital(row["stratum"]),
                 ),
                 *(
-                    count(row["cohort"]),
+                    count(row["cohort"]) if row["cohort"] else "unknown",
                     count(row["cases"]),
                     *members(row),
                     count(row["phase_two"]),
@@ -136,6 +143,7 @@ def _strata_note(analysis: AnalysisContent) -> list[str]:
         f"The sample also holds those with ‘{also}’, who weigh 1.": also,
         "The fraction and the weight count non-cases alone.": settings.weighting.poststratified,
         "The cohort's size follows from the stated sampling fraction.": sampling.sampling_fraction,
+        "No cohort size was given, and Prentice's estimator needs none.": is_unsized(analysis),
         "The weight is the mean of those given in the data, from which the cohort's size follows "
         "if it is neither stated nor borne out by the file's rows.": sampling.weights_column,
         "Weights come from the whole sample, of which the subset or group is a domain.": is_domain(

@@ -12,7 +12,13 @@ from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.study.cohort import Sizes
 from casecohort_lib.study.intake.matching import read_nested
 from casecohort_lib.study.intake.reading import Reading, spread
-from casecohort_lib.study.intake.sizes import Drawn, read_weights, sizes_beyond_file
+from casecohort_lib.study.intake.sizes import (
+    Drawn,
+    check_unsized_sample,
+    is_unsized_sample,
+    read_weights,
+    sizes_beyond_file,
+)
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.tables import Table
 
@@ -24,7 +30,7 @@ class Drawing:
     stratum: Category
     own_weights: Floats | None
     sizes: Sizes | None = None  # if the cohort is more than the analysis's people
-    sample_only: bool = False  # the file lacks part of the cohort
+    sample_only: bool = False  # the file lacks part of the cohort, even if there are no `sizes`
     pools: Table | None = None  # of a nested sample
     place: Ints | None = None  # each person's row there
 
@@ -68,7 +74,12 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
         )
     sure = certain if in_cells else certain | as_drawn
     file = reading.sheet.file
-    cohort = sizes_beyond_file(Drawn(sure, member, stratum, weights), sampling, file, findings)
+    in_file = Drawn(sure, member, stratum, weights)
+    if is_unsized_sample(in_file, sampling):
+        check_unsized_sample(in_file, case, file, findings)
+        alike = spread(np.where(drawn, 1.0, np.nan), people, size)
+        return Drawing(drawing.stratum, own_weights=alike, sample_only=True)
+    cohort = sizes_beyond_file(in_file, sampling, file, findings)
     if cohort is None:
         return drawing
     codes, strata = stratum.codes.astype(np.intp), len(stratum.levels)

@@ -108,6 +108,28 @@ def sizes_beyond_file(
     return sizes
 
 
+def is_unsized_sample(people: Drawn, sampling: Sampling) -> bool:
+    """Whether the file holds a subcohort and further cases alone, and needs no cohort size."""
+    measured = people.member | people.certain
+    return bool(sampling.size_is_optional and measured.all() and not people.member.all())
+
+
+def check_unsized_sample(people: Drawn, case: Bools, file: str, findings: Findings) -> None:
+    """What cannot be checked or weighted without the cohort's size."""
+    if not (case & people.member).any():
+        findings.problem(
+            f"{file}: no case is in the subcohort. That may be chance, or the flag may mark the "
+            "controls alone, which biases estimator 'prentice'. Only the cohort's size can tell: "
+            "give 'cohort_size' or 'sampling_fraction'."
+        )
+    if len(people.stratum.levels) > 1:
+        findings.warn(
+            "With no 'cohort_size', any quantiles, medians, standard deviations and Table 1 rest "
+            "on the subcohort's members unweighted. If the 'strata' were sampled at different "
+            "fractions, those are not the cohort's: give 'cohort_size' or 'sampling_fraction'."
+        )
+
+
 def _stated(
     key: str,
     stated: dict[str, float],

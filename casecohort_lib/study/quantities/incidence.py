@@ -10,15 +10,22 @@ from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands import LOG, LOG_RISK, Estimates, scales
 from casecohort_lib.stats.estimands.incidence import Incidence
-from casecohort_lib.study.cautions import where
+from casecohort_lib.study.cautions import joined, where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.further import Weighed
-from casecohort_lib.study.intervals import BEYOND, falls_short
+from casecohort_lib.study.intervals import BEYOND, falls_short, gaps_between
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities import Asked
+from casecohort_lib.study.quantities.leaning import (
+    check_observed,
+    lone_in_levels,
+    observed_cautions,
+)
 from casecohort_lib.study.quantities.risks import by_interval, limits_of
 from casecohort_lib.study.solvers import chosen
+
+_MERGE = ", or merge levels"
 
 
 def _with_groups(fitted: Fitted, name: str, findings: Findings) -> Weighed | None:
@@ -66,7 +73,14 @@ def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
                 f"'incidence': an interval has no case for {quoted(names)}, so no limits. Merge "
                 "levels."
             )
-        found, cautions = observed_risks(weighed, observed, intervals), where(short.ravel(), BEYOND)
+        found = observed_risks(weighed, observed, intervals)
+        lone = lone_in_levels(weighed, groups, intervals)
+        cautions = joined(where(short, BEYOND), observed_cautions(lone, found.value))
+        check_observed(lone, found.value, terms, "'incidence'", _MERGE, findings)
+        if len(gaps := gaps_between(intervals)):
+            between = observed_risks(weighed, observed, gaps).value
+            lone = lone_in_levels(weighed, groups, gaps)
+            check_observed(lone, between, terms, "The curves of 'incidence'", _MERGE, findings)
         yield from by_interval(
             Rows("observed_risk", terms, found, (), cautions, limits_of(asked.risk)), intervals
         )
@@ -84,16 +98,20 @@ def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -
         (intervals[0, 0], intervals[:, 1]),
     )
     at_risk = np.vstack([observed.at_risk(intervals[0, :1], after=True), observed.at_risk(ends)])
+    lone = lone_in_levels(weighed, groups, intervals)
     rows, episodes = weighed.cohort.analysed_rows, weighed.cohort.sample_episodes
     for at, level in enumerate(groups.levels):
         if (
             episodes.any((groups.codes == at) & rows).sum() >= FEWEST
         ):  # else its steps would be people
             own = found[at + count * np.arange(len(ends))]
+            cautions = ["", *observed_cautions(lone[:, at], own.value)]
             own = Estimates(np.r_[0, own.value], np.pad(own.covariance, ((0, 0), (1, 0))), LOG_RISK)
             size = len(own.value)
             yield Curve(
-                Rows("observed_risk", [f"{name}[{level}]"] * size, own, limits_on=limits_of(risk)),
+                Rows(
+                    "observed_risk", [f"{name}[{level}]"] * size, own, (), cautions, limits_of(risk)
+                ),
                 {
                     "factor": [name] * size,
                     "level": [level] * size,

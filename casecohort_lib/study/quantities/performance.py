@@ -15,7 +15,7 @@ from casecohort_lib.stats.estimands.concordance import concordance
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_quantiles
 from casecohort_lib.study.causes import RiskBasis
-from casecohort_lib.study.cautions import where
+from casecohort_lib.study.cautions import joined, where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.fitting import solve
@@ -23,6 +23,11 @@ from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.intervals import BEYOND, falls_short
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.incidence import in_groups, observed_risks
+from casecohort_lib.study.quantities.leaning import (
+    check_observed,
+    lone_in_levels,
+    observed_cautions,
+)
 from casecohort_lib.study.quantities.risks import (
     by_interval,
     everyone_with,
@@ -155,6 +160,11 @@ def _in_tenths(
             "is too low, even if the model is right. Shorten 'risk.intervals' or, on the age "
             "scale, judge the model in time since entry."
         )
-    rows = Rows("observed_risk", names, found, (), where(short, BEYOND), limits_of(risk))
+    lone = lone_in_levels(predicted.weighed, groups, interval[None])
+    tenths = [f"tenth {name}" for name in names]
+    advice = " or, on the age scale, judge the model in time since entry"
+    check_observed(lone, found.value, tenths, "'performance'", advice, findings)
+    cautions = joined(where(short, BEYOND), observed_cautions(lone, found.value))
+    rows = Rows("observed_risk", names, found, (), cautions, limits_of(risk))
     columns = {"start": np.full(count, start), "end": np.full(count, end)}
     return Curve(rows, columns | {"people": totals, "predicted": mean})

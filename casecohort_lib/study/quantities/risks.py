@@ -20,11 +20,18 @@ from casecohort_lib.stats.estimands import (
     scales,
 )
 from casecohort_lib.stats.estimands.pure_risk import cumulative_hazard, pure_risk
+from casecohort_lib.study.causes import RiskBasis
 from casecohort_lib.study.cautions import joined, where
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
-from casecohort_lib.study.intervals import BEYOND, check_intervals, check_strata, short_strata
+from casecohort_lib.study.intervals import (
+    BEYOND,
+    check_intervals,
+    check_strata,
+    gaps_between,
+    short_strata,
+)
 from casecohort_lib.study.people import (
     People,
     from_profiles,
@@ -33,6 +40,7 @@ from casecohort_lib.study.people import (
     stated_values,
 )
 from casecohort_lib.study.quantities import Asked
+from casecohort_lib.study.quantities.leaning import LONE, check_lone_events, lone_in_strata
 from casecohort_lib.study.solvers import chosen
 
 _FAR = "a covariate is far outside the data"
@@ -58,7 +66,12 @@ def risks_of(fitted: Fitted, people: People, intervals: Floats) -> dict[str, lis
     return found
 
 
-def risk_cautions(fitted: Fitted, people: People, interval: Floats) -> list[str]:
+def risk_cautions(
+    fitted: Fitted, people: People, interval: Floats, basis: RiskBasis | None = None
+) -> list[str]:
+    """For the risks that rest on `basis`: by default, those that people act on."""
+    basis = basis or fitted.acted_on or fitted.pure
+    lone = lone_in_strata(basis, interval[None])[0][people.stratum]
     short = short_strata(fitted.cohort, interval[None])[0][people.stratum]
     leaning = np.zeros(len(short), dtype=bool)
     if (weak := np.array(fitted.cautions) != "").any():
@@ -67,7 +80,9 @@ def risk_cautions(fitted: Fitted, people: People, interval: Floats) -> list[str]
         low, high = np.quantile(seen, [0.1, 0.9], axis=0)
         own = people.covariates[0][:, :, weak]
         leaning = ((own < low) | (own > high)).any(axis=(0, 2))
-    return joined(where(short, BEYOND), where(people.far, _FAR), where(leaning, _FRAGILE))
+    return joined(
+        where(short, BEYOND), where(people.far, _FAR), where(leaning, _FRAGILE), where(lone, LONE)
+    )
 
 
 def limits_of(risk: Risk) -> Scale | None:
@@ -94,6 +109,10 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
         "'risk.intervals'",
         findings,
     )
+    check_lone_events(fitted, intervals, everywhere, "'risk.intervals'", findings)
+    if profiles:
+        gaps = gaps_between(intervals)
+        check_lone_events(fitted, gaps, people.stratum, "The curves of risk", findings)
     if fitted.acted_on is None:
         findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
     covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
@@ -107,8 +126,8 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
     found = risks_of(fitted, people, intervals) if profiles else {}
     for at, interval in enumerate(intervals):
         yield _baselines(fitted, intervals, at, findings)
-        cautions = risk_cautions(fitted, people, interval)
         for quantity, each in found.items():
+            cautions = risk_cautions(fitted, people, interval, fitted.bases[quantity])
             rows = Rows(quantity, profiles, each[at], interval, cautions, limits_of(risk))
             yield rows.where(covered[quantity])
     if risk.standardize or risk.compare:
@@ -131,7 +150,8 @@ def _baselines(fitted: Fitted, intervals: Floats, at: int, findings: Findings) -
             "in full. Hazard ratios and risks are not affected; centre covariates such as "
             "calendar year to make it readable."
         )
-    cautions = where(short_strata(fitted.cohort, intervals[[at]])[0], BEYOND)
+    short = where(short_strata(fitted.cohort, intervals[[at]]), BEYOND)
+    cautions = joined(short, where(lone_in_strata(fitted.pure, intervals[[at]]), LONE))
     rows = Rows("cumulative_hazard", strata, baseline, (start, end), cautions)
     return rows.where(np.full(len(strata), fitted.reaches_zero))
 
@@ -184,7 +204,8 @@ def _standardised(fitted: Fitted, risk: Risk, findings: Findings) -> Iterator[Ro
                 continue
             far = where(np.full(len(intervals), people.far.any()), _FAR)
             leaning = where(np.full(len(intervals), any(fitted.cautions)), _FRAGILE)
-            cautions[name] = joined(short, far, leaning)
+            lone = where(lone_in_strata(basis, intervals).any(axis=1), LONE)
+            cautions[name] = joined(short, far, leaning, lone)
             estimand = basis.risks.standardised(basis.people(people), sample.weights, intervals)
             if basis is fitted.acted_on:
                 estimands[name] = estimand
@@ -232,8 +253,10 @@ def risk_curves(fitted: Fitted, risk: Risk, intervals: Floats) -> Iterator[Curve
     for quantity, each in risks_of(fitted, people, intervals).items():
         value = np.stack([found.value for found in each], axis=-1)
         variance = np.stack([found.covariance for found in each], axis=-1)
+        lone = lone_in_strata(fitted.bases[quantity], intervals)
         for at, name in enumerate(risk.profiles):
             if fitted.bases[quantity].covers(people)[at]:
                 found = Estimates(value[at], variance[:, at], LOG_RISK)
-                rows = Rows(quantity, [name] * len(intervals), found, limits_on=limits_of(risk))
+                cautions = where(lone[:, people.stratum[at]], LONE)
+                rows = Rows(quantity, [name] * len(intervals), found, (), cautions, limits_of(risk))
                 yield Curve(rows, {"start": intervals[:, 0], "end": intervals[:, 1]})
