@@ -32,7 +32,7 @@ class LoneEvents:
 
 def drawn_people(cohort: Cohort, design: Design) -> Bools:
     """Over the sample: the non-cases who were sampled by chance, and so stand for others."""
-    return (design.w2 > 1) & ~cohort.sampled(cohort.case)
+    return np.asarray((design.w2 > 1) & ~cohort.sampled(cohort.case))
 
 
 def find_lone(
@@ -50,7 +50,7 @@ def find_lone(
         return np.zeros(len(risk_sets.cases), dtype=bool)
     follow_up = _with_strata(risk_sets.follow_up)
     assert follow_up.stratum is not None
-    lone = others_at_risk(risk_sets, drawn & used) == 0
+    lone: Bools = others_at_risk(risk_sets, drawn & used) == 0
     if lone.any():
         lone &= ~_measured_whole(cohort, follow_up, drawn, used)[follow_up.stratum[risk_sets.cases]]
     if lone.any() and not cohort.about.sample_only:
@@ -90,7 +90,7 @@ def _measured_whole(cohort: Cohort, follow_up: FollowUp, drawn: Bools, used: Boo
     outside = spread(~cohort.sampled(cohort.member))
     seen = np.bincount(follow_up.stratum[used & non_case], minlength=follow_up.strata)
     partial = np.bincount(follow_up.stratum[used & (drawn | outside)], minlength=follow_up.strata)
-    return (seen > 0) & (partial == 0)
+    return np.asarray((seen > 0) & (partial == 0))
 
 
 def _unseen(cohort: Cohort, design: Design, everyones: Ints | None) -> FollowUp:

@@ -39,7 +39,7 @@ def guards(files: Files) -> Iterator[Trial]:
     aged = files.cohort.assign(age_out=files.cohort["age"] + files.cohort["years"])
     on_age: Keys = {"entry": "age", "time": "age_out", "risk": None}
     yield sound("Sound.AgeScale", measured(aged), on_age)
-    yield sound("Sound.AgeScale.Cohort", aged, on_age | {"subcohort": None, "strata": None})
+    yield sound("Sound.AgeScale.Cohort", aged, {**on_age, "subcohort": None, "strata": None})
 
     exposed = whole["id"] == files.random.choice(np.flatnonzero(case & ~member))
     frame = whole.assign(rare=exposed.astype(float))
