@@ -19,7 +19,8 @@ _PREPARED = (
 )
 _FOR_RISKS = (
     "give each person one row from their real 'entry' (leave that key out if all start at 0), "
-    "name the column of those who were drawn under 'subcohort', and give 'cohort_size'."
+    "name the column of those who were drawn under 'subcohort', and give 'cohort_size' and any "
+    "sampling 'strata'."
 )
 
 
