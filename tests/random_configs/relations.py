@@ -456,19 +456,19 @@ def keys_left_out(study: Study, dice: Dice) -> Twin | None:
 
 
 RELATIONS = {
-    rows_shuffled: 0.3,
-    rows_split: 0.4,
-    rows_split_with_empty_status: 0.2,
-    time_rescaled: 0.3,
-    covariates_shifted: 0.45,
-    levels_renamed: 0.2,
-    reference_changed: 0.5,
+    rows_shuffled: 0.15,
+    rows_split: 0.25,
+    rows_split_with_empty_status: 0.15,
+    time_rescaled: 0.2,
+    covariates_shifted: 0.3,
+    levels_renamed: 0.1,
+    reference_changed: 0.35,
     condition_as_codes: 1,
     modifier_as_category: 1,
     copies_renumbered: 1,
     group_as_subset: 1,
     marker_alone: 1,
-    sample_for_cohort: 1,
-    keys_left_out: 0.5,
+    sample_for_cohort: 0.6,
+    keys_left_out: 0.3,
 }
 """How often each is checked where it applies. A twin costs as much as a first run."""

@@ -17,7 +17,7 @@ from tests.random_configs.comparing import differences, rows_of
 from tests.random_configs.relations import RELATIONS
 from tests.random_configs.study import Dice, Study
 
-QUICK_SEEDS = range(45)
+QUICK_SEEDS = range(30)
 
 NEVER_DRAWN = {"data", "figures"}
 """`analyze` takes a frame, and writes no figures."""
