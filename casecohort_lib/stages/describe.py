@@ -17,6 +17,7 @@ from casecohort_lib.study.fitting import sample_of
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.table_one import Summary, as_zero_one, table_one
 from casecohort_lib.study.tables import Table, Tables, copies_of
+from casecohort_lib.study.unknown_size import size_is_unknown
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
         cohort.sample_episodes,
     )
     time = follow_up.time_at_risk(-np.inf, np.inf) * sample.row_weights
-    time *= nan if sample.estimator == "conditional" else 1
+    time *= nan if sample.estimator == "conditional" or size_is_unknown(cohort) else 1
     for name, factor in cohort.model.factors.items():
         if factor.levels is None and name not in flags:
             continue

@@ -9,6 +9,8 @@ from casecohort_lib.stats.arrays import Floats
 
 
 def weighted_sd(values: Floats, weights: Floats) -> float:
+    if np.ptp(values) == 0:  # else the mean's rounding error would show as a spread
+        return 0.0
     total = weights.sum()
     return float(np.sqrt(weights @ (values - weights @ values / total) ** 2 / (total - 1)))
 

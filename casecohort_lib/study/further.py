@@ -46,9 +46,8 @@ class Weighed:
         if not (lost & cohort.analysed).any():
             return self
         lacked = [name for name in columns if (cohort.lacking([name]) & lost).any()]
-        loss = describe_loss(
-            cohort, lost, f"a column that the model does not read ({quoted(lacked)})"
-        )
+        what = f"a column that the model does not read ({quoted(lacked)})"
+        loss = describe_loss(cohort, lost, what, among=cohort.complete)
         if lost.tobytes() not in self._smaller:
             own = Findings()
             check_partly_lost(cohort, lost, lacked, own)

@@ -121,7 +121,8 @@ def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Est
     if ratio < 1:
         return (
             "The file most likely holds the sample alone, with the cases of other outcomes: give "
-            "'cohort_size'. If it is the whole cohort, list the 'strata' in which it was sampled."
+            "'cohort_size'. If it is the whole cohort, list the 'strata' in which it was sampled, "
+            "and remove any 'subset' that picks those who were sent for assay."
         )
     return (
         "The subcohort was most likely drawn in strata: list them under 'strata'. If the flag "
@@ -174,10 +175,15 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
             mend = f"Write 'missing: {{strata: [{', '.join(names)}]}}', with any other causes."
             if about.losses is not None:
                 mend = f"Add '{':'.join(names)}' to 'missing.formula'."
+            if column is not None and lost[other].all():
+                mend = (
+                    "The subcohort's cases alone then stand for all cases. That is sound if it was "
+                    "drawn without 'strata', or if 'missing.strata' lists those with the status."
+                )
             findings.warn(
                 f"{int(lost[one].sum()):,} of {int(one.sum()):,} {these} lack a covariate, against "
                 f"{int(lost[other].sum()):,} of {int(other.sum()):,} {those}. The weights take "
-                f"loss to be alike in the two, which can bias every estimate. {mend}"
+                f"loss to be alike in the two, which can bias the estimates. {mend}"
             )
 
 

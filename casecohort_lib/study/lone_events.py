@@ -1,4 +1,4 @@
-"""Events at which nobody who was drawn is at risk, though the cohort may have had many at risk.
+"""Events at which nobody who was drawn is at risk, or nobody else at all.
 
 The case then stands for its whole risk set. A hazard jumps by about 1, and adds no variance.
 """
@@ -45,9 +45,11 @@ def find_lone(
         used: the sample's rows that weigh something in the estimate.
         everyones: the group of each of the cohort's rows, or −1 for unknown; None if all are.
     """
+    # With nobody else at risk at all, the hazard jumps by 1 under any design.
+    alone: Bools = risk_sets.totals(1.0 * used)[risk_sets.case_time] == 1
     drawn = cohort.sample_episodes.spread(drawn_people(cohort, design))
     if not drawn.any():
-        return np.zeros(len(risk_sets.cases), dtype=bool)
+        return alone
     follow_up = _with_strata(risk_sets.follow_up)
     assert follow_up.stratum is not None
     lone: Bools = others_at_risk(risk_sets, drawn & used) == 0
@@ -56,7 +58,7 @@ def find_lone(
     if lone.any() and not cohort.about.sample_only:
         events = follow_up.take(risk_sets.cases[lone])
         lone[lone] = anyone_at_risk(events, _unseen(cohort, design, everyones))
-    return lone
+    return lone | alone
 
 
 def lone_events(

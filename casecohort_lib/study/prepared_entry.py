@@ -35,9 +35,9 @@ def check_prepared_entry(cohort: Cohort, findings: Findings) -> None:
         )
     else:
         findings.warn(
-            f"{found} The hazard ratios are then Prentice's, and hold. The baseline hazard, "
-            "person-time, and any quantiles or summaries of the cohort mean nothing. For those, "
-            f"{_FOR_RISKS}"
+            f"{found} The hazard ratios are then Prentice's, and hold if 'baseline_strata' lists "
+            "any strata in which the subcohort was drawn. The baseline hazard, person-time, and "
+            f"any quantiles or summaries of the cohort mean nothing. For those, {_FOR_RISKS}"
         )
 
 

@@ -190,12 +190,15 @@ def known_loss_weights(cohort: Cohort) -> Floats | None:
     return known
 
 
-def describe_loss(cohort: Cohort, lost: Bools, what: str) -> str:
-    """A sentence that counts the people who lack something."""
+def describe_loss(cohort: Cohort, lost: Bools, what: str, among: Bools | None = None) -> str:
+    """A sentence that counts those who lack something: in phase two, or `among` its complete."""
+    whole = f"{int(cohort.measured.sum()):,} in the sample"
+    if among is not None and not np.array_equal(among, cohort.measured):
+        whole = f"{int(among.sum()):,} in the sample who have every covariate"
     cases = int((lost & cohort.sampled(cohort.case)).sum())
     return (
-        f"{counted(int(lost.sum()), 'subject')} of the {int(cohort.measured.sum()):,} in the "
-        f"sample, among them {counted(cases, 'case')}, "
+        f"{counted(int(lost.sum()), 'subject')} of the {whole}, among them "
+        f"{counted(cases, 'case')}, "
         f"{'lacks' if lost.sum() == 1 else 'lack'} {what}."
     )
 

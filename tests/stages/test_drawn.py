@@ -69,3 +69,49 @@ def test_a_batch_that_goes_with_the_draw_is_named():
     frame["batch"] = 1 * (random.random(len(frame)) < np.where(frame["subcohort"], 0.1, 0.9))
     assert "by more than a random draw" in "".join(fit(frame, formula="X1 + batch").warnings)
     assert not fit(frame, formula="X1 + sex + centre + grade").warnings
+
+
+def test_a_subset_that_holds_no_case_outside_the_subcohort_is_refused():
+    frame = cohort().assign(q=lambda rows: np.where(rows["subcohort"], rows.index % 3, 9))
+    assert READS in refusal(frame, subset="q != 9 and sex == 'f'")
+
+
+def with_placeholders():
+    frame = cohort()
+    frame["carrier"] = frame["assayed"] * (frame.index % 2)
+    frame["lab"] = np.where(frame["assayed"], np.where(frame.index % 2, "a", "b"), "not done")
+    return frame
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"by": "lab"},
+        {"formula": "X1 + carrier", "calibration": {"impute": {"X1": "X1_proxy"}}},
+        {"baseline_strata": "lab", "calibration": {"impute": {"X1": "X1_proxy"}}},
+        {"calibration": {"impute": {"X1": "X1_proxy + carrier"}}},
+        {"calibration": {"auxiliaries": "carrier"}},
+        {"formula": "exposure + bmi", "scan": "carrier", "calibration": {"impute": {"bmi": "sex"}}},
+        {"competing": {"d": {"status": "cause", "event": 2, "formula": "lab", "fit": "cohort"}}},
+    ],
+)
+def test_a_placeholder_is_refused_where_everyones_value_is_read(keys):
+    assert "most likely means 'not measured'" in refusal(with_placeholders(), **keys)
+
+
+def test_the_advice_for_a_placeholder_gives_what_an_empty_cell_gives():
+    keys = {"formula": "bmi + carrier", "calibration": {"impute": {"carrier": "X1_proxy"}}}
+    frame = with_placeholders()
+    blank = frame.assign(carrier=frame["carrier"].where(frame["assayed"]))
+    assert_allclose(values(fit(frame, **keys)), values(fit(blank, **keys)))
+
+
+@pytest.mark.parametrize("keys", [{}, {"subcohort": None, "strata": None}])
+def test_a_case_with_nobody_else_at_risk_gets_a_caution_under_any_design(keys):
+    frame = cohort()
+    first = frame.query("status == 1").index[0]
+    frame.loc[first, ["age_in", "age_out"]] = 20, 21
+    risk = {"intervals": [[20, 60], [45, 60]], "profiles": {"a": {"X1": 0}}}
+    result = fit(frame, **keys, entry="age_in", time="age_out", risk=risk)
+    cautions = values(result, "pure_risk", "caution")
+    assert "no drawn person at risk" in cautions[0] and not cautions[1]

@@ -183,10 +183,17 @@ def test_a_lone_event_between_the_intervals_is_named_for_the_curves():
 
 
 @pytest.mark.parametrize("keys", [{"subcohort": None}, {}])
-def test_a_risk_set_that_is_truly_one_person_is_no_lone_event_but_a_risk_of_1_is_named(keys):
+def test_a_risk_set_that_is_truly_one_person_is_a_lone_event_too(keys):
     result = by_centre(with_lone(company=False), risk=RISK, incidence="centre", **keys)
-    assert marked(result) == set()
-    assert not warned(result, LONE)
+    in_company = by_centre(with_lone(company=True), risk=RISK, incidence="centre")
+    assert marked(result) == marked(in_company) != set()
+    assert warned(result, LONE)
+
+
+def test_a_risk_of_1_from_tied_events_is_named():
+    frame = with_lone(company=False)
+    twins = pd.concat([frame, frame[frame["case"]].nlargest(1, "age_out")], ignore_index=True)
+    result = by_centre(twins, risk=RISK, incidence="centre", subcohort=None)
     (caution,) = result.estimates.query("quantity == 'observed_risk' and estimate == 1")["caution"]
     assert "no error" in caution
     assert warned(result, "'centre[1]' reaches 1")

@@ -67,8 +67,8 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
         yield "The sampling fraction was stated, and the size of the cohort followed from it."
     if is_unsized(analysis):
         yield (
-            "The size of the cohort was not used, so any quantiles and descriptions of the cohort "
-            "are those of the subcohort's members, unweighted."
+            "The size of the cohort was not used, so any quantiles for it are those of the "
+            "subcohort's members, unweighted."
         )
     yield _weights(analysis)
 

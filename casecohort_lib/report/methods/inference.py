@@ -6,6 +6,7 @@ from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import CONCORDANCE, RISKS
 from casecohort_lib.report.methods.model import covariates
 from casecohort_lib.report.numbers import level
+from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.report.wording import joined
 
 _TESTS = {
@@ -50,6 +51,8 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
 def _whom(analysis: AnalysisContent) -> str:
     if analysis.words.matched:
         return "the cases and controls"
+    if is_unsized(analysis):
+        return "the sample, without weights,"
     sampled = analysis.settings.sampling.is_sampled or analysis.designs_differ
     return "the weighted sample" if sampled else "the cohort"
 
@@ -60,6 +63,8 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
         yield (
             "Cases and controls were described without weights."
             if words.matched
+            else "The cases were described beside the subcohort."
+            if is_unsized(analysis)
             else "The characteristics of the cohort were estimated from the weighted sample."
             if settings.sampling.is_sampled
             else "The cases were described beside the whole cohort."

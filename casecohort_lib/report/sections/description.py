@@ -7,6 +7,7 @@ from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import Column, Key, alike, side_by_side
 from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
 from casecohort_lib.report.parts import Cell, Cells, Part
+from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.study.table_one import NO_GROUP
 
 _MOST_ROWS = 400
@@ -28,7 +29,12 @@ def description(analyses: Sequence[AnalysisContent]) -> list[Part]:
 def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
     words, wanted = analysis.words, analysis.settings.further.describe
     by = wanted.by if wanted and wanted.by else ""
-    found = alike(analysis.rows("description"), lambda row: (row["people"], row["within"]))
+    # With no size to weight them by, the subcohort's members stand for themselves alone.
+    renamed = {"cohort": "subcohort"} if is_unsized(analysis) else {}
+    found = alike(
+        analysis.rows("description"),
+        lambda row: (renamed.get(row["people"], row["people"]), row["within"]),
+    )
     weighted = {who for (who, _), rows in found.items() if any(map(_is_weighted, rows))}
     lacking = {row["column"] for row in analysis.rows("description") if row["missing"]}
     notes = []

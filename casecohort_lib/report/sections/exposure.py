@@ -27,6 +27,7 @@ from casecohort_lib.report.sections.ratios import (
     term_of,
     term_rows,
 )
+from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.report.wording import between, capital
 
 
@@ -166,7 +167,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
     for unit, same in alike(analyses, lambda each: each.words.time_unit or "time").items():
         header = ["Group", "Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
         notes = ["People and cases are counts of those analysed."]
-        if not all(each.words.matched for each in same):
+        if not all(each.words.matched or is_unsized(each) for each in same):
             notes.append("Person-time is weighted to stand for the cohort.")
         parts += stacked("People and cases in each level.", header, 2, same, "levels", cells, notes)
     return parts

@@ -20,8 +20,10 @@ from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.chance import unlike_shares
 from casecohort_lib.stats.designs.stratified import StratumCounts
+from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.intake.conditions import Condition, parse_condition
 from casecohort_lib.study.intake.drawing import Drawing
+from casecohort_lib.study.intake.placeholders import has_placeholder
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.intake.wanted import Wanted, before_the_event
@@ -29,6 +31,9 @@ from casecohort_lib.study.intake.wanted import Wanted, before_the_event
 _SUSPECT = 1e-4
 _SURE = 1e-6
 _MOST_LEVELS = 50
+_NEARLY_CERTAIN = 1.5  # a weight
+_GLANCE = 100  # people
+_MARKERS_TRIED = 10
 
 
 def check_reading_the_draw(
@@ -39,6 +44,7 @@ def check_reading_the_draw(
         return
     if intake.selection.subset is not None:
         _check_subset(reading, intake, intake.selection.subset, subjects, drawing)
+    _check_known_for_everyone(reading, intake, wanted, subjects, drawing)
     cases = subjects.included & subjects.case
     if intake.sampling.subcohort is None or len(np.unique(subjects.member[cases])) < 2:
         return
@@ -59,9 +65,62 @@ def check_reading_the_draw(
                 _warn(reading, f"'{key}' holds {name!r}, which")
 
 
+def _check_known_for_everyone(
+    reading: Reading, intake: Intake, wanted: Wanted, subjects: Subjects, drawing: Drawing
+) -> None:
+    """What is read for the whole cohort must be real for those who were not sampled too."""
+    non_cases = subjects.included & ~subjects.case_as_drawn & ~subjects.certain
+    drawn, others = non_cases & subjects.member, non_cases & ~subjects.member
+    if drawing.own_weights is not None:  # a kind of person that was sampled whole has no others
+        drawn &= drawing.own_weights >= _NEARLY_CERTAIN
+    if not drawn.any() or not others.any():
+        return
+    among = drawn | others
+    # Most columns show at once that they vary among the others, which spares reading them whole.
+    some_others = subjects.last_rows(others)[:_GLANCE]
+    for name, (key, advice) in _read_for_everyone(intake, wanted).items():
+        quiet = reading.quiet()
+        if not reading.has(name) or len(np.unique(_codes(quiet.variable(name, some_others)))) > 1:
+            continue
+        values = quiet.variable(name, subjects.last_rows(among))
+        if is_missing(values)[others[among]].all():  # an empty column has its own problem
+            continue
+        if name in intake.calibration.columns and _tells(_codes(values), drawn[among]):
+            continue  # no weights can match its total, which raking reports
+        if has_placeholder(values, drawn[among], others[among], drawing.stratum[among], _SURE):
+            reading.findings.problem(
+                f"{reading.column(name).where} has one value for all who were not sampled, and "
+                f"others in the sample, so that value most likely means 'not measured'. But "
+                f"'{key}' needs it for the whole cohort, and the results would be wrong. {advice}"
+            )
+
+
+def _read_for_everyone(intake: Intake, wanted: Wanted) -> dict[str, tuple[str, str]]:
+    """Each such column, with the key that needs it and what to do if only the sample has it."""
+    found: dict[str, tuple[str, str]] = {}
+    if (by := intake.selection.by) and not (intake.sampling.states_sizes or intake.sampling.nested):
+        found[by] = "by", "Give each of its groups an analysis with a 'subset' instead."
+    for name, cause in intake.further.competing.items():
+        if cause.fit == "cohort":
+            columns = wanted.causes.get(name, wanted.formula).columns
+            found |= dict.fromkeys(columns, (f"competing.{name}.fit", "Remove 'fit'."))
+    if intake.calibration.method is not None:
+        covariates = [name for name in wanted.covariates if not wanted.is_imputed(name)]
+        found |= dict.fromkeys(covariates, ("calibration", "List it under 'calibration.impute'."))
+        markers = [] if wanted.is_imputed(EXPOSURE) else wanted.markers[:_MARKERS_TRIED]
+        advice = f"List {EXPOSURE!r} under 'calibration.impute'."
+        found |= dict.fromkeys(markers, ("calibration", advice))
+        advice = (
+            "Move it from 'baseline_strata' to 'formula', and list it under 'calibration.impute'."
+        )
+        found |= dict.fromkeys(intake.terms.baseline_strata, ("calibration", advice))
+    own = [*wanted.predictor_columns, *wanted.predictions.values(), *intake.calibration.columns]
+    return found | dict.fromkeys(own, ("calibration", "Use a column that everyone has instead."))
+
+
 def _columns_by_key(intake: Intake, wanted: Wanted) -> dict[str, list[str]]:
     columns = before_the_event(intake, wanted)
-    columns["formula"] = wanted.modelled  # a scan's markers are measurements, and may be thousands
+    del columns["scan"]  # markers are measurements, and may be thousands
     by = intake.further.describe.by if intake.further.describe else None
     columns["describe"] = [*wanted.described, *(wanted.grouping_columns(by) if by else ())]
     columns["calibration"] = [*wanted.predictor_columns, *intake.calibration.columns]
@@ -127,6 +186,8 @@ def _check_subset(
         if subjects.episodes.last(if_drawn != if_not_drawn)[cases].any():
             raise InputError(_refusal(flags, intake))
         if _goes_with_the_draw(_codes(holds[cases]), cases, subjects, drawing):
+            if not (holds[cases & ~member] == 1).any():
+                raise InputError(_refusal(list(condition.variables), intake))
             _warn(reading, "Whether people meet 'subset'")
     if read := _design_columns(intake, condition.expression.needed_columns):
         people = subjects.followed & subjects.measured
@@ -162,16 +223,20 @@ def _refusal(columns: list[str], intake: Intake) -> str:
     )
     if sampling.subcohort is None:
         return f"{start} To analyse a smaller sample, say under 'sampled' who is in it."
+    unwanted = "'weights', 'calibration' and 'estimator'"
     if not sampling.strata:
         return (
             f"{start} The subcohort alone is a cohort of its own. To analyse it, keep 'subset', "
-            "and remove 'subcohort' with any 'cohort_size', 'sampling_fraction', 'weights' and "
-            "'calibration'."
+            f"and remove 'subcohort' with any 'cohort_size', 'sampling_fraction', {unwanted}."
         )
-    sizes = (
-        " with the sizes of each stratum's cases and non-cases," if sampling.states_sizes else ""
+    advice = (
+        f"{start} To analyse the subcohort alone, write 'sampled: {sampling.subcohort}' in place "
+        "of 'subcohort', keep in 'subset' only what else it asks for, and remove any "
+        f"{unwanted}."
     )
-    return (
-        f"{start} To analyse the subcohort alone, write 'sampled: {sampling.subcohort}'{sizes} in "
-        "place of 'subcohort' and of this condition."
-    )
+    if sampling.states_sizes or sampling.size_is_optional:
+        advice += (
+            " If the file holds the sample alone, give 'cohort_size' for each stratum's cases and "
+            "non-cases, as in {north/cases: 95, north/non-cases: 1442, ...}."
+        )
+    return advice

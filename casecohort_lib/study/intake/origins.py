@@ -30,11 +30,14 @@ def check_origins(
         lower = [terms[factors - {name}] for factors in own if factors - {name} in terms]
         low, high = block(value).min(axis=0), block(value).max(axis=0)
         if lower and (np.maximum(low, -high) > _FAR * (high - low)).any():
-            column = factor.expression.columns[0]
+            advice = "give it under 'contrasts', at a usual value"
+            if factor.suffixes == [""]:
+                inner = name if name.isidentifier() else factor.text.strip()
+                advice = f"write I({inner} - VALUE) in its place, or {advice}"
             findings.warn(
                 f"'formula': the ratio for {quoted(lower)} holds where {name!r} is 0, which is "
-                "far outside the data. Tests and risks are not affected. To have it at a usual "
-                f"value, write I({column} - VALUE) throughout, or use 'contrasts'."
+                "far outside the data. Tests and risks are not affected. For a ratio that "
+                f"means something, {advice}."
             )
         for factors in own:
             rest = [each for each in model.factors_of(terms[factors]) if each != name]

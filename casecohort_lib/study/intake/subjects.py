@@ -1,22 +1,21 @@
 """Who is in the analysis: follow-up, case status, sample membership and exclusions."""
 
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data import values
-from casecohort_lib.data.values.variables import Category, is_missing, rekeyed
+from casecohort_lib.data.values.variables import is_missing, rekeyed
 from casecohort_lib.errors import Findings, InputError, counted, quoted
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.stats.chance import unlike_shares
-from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.risk_sets import just_after
 from casecohort_lib.study.intake.arrangement import TWO_ROWS
 from casecohort_lib.study.intake.conditions import Condition, parse_condition
+from casecohort_lib.study.intake.placeholders import has_placeholder
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.times import Times, read_times
 
@@ -241,7 +240,7 @@ def _samples_own(
     drawn, others, own = member & ~case & ~certain, ~(member | certain | case), []
     for name, variable in condition.variables.items():
         last = episodes.last(variable)
-        gaps, value = is_missing(last), last.codes if isinstance(last, Category) else last
+        gaps = is_missing(last)
         if gaps[drawn].all():  # what cases alone have is no assay
             continue
         if not others.any():  # a file of the sample alone
@@ -250,15 +249,10 @@ def _samples_own(
             )
         elif gaps[others].mean() - gaps[drawn].mean() > _SAMPLES_OWN:
             found = True
-        elif found := bool((value[others] == (code := value[others][0])).all()):
-            among = np.flatnonzero(drawn | others)
-            strata = reading.strata(
-                "", intake.sampling.strata, episodes.last(np.arange(len(variable)))[among]
-            )
-            counts = StratumCounts.of(
-                strata.codes.clip(min=0), len(strata.levels), value[among] != code, drawn[among]
-            )
-            found = unlike_shares(*astuple(counts)) < _BY_CHANCE
+        else:
+            rows = episodes.last(np.arange(len(variable)))
+            strata = reading.strata("", intake.sampling.strata, rows)
+            found = has_placeholder(last, drawn, others, strata, _BY_CHANCE)
         own += [name] * bool(found)
     return own
 

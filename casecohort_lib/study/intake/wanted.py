@@ -136,7 +136,9 @@ class Wanted:
 def before_the_event(intake: Intake, wanted: Wanted) -> dict[str, list[str]]:
     """By key, the columns whose values must be known before a person's follow-up ends."""
     columns = {
-        "formula": [*wanted.modelled, *wanted.markers],
+        "formula": wanted.covariates,
+        "scan": wanted.markers,
+        **{f"competing.{name}.formula": own.columns for name, own in wanted.causes.items()},
         "baseline_strata": intake.terms.baseline_strata,
         "by": [intake.selection.by] if intake.selection.by else [],
         "performance.against": wanted.against.columns,

@@ -20,8 +20,8 @@ LONE = "it leans on an event with no drawn person at risk"
 _ALL_FAILED = "everyone at risk had the event, so it has no error"
 _NOBODY_DRAWN = "has an event at which no drawn person is at risk"
 _UNSOUND = (
-    "That one person then stands for all who were at risk, so the risks with this caution can be "
-    "far off, and their intervals too narrow."
+    "That one person then sets the hazard for everyone, so the risks with this caution can be far "
+    "off, and their intervals too narrow."
 )
 _SHORTEN = "Shorten the interval to the times at which many are followed"
 

@@ -7,6 +7,7 @@ import numpy as np
 from casecohort_lib.errors import Findings, quoted
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.cox import fit_cox
+from casecohort_lib.stats.estimands import COMPONENTS, Estimates
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.cautions import fragile, warn_fragile
 from casecohort_lib.study.estimates import TWINS, Rows
@@ -36,6 +37,8 @@ def refitted(
         whys = (reasons(outcome)[at] for at in places)
         why = next(filter(None, whys), "the fit does not converge")
         findings.warn(f"There is no {TWINS[quantity]} for {quoted(failed)}: {why}.")
+    if not fine[places].any():  # its variance could overflow, and is not needed
+        return Rows(quantity, [], Estimates(np.empty(0), np.empty((len(COMPONENTS), 0, 0))))
     cautions = fragile(sample, outcome.fit, np.eye(covariates.shape[1])[places])
     rows = Rows(quantity, terms, sample.coefficients(outcome.fit, places), cautions=cautions)
     rows = rows.where(fine[places])
