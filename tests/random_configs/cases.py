@@ -65,8 +65,8 @@ def _says_it_has_no_estimate(first: Run, part: str) -> bool:
     """Whether the first run told of a group or a marker that it could not estimate in full."""
     told = list(first.warnings)
     if "scan" in first.tables:
-        scan = first.tables["scan"]
-        told += list(scan["group"] + " " + scan["exposure"] + " " + scan["failure"])
+        rows = first.tables["scan"][["group", "exposure", "failure", "warnings"]]
+        told += [" ".join(row) for row in rows.itertuples(index=False)]
     return any(part in words(message) and "no estimate" in message for message in told)
 
 
