@@ -21,10 +21,14 @@ COPIES = 3
 class Files:
     """One replicate. Every frame has a row for each person, unless its method says otherwise."""
 
-    def __init__(self, scenario: Scenario, random: Generator) -> None:
+    def __init__(self, scenario: Scenario, random: Generator, beta: Floats = BETA) -> None:
+        """With other log hazard ratios than the paper's, the mean hazard stays as it is."""
         self.scenario, self.random, self.size = scenario, random, scenario.n
         self.people = people = People.draw(scenario.n, random)
         self.failure = people.tolerance / scenario.baseline_hazard
+        if beta is not BETA:
+            usual, wanted = np.exp(people.covariates @ BETA), np.exp(people.covariates @ beta)
+            self.failure *= (usual / usual.mean()) / (wanted / wanted.mean())
         self.member = Subcohort.stratified(people, scenario, random).member
         self._columns = {
             "id": np.arange(self.size),

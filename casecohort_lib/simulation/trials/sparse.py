@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 
+from casecohort_lib.simulation.population import BETA
 from casecohort_lib.simulation.scenarios import YEARS
 from casecohort_lib.simulation.trials.coverage import COHORT
 from casecohort_lib.simulation.trials.files import Files, measured
 from casecohort_lib.simulation.trials.trial import Sound, Trial
 from casecohort_lib.simulation.trials.truth import RATIOS
+from casecohort_lib.stats.arrays import Floats
 
 BASELINE_STRATA = (1, 4, 8, 20, 50)
 LOG_HR = 0.5
 FOLLOWED = (8, 11)  # years
 AGES = (48, 73)  # of the risk
 
+STRONG_BETA = np.array([np.log(2), BETA[1], BETA[2]])
 WEIGHTS = (10, 30, 100)
 CONTROLS = (1, 2, 4)
 _SEEN = 0.74  # of those who would fail in ten years, the share who do so while followed
@@ -65,20 +68,32 @@ def mean_risk(hazard: float) -> float:
 
 
 def small(files: Files) -> Iterator[Trial]:
-    """Few cases. For each weight, a cohort of another size gives as many, and as many members."""
+    """Few cases: with the paper's effects, and then with a strong one of X1."""
+    yield from _few_cases(files, BETA, "")
+    yield from strong(files)
+
+
+def strong(files: Files) -> Iterator[Trial]:
+    (random,) = files.random.spawn(1)
+    return _few_cases(Files(files.scenario, random, STRONG_BETA), STRONG_BETA, ".Strong")
+
+
+def _few_cases(files: Files, beta: Floats, suffix: str) -> Iterator[Trial]:
+    """For each weight, a cohort of another size gives as many cases, and as many members."""
     scenario = files.scenario
     keys = COHORT | {"risk": None}
-    yield Sound("Cohort", files.cohort, keys, RATIOS)
+    truth = dict(zip(RATIOS, beta.tolist(), strict=True))
+    yield Sound(f"Cohort{suffix}", files.cohort, keys, truth)
 
     members = round(scenario.k * _SEEN * scenario.p_y * scenario.n)
     for weight in WEIGHTS:
         size = weight * members
         rarer = replace(scenario, n=size, p_y=scenario.p_y * scenario.n / size)
-        cohort = Files(rarer, files.random).cohort
+        cohort = Files(rarer, files.random, beta).cohort
         frame = measured(cohort.assign(subcohort=files.random.permutation(size) < members))
-        yield Sound(f"Weight.{weight}", frame, keys | {"subcohort": "subcohort"}, RATIOS)
+        yield Sound(f"Weight.{weight}{suffix}", frame, keys | {"subcohort": "subcohort"}, truth)
 
     for controls in CONTROLS:
         frame, _ = files.nested(matched=False, controls=controls)
         nested = {"sampled": "measured", "nested": {"controls": controls}}
-        yield Sound(f"Nested.{controls}", frame, keys | nested, RATIOS)
+        yield Sound(f"Nested.{controls}{suffix}", frame, keys | nested, truth)
