@@ -47,6 +47,24 @@ def test_each_slip_is_named_and_no_sound_study_is_warned() -> None:
     assert slips["value"].tolist() == [1] * 18
 
 
+def test_thin_risk_sets_are_warned_of_where_the_estimate_is_biased() -> None:
+    thin = Scenario("thin", 5000, 2, 0.02)
+    summary = summarise_tally(thin, run_tally(1, thin, range(4)))
+    values = summary.set_index(["method", "statistic", "parameter"])["value"]
+    assert values["Weighted.1", "warned_thin", ""] == 0
+    assert values["Weighted.50", "warned_thin", ""] == 1
+    assert values["Weighted.50", "bias", "log_hr x"] > values["Prentice.50", "bias", "log_hr x"]
+
+
+def test_small_studies_have_their_cases_weights_and_effects() -> None:
+    files = Files(Scenario("small", 4000, 2, 0.0375), np.random.default_rng(1))
+    trials = {trial.name: trial for trial in STUDIES["small"](files)}
+    assert all(75 < trial.frame["case"].sum() < 145 for trial in trials.values())
+    assert trials["Weight.100"].frame["subcohort"].mean() == pytest.approx(0.01)
+    bias, _ = trials["Cohort.Strong"].run().scores["log_hr x1", "bias"]
+    assert abs(bias) < 0.3  # three standard errors; the paper's effect is 0.9 away
+
+
 def test_null_scans_mark_the_fits_that_have_small_p_values() -> None:
     summary = summarise_tally(scenario("scans"), run_tally(1, scenario("scans"), range(1)))
     skewed = summary.query("method == 'Skewed'").set_index(["parameter", "statistic"])["value"]
