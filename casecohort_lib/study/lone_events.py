@@ -38,18 +38,16 @@ def drawn_people(cohort: Cohort, design: Design) -> Bools:
 def find_lone(
     cohort: Cohort, design: Design, risk_sets: RiskSets, used: Bools, everyones: Ints | None
 ) -> Bools:
-    """For each event of `risk_sets`, whether it is lone in its stratum there.
+    """For each event of `risk_sets`, whether the draw left it lone in its stratum there.
 
     Args:
         risk_sets: of the sample's rows. Their strata may be any groups, such as a factor's levels.
         used: the sample's rows that weigh something in the estimate.
         everyones: the group of each of the cohort's rows, or −1 for unknown; None if all are.
     """
-    # With nobody else at risk at all, the hazard jumps by 1 under any design.
-    alone: Bools = risk_sets.totals(1.0 * used)[risk_sets.case_time] == 1
     drawn = cohort.sample_episodes.spread(drawn_people(cohort, design))
     if not drawn.any():
-        return alone
+        return np.zeros(len(risk_sets.cases), dtype=bool)
     follow_up = _with_strata(risk_sets.follow_up)
     assert follow_up.stratum is not None
     lone: Bools = others_at_risk(risk_sets, drawn & used) == 0
@@ -58,7 +56,7 @@ def find_lone(
     if lone.any() and not cohort.about.sample_only:
         events = follow_up.take(risk_sets.cases[lone])
         lone[lone] = anyone_at_risk(events, _unseen(cohort, design, everyones))
-    return lone | alone
+    return lone
 
 
 def lone_events(
@@ -69,9 +67,11 @@ def lone_events(
     everyones: Ints | None,
     counted: Bools,
 ) -> LoneEvents:
-    """As `find_lone`, among the events of the `counted` rows."""
-    lone = find_lone(cohort, design, risk_sets, used, everyones) & counted[risk_sets.cases]
-    at = risk_sets.case_time[lone]
+    """Those of `find_lone`, and those with nobody else at risk, among the `counted` rows."""
+    # With nobody else at risk at all, the hazard jumps by 1 under any design.
+    alone = risk_sets.totals(1.0 * used)[risk_sets.case_time] == 1
+    lone = find_lone(cohort, design, risk_sets, used, everyones) | alone
+    at = risk_sets.case_time[lone & counted[risk_sets.cases]]
     return LoneEvents(risk_sets.times[at], risk_sets.time_stratum[at], risk_sets.follow_up.strata)
 
 

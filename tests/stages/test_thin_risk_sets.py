@@ -70,10 +70,11 @@ def test_a_whole_cohort_and_unbiased_estimators_are_not_warned(keys):
     assert not warned(by_centre(aged(), **keys), THIN)
 
 
-def test_small_strata_that_were_sampled_whole_are_not_thin():
-    frame = aged(centres=400)
-    frame["centre"] = frame["centre"].clip(upper=150)
-    frame["small"] = frame["centre"] < 150
+@pytest.mark.parametrize("small", [150, 1500])
+def test_small_strata_that_were_sampled_whole_are_not_thin(small):
+    frame = aged(centres=small * 8 // 3)
+    frame["centre"] = frame["centre"].clip(upper=small)
+    frame["small"] = frame["centre"] < small
     frame["sub"] |= frame["small"]
     assert not warned(by_centre(frame, strata="small"), THIN)
 
