@@ -67,7 +67,8 @@ class Site:
     def unit(self, group: str, cohort: Cohort) -> Unit:
         split = {name: table.groups() or {group: table} for name, table in self.tables.items()}
         tables = {name: parts[group] for name, parts in split.items() if group in parts}
-        whole_cohort = not (self.settings.sampling.states_sizes or self.settings.sampling.sets)
+        sampling = self.settings.sampling
+        whole_cohort = not (sampling.states_sizes or sampling.sets or cohort.about.sample_only)
         unit = Unit(
             group=group,
             counts=Counts(**shared_counts(*head_counts(cohort), whole_cohort)),

@@ -72,7 +72,8 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
             f"{reading.sheet.file}: there is no case (column {intake.outcome.status!r}), or a "
             "single person, to analyse. Check 'status', 'event', and any 'subset' or 'follow_up'."
         )
-    drawing, group = read_drawing(reading, intake, subjects), _groups(reading, intake, subjects)
+    drawing = read_drawing(reading, intake, subjects)
+    group = _groups(reading, intake, subjects, drawing.sample_only)
     check_reading_the_draw(reading, intake, wanted, subjects, drawing)
     check_unnumbered_copies(reading, intake, subjects)
     found = assemble(arranged, wanted, intake, subjects, drawing, group)
@@ -129,13 +130,16 @@ def _open(
     return reading, identifiers
 
 
-def _groups(reading: Reading, intake: Intake, subjects: Subjects) -> Category | None:
+def _groups(
+    reading: Reading, intake: Intake, subjects: Subjects, sample_only: bool
+) -> Category | None:
     """Over the file's people."""
     if intake.selection.by is None:
         return None
     included, sampling = subjects.included, intake.sampling
     group = reading.strata("by", [intake.selection.by], subjects.last_rows(included))
-    if sampling.is_sampled and not sampling.states_sizes and not reading.findings.problems:
+    taken_for_cohort = not (sampling.states_sizes or sample_only)
+    if sampling.is_sampled and taken_for_cohort and not reading.findings.problems:
         # One centre may have sent its sample alone, while the others sent their cohorts.
         others, unsampled = ~subjects.case[included], ~subjects.measured[included]
         if (whole := (group[others].counts() > 0) & (group[unsampled].counts() == 0)).any():

@@ -20,6 +20,7 @@ from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.intake.reading import Opener, Reading
 from casecohort_lib.study.intervals import check_intervals, check_strata
 from casecohort_lib.study.people import columns_needed, from_sheet, model_columns, translate
+from casecohort_lib.study.quantities.leaning import check_lone_events
 from casecohort_lib.study.quantities.risks import limits_of, risk_cautions, risks_of
 from casecohort_lib.study.tables import Tables, copies_of, groups_of, text
 
@@ -123,6 +124,7 @@ def _risks(
     check_intervals(fitted.cohort, intervals, key, findings)
     people = from_sheet(sheet, rows, fitted.cohort, findings)
     check_strata(fitted.cohort, intervals, people.stratum, key, findings)
+    check_lone_events(fitted, intervals, people.stratum, key, findings)
     if (basis := fitted.acted_on) is None:
         raise InputError(
             f"Group {group!r} has no absolute risk, since a competing cause cannot be fitted "

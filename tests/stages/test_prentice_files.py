@@ -132,3 +132,11 @@ def test_real_late_entry_with_events_soon_after_raises_no_alarm(early):
     days = days.mask(acute, rng.geometric(0.5, SIZE))
     start = rng.integers(0, 2000, SIZE)
     assert fit(frame.assign(start=start, time=start + days), **AS_COHORT).warnings == []
+
+
+def test_without_a_size_groups_raise_no_alarm_and_no_table_counts_a_cohort():
+    result = fit(
+        sample(), formula="quantiles(X1, 2)", by="centre", describe={"columns": ["X1"]}, **PRENTICE
+    )
+    assert result.warnings == []
+    assert result.table("levels")["person_time"].isna().all()

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from casecohort_lib import analyze
+from casecohort_lib.errors import CaseCohortWarning
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.thinness import anyone_at_risk, others_at_risk, relative_variances
 from tests.stages.studies import warned
@@ -198,3 +199,9 @@ def test_a_risk_of_1_from_tied_events_is_named():
     (caution,) = result.estimates.query("quantity == 'observed_risk' and estimate == 1")["caution"]
     assert "no error" in caution
     assert warned(result, "'centre[1]' reaches 1")
+
+
+def test_a_prediction_that_leans_on_a_lone_event_is_warned_of():
+    result, person = by_centre(with_lone()), pd.DataFrame({"x": [0], "centre": [1]})
+    with pytest.warns(CaseCohortWarning, match=LONE):
+        result.predict_risk(person, start=50, end=87)
