@@ -11,7 +11,7 @@ from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of, solve
-from casecohort_lib.study.solvers import Convergence, chosen, reasons
+from casecohort_lib.study.solvers import Convergence, chosen, reasons, warn_of_no_estimate
 from casecohort_lib.study.tables import Table, Tables, text
 
 
@@ -21,9 +21,7 @@ def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
     (_check_references if cohort.about.grouped else _check_levels)(cohort, findings)
     outcome = solve(sample, terms, cohort.about.grouped, findings)
     beta, problems = outcome.fit.beta, reasons(outcome)
-    for why in dict.fromkeys(filter(None, problems)):
-        failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]
-        findings.warn(f"There is no estimate for {quoted(failed)}: {why}.")
+    warn_of_no_estimate(outcome, terms, findings)
     cautions = [
         why if known else ""
         for why, known in zip(

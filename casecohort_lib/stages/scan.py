@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
 from casecohort_lib.stats import wald
 from casecohort_lib.study.pools import Pooler, sound_q_values
 from casecohort_lib.study.tables import Table, Tables, text
@@ -28,7 +28,7 @@ def scan(
 
     if failed.all():
         first = fits.iloc[0]
-        raise InputError(
+        raise EstimationError(
             f"'scan': no marker can be fitted. {first['exposure']}: {first['failure']}"
         )
     unit = fits["sd"].to_numpy() if per_sd else np.ones(len(fits))

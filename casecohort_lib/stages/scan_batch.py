@@ -27,7 +27,7 @@ from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.imputing import imputed_covariates
 from casecohort_lib.study.marker_models import MarkerModels
 from casecohort_lib.study.markers import MarkerFit, Markers
-from casecohort_lib.study.solvers import heed_cox
+from casecohort_lib.study.solvers import heed_cox, warn_of_no_estimate
 from casecohort_lib.study.tables import Table, Tables, copies_of, groups_of
 from casecohort_lib.study.weighting import design_of, phase_two_again, with_losses
 
@@ -178,6 +178,7 @@ class _Scanner:
         wanted = model.involving(involved)
         if not outcome.estimable[wanted].all():  # a group can do without an adjuster's estimate
             heed_cox(outcome, terms, tolerant=False)
+        warn_of_no_estimate(outcome, terms, findings)
         fit = outcome.fit
         cautions = fragile(sample, fit, np.eye(len(terms))[wanted], scanning=True)
         return _Found(

@@ -32,14 +32,20 @@ class CauseFit:
 
     @cached_property
     def cause(self) -> Cause:
-        cause = self.sample.cause(self.fit)
+        # A term that ran off to infinity would overflow the baseline. No risk is then `reachable`.
+        fit = replace(self.fit, beta=np.where(self.estimable, self.fit.beta, 0))
+        cause = self.sample.cause(fit)
         return cause.fitted_to_cohort() if self.of_cohort else cause
 
 
 def fit_outcome(weighed: Weighed) -> CauseFit:
-    """The main model, fitted again to the people of a further estimate."""
+    """The main model, fitted again to the people of a further estimate.
+
+    They are fewer, so a term may have no estimate. That refuses nothing: `RiskBasis.covers` then
+    leaves out the risks that need it.
+    """
     cohort = weighed.cohort
-    outcome = solve(weighed.sample, cohort.model.names(), cohort.about.grouped, Findings())
+    outcome = solve(weighed.sample, cohort.model.names(), tolerant=True, findings=Findings())
     return CauseFit(cohort.model, weighed.sample, outcome.fit, outcome.estimable)
 
 

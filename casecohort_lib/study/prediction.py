@@ -131,9 +131,10 @@ def _risks(
             "there. Leave its rows out, or merge that cause with another."
         )
     if (beyond := ~(basis.covers(people) & fitted.pure.covers(people))).any():
+        who = f"group {group!r}" if group else "the model"
         findings.problem(
-            f"{sheet.file}, {next(iter(sheet.columns.values())).rows(rows[beyond])}: group "
-            f"{group!r} lacks a term's estimate or the baseline stratum that the risk needs."
+            f"{sheet.file}, {next(iter(sheet.columns.values())).rows(rows[beyond])}: "
+            f"{who} lacks a term's estimate or the baseline stratum that the risk needs."
         )
     cautions = risk_cautions(fitted, people, intervals[0])
     return [

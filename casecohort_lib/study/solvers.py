@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from casecohort_lib.errors import EstimationError, quoted
+from casecohort_lib.errors import EstimationError, Findings, quoted
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxOutcome
 from casecohort_lib.stats.raking import RakingOutcome
@@ -63,6 +63,14 @@ def heed_raking(outcome: RakingOutcome, auxiliaries: Sequence[str]) -> None:
             f"cohort's totals of {quoted(names, 8)}. The sample may lack a kind of subject that "
             "the cohort has. Use fewer or other auxiliaries, or remove 'calibration'."
         )
+
+
+def warn_of_no_estimate(outcome: CoxOutcome, terms: Sequence[str], findings: Findings) -> None:
+    """Name the terms that a tolerant fit went on without, and say why."""
+    problems = reasons(outcome)
+    for why in dict.fromkeys(filter(None, problems)):
+        failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]
+        findings.warn(f"There is no estimate for {quoted(failed)}: {why}.")
 
 
 class Convergence(Record):

@@ -45,6 +45,17 @@ def test_verify_names_the_correction_to_efrons_risks(tmp_path: Path) -> None:
     assert "has been corrected" in study.casecohort("verify", "results").done().output
 
 
+def test_results_and_bundles_that_a_correction_touches_are_named(tmp_path: Path) -> None:
+    """Release 0.2.0 made the folder from synthetic data. It labels sex 2 as 'sex: 0'."""
+    study = Study(Path(__file__).parent / "stored" / "swapped-levels").copy(tmp_path / "study")
+    cause = "could show one level under another's name"
+    assert cause in study.casecohort("verify", "results").done().output
+    study.casecohort("verify", "results", "--recompute").refused(1, "differ when recomputed", cause)
+    assert any(cause in each for each in pooled(read_bundle(study.path / "bundle.json")).warnings)
+    study.casecohort("run").done()
+    assert cause not in study.casecohort("verify", "results", "--recompute").done().output
+
+
 def test_a_newer_manifest_is_refused_by_every_command(stored: Study) -> None:
     path = stored.results / "manifest.json"
     newer = {**json.loads(path.read_bytes()), "format_version": FORMAT_VERSION + 1}

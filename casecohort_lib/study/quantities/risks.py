@@ -115,6 +115,14 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
         check_lone_events(fitted, gaps, people.stratum, "The curves of risk", findings)
     if fitted.acted_on is None:
         findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
+    elif lost := chosen(
+        cohort.model.names(), fitted.estimable & ~fitted.acted_on.fits[0].estimable
+    ):
+        findings.warn(
+            "Absolute risks rest on the people who have the columns of every formula under "
+            f"'competing'. Among them there is no estimate for {quoted(lost)}. Merge sparse "
+            "levels, or take the columns with missing values out of those formulas."
+        )
     covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
     lacking = [] if fitted.reaches_zero else ["the baseline"]
     lacking += chosen(profiles, ~np.all(list(covered.values()), axis=0))
