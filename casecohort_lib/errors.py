@@ -1,14 +1,119 @@
-"""What can go wrong, and the helpers that put it in words."""
+"""What can go wrong, as records, and the helpers that put it in words."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeAlias, cast
+
+NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile"]
+"""What code needs to know of a warning: that it counts the lost, tells of a domain, and so on."""
+
+Gate: TypeAlias = Callable[[object], object]
+"""Gives a name, a term or another record as a reader may see it."""
+
+
+@dataclass(frozen=True)
+class Name:
+    """A level, stratum, group or other value from the user's data, which could be a person's."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Names, terms or notices inside a notice. They stay records until it is worded."""
+
+    items: tuple[object, ...]
+    most: int = 5
+    in_quotes: bool = True
+
+
+def listing(items: Iterable[object], most: int = 5) -> Listed:
+    """Terms or other records, to be worded as `quoted` words them."""
+    return Listed(tuple(items), most)
+
+
+def data_names(texts: Iterable[object], most: int = 5) -> Listed:
+    """The same for values from the user's data, so that a small group's name can be hidden."""
+    return Listed(tuple(Name(str(each)) for each in texts), most)
+
+
+Piece: TypeAlias = "str | Listed | Notice"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning or a problem. `str` words it with every name, and `through` hides some first."""
+
+    pieces: tuple[Piece, ...]
+    kind: NoticeKind = "other"
+    group: Name | None = None  # of `by`, if it is about one
+
+    @classmethod
+    def of(cls, *pieces: Piece, kind: NoticeKind = "other") -> "Notice":
+        """From text and lists, in the order in which they are read. A lone notice stays itself."""
+        if len(pieces) == 1 and isinstance(pieces[0], Notice):
+            return pieces[0]
+        return cls(pieces, kind)
+
+    def after(self, *pieces: Piece) -> "Notice":
+        """The same notice, with something said before it."""
+        return replace(self, pieces=(*pieces, *self.pieces))
+
+    def through(self, gate: Gate) -> "Notice":
+        """With each name and term as the gate shows it."""
+
+        def shown(item: object) -> object:
+            if isinstance(item, Listed):
+                return replace(item, items=tuple(map(shown, item.items)))
+            return item.through(gate) if isinstance(item, Notice) else gate(item)
+
+        pieces = tuple(cast(Piece, shown(piece)) for piece in self.pieces)
+        return Notice(pieces, self.kind, self.group and Name(str(gate(self.group))))
+
+    @property
+    def body(self) -> str:
+        """Its words, without the group."""
+        return "".join(map(_worded, self.pieces))
+
+    def __str__(self) -> str:
+        return self.body if self.group is None else f"Group {quoted([self.group])}: {self.body}"
+
+
+def _worded(piece: Piece) -> str:
+    if not isinstance(piece, Listed):
+        return str(piece)
+    return (quoted if piece.in_quotes else listed)(piece.items, piece.most)
 
 
 class CaseCohortError(Exception):
-    """Base of every error raised on purpose. Commands print it without a traceback."""
+    """Base of every error raised on purpose. Commands print it without a traceback.
+
+    It is made from the pieces of one notice, or by `of_all` from several.
+    """
 
     exit_status = 1
+
+    def __init__(self, *pieces: Piece) -> None:
+        self.notices = [Notice.of(*pieces)]
+        super().__init__(str(self.notices[0]))
+
+    @classmethod
+    def of_all(cls, notices: Iterable[Notice]) -> Self:
+        """One error whose message has a line for each notice."""
+        every = list(notices)
+        error = cls("\n".join(map(str, every)))
+        error.notices = every
+        return error
+
+    @property
+    def notice(self) -> Notice:
+        """All that it says, on one line."""
+        return Notice.of(*[piece for each in self.notices for piece in (" ", each)][1:])
 
 
 class InputError(CaseCohortError, ValueError):
@@ -26,19 +131,29 @@ class CaseCohortWarning(UserWarning):
 
 
 class Findings:
-    """Collects problems and warnings, so that one pass reports them all."""
+    """Collects problems and warnings, each once, so that one pass reports them all."""
 
     def __init__(self) -> None:
-        self.problems: list[str] = []
-        self.warnings: list[str] = []
+        self._problems: dict[str, Notice] = {}
+        self._warnings: dict[str, Notice] = {}
 
-    def problem(self, message: str) -> None:
-        if message not in self.problems:
-            self.problems.append(message)
+    @property
+    def problems(self) -> list[Notice]:
+        return list(self._problems.values())
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    @property
+    def warnings(self) -> list[Notice]:
+        return list(self._warnings.values())
+
+    def problem(self, *pieces: Piece) -> None:
+        """Note something that stops the analysis."""
+        notice = Notice.of(*pieces)
+        self._problems.setdefault(str(notice), notice)
+
+    def warn(self, *pieces: Piece, kind: NoticeKind = "other") -> None:
+        """Note something that the reader must know. Values from the data go in `data_names`."""
+        notice = Notice.of(*pieces, kind=kind)
+        self._warnings.setdefault(str(notice), notice)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -46,13 +161,13 @@ class Findings:
         try:
             yield
         except InputError as error:
-            for line in str(error).splitlines():
-                self.problem(line)
+            for notice in error.notices:
+                self.problem(notice)
 
     def raise_problems(self) -> None:
         """Raise every problem so far as one InputError, a line each."""
-        if self.problems:
-            raise InputError("\n".join(self.problems))
+        if self._problems:
+            raise InputError.of_all(self.problems)
 
 
 def counted(number: int, singular: str, plural: str | None = None) -> str:

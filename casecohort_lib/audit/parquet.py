@@ -1,5 +1,6 @@
 """Tables as Parquet files, with the format version and the stage's warnings in their metadata."""
 
+from casecohort_lib.study.stored_records import load_notice
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format
-from casecohort_lib.errors import InputError
+from casecohort_lib.errors import InputError, Notice
+from casecohort_lib.study.stored_records import LoadedRecords, dump_notice, dump_records
 from casecohort_lib.study.tables import Table, text
 
 _KEY = b"casecohort"
@@ -30,7 +32,9 @@ def write_table(table: Table, path: Path) -> None:
     }
     about = {
         "format_version": FORMAT_VERSION,
-        "warnings": table.warnings,
+        "warnings": list(map(str, table.warnings)),
+        "notices": list(map(dump_notice, table.warnings)),
+        "records": dump_records(table.records),
         "meta": table.meta,
         "levels": levels,
     }
@@ -55,10 +59,17 @@ def _about(file: Any, path: Path) -> dict[str, Any]:
     return about
 
 
-def read_warnings(path: Path) -> list[str]:
+def _warnings(about: Mapping[str, Any]) -> list[Notice]:
+    """Formats 1 and 2 kept their text alone."""
+    if "notices" in about:
+        return list(map(load_notice, about["notices"]))
+    return list(map(Notice.of, about["warnings"]))
+
+
+def read_warnings(path: Path) -> list[Notice]:
     """Without reading any row."""
     with path.open("rb") as stream:
-        return list(_about(pq.ParquetFile(stream), path)["warnings"])
+        return _warnings(_about(pq.ParquetFile(stream), path))
 
 
 class _Columns(Mapping[str, Any]):
@@ -119,4 +130,4 @@ def read_table(path: Path) -> Table:
             rows = {name: _values(column, levels.get(name)) for name, column in pairs}
     except pa.ArrowInvalid:
         raise InputError(f"{path} is damaged. Run the study again.") from None
-    return Table(rows, about["meta"], about["warnings"])
+    return Table(rows, about["meta"], _warnings(about), LoadedRecords(about.get("records", {})))

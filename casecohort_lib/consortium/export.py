@@ -84,7 +84,7 @@ def share(
     """One analysis's part of a bundle, from the tables that its stages made."""
     _refuse_identifiers(settings)
     groups = tables["cohort"].groups() or {"": tables["cohort"]}
-    cohorts = {group: Cohort(first_copy(table)) for group, table in groups.items()}
+    cohorts = {group: Cohort.read(first_copy(table)) for group, table in groups.items()}
     first = next(iter(cohorts.values()))
     learned = {"": first.model, **first.about.causes}
     heads = list(map(Heads, cohorts.values()))

@@ -41,10 +41,10 @@ def _values(markers: Table) -> Iterator[tuple[str, Variable]]:
 def _references(cohort: Cohort, factors: Sequence[Expression], cuts: list[float]) -> str | None:
     """The reference levels in a marker's terms, or None if those rest on too few."""
     heads, found = Heads(cohort), []
-    if heads.in_periods(cuts, cohort.sample_follow_up.case).min() < FEWEST:
+    if heads.in_periods(cuts, cohort.sample.rows.follow_up.case).min() < FEWEST:
         return None
-    marker = cohort.sample_variables[EXPOSURE]
-    values = [evaluate(each, cohort.sample_variables, {}, Findings()) for each in factors]
+    marker = cohort.sample.rows.variables[EXPOSURE]
+    values = [evaluate(each, cohort.sample.rows.variables, {}, Findings()) for each in factors]
     for value in values or [marker]:
         if isinstance(value, Category):
             people = heads.in_levels(value)
@@ -69,7 +69,9 @@ def shared_markers(
     cuts = settings.terms.periods.cuts if settings.terms.periods else []
     fitted = set(fits["exposure"][fits["failure"] == ""])
     references = {
-        name: _references(cohort.with_exposure(values), factors, cuts)
+        name: _references(
+            cohort.with_marker(values, markers.about(Markers).of_everyone), factors, cuts
+        )
         for name, values in _values(markers)
         if name in fitted
     }

@@ -46,11 +46,12 @@ def first_copy(table: Table) -> Table:
 
 def head_counts(cohort: Cohort) -> tuple[Bools, Bools, Bools]:
     """For each person in the domain: whether a case, in the subcohort, and complete."""
-    people, domain = person_codes(cohort), cohort.get("domain")
-    inside = np.ones(len(people), dtype=bool) if domain is None else domain
+    people = cohort.people
+    who = cohort.rows.episodes.last(person_codes(cohort))  # one person may be in several sets
+    inside = np.unique(who if people.domain is None else who[people.domain])
     case, member, complete = (
-        (np.bincount(people, cohort.get(name)) > 0)[np.unique(people[inside])]
-        for name in ("case", "subcohort", "complete")
+        (np.bincount(who, marks) > 0)[inside]
+        for marks in (people.case, people.member, people.complete)
     )
     return case, member, complete
 
@@ -149,7 +150,7 @@ class Site:
 
     def _tells_counts(self, cohort: Cohort, strata: Table) -> bool:
         """A cause that is fitted to the whole cohort has no κ term either."""
-        lost = int((cohort.measured & ~cohort.complete).sum())
+        lost = int((cohort.sample.people.measured & ~cohort.sample.complete).sum())
         return self.settings.method.estimator == "weighted" and (
             bool(cohort.about.cohort_fits) or breakdown_tells_counts(strata.column("kappa"), lost)
         )

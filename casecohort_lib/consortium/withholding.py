@@ -30,13 +30,13 @@ class Heads:
     """Counts people among the analysed rows: several rows, or matched sets, may be one person's."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self.cohort, self.rows = cohort, cohort.analysed_rows
-        self._people = person_codes(cohort)[cohort.sample_rows]
+        self.cohort, self.rows = cohort, cohort.sample.analysed_rows
+        self._people = person_codes(cohort)[cohort.sample.row_positions]
 
     @classmethod
     def having(cls, cohort: Cohort, columns: Sequence[str]) -> "Heads":
         """For a further estimate, which loses the people who lack its columns."""
-        return cls(cohort.without(cohort.lacking(columns)))
+        return cls(cohort.without(cohort.sample.lacking(columns)))
 
     def among(self, marks: Bools) -> int:
         """`marks` are over the sample's rows."""
@@ -48,12 +48,12 @@ class Heads:
         )
 
     def of_factor(self, factor: Factor) -> Ints:
-        groups = factor.value(self.cohort.sample_variables)
+        groups = factor.value(self.cohort.sample.rows.variables)
         assert isinstance(groups, Category)
         return self.in_levels(groups)
 
     def in_periods(self, cuts: Sequence[float], case: Bools) -> Ints:
-        exits = self.cohort.sample_follow_up.exit
+        exits = self.cohort.sample.rows.follow_up.exit
         codes = np.searchsorted(just_after(np.array(cuts, dtype=float)), exits)
         return np.array([self.among(case & (codes == at)) for at in range(len(cuts) + 1)])
 
@@ -64,8 +64,8 @@ class Heads:
 def person_codes(cohort: Cohort) -> Ints:
     """For each row."""
     if cohort.about.scheme == "sets":
-        return np.asarray(cohort.get("id").factorize()[0])
-    return np.asarray(cohort.episodes.spread(np.arange(cohort.size)))
+        return np.asarray(cohort.people.ids.factorize()[0])
+    return np.asarray(cohort.rows.episodes.spread(np.arange(len(cohort.people))))
 
 
 class Withholding:
@@ -73,7 +73,7 @@ class Withholding:
 
     def __init__(self, cohort: Cohort, settings: Settings, models: Mapping[str, Model]) -> None:
         self._cohort, self._settings, self._heads = cohort, settings, Heads(cohort)
-        self._models, self._case = models, cohort.sample_follow_up.case
+        self._models, self._case = models, cohort.sample.rows.follow_up.case
         self.thin = self._thin_terms(cohort.model, self._case, self._heads)
         self._thin_modifiers: set[str] = set()
         self._ratios = {
@@ -87,7 +87,7 @@ class Withholding:
         of_all_causes = Heads.having(cohort, model_columns(cohort))
         self._thin_cause = bool(cohort.causes) and of_all_causes.among(self._case) < FEWEST
         for name, model in zip(cohort.causes, cohort.models[1:], strict=True):
-            event = cohort.at_sample_rows(cohort.get(f"event:{name}"))
+            event = cohort.sample.rows.timeline.events[name]
             thin = self._thin_terms(model, event, Heads.having(cohort, model.columns))
             self._thin_cause |= bool(self._thin_terms(model, event, of_all_causes).any())
             sound = self._sound(model, thin, name)
@@ -127,7 +127,7 @@ class Withholding:
         people = {name: heads.of_factor(f) for name, f in model.own_factors.items() if f.levels}
         if model.cuts:
             people["period"] = heads.in_periods(model.cuts, case)
-        matrix = self._cohort.matrix(model)
+        matrix = self._cohort.sample.matrix(model)
         unusual = matrix != heads.usual(matrix)
         return np.array(
             [
@@ -198,8 +198,8 @@ class Withholding:
     def _events(self) -> dict[tuple[float, float], Ints]:
         """In each interval, by baseline stratum."""
         cohort, found = self._cohort, {}
-        follow_up, domain = cohort.follow_up, cohort.get("domain")
-        case = follow_up.case if domain is None else follow_up.case & domain
+        follow_up = cohort.rows.follow_up
+        case = follow_up.case & cohort.rows.timeline.in_domain
         stratum = np.zeros(len(case), int) if follow_up.stratum is None else follow_up.stratum
         for start, end in self._settings.risk.intervals:
             after, until = just_after(np.array([start, end]))

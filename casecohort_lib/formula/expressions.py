@@ -52,6 +52,18 @@ def evaluate(
     return result
 
 
+def stated_arguments(expression: Expression) -> dict[str, Any]:
+    """By name, the fixed values that the outermost function is given after its first argument."""
+    assert isinstance(expression.tree, ast.Call)
+    evaluation = _Evaluation(expression, {}, {}, Findings(), None)
+    return {key: evaluation.constant(node) for key, node in _options(expression.tree).items()}
+
+
+def _options(call: ast.Call) -> dict[str, ast.expr]:
+    by_position = dict(zip(FUNCTIONS[function_name(call)], call.args[1:], strict=False))
+    return by_position | {str(keyword.arg): keyword.value for keyword in call.keywords}
+
+
 class _Evaluation:
     def __init__(
         self,
@@ -157,8 +169,7 @@ class _Evaluation:
 
     def call(self, node: ast.Call, outermost: bool) -> Any:
         name, first = function_name(node), node.args[0]
-        options = dict(zip(FUNCTIONS[name], node.args[1:], strict=False))
-        options |= {str(keyword.arg): keyword.value for keyword in node.keywords}
+        options = _options(node)
         if name in ("C", "is_missing"):
             value = self.value(first)
             if not isinstance(value, Category | np.ndarray):

@@ -13,7 +13,9 @@ import numpy as np
 from casecohort_lib import limits
 from casecohort_lib.data.values.variables import Category, Variable
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.formula.expressions import evaluate
+from casecohort_lib.formula import transforms
+from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.formula.expressions import evaluate, stated_arguments
 from casecohort_lib.formula.syntax import Expression, parse_expression
 from casecohort_lib.formula.terms import Scoped
 from casecohort_lib.stats.arrays import Floats, Ints
@@ -45,13 +47,23 @@ class Factor:
         return parse_expression(self.text)
 
     @property
+    def breaks(self) -> list[float]:
+        """The cut points that a `cut` states."""
+        return [float(each) for each in stated_arguments(self.expression)["breaks"]]
+
+    @property
+    def closed_on_the_right(self) -> bool:
+        """Whether a group of numbers holds its upper cut point, and not its lower."""
+        return bool(stated_arguments(self.expression).get("right", True))
+
+    @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """For groups of numbers, the cuts around each. NaN stands for an open end."""
         if self.expression.function == "cut":
-            ends = (level[1:-1].replace("inf", "nan").split(", ") for level in self.levels or ())
-            return {
-                n: (float(a), float(b)) for n, (a, b) in zip(self.levels or (), ends, strict=True)
-            }
+            around = itertools.pairwise([math.nan, *self.breaks, math.nan])
+            every = transforms.groups(np.empty(0), self.breaks, self.closed_on_the_right).levels
+            found = dict(zip(every, around, strict=True))
+            return {level: found[level] for level in self.levels or ()}
         cuts = [math.nan, *list(self.states.values())[-1]["cuts"], math.nan]
         return {f"Q{at}": pair for at, pair in enumerate(itertools.pairwise(cuts), 1)}
 
@@ -142,7 +154,7 @@ class Model:
     def factors_of(self, term: str) -> list[str]:
         """The formula's factors that one of its terms multiplies."""
         blocks = (b for b, owner in zip(self.blocks, self.owners, strict=True) if owner == term)
-        return list(dict.fromkeys(f for each in blocks for f, _ in each if f in self.own_factors))
+        return [name for name, _ in max(blocks, key=len) if name in self.own_factors]
 
     def interactions_with(self, term: str) -> list[str]:
         """The terms that multiply this one by further factors.
@@ -218,18 +230,27 @@ class Model:
             for combination in itertools.product(*(self._choices(*f) for f in reversed(each)))
         ]
 
-    def names(self, renamed: dict[str, str] | None = None) -> list[str]:
-        """formulaic's column names: `stage[T.2]`, `log(crp):X2`."""
+    def coefficients(self, renamed: dict[str, str] | None = None) -> list[Coefficient]:
+        """What each column is. `renamed` gives other names to some of the data's columns."""
 
-        def part(name: str, at: int, reduced: bool) -> str:
+        def part(name: str, at: int, reduced: bool) -> Part:
             factor = self.factors[name]
             if renamed and not renamed.keys().isdisjoint(factor.expression.columns):
                 name = factor.expression.name(renamed)
             if factor.levels is None:
-                return name + factor.suffixes[at]
-            return f"{name}[{'T.' * reduced}{factor.levels[at]}]"
+                return Part(name, suffix=factor.suffixes[at])
+            return Part(name, factor.levels[at], reduced)
 
-        return [":".join(part(*each) for each in term) for term in self.layout]
+        found = []
+        for term in self.layout:
+            parts = tuple(part(*each) for each in term if each[0] in self.own_factors)
+            periods = [at + 1 for name, at, _ in term if name not in self.own_factors]
+            found.append(Coefficient(parts, periods[0] if periods else None))
+        return found
+
+    def names(self) -> list[str]:
+        """The columns' names: `stage[T.2]`, `log(crp):X2`, `x:period[1]`."""
+        return list(map(str, self.coefficients()))
 
     def labels(self) -> list[str]:
         """Names for people: `stage: 4 vs 1`, `log(crp) × X2`."""
@@ -267,9 +288,10 @@ class Model:
         each = np.eye(len(self.cuts) + 1)[:, None].repeat(rows, axis=1)
         return np.stack([self.assemble({**blocks, "period": period}, rows) for period in each])
 
-    def in_each_period(self) -> dict[str, list[int]]:
+    def in_each_period(self) -> dict[Coefficient, list[int]]:
         """Each column that has a coefficient for each period, with their positions."""
-        names, found = self.names(), dict[str, list[int]]()
-        for at in self.involving(["period"] if self.cuts else []):
-            found.setdefault(names[at].rpartition(":period[")[0], []).append(at)
+        found: dict[Coefficient, list[int]] = {}
+        for at, coefficient in enumerate(self.coefficients() if self.cuts else ()):
+            if coefficient.period is not None:
+                found.setdefault(coefficient.in_any_period, []).append(at)
         return found

@@ -1,8 +1,7 @@
 """What a stage reads: the user's data or earlier tables, neither more often than need be."""
 
 import threading
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,14 +9,13 @@ from typing import Any, ClassVar
 from casecohort_lib.audit.files import stamp
 from casecohort_lib.audit.parquet import read_table
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.columns import Sheet
 from casecohort_lib.data.readers import Opening, read_names, read_sheet
 from casecohort_lib.data.readers.choose import open_reader
 from casecohort_lib.data.readers.sharing import shared_opening
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import CaseCohortError, Findings
+from casecohort_lib.errors import Findings
 from casecohort_lib.pipeline.jobs import Project
-from casecohort_lib.stages.validate import inspect
+from casecohort_lib.study.intake.columns import ColumnsToRead
 from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.tables import Table
 
@@ -46,15 +44,10 @@ def _shared(project: Project, source: Source, _stamps: object) -> Opening | None
     if len(sharing) < 2:
         return None
     names = [part.id for part in source.join if part.id]
-
-    def note(wanted: Sequence[str], _findings: Findings) -> Sheet:
-        names.extend(wanted)
-        raise CaseCohortError("Only the names are asked for.")
-
     headers = read_names(source.moved(project.path))
     for each in sharing:
-        with suppress(CaseCohortError):
-            inspect(Opener(lambda: headers, note), each.intake, Findings())
+        # What is wrong with a config is reported by its own job.
+        names += ColumnsToRead.of(each.intake, headers, Findings()).names
     return shared_opening(list(dict.fromkeys(names)))
 
 
@@ -63,13 +56,18 @@ def stored_table(path: Path) -> Table:
     found = stamp(path)
     small = found is not None and path.stat().st_size < _SMALL_BYTES
     table = _small_table(path, found) if small else read_table(path)
-    return Table(_Recent(table, (path, found)), table.meta, table.warnings)
+    return Table(_Recent(table, (path, found)), table.meta, table.warnings, table.records)
 
 
 @lru_cache(maxsize=32)
 def _small_table(path: Path, _stamp: object) -> Table:
     table = read_table(path)
-    return Table({name: table.column(name) for name in table.names}, table.meta, table.warnings)
+    return Table(
+        {name: table.column(name) for name in table.names},
+        table.meta,
+        table.warnings,
+        table.records,
+    )
 
 
 class _Recent(Mapping[str, Any]):

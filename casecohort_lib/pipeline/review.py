@@ -16,7 +16,7 @@ from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.intervals import check_intervals, check_strata
 from casecohort_lib.study.people import from_profiles
 from casecohort_lib.study.quantities.contrasts import contrast_directions
-from casecohort_lib.study.quantities.risks import everyone_with
+from casecohort_lib.study.quantities.standardised import everyone_with
 from casecohort_lib.study.quantities.subgroups import subgroup_term
 from casecohort_lib.study.tables import Table
 
@@ -30,13 +30,16 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         assert settings.source is not None
         opener = Opener.of_source(settings.source.moved(project.path), settings.selection.id)
         tables = inspect(opener, settings, findings)
-        everyone = Cohort(tables["cohort"].whole())
+        everyone = Cohort.read(tables["cohort"].whole())
         if not findings.problems:
             with findings.collecting():
                 counts = _trial(settings, tables, findings)
         risk, has_model = settings.risk, everyone.about.model is not None and not settings.scan
         intervals = np.array(risk.intervals)
-        if risk.intervals and np.isfinite(everyone.follow_up.exit[everyone.follow_up.case]).any():
+        if (
+            risk.intervals
+            and np.isfinite(everyone.rows.follow_up.exit[everyone.rows.follow_up.case]).any()
+        ):
             check_intervals(everyone, intervals, "'risk.intervals'", findings)
         if has_model:
             _check_requests(settings, everyone, findings)
@@ -50,10 +53,9 @@ def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> 
             tables |= apply(stage, tables, settings)
             for warning in tables[stage.makes[0]].warnings:
                 findings.warn(warning)
-    flow = tables["flow"].frame.set_index("step")
-    last = flow.loc[
-        [step for step in flow.index if step.startswith(("In the", "With follow"))]
-    ].iloc[-1]
+    flow = tables["flow"].with_records().to_dict("records")
+    before_sampling = ("in_data", "followed", "in_subset", "in_window", "in_domain")
+    last = [row for row in flow if row["step"].who in before_sampling][-1]
     counts = f"{counted(last['subjects'], 'subject')}, {counted(last['cases'], 'case')}"
     if not settings.sampling.is_sampled:
         return counts

@@ -51,6 +51,10 @@ def source_rows(name: str, tables: Tables) -> Ints | None:
         for copy in copies_of(group).values():
             cohort, rows = Cohort.of(copy), copy["origin"].column("row")
             if name not in _OF_ROWS:
-                rows = cohort.episodes.last(rows)
-            found.append(cohort.sampled(rows)[cohort.measured] if name in _OF_PHASE_TWO else rows)
+                rows = cohort.rows.episodes.last(rows)
+            found.append(
+                rows[cohort.sample.positions][cohort.sample.people.measured]
+                if name in _OF_PHASE_TWO
+                else rows
+            )
     return np.concatenate(found)

@@ -11,7 +11,7 @@ from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, quoted
+from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, Notice, quoted
 from casecohort_lib.result.frames import ArrowTable, as_frame, source_rows
 from casecohort_lib.stages import apply, blas
 from casecohort_lib.study.graph import AGGREGATES, stages_of
@@ -39,7 +39,7 @@ class Result:
         self, tables: dict[str, Table], settings: Settings, index: pd.Index | None = None
     ) -> None:
         self._tables, self._settings, self._index = tables, settings, index
-        found = (message for table in tables.values() for message in table.warnings)
+        found = (str(notice) for table in tables.values() for notice in table.warnings)
         self.warnings: list[str] = list(dict.fromkeys([*settings.notices, *found]))
         if settings.resolved.get("labels"):
             from casecohort_lib.report.findings import label_warnings
@@ -70,8 +70,8 @@ class Result:
                     self._tables |= apply(stage, self._tables, self._settings)
                 self._issue(self._tables[stage.makes[0]].warnings)
 
-    def _issue(self, messages: list[str]) -> None:
-        for message in (each for each in messages if each not in self.warnings):
+    def _issue(self, notices: list[Notice]) -> None:
+        for message in (each for each in map(str, notices) if each not in self.warnings):
             self.warnings.append(message)
             warnings.warn(message, CaseCohortWarning, stacklevel=4)
 
@@ -149,7 +149,7 @@ class Result:
         (stage,) = (each for each in stages_of(settings) if each.name == "variance")
         with blas().limit(limits=1):
             table = apply(stage, self._tables, settings)["estimates"]
-        for message in (each for each in table.warnings if each not in self.warnings):
+        for message in (each for each in map(str, table.warnings) if each not in self.warnings):
             warnings.warn(message, CaseCohortWarning, stacklevel=2)
         rows = table.frame[table.frame["quantity"].isin(["log_contrast", "contrast"])]
         return rows.reset_index(drop=True)
@@ -181,7 +181,7 @@ class Result:
                 )
                 for each in ends or [None]
             ]
-        for message in findings.warnings:
+        for message in map(str, findings.warnings):
             warnings.warn(message, CaseCohortWarning, stacklevel=2)
         return pd.concat([each.set_axis(frame.index) for each in risks])
 

@@ -38,7 +38,7 @@ def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str
         step = step if stage.scope == "analysis" else partial(for_each_group, step)
         outputs = step(tables, findings)
     findings.raise_problems()
-    warnings = list(map(flow.about(FlowAbout).private.text, findings.warnings))
+    warnings = list(map(flow.about(FlowAbout).private.shown, findings.warnings))
     for table in outputs.values():
         table.warnings = warnings
     return {name: outputs[name] for name in stage.makes}

@@ -2,9 +2,8 @@
 
 from casecohort_lib.errors import Findings
 from casecohort_lib.stats.kinds import AuxiliaryMethod
-from casecohort_lib.study.calibrating import built_auxiliaries, own_auxiliaries
+from casecohort_lib.study.calibrating import AuxiliariesAbout, built_auxiliaries, own_auxiliaries
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.solvers import Convergence, Solved
 from casecohort_lib.study.tables import Table, Tables
 from casecohort_lib.study.weighting import design_of
 
@@ -17,12 +16,12 @@ def auxiliaries(
     efron: bool,
 ) -> dict[str, Table]:
     cohort = Cohort.of(tables)
-    solvers: list[Convergence] = []
     if method is None:
-        columns, names = own_auxiliaries(cohort)
+        built = own_auxiliaries(cohort)
     else:
         imputed = tables["imputed"].matrix()
-        columns, names, solvers = built_auxiliaries(
+        built = built_auxiliaries(
             cohort, design_of(tables), imputed, method, auxiliary_intervals, efron, findings
         )
-    return {"auxiliaries": Table.of_matrix(columns, names, Solved(solvers=solvers))}
+    about = AuxiliariesAbout(solvers=built.solvers, auxiliaries=built.names)
+    return {"auxiliaries": Table.of_matrix(built.columns, list(map(str, built.names)), about)}

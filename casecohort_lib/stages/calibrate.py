@@ -3,7 +3,13 @@
 import numpy as np
 
 from casecohort_lib.errors import Findings
-from casecohort_lib.study.calibrating import Raked, auxiliaries_of, extreme_weights, raked
+from casecohort_lib.study.calibrating import (
+    AuxiliariesAbout,
+    Raked,
+    auxiliaries_of,
+    extreme_weights,
+    raked,
+)
 from casecohort_lib.study.solvers import Convergence
 from casecohort_lib.study.tables import Table, Tables, text
 from casecohort_lib.study.weighting import design_of
@@ -13,7 +19,7 @@ _QUANTILES = {"lowest": 0, "p05": 0.05, "median": 0.5, "p95": 0.95, "highest": 1
 
 def calibrate(tables: Tables, findings: Findings) -> dict[str, Table]:
     design = design_of(tables)
-    names = [name.removeprefix("x:") for name in tables["auxiliaries"].names]
+    names = tables["auxiliaries"].about(AuxiliariesAbout).auxiliaries
     outcome = raked(auxiliaries_of(tables), names, design, findings)
     calibration = outcome.calibration
     table = Table.of(

@@ -5,14 +5,14 @@ import numpy as np
 from casecohort_lib.config.settings import Further, Method, Risk
 from casecohort_lib.errors import Findings
 from casecohort_lib.study.copies import curves_over_copies
-from casecohort_lib.study.estimates import Curve, stacked_columns, wald_columns
+from casecohort_lib.study.estimates import Block, Curve, stacked_columns, wald_columns
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.quantities.contrasts import spline_curves
 from casecohort_lib.study.quantities.incidence import incidence_curves
 from casecohort_lib.study.quantities.performance import risk_tenths
 from casecohort_lib.study.quantities.risks import risk_curves
 from casecohort_lib.study.schemas import empty_frame
-from casecohort_lib.study.tables import Table, Tables
+from casecohort_lib.study.tables import Table, Tables, Worded
 
 _POINTS = 50
 
@@ -53,10 +53,10 @@ def _table(name: str, term: str, copies: list[list[Curve]], confidence: float) -
     blocks = []
     for curve in curves_over_copies(copies):
         rows = curve.rows
-        named = {
-            term: rows.terms,
+        named: Block = {
+            term: Worded(rows.terms),
             "quantity": [rows.quantity] * len(rows.terms),
-            "caution": rows.caution_column,
+            "caution": Worded(rows.cautions),
         }
         blocks.append(named | curve.columns | wald_columns(rows.shown, confidence))
     if not blocks:

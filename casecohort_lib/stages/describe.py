@@ -54,22 +54,22 @@ def _flags(cohort: Cohort) -> set[str]:
         name
         for name, factor in cohort.model.factors.items()
         if factor.suffixes == [""]
-        and is_zero_one(factor.value(cohort.sample_variables)[cohort.analysed_rows])
+        and is_zero_one(factor.value(cohort.sample.rows.variables)[cohort.sample.analysed_rows])
     }
 
 
 def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
     follow_up, rows, episodes = (
-        cohort.sample_follow_up,
-        cohort.analysed_rows,
-        cohort.sample_episodes,
+        cohort.sample.rows.follow_up,
+        cohort.sample.analysed_rows,
+        cohort.sample.rows.episodes,
     )
     time = follow_up.time_at_risk(-np.inf, np.inf) * sample.row_weights
     time *= nan if sample.estimator == "conditional" or size_is_unknown(cohort) else 1
     for name, factor in cohort.model.factors.items():
         if factor.levels is None and name not in flags:
             continue
-        value = factor.value(cohort.sample_variables)
+        value = factor.value(cohort.sample.rows.variables)
         groups = value if isinstance(value, Category) else as_zero_one(value)
         for at, level in enumerate(groups.levels):
             inside = (groups.codes == at) & rows

@@ -19,7 +19,7 @@ from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import fit_of, sample_of
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.solvers import Solved, chosen
-from casecohort_lib.study.tables import Table, Tables, text
+from casecohort_lib.study.tables import Table, Tables, Worded, text
 
 
 def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
@@ -29,19 +29,19 @@ def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Ta
         method.estimator != "conditional"
     )
     keep[[at for columns in cohort.model.in_each_period().values() for at in columns]] = False
-    terms = chosen(cohort.model.names(), keep)
+    terms = chosen(cohort.model.coefficients(), keep)
     margins = [cohort.model.margins_of(at) for at in np.flatnonzero(keep).tolist()]
     directions = apart_from_margins(fit, np.flatnonzero(keep), margins)
     scores = sample.measure(time_trend_scores(sample, fit)).combined(directions)
     bins = binned_residuals(fit)
     residuals = {
-        "term": text([term for term in terms for _ in bins.time]),
+        "term": Worded([term for term in terms for _ in bins.time]),
         "time": np.tile(bins.time, len(terms)),
         "events": np.tile(bins.events, len(terms)),
         "coefficient": bins.coefficient[:, keep].T.ravel(),
         "std_error": bins.std_error[:, keep].T.ravel(),
     }
-    test = {"term": text(terms), "z": scores.z, "p_value": scores.p_value}
+    test = {"term": Worded(terms), "z": scores.z, "p_value": scores.p_value}
     return {
         "covariates": _covariates(cohort, sample),
         "proportional_hazards": Table.of(test),
@@ -52,11 +52,11 @@ def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Ta
 
 def _covariates(cohort: Cohort, sample: Sample) -> Table:
     """Means and standard deviations; for a category, each level's share. Of first rows."""
-    complete = cohort.analysed
-    case, weights = cohort.sampled(cohort.case)[complete], sample.weights[complete]
+    complete = cohort.sample.analysed
+    case, weights = cohort.sample.people.case[complete], sample.weights[complete]
     rows = []
     for name in cohort.model.columns:
-        value = cohort.sample_episodes.first(cohort.sample_variables[name])[complete]
+        value = cohort.sample.rows.episodes.first(cohort.sample.rows.variables[name])[complete]
         levels = value.levels if isinstance(value, Category) else [""]
         for level, column in zip(levels, block(value).T, strict=True):
             cases = _moments(column[case], sample.design.w2[complete][case], bool(level))

@@ -1,43 +1,46 @@
 """fit: the Cox model's coefficients and its baseline hazard."""
 
+from casecohort_lib.study.solvers import warn_of_no_estimate
 import numpy as np
 import pandas as pd
 
 from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import EstimationError, Findings, counted, quoted
+from casecohort_lib.errors import EstimationError, Findings, counted, data_names, listing
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
+from casecohort_lib.study.cautions import SOUND
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of, solve
-from casecohort_lib.study.solvers import Convergence, chosen, reasons, warn_of_no_estimate
-from casecohort_lib.study.tables import Table, Tables, text
+from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of
+from casecohort_lib.study.fragility import check_cases, fragile_terms, warn_fragile
+from casecohort_lib.study.model_fit import fit_model, required_in
+from casecohort_lib.study.solvers import Convergence, chosen, reasons
+from casecohort_lib.study.tables import Table, Tables, Worded, text
 
 
 def fit(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
+    """The tables `coefficients` and `baseline_hazard`. A group of `by` may lack some estimates."""
     cohort, sample = Cohort.of(tables), sample_of(tables, method)
-    terms = cohort.model.names()
-    (_check_references if cohort.about.grouped else _check_levels)(cohort, findings)
-    outcome = solve(sample, terms, cohort.about.grouped, findings)
+    terms = cohort.model.coefficients()
+    if cohort.about.grouped:
+        _check_references(cohort, findings)
+    else:
+        _check_levels(cohort)
+    outcome = fit_model(sample, terms, required_in(cohort), findings)
     beta, problems = outcome.fit.beta, reasons(outcome)
     warn_of_no_estimate(outcome, terms, findings)
-    cautions = [
-        why if known else ""
-        for why, known in zip(
-            fragile_terms(sample, outcome.fit, cohort.model), outcome.estimable, strict=True
-        )
-    ]
+    found = zip(fragile_terms(sample, outcome.fit, cohort.model), outcome.estimable, strict=True)
+    cautions = [caution if has_estimate else SOUND for caution, has_estimate in found]
     warn_fragile(terms, cautions, findings)
     check_cases(len(sample.likelihood.cases), int(outcome.estimable.sum()), findings)
     coefficients = Table.of(
         {
-            "term": text(terms),
+            "term": Worded(terms),
             "label": text(cohort.model.labels()),
             "estimate": np.where(outcome.estimable, beta, np.nan),
             "problem": text(problems),
             "sd": _spreads(cohort, sample),
-            "caution": text(cautions),
+            "caution": Worded(cautions),
         },
         FitAbout(
             held=np.where(outcome.estimable, 0, beta).tolist(),
@@ -65,32 +68,36 @@ def _spreads(cohort: Cohort, sample: Sample) -> Floats:
 def _check_references(cohort: Cohort, findings: Findings) -> None:
     """Groups share their terms, and so their reference levels."""
     for name, factor in cohort.model.own_factors.items():
-        groups = factor.value(cohort.sample_variables) if factor.levels else None
-        if isinstance(groups, Category) and not groups[cohort.analysed_rows].counts()[0]:
+        groups = factor.value(cohort.sample.rows.variables) if factor.levels else None
+        if isinstance(groups, Category) and not groups[cohort.sample.analysed_rows].counts()[0]:
             findings.warn(
-                f"Nobody here has {groups.levels[0]!r}, the reference level of {name!r}, so its "
-                "other levels have no estimate. List a commoner level first under 'categorical'."
+                "Nobody here has ",
+                data_names(groups.levels[:1]),
+                f", the reference level of {name!r}, so its other levels have no estimate. List a "
+                "commoner level first under 'categorical'.",
             )
 
 
-def _check_levels(cohort: Cohort, findings: Findings) -> None:
-    """The commonest reason for a fit to fail, by its name."""
-    cases = cohort.sample_follow_up.case & cohort.analysed_rows
-    for name, factor in cohort.model.own_factors.items():
-        if factor.levels and name in cohort.model.terms:
-            groups = factor.value(
-                {c: cohort.sample_variables[c][cases] for c in factor.expression.columns}
+def _check_levels(cohort: Cohort) -> None:
+    """Name the commonest reason for a fit to fail: a level without a case."""
+    model, rows = cohort.model, cohort.sample.rows
+    cases = rows.follow_up.case & cohort.sample.analysed_rows
+    for name, factor in model.own_factors.items():
+        if not factor.levels or name not in model.terms:
+            continue
+        groups = factor.value({c: rows.variables[c][cases] for c in factor.expression.columns})
+        assert isinstance(groups, Category)
+        if empty := chosen(groups.levels, groups.counts() == 0):
+            terms = [model.coefficients()[at] for at in model.terms[name]]
+            own = [term for term in terms if term.parts[0].level in empty]
+            raise EstimationError(
+                "There is no estimate for ",
+                listing(own or terms, 12),
+                ": no case has ",
+                data_names(empty),
+                f" for {name!r}, and this separation sends a hazard ratio to 0 or infinity. Merge "
+                "sparse levels, or remove the term.",
             )
-            if isinstance(groups, Category) and (
-                empty := chosen(groups.levels, groups.counts() == 0)
-            ):
-                terms = [cohort.model.names()[at] for at in cohort.model.terms[name]]
-                own = [term for term in terms if any(f"[T.{level}]" in term for level in empty)]
-                raise EstimationError(
-                    f"There is no estimate for {quoted(own or terms, 12)}: no case has "
-                    f"{quoted(empty)} for {name!r}, and this separation sends a hazard ratio to 0 "
-                    "or infinity. Merge sparse levels, or remove the term."
-                )
 
 
 def _baseline_table(cohort: Cohort, sample: Sample, beta: Floats, findings: Findings) -> Table:

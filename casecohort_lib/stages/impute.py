@@ -10,7 +10,7 @@ from casecohort_lib.study.weighting import design_of
 def impute(tables: Tables, findings: Findings) -> dict[str, Table]:
     cohort = Cohort.of(tables)
     fits: list[ImputationFit] = []
-    if cohort.named("auxiliary:"):  # the user's own auxiliaries need no imputation
+    if cohort.rows.stored.auxiliaries:  # the user's own auxiliaries need no imputation
         imputed = Table({})
     else:
         matrix, fits = imputed_covariates(cohort, design_of(tables), findings)

@@ -15,15 +15,15 @@ def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, T
     cohort, sample = Cohort.of(tables), sample_of(tables, method)
     influences = sample.influences(fit_of(tables, method).derivatives())
     terms = cohort.model.names()
-    nothing = np.zeros(cohort.size)
+    nothing = np.zeros(len(cohort.people))
 
     def for_everyone(part: Columns | None, outside: Floats | None = None) -> list[Floats]:
         if part is None:
             return [nothing] * len(terms)
-        if len(cohort.sample) == cohort.size:
+        if cohort.sample.is_everyone:
             return list(part.own.T)
-        full = np.zeros((len(terms), cohort.size)) if outside is None else outside.T
-        full[:, cohort.sample] = part.own.T
+        full = np.zeros((len(terms), len(cohort.people))) if outside is None else outside.T
+        full[:, cohort.sample.positions] = part.own.T
         return list(full)
 
     outside = None
@@ -40,7 +40,7 @@ def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, T
         for at, term in enumerate(terms)
     }
     table = Table.of(
-        {"id": cohort.of_people("id"), **columns},
+        {"id": cohort.people.ids, **columns},
         InfluencesAbout(
             parts=[part for part in parts if getattr(influences, part) is not None],
             loadings=None if influences.loadings is None else influences.loadings.tolist(),

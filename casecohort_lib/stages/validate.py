@@ -1,7 +1,6 @@
 """validate: from the user's data to the typed cohort, or to a list of all that is wrong with it."""
 
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.intake.arrangement import arrange
 from casecohort_lib.study.intake.assembly import Assembled, assemble
+from casecohort_lib.study.intake.columns import ColumnsToRead
 from casecohort_lib.study.intake.drawing import read_drawing
 from casecohort_lib.study.intake.drawn import check_reading_the_draw
 from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table
@@ -25,17 +25,12 @@ from casecohort_lib.study.intake.slips import (
     check_stacked_copies,
     check_subset_on_time,
     check_unnumbered_copies,
-    likely_copies,
-    likely_identifiers,
 )
 from casecohort_lib.study.intake.subjects import Subjects, read_subjects
 from casecohort_lib.study.intake.wanted import (
-    Wanted,
     before_the_event,
     columns_of_people,
     design_columns,
-    matching_markers,
-    outcome_columns,
 )
 from casecohort_lib.study.privacy import PrivateNames, small_levels
 from casecohort_lib.study.solvers import chosen
@@ -50,20 +45,16 @@ def validate(data: Opener, findings: Findings, intake: Intake) -> dict[str, Tabl
 
 def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table]:
     """The tables as far as they can be made: sound only if `findings` gets no problem."""
-    markers = intake.scan.columns or []
-    if intake.scan.pattern is not None:
-        markers = matching_markers(intake.scan.pattern, data.names())
-    wanted, design = Wanted.of(intake, markers, findings), design_columns(intake)
-    fixed = [*design["id"], *outcome_columns(intake, findings), *chain(*design.values())]
-    reading, identifiers = _open(data, intake, wanted, fixed, findings)
-    arranged = arrange(reading, intake, fixed)
+    columns = ColumnsToRead.of(intake, data.names(), findings)
+    wanted, markers = columns.wanted, columns.wanted.markers
+    arranged = arrange(_open(data, intake, columns, findings), intake, columns.fixed)
     by_row = arranged.reading
     arranged = arranged.describing_people(*columns_of_people(intake, wanted, findings))
     reading = arranged.reading
-    for key, columns in design.items():
-        arranged.check_constant(columns, key)
+    for key, names in design_columns(intake).items():
+        arranged.check_constant(names, key)
     subjects = read_subjects(by_row, reading, intake, arranged.episodes)
-    check_repeated_people(reading, identifiers, subjects)
+    check_repeated_people(reading, columns.identifiers, subjects)
     check_subset_on_time(reading, intake, subjects)
     if not findings.problems and not (
         len(subjects.rows) > 1 and subjects.case[subjects.included].any()
@@ -87,7 +78,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     private, of_markers = _private(reading, intake, found, of_rows, len(first)), dict[str, Table]()
     if wanted.scanning:
         everyone = intake.calibration.method is not None and not wanted.is_imputed(EXPOSURE)
-        read, batches = found.in_sample | everyone, intake.scan.batches
+        read, batches = None if everyone else found.in_sample, intake.scan.batches
         of_markers, small = marker_tables(
             arranged.stacked, markers, found.in_file, read, layout, batches
         )
@@ -97,6 +88,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         labels={name: each.label for name, each in reading.sheet.columns.items() if each.label},
         model=found.about.model,
         causes=found.about.causes,
+        groupings=found.about.groupings,
         further_losses=found.lacking(wanted.further_columns(intake)),
     )
     tables = {
@@ -112,22 +104,13 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     return tables | of_markers
 
 
-def _open(
-    data: Opener, intake: Intake, wanted: Wanted, fixed: list[str], findings: Findings
-) -> tuple[Reading, list[str]]:
-    """The columns in use, and a few more whose names betray repeated people; those names."""
-    selection, in_file = intake.selection, data.names()
-    names = [*fixed, *intake.terms.baseline_strata, *wanted.variables, *wanted.predictions.values()]
-    names += [*wanted.markers, *filter(None, [selection.imputations])]
-    anonymous = selection.id is None and intake.sampling.sets is None
-    identifiers = likely_identifiers(in_file) if anonymous else []
-    copies = [] if selection.imputations else [c for c in likely_copies(in_file) if c not in fixed]
-    sheet = data.sheet(list(dict.fromkeys([*names, *identifiers, *copies])), findings)
-    reading = Reading(sheet, intake.terms.categorical, findings)
+def _open(data: Opener, intake: Intake, columns: ColumnsToRead, findings: Findings) -> Reading:
+    """Read the columns, and check what their names alone show."""
+    reading = Reading(data.sheet(columns.names, findings), intake.terms.categorical, findings)
     reading.check_declared(list(intake.terms.categorical))
-    check_stacked_copies(reading, copies, intake.outcome)
-    check_outcome_in_terms(reading, intake, before_the_event(intake, wanted))
-    return reading, identifiers
+    check_stacked_copies(reading, columns.copies, intake.outcome)
+    check_outcome_in_terms(reading, intake, before_the_event(intake, columns.wanted))
+    return reading
 
 
 def _groups(
@@ -190,6 +173,9 @@ def _private(
         (name,) = factor.expression.columns
         coded = factor.value({name: columns[f"x:{name}"][last]})
         if isinstance(coded, Category) and (small := small_levels(coded, stated)):
-            levels[name] = small
+            levels[name] = levels[factor.expression.name()] = small
+    for name, factor in found.about.groupings.items():
+        if factor.expression.functions in ([], ["C"]) and factor.expression.columns[0] in levels:
+            levels[name] = levels[factor.expression.columns[0]]
     small = [n for each in (*strata, group) if each for n in small_levels(each[last], stated)]
     return PrivateNames(strata=list(dict.fromkeys(small)), levels=levels)

@@ -1,5 +1,7 @@
 """variance: every estimate and test, with its design-based variance, and the covariance matrix."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from casecohort_lib.config.settings import Further, Method, Risk
@@ -22,21 +24,24 @@ from casecohort_lib.study.quantities import (
     incidence,
     performance,
     risks,
+    standardised,
     subgroups,
     terms,
 )
 from casecohort_lib.study.quantities.contrasts import contrasts as contrast_rows
 from casecohort_lib.study.tables import Table, Tables, text
 
-QUANTITIES = (
+FAMILIES: list[Callable[[Fitted, Asked, Findings], Iterator[Rows | Test]]] = [
     terms.hazard_ratios,
     contrast_rows,
     subgroups.subgroups,
     competing.competing,
     risks.risks,
+    standardised.standardised,
     incidence.incidence,
     performance.performance,
-)
+]
+"""Each yields one family of estimates and tests, if the analysis asks for it."""
 
 
 def variance(
@@ -50,7 +55,7 @@ def variance(
     confidence: float,
 ) -> dict[str, Table]:
     copies, asked = Fitted.each(tables, method), Asked(risk, further, contrasts)
-    found = [[x for each in QUANTITIES for x in each(fitted, asked, findings)] for fitted in copies]
+    found = [[x for each in FAMILIES for x in each(fitted, asked, findings)] for fitted in copies]
     rows = rows_over_copies([[x for x in copy if isinstance(x, Rows)] for copy in found], findings)
     tests = tests_over_copies(
         [[x for x in copy if isinstance(x, Test)] for copy in found], findings
@@ -61,9 +66,10 @@ def variance(
             "the imputed columns."
         )
     ratios, split = rows[0], method.estimator == "weighted"
-    pairs = [_pairs(ratios.terms, ratios.terms, ratios.estimates.covariance)]
+    names = list(map(str, ratios.terms))
+    pairs = [_pairs(names, names, ratios.estimates.covariance)]
     if risk.intervals and len(copies) == 1 and copies[0].reaches_zero:
-        pairs += _hazard_pairs(copies[0], ratios.terms, np.array(risk.intervals, dtype=float))
+        pairs += _hazard_pairs(copies[0], names, np.array(risk.intervals, dtype=float))
     with np.errstate(invalid="ignore", over="ignore"):  # as for a hazard at a calendar year of 0
         covariances = components(np.hstack([each for _, _, each in pairs]), "covariance", split)
     made = {

@@ -35,6 +35,20 @@ class FollowUp:
             self.strata,
         )
 
+    def reach(self, rows: Bools | bool) -> tuple[Floats, Floats]:
+        """Each stratum's first entry and last exit among these rows. Stratum −1 counts for none."""
+        entry = np.zeros(len(self.exit)) if self.entry is None else self.entry
+        known = np.isfinite(self.exit + entry) & rows
+        first, last = np.full(self.strata, np.inf), np.full(self.strata, -np.inf)
+        if self.stratum is None:
+            first[0] = entry.min(where=known, initial=np.inf)
+            last[0] = self.exit.max(where=known, initial=-np.inf)
+            return first, last
+        known &= self.stratum >= 0
+        np.minimum.at(first, self.stratum[known], entry[known])
+        np.maximum.at(last, self.stratum[known], self.exit[known])
+        return first, last
+
     def time_at_risk(self, start: float, end: float) -> Floats:
         entry = 0.0 if self.entry is None else self.entry
         overlap: Floats = np.minimum(self.exit, end) - np.maximum(entry, start)

@@ -15,8 +15,9 @@ from casecohort_lib.stats.estimands import absolute_risk
 from casecohort_lib.stats.estimands.cause import Cause
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.study.fitting import reachable, solve
+from casecohort_lib.study.fitting import reachable
 from casecohort_lib.study.further import Weighed
+from casecohort_lib.study.model_fit import fit_model, required_in
 from casecohort_lib.study.people import People
 
 
@@ -45,7 +46,7 @@ def fit_outcome(weighed: Weighed) -> CauseFit:
     leaves out the risks that need it.
     """
     cohort = weighed.cohort
-    outcome = solve(weighed.sample, cohort.model.names(), tolerant=True, findings=Findings())
+    outcome = fit_model(weighed.sample, cohort.model.coefficients(), "some", Findings())
     return CauseFit(cohort.model, weighed.sample, outcome.fit, outcome.estimable)
 
 
@@ -53,18 +54,18 @@ def fit_competing(weighed: Weighed, name: str) -> CauseFit:
     """A competing cause's model: with the sample's weights, or with none to the whole cohort."""
     cohort = weighed.cohort
     model = cohort.about.causes.get(name, cohort.model)
-    case = cohort.at_sample_rows(cohort.get(f"event:{name}"))
+    case = cohort.sample.rows.timeline.events[name]
     sample = replace(
         weighed.sample,
-        risk_sets=RiskSets.of(replace(cohort.sample_follow_up, case=case)),
-        covariates=cohort.matrix(model),
-        weighted_events=cohort.weighs_events(cohort.of_people(f"event:{name}")),
+        risk_sets=RiskSets.of(replace(cohort.sample.rows.follow_up, case=case)),
+        covariates=cohort.sample.matrix(model),
+        weighted_events=cohort.lacks_events(name),
     )
     of_cohort = name in cohort.about.cohort_fits
     if of_cohort:
-        sample = replace(sample, design=Design.whole_cohort(cohort.size), calibration=None)
+        sample = replace(sample, design=Design.whole_cohort(len(cohort.people)), calibration=None)
     events = case & (sample.row_weights > 0)
-    periods = cohort.sample_variables[PERIOD] if model.in_each_period() else None
+    periods = cohort.sample.rows.variables[PERIOD] if model.in_each_period() else None
     empty_period = isinstance(periods, Category) and not periods[events].counts().all()
     if empty_period or not events.any():
         when = ", in some period" if events.any() else ""
@@ -73,9 +74,9 @@ def fit_competing(weighed: Weighed, name: str) -> CauseFit:
             "another cause, or give it a 'formula' of its own and 'fit: cohort'."
         )
     try:
-        outcome = solve(sample, model.names(), cohort.about.grouped, Findings())
+        outcome = fit_model(sample, model.coefficients(), required_in(cohort), Findings())
     except EstimationError as error:
-        raise EstimationError(f"'competing.{name}': {error}") from None
+        raise EstimationError(f"'competing.{name}': ", error.notice) from None
     return CauseFit(model, sample, outcome.fit, outcome.estimable, of_cohort)
 
 

@@ -1,103 +1,170 @@
-"""Estimates whose intervals cannot be trusted. docs/validation.md has the evidence."""
+"""Why an estimate cannot be trusted, or is not in a pool. Each column's text is `str` of these."""
 
-import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from casecohort_lib.errors import Findings, counted, listed
-from casecohort_lib.formula.model import Model
-from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.stats.cox import CoxFit
-from casecohort_lib.stats.fragility import constant_among, largest_shares, widening
-from casecohort_lib.stats.sample import Sample
+from casecohort_lib.errors import Notice, Piece, data_names
+from casecohort_lib.stats.arrays import Bools
 
-_FRAGILE = 0.2
-_GRAVE = 0.5
-_WIDENING = 1.2
-_CASES_FOR_EACH_TERM = 5
+GRAVE_PERCENT = 50
+"""If one person carries this much of the information, the variance may have collapsed."""
 
+Doubt: TypeAlias = Literal[
+    "carried",
+    "carried_in_part",
+    "few_people",
+    "unseen_value",
+    "leaning",
+    "beyond_follow_up",
+    "far_from_data",
+    "lone_event",
+    "all_failed",
+    "breslow_for_efron",
+]
 
-def fragile(
-    sample: Sample, fit: CoxFit, directions: Floats | None = None, scanning: bool = False
-) -> list[str]:
-    """A caution, or '', for each term or for each combination of them (k, terms).
-
-    A scan's q-values rest on the far tails, which fits that pass the refit do not get right.
-    """
-    directions = np.eye(len(fit.beta)) if directions is None else directions
-    if sample.estimator == "conditional":  # its variance is no sandwich
-        return [""] * len(directions)
-    shares, people = largest_shares(fit, sample.episodes, directions)
-    marked = shares > _FRAGILE
-    if not scanning and (doubtful := marked & (shares < _GRAVE)).any():
-        # Under a real effect, someone in a number's upper tail carries that much in a sound fit.
-        used = sample.covariates[sample.row_weights > 0]
-        numbers = ((used > used.min(axis=0)) & (used < used.max(axis=0))).any(axis=0)
-        doubtful &= directions[:, numbers].any(axis=1)
-        for person in np.unique(people[doubtful]).tolist():
-            own = doubtful & (people == person)
-            marked[own] = ~(widening(sample, fit, person, directions[own]) < _WIDENING)
-    cautions = [
-        f"one person carries {share:.0%} of the information" * mark
-        for share, mark in zip(shares.tolist(), marked.tolist(), strict=True)
-    ]
-    if sample.design.w2.max() == 1:
-        return cautions
-    # Phase two's variance is taken from those who were drawn, so it misses a level that none has.
-    case, terms = (
-        sample.episodes.any(sample.risk_sets.follow_up.case),
-        np.flatnonzero(directions.any(axis=0) & fit.free),
-    )
-    others = sample.episodes.spread(~case) & (sample.row_weights > 0)
-    unseen = directions[:, terms[constant_among(fit, others, terms)]].any(axis=1)
-    return joined(cautions, where(unseen, "no sampled non-case has one of its values"))
+WORDS: dict[Doubt, str] = {
+    "carried": "one person carries {percent}% of the information",
+    # A bundle says no more than these two of a curve's points, lest they show where someone lies.
+    "carried_in_part": "one person carries 20% of the information, or more",
+    "few_people": "it rests on very few people",
+    "unseen_value": "no sampled non-case has one of its values",
+    "leaning": "it rests on a fragile estimate",
+    "beyond_follow_up": "the interval reaches beyond follow-up",
+    "far_from_data": "a covariate is far outside the data",
+    "lone_event": "it leans on an event with no drawn person at risk",
+    "all_failed": "everyone at risk had the event, so it has no error",
+    "breslow_for_efron": "an earlier release gave it by Breslow's hazard, which is too low with "
+    "ties",
+}
 
 
-def fragile_terms(sample: Sample, fit: CoxFit, model: Model) -> list[str]:
-    """A spline's outer columns always rest on few people, and nobody reads one alone."""
-    bent = model.involving([name for name, each in model.factors.items() if len(each.suffixes) > 1])
-    return [why * (at not in bent or is_grave(why)) for at, why in enumerate(fragile(sample, fit))]
+@dataclass(frozen=True)
+class Reason:
+    doubt: Doubt
+    percent: int = 0  # for 'carried'
+
+    @property
+    def is_grave(self) -> bool:
+        if self.doubt == "carried":
+            return self.percent >= GRAVE_PERCENT
+        return self.doubt != "carried_in_part"
+
+    def __str__(self) -> str:
+        return WORDS[self.doubt].format(percent=self.percent)
 
 
-def is_grave(caution: str) -> bool:
-    """Whether the variance may have collapsed, so that the estimate must stay out of a pool.
+@dataclass(frozen=True)
+class Caution:
+    """The reasons to doubt one estimate or test. With none it is false, and its text is empty."""
 
-    A lesser share is no reason: it grows with the estimate, so the pool would lean towards 0.
-    """
-    share = re.search(r"carries (\d+)%", caution)
-    return bool(caution) and (share is None or int(share[1]) >= 100 * _GRAVE or ";" in caution)
+    reasons: tuple[Reason, ...] = ()
+    kind: Literal["caution"] = "caution"
 
+    @classmethod
+    def of(cls, doubt: Doubt, percent: int = 0) -> "Caution":
+        return cls((Reason(doubt, percent),))
 
-def gravest(cautions: Iterable[str]) -> str:
-    """Of those that imputed copies give one estimate. The choice does not depend on their order."""
-    return max(cautions, key=lambda each: (is_grave(each), len(each), each))
+    @property
+    def is_grave(self) -> bool:
+        """Whether the variance may have collapsed, so that the estimate must stay out of a pool.
 
+        A lesser share is no reason: it grows with the estimate, so the pool would lean towards 0.
+        """
+        return any(reason.is_grave for reason in self.reasons)
 
-def warn_fragile(terms: Sequence[str], cautions: Sequence[str], findings: Findings) -> None:
-    if found := [f"{term!r} ({why})" for term, why in zip(terms, cautions, strict=True) if why]:
-        findings.warn(
-            f"Fragile: {listed(found)}. The interval and p-value of such an estimate can be far "
-            "too narrow and too small. In 'formula', take the log of a skewed covariate or put it "
-            "in quantiles(x, 4), merge rare levels, and check for a wrong value."
-        )
+    def __bool__(self) -> bool:
+        return bool(self.reasons)
 
+    def __str__(self) -> str:
+        return self._text
 
-def check_cases(cases: int, terms: int, findings: Findings, start: str = "") -> None:
-    if cases < _CASES_FOR_EACH_TERM * terms:
-        findings.warn(
-            f"{start}There are few cases for each term: {cases:,} for {counted(terms, 'term')}. "
-            f"With fewer than {_CASES_FOR_EACH_TERM} for each, estimates are biased and intervals "
-            "too narrow. Take terms out of 'formula', or merge levels."
-        )
+    @cached_property
+    def _text(self) -> str:
+        return "; ".join(map(str, self.reasons))
 
 
-def joined(*cautions: Sequence[str]) -> list[str]:
-    """Row by row."""
-    if len(some := [each for each in cautions if any(each)]) < 2:
+SOUND = Caution()
+
+
+def where(marked: Bools | np.bool_ | bool, doubt: Doubt) -> list[Caution]:
+    """This caution for each estimate that is marked, and none for the others."""
+    caution = Caution.of(doubt)
+    return [caution if each else SOUND for each in np.ravel(marked).tolist()]
+
+
+def joined(*cautions: Sequence[Caution]) -> list[Caution]:
+    """From several lists with a caution for each estimate, one list with all their reasons."""
+    some = [each for each in cautions if any(each)]
+    if len(some) < 2:
         return list((some or cautions)[0])
-    return ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*some, strict=True)]
+    rows = zip(*some, strict=True)
+    return [Caution(tuple(dict.fromkeys(r for each in row for r in each.reasons))) for row in rows]
 
 
-def where(marked: Bools | np.bool_, caution: str) -> list[str]:
-    return [caution if each else "" for each in np.ravel(marked).tolist()]
+def gravest(cautions: Iterable[Caution]) -> Caution:
+    """Of those that imputed copies give one estimate. The choice does not depend on their order."""
+
+    def gravity(caution: Caution) -> tuple[bool, int, int, list[Doubt]]:
+        percent = max((reason.percent for reason in caution.reasons), default=0)
+        doubts = [reason.doubt for reason in caution.reasons]
+        return caution.is_grave, len(doubts), percent, doubts
+
+    return max(cautions, key=gravity)
+
+
+@dataclass(frozen=True)
+class Absent:
+    """A group that is not in a term's pool: for a reason in words, or for its grave caution."""
+
+    group: str
+    why: str = ""
+    caution: Caution = SOUND
+
+    def __str__(self) -> str:
+        why = f"fragile, as {self.caution}" if self.caution else self.why
+        return f"{self.group}: {why}"
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The groups that are not in one pool."""
+
+    groups: tuple[Absent, ...] = ()
+    kind: Literal["left_out"] = "left_out"
+
+    def __bool__(self) -> bool:
+        return bool(self.groups)
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.groups))
+
+
+@dataclass(frozen=True)
+class PoolCaution:
+    """The groups whose estimates are fragile, by whether the pool has them."""
+
+    left_out: tuple[str, ...] = ()
+    kept: tuple[str, ...] = ()
+    kind: Literal["pool_caution"] = "pool_caution"
+
+    @property
+    def notice(self) -> Notice:
+        """In words, with the groups' names as records."""
+        pieces: list[Piece] = []
+        for words, groups in (
+            ("left out as fragile", self.left_out),
+            ("kept, though fragile", self.kept),
+        ):
+            if groups:
+                pieces += ["; " if pieces else "", f"{words}: ", data_names(groups, 30)]
+        return Notice(tuple(pieces))
+
+    def __bool__(self) -> bool:
+        return bool(self.left_out or self.kept)
+
+    def __str__(self) -> str:
+        return str(self.notice)

@@ -1,72 +1,101 @@
 """The one way from estimates of any kind to the rows of `estimates`, and another to `tests`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.errors import Findings, listing
 from casecohort_lib.stats import rubin, wald
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.estimands import COMPONENTS, LOG, Estimates, Scale, design_based
 from casecohort_lib.stats.estimands.scales import rescaled
+from casecohort_lib.study.cautions import SOUND, Caution
+from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 from casecohort_lib.study.solvers import chosen
-from casecohort_lib.study.tables import Table, text
+from casecohort_lib.study.tables import Column, Table, Worded, text
+from casecohort_lib.study.terms import Term
 
-TWINS = {
-    "log_hr": "hazard_ratio",
-    "log_contrast": "contrast",
-    "subgroup_log_hr": "subgroup_hazard_ratio",
-    "trend_log_hr": "trend_hazard_ratio",
-    "competing_log_hr": "competing_hazard_ratio",
-}
-"""Each log ratio, and the quantity that repeats it on the ratio scale. These are pooled."""
+Block: TypeAlias = dict[str, Floats | list[str] | Worded]
+"""Some rows of a table, by column: numbers, text or records."""
 
-_TESTED = (*TWINS, "risk_difference", "risk_ratio")
+_NO_INTERVAL = (math.nan, math.nan)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Estimates of one quantity, with a name for each."""
+    """Estimates of one quantity, each with what it is of and any reason to doubt it."""
 
     quantity: str
-    terms: list[str]
-    estimates: Estimates
-    interval: Sequence[float] = (math.nan, math.nan)
-    cautions: Sequence[str] = ()  # one for each term, if any
+    terms: list[Term]
+    estimates: Estimates  # on the quantity's scale
+    cautions: list[Caution]
+    interval: tuple[float, float] = _NO_INTERVAL
     limits_on: Scale | None = None  # if not on the scale on which copies are combined
 
+    @classmethod
+    def of(
+        cls,
+        quantity: str,
+        terms: Sequence[Term],
+        estimates: Estimates,
+        cautions: Sequence[Caution] | None = None,
+        limits_on: Scale | None = None,
+    ) -> "Rows":
+        """`quantity` names an entry of `QUANTITIES`, on whose scale the estimates are put."""
+        scale = QUANTITIES[quantity].scale
+        if estimates.scale != scale:
+            estimates = rescaled(estimates, scale)
+        cautions = [SOUND] * len(estimates.value) if cautions is None else cautions
+        return cls(quantity, list(terms), estimates, list(cautions), limits_on=limits_on)
+
     def where(self, keep: Bools) -> "Rows":
-        cautions = chosen(self.cautions, keep) if self.cautions else ()
+        """Those that are marked."""
         return replace(
-            self, terms=chosen(self.terms, keep), estimates=self.estimates[keep], cautions=cautions
+            self,
+            terms=chosen(self.terms, keep),
+            estimates=self.estimates[keep],
+            cautions=chosen(self.cautions, keep),
         )
+
+    def among(self, terms: Collection[Term]) -> "Rows":
+        """Those of these terms."""
+        return self.where(np.array([term in terms for term in self.terms], dtype=bool))
+
+    def over(self, interval: Floats) -> "Rows":
+        """The same, as estimates for an interval of time."""
+        return replace(self, interval=(float(interval[0]), float(interval[1])))
+
+    def by_interval(self, intervals: Floats) -> Iterator["Rows"]:
+        """From estimates and cautions that go by interval and then by term, each interval's."""
+        every = replace(self, terms=self.terms * len(intervals))
+        places = np.arange(len(every.terms)) // len(self.terms)
+        for at, interval in enumerate(intervals):
+            yield every.where(places == at).over(interval)
 
     @property
     def shown(self) -> Estimates:
-        return (
-            self.estimates if self.limits_on is None else rescaled(self.estimates, self.limits_on)
-        )
-
-    @property
-    def caution_column(self) -> list[str]:
-        return list(self.cautions) or [""] * len(self.terms)
+        """On the scale of their limits."""
+        if self.limits_on is None:
+            return self.estimates
+        return rescaled(self.estimates, self.limits_on)
 
 
 @dataclass(frozen=True)
 class Test:
-    """That all the estimates are 0."""
+    """That all the estimates are 0. `kind` names an entry of `TESTS`."""
 
-    quantity: str
-    terms: list[str]  # just one
+    kind: str
+    term: Term
     estimates: Estimates
-    cautions: Sequence[str]
+    caution: Caution
 
     @classmethod
-    def of(cls, test: str, term: str, estimates: Estimates, cautions: Sequence[str]) -> "Test":
-        return cls(test, [term], estimates, ["it rests on a fragile estimate" * any(cautions)])
+    def of(cls, kind: str, term: Term, estimates: Estimates, cautions: Sequence[Caution]) -> "Test":
+        """`cautions` are those of the estimates that it rests on."""
+        return cls(kind, term, estimates, Caution.of("leaning") if any(cautions) else SOUND)
 
 
 @dataclass(frozen=True)
@@ -74,12 +103,13 @@ class Curve:
     """Points of a curve, with further columns that say where each is."""
 
     rows: Rows
-    columns: dict[str, Any]
+    columns: Block
 
     @property
     def key(self) -> tuple[object, ...]:
         """What tells it from the other curves of its table."""
-        ends = [self.columns[name][-1] for name in ("start", "end") if name in self.columns]
+        times = (self.columns.get("start"), self.columns.get("end"))
+        ends = [each[-1] for each in times if isinstance(each, np.ndarray)]
         return self.rows.quantity, *self.rows.terms, *ends
 
 
@@ -89,13 +119,14 @@ def differences(count: int) -> Floats:
 
 
 def wald_columns(estimates: Estimates, confidence: float) -> dict[str, Floats]:
+    """The estimates with their standard errors and limits."""
     low, high = estimates.limits(confidence)
     error = wald.root(design_based(estimates.variance))
     return {"estimate": estimates.value, "std_error": error, "conf_low": low, "conf_high": high}
 
 
 def components(parts: Floats, name: str, split: bool) -> dict[str, Floats]:
-    """Only the weighted estimator has a `split` into phases."""
+    """A variance or covariance and its parts. Only the weighted estimator `split`s it in phases."""
     columns = {name: design_based(parts)}
     for part, values in zip(COMPONENTS, parts, strict=True):
         known = split or part == "robust"
@@ -103,57 +134,73 @@ def components(parts: Floats, name: str, split: bool) -> dict[str, Floats]:
     return columns
 
 
-def _named(rows: Rows) -> dict[str, Any]:
+def _named(rows: Rows) -> Block:
     size = len(rows.terms)
-    start, end = (np.full(size, float(each)) for each in rows.interval)
-    return {"quantity": [rows.quantity] * size, "term": rows.terms, "start": start, "end": end}
+    start, end = rows.interval
+    return {
+        "quantity": [rows.quantity] * size,
+        "term": Worded(rows.terms),
+        "start": np.full(size, start),
+        "end": np.full(size, end),
+    }
 
 
-def _blocks(rows: Rows, confidence: float, split: bool) -> Iterator[dict[str, Any]]:
-    estimates, size = rows.shown, len(rows.terms)
-    block = {
+def _blocks(rows: Rows, confidence: float, split: bool) -> Iterator[Block]:
+    """The rows and, for a log ratio, the same again as ratios."""
+    quantity, estimates, size = QUANTITIES[rows.quantity], rows.shown, len(rows.terms)
+    on_scale = wald_columns(estimates, confidence)
+    block: Block = {
         **_named(rows),
-        **wald_columns(estimates, confidence),
-        "p_value": estimates.p_value if rows.quantity in _TESTED else np.full(size, np.nan),
+        **on_scale,
+        "p_value": estimates.p_value if quantity.tested else np.full(size, np.nan),
         **components(estimates.variance, "variance", split),
-        "caution": rows.caution_column,
+        "caution": Worded(rows.cautions),
     }
     yield block
-    if twin := TWINS.get(rows.quantity):
+    if quantity.twin is not None:
         ratio = replace(estimates, value=np.exp(estimates.value), scale=LOG)
         yield {
             **block,
-            "quantity": [twin] * size,
+            "quantity": [quantity.twin] * size,
             **wald_columns(ratio, confidence),
-            **{name: np.exp(block[name]) for name in ("conf_low", "conf_high")},
+            "conf_low": np.exp(on_scale["conf_low"]),
+            "conf_high": np.exp(on_scale["conf_high"]),
             **components(ratio.variance, "variance", split),
         }
 
 
-def stacked_columns(blocks: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Lists are text, and all else arrays."""
-    return {
-        key: text([item for block in blocks for item in block[key]])
-        if isinstance(first, list)
-        else np.concatenate([block[key] for block in blocks])
-        for key, first in blocks[0].items()
-    }
+def stacked_columns(blocks: Sequence[Block]) -> dict[str, Column | Worded]:
+    """The blocks' columns, end to end."""
+    columns: dict[str, Column | Worded] = {}
+    for name, first in blocks[0].items():
+        parts = [block[name] for block in blocks]
+        if isinstance(first, Worded):
+            worded = (part for part in parts if isinstance(part, Worded))
+            columns[name] = Worded([record for part in worded for record in part.records])
+        elif isinstance(first, list):
+            columns[name] = text(
+                [each for part in parts if isinstance(part, list) for each in part]
+            )
+        else:
+            columns[name] = np.concatenate([p for p in parts if isinstance(p, np.ndarray)])
+    return columns
 
 
 def estimates_table(
     rows: Sequence[Rows], name: str, confidence: float, split: bool, findings: Findings
 ) -> Table:
+    """The table `estimates` of the analysis with this name. Warns of negative variances."""
     with np.errstate(all="ignore"):
         columns = stacked_columns([b for each in rows for b in _blocks(each, confidence, split)])
-    terms = list(columns["term"])
-    if negative := dict.fromkeys(chosen(terms, columns["variance"] < 0)):
+        negative = [chosen(r.terms, design_based(r.shown.variance) < 0) for r in rows]
+    if terms := dict.fromkeys(term for each in negative for term in each):
         findings.warn(
-            f"The variance of {quoted(negative)} comes out negative, so there is no interval. "
-            "The sample is too small for this design."
+            "The variance of ",
+            listing(terms),
+            " comes out negative, so there is no interval. The sample is too small for this design.",
         )
-    return Table(
-        {"analysis": text([name] * len(terms)), "group": text([""] * len(terms)), **columns}
-    )
+    size = sum(len(each.terms) * (2 if QUANTITIES[each.quantity].twin else 1) for each in rows)
+    return Table({"analysis": text([name] * size), "group": text([""] * size), **columns})
 
 
 @dataclass(frozen=True)
@@ -161,38 +208,40 @@ class _TestRow:
     analysis: str
     group: str
     test: str
-    term: str
+    term: Term
     statistic: float
     df: int
     p_value: float
-    caution: str
+    caution: Caution
 
 
 def tests_table(tests: Sequence[Test], name: str) -> Table:
-    rows = [
-        _TestRow(
-            name,
-            "",
-            test.quantity,
-            test.terms[0],
-            found.statistic,
-            found.df,
-            found.p_value,
-            test.cautions[0],
+    """The table `tests` of the analysis with this name."""
+    rows = []
+    for test in tests:
+        found = test.estimates.test()
+        rows.append(
+            _TestRow(
+                analysis=name,
+                group="",
+                test=TESTS[test.kind].name,
+                term=test.term,
+                statistic=found.statistic,
+                df=found.df,
+                p_value=found.p_value,
+                caution=test.caution,
+            )
         )
-        for test in tests
-        for found in [test.estimates.test()]
-    ]
     return Table.of_records(_TestRow, rows)
 
 
 def missing_information_table(rows: Sequence[Rows]) -> Table:
-    blocks = [
-        {
-            **_named(each),
-            "df": each.estimates.df,
-            "fraction": rubin.missing_information(each.estimates),
-        }
-        for each in rows
-    ]
+    """For estimates that were combined over imputed copies: Rubin's df, and the fraction."""
+    blocks = []
+    for each in rows:
+        df = each.estimates.df
+        assert df is not None
+        blocks.append(
+            _named(each) | {"df": df, "fraction": rubin.missing_information(each.estimates)}
+        )
     return Table(stacked_columns(blocks))

@@ -1,6 +1,7 @@
 """A fitted analysis, from which hazards, risks and further fits follow."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.estimands import Estimates
 from casecohort_lib.stats.estimands.pure_risk import Hazards, estimate_hazards
 from casecohort_lib.study.causes import CauseFit, RiskBasis, fit_competing, fit_outcome
-from casecohort_lib.study.cautions import fragile_terms
+from casecohort_lib.study.cautions import Caution
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import beta_of, fit_of, influences_of, reachable, sample_of
+from casecohort_lib.study.fragility import fragile_terms
 from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.people import model_columns
 from casecohort_lib.study.tables import Tables, copies_of
@@ -21,6 +23,8 @@ from casecohort_lib.study.weighting import weighting_of
 
 
 class Fitted:
+    """The main fit of one group and imputed copy, back from the stages' tables."""
+
     def __init__(self, tables: Tables, method: Method) -> None:
         self._tables, self._method = tables, method
         self._hazards: tuple[Floats, Hazards] | None = None
@@ -30,11 +34,10 @@ class Fitted:
         self.beta, self.influences = beta_of(tables), influences_of(tables)
         table = tables["coefficients"]
         self.estimable: Bools = ~np.isnan(table.column("estimate"))
-        # Results of format 1 have no such column.
-        stored = "caution" in table.names
-        self.cautions = (
-            list(table.column("caution"))
-            if stored
+        self.cautions: list[Caution] = (
+            cast(list[Caution], list(table.records["caution"]))
+            if "caution" in table.records
+            # Results of formats 1 and 2 hold all that it takes to work them out again.
             else fragile_terms(self.sample, self.fit, self.cohort.model)
         )
 
@@ -45,16 +48,18 @@ class Fitted:
 
     @property
     def fit(self) -> CoxFit:
+        """The likelihood at the fitted coefficients."""
         return fit_of(self._tables, self._method)
 
     @cached_property
     def coefficients(self) -> Estimates:
+        """The log hazard ratios, with their covariance."""
         if self.sample.estimator == "conditional":
             return self.sample.coefficients(self.fit)
         return Estimates(self.beta, self.sample.covariance(self.influences))
 
     def hazards(self, intervals: Floats) -> Hazards:
-        """The last is kept: several quantities ask for the same."""
+        """Each baseline's hazard in these intervals. Several quantities ask, so the last is kept."""
         if self._hazards is None or not np.array_equal(self._hazards[0], intervals):
             covariance = self.coefficients.covariance
             # With periods, the hazard at covariates 0 can be out of range. `risks` says so.
@@ -72,6 +77,7 @@ class Fitted:
 
     @cached_property
     def outcome(self) -> CauseFit:
+        """The main fit, as one cause among others."""
         return CauseFit(self.cohort.model, self.sample, self.fit, self.estimable)
 
     def competing(self, name: str, findings: Findings) -> tuple[Weighed, CauseFit]:
@@ -84,6 +90,7 @@ class Fitted:
 
     @cached_property
     def pure(self) -> RiskBasis:
+        """What pure risks rest on: the main fit alone."""
         return RiskBasis(self.weighed, [self.outcome])
 
     @cached_property

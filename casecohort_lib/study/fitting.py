@@ -1,55 +1,39 @@
-"""The Cox fit of a sample, and the way back to it from the stages' tables."""
+"""The way back from the stages' tables to the sample, its fit and its influences."""
 
 import numpy as np
 
 from casecohort_lib.config.settings import Method
-from casecohort_lib.errors import EstimationError, Findings, counted
 from casecohort_lib.formula.model import Factor
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.columns import Columns
-from casecohort_lib.stats.cox import CoxFit, CoxOutcome, fit_cox
+from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.influence import Influences
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_sd
 from casecohort_lib.study.calibrating import calibration_of
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.solvers import Solved, heed_cox
+from casecohort_lib.study.solvers import Solved
 from casecohort_lib.study.tables import Record, Tables
 from casecohort_lib.study.weighting import design_of
 
 
 class FitAbout(Solved):
+    """What goes with the table `coefficients`."""
+
     held: list[float]  # where the solver left the terms that have no estimate
     free: list[bool]
 
 
 class InfluencesAbout(Record):
+    """Which of the parts a, b and c are not 0, and calibration's Γ."""
+
     parts: list[str]
     loadings: list[list[float]] | None
 
 
-def solve(
-    sample: Sample,
-    terms: list[str],
-    tolerant: bool,
-    findings: Findings,
-    start: Floats | None = None,
-) -> CoxOutcome:
-    likelihood = sample.likelihood
-    if not len(likelihood.cases) or not terms:
-        raise EstimationError("No case has anyone at risk beside it, or there is no term to fit.")
-    if skipped := int(np.count_nonzero(sample.row_weights[sample.risk_sets.cases])) - len(
-        likelihood.cases
-    ):
-        findings.warn(
-            f"Skipped: {counted(skipped, 'event')} at which no subcohort member is at risk."
-        )
-    outcome = fit_cox(likelihood, start)
-    heed_cox(outcome, terms, tolerant)
-    return outcome
-
-
 def sample_of(tables: Tables, method: Method) -> Sample:
+    """The sample under its final weights."""
+
     def build() -> Sample:
         return Cohort.of(tables).sample_with(design_of(tables), method, calibration_of(tables))
 
@@ -65,6 +49,8 @@ def beta_of(tables: Tables) -> Floats:
 
 
 def fit_of(tables: Tables, method: Method) -> CoxFit:
+    """The likelihood at the stored coefficients, which needs no solving again."""
+
     def build() -> CoxFit:
         free = np.array(tables["coefficients"].about(FitAbout).free)
         return CoxFit.at(sample_of(tables, method).likelihood, beta_of(tables), free)
@@ -74,8 +60,13 @@ def fit_of(tables: Tables, method: Method) -> CoxFit:
 
 def factor_sd(cohort: Cohort, sample: Sample, factor: Factor) -> float:
     """The standard deviation, in the cohort, of a factor that is one number."""
-    values, rows = np.asarray(factor.value(cohort.sample_variables)), cohort.analysed_rows
-    return weighted_sd(values[rows], (sample.row_weights * cohort.row_shares)[rows])
+    values, rows = (
+        np.asarray(factor.value(cohort.sample.rows.variables)),
+        cohort.sample.analysed_rows,
+    )
+    return weighted_sd(
+        values[rows], (sample.row_weights * cohort.sample.rows.timeline.shares)[rows]
+    )
 
 
 def reachable(sample: Sample, estimable: Bools, covariates: Floats) -> Bools:
@@ -92,7 +83,8 @@ def influences_of(tables: Tables) -> Influences:
     terms = tables["coefficients"].column("term").tolist()
 
     def part(name: str) -> Columns:
-        return Columns(np.array([cohort.sampled(table.column(f"{name}:{t}")) for t in terms]).T)
+        columns = [cohort.sample.of_cohort(table.column(f"{name}:{term}")) for term in terms]
+        return Columns(np.array(columns).T)
 
     a, b = (part(name) if name in table.about(InfluencesAbout).parts else None for name in "ab")
     loadings = table.about(InfluencesAbout).loadings

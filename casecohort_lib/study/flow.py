@@ -1,16 +1,57 @@
-"""What goes with `flow`, the one table that every stage and the report can read."""
+"""The flow of people, the one table that every stage and the report can read."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from pydantic import Field
 
-from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.study.privacy import PrivateNames
 from casecohort_lib.study.tables import Record
 
+Remaining: TypeAlias = Literal[
+    "in_data",
+    "followed",
+    "in_subset",
+    "in_window",
+    "subcohort_and_cases",
+    "sampled",
+    "in_domain",
+    "complete",
+    "in_analysis",
+]
+
+STEP_WORDS: dict[Remaining, str] = {
+    "in_data": "In the data",
+    "followed": "With follow-up",
+    "in_subset": "In the subset",
+    "in_window": "In the window of follow-up",
+    "subcohort_and_cases": "Subcohort and cases",
+    "sampled": "Sampled",
+    "in_domain": "In the subset",  # one that only the sample shows
+    "complete": "With every covariate",
+    "in_analysis": "In the analysis",  # the first count that a bundle gives
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """Who remains after one exclusion. The column `step` is `str` of this."""
+
+    who: Remaining
+    kind: Literal["step"] = "step"
+
+    def __str__(self) -> str:
+        return STEP_WORDS[self.who]
+
 
 class FlowAbout(Record):
+    """What readers' tables need to know of the analysis, beyond its settings."""
+
     private: PrivateNames = Field(default_factory=PrivateNames)
     labels: dict[str, str] = Field(default_factory=dict)  # the file's own, by column
     model: Model | None = None
     causes: dict[str, Model] = Field(default_factory=dict)  # with a formula of their own
+    groupings: dict[str, Factor] = Field(default_factory=dict)  # as the config names them
     # Columns that a further estimate alone reads, and that some who are analysed lack.
     further_losses: list[str] = Field(default_factory=list)

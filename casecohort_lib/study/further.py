@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
-from casecohort_lib.errors import EstimationError, Findings, quoted
+from casecohort_lib.errors import EstimationError, Findings, Notice, quoted
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.designs.losses import topped_up
 from casecohort_lib.stats.raking import rake
@@ -20,7 +20,6 @@ from casecohort_lib.study.weighting import (
     assumption,
     check_partly_lost,
     describe_loss,
-    known_loss_weights,
     phase_two_again,
     weighted_for_loss,
 )
@@ -33,7 +32,7 @@ class Weighed:
     cohort: Cohort
     sample: Sample
     weighting: Weighting
-    _smaller: dict[bytes, tuple["Weighed", list[str]]] = field(default_factory=dict)
+    _smaller: dict[bytes, tuple["Weighed", list[Notice]]] = field(default_factory=dict)
 
     def having(self, columns: Sequence[str], key: str, findings: Findings) -> "Weighed":
         """The sample of those who have these columns too; this very one if nobody lacks them.
@@ -42,27 +41,28 @@ class Weighed:
         raises EstimationError if nobody can stand for them.
         """
         cohort = self.cohort
-        lost = cohort.lacking(columns) & cohort.complete
-        if not (lost & cohort.analysed).any():
+        lost = cohort.sample.lacking(columns) & cohort.sample.complete
+        if not (lost & cohort.sample.analysed).any():
             return self
-        lacked = [name for name in columns if (cohort.lacking([name]) & lost).any()]
+        lacked = [name for name in columns if (cohort.sample.lacking([name]) & lost).any()]
         what = f"a column that the model does not read ({quoted(lacked)})"
-        loss = describe_loss(cohort, lost, what, among=cohort.complete)
+        loss = describe_loss(cohort, lost, what, among=cohort.sample.complete)
         if lost.tobytes() not in self._smaller:
             own = Findings()
             check_partly_lost(cohort, lost, lacked, own)
             try:
                 smaller = self._without(lost, loss, own)
             except EstimationError as error:
-                raise EstimationError(f"'{key}': {error}") from None
+                raise EstimationError(f"'{key}': ", error.notice) from None
             self._smaller[lost.tobytes()] = smaller, own.warnings
         smaller, warnings = self._smaller[lost.tobytes()]
         findings.warn(
-            f"'{key}': {loss} They are lost for this estimate alone. "
-            + assumption(cohort, self.sample.estimator)
+            f"'{key}': {loss} They are lost for this estimate alone. ",
+            assumption(cohort, self.sample.estimator),
+            kind="lost",
         )
         for warning in warnings:
-            findings.warn(f"'{key}': {warning}")
+            findings.warn(warning.after(f"'{key}': "))
         return smaller
 
     def having_or_none(
@@ -72,15 +72,17 @@ class Weighed:
         try:
             return self.having(columns, key, findings)
         except EstimationError as error:
-            findings.warn(f"{error} That estimate is left out.")
+            findings.warn(error.notice, " That estimate is left out.")
             return None
 
     def _without(self, lost: Bools, loss: str, findings: Findings) -> "Weighed":
         cohort, sample = self.cohort.without(lost), self.sample
-        known = known_loss_weights(cohort)
+        known = cohort.sample.people.given_loss_weight
         if known is not None:
-            status = cohort.sampled(cohort.case).astype(np.intp)
-            known = topped_up(sample.design.w3, self.cohort.complete, cohort.complete, status)
+            status = cohort.sample.people.case.astype(np.intp)
+            known = topped_up(
+                sample.design.w3, self.cohort.sample.complete, cohort.sample.complete, status
+            )
         design = phase_two_again(sample.design, cohort, self.weighting, sample.estimator)
         design = weighted_for_loss(design, cohort, sample.estimator, known, loss, findings)
         calibration = None

@@ -1,8 +1,10 @@
 """Runs a step for each group of `by`, and stacks what it makes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from casecohort_lib.errors import EstimationError, Findings, InputError
+from casecohort_lib.errors import EstimationError, Findings, InputError, Name, data_names
+from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.tables import Table, Tables, groups_of, stack_groups
 
 
@@ -15,6 +17,8 @@ def for_each_group(
     """
     if (groups := groups_of(tables)) is None:
         return step(tables, findings)
+    private = tables["flow"].about(FlowAbout).private
+    # A reason is stored as words, so it passes the gate first.
     failed = {group: why for table in tables.values() for group, why in table.failed.items()}
     outputs: dict[str, dict[str, Table]] = {}
     for group, inputs in groups.items():
@@ -23,15 +27,15 @@ def for_each_group(
             made = step(inputs, own)
             own.raise_problems()
         except EstimationError as error:
-            failed[group] = " ".join(str(error).splitlines())
-            findings.warn(f"Group {group!r} is left out. {failed[group]}")
+            failed[group] = str(private.shown(error.notice))
+            findings.warn("Group ", data_names([group]), " is left out. ", error.notice)
             continue
         except InputError as error:
-            for line in str(error).splitlines():
-                findings.problem(f"Group {group!r}: {line}")
+            for problem in error.notices:
+                findings.problem(replace(problem, group=Name(group)))
             continue
         for warning in own.warnings:
-            findings.warn(f"Group {group!r}: {warning}")
+            findings.warn(replace(warning, group=Name(group)))
         for name, table in made.items():
             outputs.setdefault(name, {})[group] = table
     findings.raise_problems()

@@ -23,13 +23,13 @@ def check_subcohort(
     cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
 ) -> None:
     """In each stratum, a random subcohort holds like shares of the cases and of everyone else."""
-    own, counts = cohort.get("own_weight2"), cohort.counts()
+    own, counts = cohort.people.given_weight, cohort.counts()
     if cohort.about.scheme != "subcohort" or (own is not None and weighting.bernoulli):
         return
     if size_is_unknown(cohort):
         return
     arrays = np.array([counts.cohort, counts.cases, counts.members, counts.member_cases])
-    if cohort.measured.sum() == cohort.size and cohort.about.sizes is None:
+    if cohort.sample.people.measured.sum() == len(cohort.people) and cohort.about.sizes is None:
         return  # a whole cohort, or a group that `validate` has warned of
     alike = (counts.member_cases == 0) | (counts.member_cases == counts.cases)
     expected = counts.cases * counts.members / counts.cohort.clip(min=1)
@@ -47,7 +47,7 @@ def check_subcohort(
         and (alone < p or (alike[worst] and alone < _SURE))
     ):
         p, totals, expected = alone, arrays[:, worst], expected[[worst]]
-        where = f"In stratum {cohort.get('stratum').levels[worst]!r}: "
+        where = f"In stratum {cohort.people.stratum.levels[worst]!r}: "
     if p >= _SUSPECT / 2:
         return
     size, cases, members, both = totals
@@ -67,30 +67,30 @@ def check_causes_sampled(cohort: Cohort, findings: Findings) -> None:
     if (
         cohort.about.scheme != "cells"
         or cohort.about.sample_only
-        or cohort.get("own_weight2") is not None
+        or cohort.people.given_weight is not None
     ):
         return
-    stratum, others = cohort.of_people("stratum"), ~cohort.case
+    stratum, others = cohort.people.stratum, ~cohort.people.case
     for name in cohort.causes:
-        event = cohort.of_people(f"event:{name}")
-        counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, cohort.member)
+        event = cohort.people.events[name]
+        counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, cohort.people.member)
         if unlike_shares(*astuple(counts)) < _SUSPECT:
             findings.warn(
-                f"'sampled' holds {cohort.member[event].mean():.0%} of those with {name!r} and "
-                f"{cohort.member[others & ~event].mean():.0%} of the other non-cases, where the "
+                f"'sampled' holds {cohort.people.member[event].mean():.0%} of those with {name!r} and "
+                f"{cohort.people.member[others & ~event].mean():.0%} of the other non-cases, where the "
                 "weights take them to be alike. List that cause's column under 'strata'."
             )
 
 
 def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
     """A file of the sample must hold them all, and not just those whom the subcohort has."""
-    also = cohort.certain & ~cohort.case
+    also = cohort.people.certain & ~cohort.people.case
     counts = cohort.counts()
     chance = counts.members.sum() / counts.cohort.sum()
     if (
         cohort.about.sample_only
-        and not cohort.member.all()
-        and cohort.member[also].all()
+        and not cohort.people.member.all()
+        and cohort.people.member[also].all()
         and chance ** also.sum() < _SURE
     ):
         findings.problem(
@@ -112,7 +112,7 @@ def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Est
             f"at random, cases included, or set {mend}. First make sure that no subcohort case "
             "stands on a second row, as a non-case."
         )
-    if cohort.about.sample_only or cohort.get("own_weight2") is not None:
+    if cohort.about.sample_only or cohort.people.given_weight is not None:
         return (
             f"The stated sizes or weights are most likely too {'large' if ratio > 1 else 'small'}: "
             "check 'cohort_size', 'sampling_fraction' or 'weights', and the 'strata'. If only some "
@@ -132,8 +132,10 @@ def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Est
 
 def mixes_sampling_strata(cohort: Cohort) -> bool:
     """Whether some baseline stratum holds people of more than one sampling stratum."""
-    sampling = cohort.at_sample_rows(cohort.get("stratum")).codes.astype(np.intp)
-    baseline = cohort.sample_follow_up.stratum
+    sampling = cohort.sample.rows.episodes.spread(
+        cohort.sample.people.stratum.codes.astype(np.intp)
+    )
+    baseline = cohort.sample.rows.follow_up.stratum
     baseline = np.zeros_like(sampling) if baseline is None else baseline
     pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
     return len(pairs) > len(np.unique(baseline))
@@ -151,15 +153,15 @@ def check_prentice(cohort: Cohort, findings: Findings) -> None:
 def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
     """Within a stratum of `missing`, loss must not depend on how a person came to be sampled."""
     case, member, lost = (
-        cohort.sampled(cohort.case),
-        cohort.sampled(cohort.member),
-        ~cohort.complete,
+        cohort.sample.people.case,
+        cohort.sample.people.member,
+        ~cohort.sample.complete,
     )
-    about, known = cohort.about, cohort.measured
+    about, known = cohort.about, cohort.sample.people.measured
     splits = [(case & known, member, "cases in the subcohort", "other cases", about.subcohort)]
     if about.scheme != "subcohort" or about.subcohort is None:
         splits.clear()
-    if cohort.get("missing_stratum") is not None or len(strata.levels) == 1:
+    if cohort.people.has_missing_strata or len(strata.levels) == 1:
         splits.append((known, case, "cases", "non-cases", None))
     for people, marked, these, those, column in splits:
         among = np.flatnonzero(people)
@@ -205,9 +207,12 @@ def check_weight_kept(design: Design, strata: Ints, findings: Findings) -> None:
 
 def check_known_losses(cohort: Cohort, w3: Floats, scanning: bool, findings: Findings) -> None:
     """Known weights must stand for the people of phase two, and for no others."""
-    case = cohort.sampled(cohort.case)
-    for kind, among in (("cases", case & cohort.measured), ("non-cases", ~case & cohort.measured)):
-        weights, size = w3[among & cohort.complete], int(among.sum())
+    case = cohort.sample.people.case
+    for kind, among in (
+        ("cases", case & cohort.sample.people.measured),
+        ("non-cases", ~case & cohort.sample.people.measured),
+    ):
+        weights, size = w3[among & cohort.sample.complete], int(among.sum())
         if is_far(total := weights.sum(), size, float(weights @ (weights - 1))):
             (findings.problem if total > size and not scanning else findings.warn)(
                 f"The known 'missing.weights' stand for {total:,.0f} {kind}, but the sample has "

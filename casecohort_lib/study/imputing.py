@@ -6,19 +6,23 @@ import numpy as np
 
 from casecohort_lib import limits
 from casecohort_lib.data.values.variables import Category, Variable, is_missing
-from casecohort_lib.errors import EstimationError, Findings, InputError, quoted
+from casecohort_lib.errors import EstimationError, Findings, InputError, listing
+from casecohort_lib.formula.coefficients import Coefficient, Part
 from casecohort_lib.formula.model import Factor, block
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.imputation import impute_levels, impute_linear
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.terms import Predictors
 
 
 @dataclass(frozen=True)
 class ImputationFit:
+    """One row of the table `imputation`."""
+
     factor: str
     model: str
-    predictors: str
+    predictors: Predictors
     subjects: int
     explained: float
     iterations: int
@@ -29,15 +33,15 @@ def imputed_covariates(
     cohort: Cohort, design: Design, findings: Findings
 ) -> tuple[Floats, list[ImputationFit]]:
     """The imputed model matrix (cohort, terms), and each regression's fit."""
-    predictions = cohort.named("predicted:")
+    predictions = cohort.rows.stored.predictions
     blocks, fits = {}, []
     for name, factor in cohort.model.factors.items():
         if cohort.about.predictors.keys().isdisjoint(factor.expression.columns):
-            blocks[name] = _known(name, factor, cohort.variables | predictions, predictions)
+            blocks[name] = _known(name, factor, cohort.rows.variables | predictions, predictions)
         else:
             blocks[name], fit = _regress(name, factor, cohort, design, predictions, findings)
             fits.append(fit)
-    return cohort.model.assemble(blocks, len(cohort.follow_up.exit)), fits
+    return cohort.model.assemble(blocks, len(cohort.rows.follow_up.exit)), fits
 
 
 def _known(
@@ -69,20 +73,23 @@ def _regress(
     findings: Findings,
 ) -> tuple[Floats, ImputationFit]:
     """On the predictors of every imputed covariate that the factor involves."""
-    columns: dict[str, Floats] = {}
-    size = len(cohort.follow_up.exit)
+    columns: dict[Coefficient, Floats] = {}
+    size = len(cohort.rows.follow_up.exit)
     for column in factor.expression.columns:
         if column in predictions:
-            columns |= {f"{column} {k}": v for k, v in enumerate(block(predictions[column]).T)}
+            for at, values in enumerate(block(predictions[column]).T):
+                columns[Coefficient((Part(column, suffix=f" {at}"),))] = values
         elif column in cohort.about.predictors:
             model = cohort.about.predictors[column]
-            matrix = model.matrix(cohort.variables, size)
-            columns |= dict(zip(model.names(), matrix.T, strict=True))
+            matrix = model.matrix(cohort.rows.variables, size)
+            columns |= dict(zip(model.coefficients(), matrix.T, strict=True))
     predictors = np.array(list(columns.values())).reshape(len(columns), size).T
-    used = cohort.analysed_rows
-    rows = cohort.sample_rows[used]
-    weights = (cohort.sample_episodes.spread(design.weights) * cohort.row_shares)[used]
-    value = factor.value(cohort.sample_variables)[used]
+    used = cohort.sample.analysed_rows
+    rows = cohort.sample.row_positions[used]
+    weights = (
+        cohort.sample.rows.episodes.spread(design.weights) * cohort.sample.rows.timeline.shares
+    )[used]
+    value = factor.value(cohort.sample.rows.variables)[used]
     if isinstance(value, Category):
         if (count := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
             raise InputError(
@@ -111,8 +118,9 @@ def _regress(
         )
     if dropped := [key for key, out in zip(columns, fit.dropped, strict=True) if out]:
         findings.warn(
-            f"The model that imputes {name!r} leaves out {quoted(dropped)}: constant in the "
-            "sample, or collinear with other predictors."
+            f"The model that imputes {name!r} leaves out ",
+            listing(dropped),
+            ": constant in the sample, or collinear with other predictors.",
         )
     if fit.separated:
         findings.warn(
@@ -122,8 +130,8 @@ def _regress(
     return expected, ImputationFit(
         name,
         kind,
-        ", ".join(columns),
-        int(cohort.analysed.sum()),
+        Predictors(tuple(columns)),
+        int(cohort.sample.analysed.sum()),
         fit.explained,
         fit.iterations,
         fit.decrement,

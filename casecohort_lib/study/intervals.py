@@ -1,5 +1,7 @@
 """Whether follow-up covers the intervals of risk: in the cohort, and in each baseline stratum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from casecohort_lib.data.values.variables import Category
@@ -10,17 +12,16 @@ from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.prepared_entry import check_hazard_is_real
 from casecohort_lib.study.solvers import chosen
 
-BEYOND = "the interval reaches beyond follow-up"
 _SLACK = 0.05  # of an interval: a stratum's last exit falls short of the study's end by chance
 
 
 def check_intervals(cohort: Cohort, intervals: Floats, key: str, findings: Findings) -> None:
     """An interval without events is a problem; in one group of several, a warning."""
     check_hazard_is_real(cohort, key, findings)
-    follow_up, domain = cohort.follow_up, cohort.get("domain")
-    events = np.sort(follow_up.exit[follow_up.case if domain is None else follow_up.case & domain])
+    follow_up = cohort.rows.follow_up
+    events = np.sort(follow_up.exit[follow_up.case & cohort.rows.timeline.in_domain])
     counts = np.diff(np.searchsorted(events, just_after(intervals), "right"))[:, 0]
-    first, last = _strata_reach(cohort)
+    first, last = cohort.rows.timeline.reach
     for (start, end), count in zip(intervals, counts, strict=True):
         interval = f"{key}: ({start:g}, {end:g}]"
         if not count:
@@ -43,33 +44,6 @@ def gaps_between(intervals: Floats) -> Floats:
     return np.asarray(gaps[gaps[:, 0] < gaps[:, 1]])
 
 
-def _reach(
-    follow_up: FollowUp, groups: Category | None, rows: Bools | bool
-) -> tuple[Floats, Floats]:
-    """Each group's first entry and last exit, among these rows."""
-    entry = np.zeros(len(follow_up.exit)) if follow_up.entry is None else follow_up.entry
-    known = np.isfinite(follow_up.exit + entry) & rows
-    if groups is None:
-        ends = (
-            entry.min(where=known, initial=np.inf),
-            follow_up.exit.max(where=known, initial=-np.inf),
-        )
-        return np.array(ends[:1]), np.array(ends[1:])
-    known &= groups.codes >= 0
-    first, last = np.full(len(groups.levels), np.inf), np.full(len(groups.levels), -np.inf)
-    np.minimum.at(first, groups.codes[known], entry[known])
-    np.maximum.at(last, groups.codes[known], follow_up.exit[known])
-    return first, last
-
-
-def _strata_reach(cohort: Cohort) -> tuple[Floats, Floats]:
-    domain = cohort.get("domain")
-    return cohort.derived(
-        "reach",
-        lambda: _reach(cohort.follow_up, cohort.baseline, True if domain is None else domain),
-    )
-
-
 def _uncovered(reach: tuple[Floats, Floats], intervals: Floats) -> Floats:
     """(intervals, groups): the share of each interval that lies outside follow-up."""
     (first, last), (start, end) = reach, intervals.T[:, :, None]
@@ -80,22 +54,23 @@ def _uncovered(reach: tuple[Floats, Floats], intervals: Floats) -> Floats:
 
 def falls_short(follow_up: FollowUp, groups: Category, rows: Bools, intervals: Floats) -> Bools:
     """(intervals, groups): where follow-up leaves a real part of the interval out."""
-    return _uncovered(_reach(follow_up, groups, rows), intervals) > _SLACK
+    in_groups = replace(follow_up, stratum=groups.codes.astype(np.intp), strata=len(groups.levels))
+    return _uncovered(in_groups.reach(rows), intervals) > _SLACK
 
 
 def short_strata(cohort: Cohort, intervals: Floats) -> Bools:
-    return _uncovered(_strata_reach(cohort), intervals) > _SLACK
+    return _uncovered(cohort.rows.timeline.reach, intervals) > _SLACK
 
 
 def check_strata(
     cohort: Cohort, intervals: Floats, strata: Ints, key: str, findings: Findings
 ) -> None:
     """For the baseline strata of those whose risks are asked for."""
-    if cohort.baseline is None:
+    if cohort.rows.timeline.baseline is None:
         return
     asked = np.isin(np.arange(len(cohort.baseline_names)), strata)
     for (start, end), lacking in zip(
-        intervals, _uncovered(_strata_reach(cohort), intervals), strict=True
+        intervals, _uncovered(cohort.rows.timeline.reach, intervals), strict=True
     ):
         if (short := (lacking > _SLACK) & asked).any():
             covered = 1 - lacking[short].max()

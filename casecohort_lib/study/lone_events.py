@@ -32,7 +32,7 @@ class LoneEvents:
 
 def drawn_people(cohort: Cohort, design: Design) -> Bools:
     """Over the sample: the non-cases who were sampled by chance, and so stand for others."""
-    return np.asarray((design.w2 > 1) & ~cohort.sampled(cohort.case))
+    return np.asarray((design.w2 > 1) & ~cohort.sample.people.case)
 
 
 def find_lone(
@@ -45,7 +45,7 @@ def find_lone(
         used: the sample's rows that weigh something in the estimate.
         everyones: the group of each of the cohort's rows, or −1 for unknown; None if all are.
     """
-    drawn = cohort.sample_episodes.spread(drawn_people(cohort, design))
+    drawn = cohort.sample.rows.episodes.spread(drawn_people(cohort, design))
     if not drawn.any():
         return np.zeros(len(risk_sets.cases), dtype=bool)
     follow_up = _with_strata(risk_sets.follow_up)
@@ -87,9 +87,9 @@ def _measured_whole(cohort: Cohort, follow_up: FollowUp, drawn: Bools, used: Boo
     It then has non-cases, none of whom stands for anyone else, and no case outside the subcohort.
     """
     assert follow_up.stratum is not None
-    spread = cohort.sample_episodes.spread
-    non_case = spread(~cohort.sampled(cohort.case))
-    outside = spread(~cohort.sampled(cohort.member))
+    spread = cohort.sample.rows.episodes.spread
+    non_case = spread(~cohort.sample.people.case)
+    outside = spread(~cohort.sample.people.member)
     seen = np.bincount(follow_up.stratum[used & non_case], minlength=follow_up.strata)
     partial = np.bincount(follow_up.stratum[used & (drawn | outside)], minlength=follow_up.strata)
     return np.asarray((seen > 0) & (partial == 0))
@@ -97,8 +97,8 @@ def _measured_whole(cohort: Cohort, follow_up: FollowUp, drawn: Bools, used: Boo
 
 def _unseen(cohort: Cohort, design: Design, everyones: Ints | None) -> FollowUp:
     """The rows of the non-cases who were not sampled, or were drawn and then lost."""
-    people = ~(cohort.member | cohort.certain | cohort.case)
-    people[cohort.sample] |= drawn_people(cohort, design) & ~design.complete
-    rows = np.flatnonzero(cohort.episodes.spread(people))
+    people = ~(cohort.people.member | cohort.people.certain | cohort.people.case)
+    people[cohort.sample.positions] |= drawn_people(cohort, design) & ~design.complete
+    rows = np.flatnonzero(cohort.rows.episodes.spread(people))
     group = np.full(len(rows), -1) if everyones is None else everyones[rows]
-    return replace(cohort.follow_up.take(rows), stratum=group)
+    return replace(cohort.rows.follow_up.take(rows), stratum=group)

@@ -9,12 +9,50 @@ import numpy as np
 from casecohort_lib.config.settings import Terms
 from casecohort_lib.data.values.variables import end_to_end
 from casecohort_lib.errors import EstimationError, Findings
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.formula.learning import Learner, Population
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.intake.slips import check_codes
 from casecohort_lib.study.population import population_of
+
+
+@dataclass(frozen=True)
+class MarkerModel:
+    """A scan's model with a marker as `exposure`, and what the scan reports of it."""
+
+    model: Model
+
+    @cached_property
+    def families(self) -> list[Coefficient]:
+        """Each column, before the marker's name is put in."""
+        return self.model.coefficients()
+
+    @cached_property
+    def _with_marker(self) -> dict[str, Factor]:
+        factors = sorted(self.model.factors.items())
+        return {name: each for name, each in factors if EXPOSURE in each.expression.columns}
+
+    @cached_property
+    def wanted(self) -> list[int]:
+        """The positions of the columns with the marker in them."""
+        return self.model.involving(self._with_marker)
+
+    @cached_property
+    def reference(self) -> str:
+        """The first level of each category that is made of the marker."""
+        return "/".join(each.levels[0] for each in self._with_marker.values() if each.levels)
+
+    @cached_property
+    def numbers(self) -> list[Factor | None]:
+        """For each wanted column, the factor through which it has the marker, if one number."""
+        found: list[Factor | None] = []
+        for at in self.wanted:
+            names = [name for name, _, _ in self.model.layout[at] if name in self._with_marker]
+            factor = self._with_marker[names[0]]
+            found.append(factor if len(names) == 1 and factor.suffixes == [""] else None)
+        return found
 
 
 @dataclass
@@ -28,7 +66,7 @@ class MarkerModels:
     terms: Terms
     adjusters: Model
     every_part: Callable[[int], list[Cohort]] | None
-    _last: Model | None = None  # most markers have the same
+    _last: MarkerModel | None = None  # most markers have the same
     _shared: dict[int, dict[str, Factor]] = field(default_factory=dict)
 
     @cached_property
@@ -47,20 +85,22 @@ class MarkerModels:
         others = (each for name, each in self._formula.factors.items() if name not in self._plain)
         return list(dict.fromkeys(column for each in others for column in each.columns))
 
-    def model(self, at: int, name: str, copies: Sequence[Cohort], findings: Findings) -> Model:
+    def model(
+        self, at: int, name: str, copies: Sequence[Cohort], findings: Findings
+    ) -> MarkerModel:
         """For the marker at this position, in one group's copies. Raises what is wrong with it."""
-        if not copies[0].analysed.any():
+        if not copies[0].sample.analysed.any():
             raise EstimationError("Nobody in the sample has a value.")
         learner = self._learner(name, copies, findings)
         check_codes(repr(name), learner.variables[EXPOSURE], findings)
         states = {key: factor.states for key, factor in self._of_all_groups(at, name).items()}
         factors = replace(learner, states=states).factors(self._formula, "formula", self._plain)
-        if self._last is None or factors != self._last.own_factors:
+        if self._last is None or factors != self._last.model.own_factors:
             model = learner.assembled(self._formula, factors, "formula")
             findings.raise_problems()
             if periods := self.terms.periods:
                 model = model.in_periods(timed_terms(self._formula, periods.terms), periods.cuts)
-            self._last = model
+            self._last = MarkerModel(model)
         findings.raise_problems()
         return self._last
 
@@ -75,14 +115,19 @@ class MarkerModels:
 
     def _learner(self, name: str, cohorts: Sequence[Cohort], findings: Findings) -> Learner:
         variables = {
-            column: end_to_end([c.sample_variables[column][c.analysed_rows] for c in cohorts])
+            column: end_to_end(
+                [c.sample.rows.variables[column][c.sample.analysed_rows] for c in cohorts]
+            )
             for column in self._columns
         }
         person = None
-        if cohorts[0].sample_episodes.person is not None:
-            starts = np.cumsum([0, *(len(each.sample) for each in cohorts)])
+        if cohorts[0].sample.rows.episodes.person is not None:
+            starts = np.cumsum([0, *(len(each.sample.people) for each in cohorts)])
             own = (
-                c.sample_episodes.spread(np.arange(len(c.sample)))[c.analysed_rows] for c in cohorts
+                c.sample.rows.episodes.spread(np.arange(len(c.sample.people)))[
+                    c.sample.analysed_rows
+                ]
+                for c in cohorts
             )
             person = np.concatenate(
                 [each + start for each, start in zip(own, starts, strict=False)]

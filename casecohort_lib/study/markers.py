@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from math import inf, nan
 
+from casecohort_lib.formula.coefficients import Coefficient
+from casecohort_lib.study.cautions import SOUND, Caution
 from casecohort_lib.study.tables import Record
+from casecohort_lib.study.terms import OfMarker
+
+NO_EFFECT = Coefficient(())
+"""That of a marker that could not be fitted. Its text is empty."""
 
 
 class Markers(Record):
@@ -12,6 +18,7 @@ class Markers(Record):
     markers: list[str]
     levels: dict[str, list[str]]  # of those that are categories
     rows: int
+    of_everyone: bool = False  # those rows are the whole cohort's, and not the sample's
 
 
 @dataclass(frozen=True)
@@ -19,8 +26,8 @@ class MarkerFit:
     """One term with the marker in it, or the reason why there is no fit."""
 
     exposure: str
-    term: str = ""
-    family: str = ""  # the term before the marker's name was put in
+    term: OfMarker
+    family: Coefficient = NO_EFFECT  # the term before the marker's name was put in
     reference: str = ""  # the first level, if the marker is a category
     estimate: float = nan
     variance: float = nan
@@ -32,4 +39,4 @@ class MarkerFit:
     lost: int = 0
     failure: str = ""
     warnings: str = ""
-    caution: str = ""
+    caution: Caution = SOUND

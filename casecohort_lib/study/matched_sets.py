@@ -11,12 +11,12 @@ from casecohort_lib.study.solvers import chosen
 
 
 def check_sets(cohort: Cohort, findings: Findings) -> None:
-    assert cohort.baseline is not None
-    sets, case = cohort.baseline, cohort.case
+    assert cohort.rows.timeline.baseline is not None
+    sets, case = cohort.rows.timeline.baseline, cohort.people.case
     _check_cases(cohort, sets, findings)
     _check_sizes(cohort, sets, findings)
-    idle = (sets[case & cohort.complete].counts() == 0) | (
-        sets[~case & cohort.complete].counts() == 0
+    idle = (sets[case & cohort.sample.complete].counts() == 0) | (
+        sets[~case & cohort.sample.complete].counts() == 0
     )
     if idle.all():
         findings.problem("No matched set has both a case and a control. Check 'sets' and 'status'.")
@@ -29,7 +29,7 @@ def check_sets(cohort: Cohort, findings: Findings) -> None:
 
 def _check_cases(cohort: Cohort, sets: Category, findings: Findings) -> None:
     """Several cases may share a set, but two slips look just like that."""
-    case = cohort.case
+    case = cohort.people.case
     if several := int((sets[case].counts() > 1).sum()):
         findings.warn(
             f"'sets': there is more than one case in {counted(several, 'matched set')} of "
@@ -38,7 +38,7 @@ def _check_cases(cohort: Cohort, sets: Category, findings: Findings) -> None:
             "who falls ill later must have status 0 in the set in which they are a control, and "
             "stacked imputed copies need 'imputations'."
         )
-    places = pd.DataFrame({"id": cohort.get("id"), "set": sets.codes})
+    places = pd.DataFrame({"id": cohort.people.ids, "set": sets.codes})
     sets_as_case = places[case].drop_duplicates()["id"].value_counts()
     if repeated := int((sets_as_case > 1).sum()):
         findings.warn(
@@ -56,8 +56,8 @@ def _check_cases(cohort: Cohort, sets: Category, findings: Findings) -> None:
 
 
 def _check_sizes(cohort: Cohort, sets: Category, findings: Findings) -> None:
-    members = sets[cohort.complete].counts()
-    cases = sets[cohort.case & cohort.complete].counts()
+    members = sets[cohort.sample.complete].counts()
+    cases = sets[cohort.people.case & cohort.sample.complete].counts()
     if large := chosen(sets.levels, too_large(members, cases)):
         findings.problem(
             f"'sets': the exact conditional likelihood cannot take {counted(len(large), 'set')} "

@@ -51,7 +51,7 @@ def columns_needed(cohort: Cohort) -> list[str]:
 
 def _known(cohort: Cohort, name: str) -> Variable | None:
     """The study's own values. None for a column that is in the baseline strata alone."""
-    return cohort.sample_variables[name] if name in model_columns(cohort) else None
+    return cohort.sample.rows.variables[name] if name in model_columns(cohort) else None
 
 
 def from_profiles(
@@ -121,7 +121,8 @@ def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> 
     for name in filter(reading.has, columns_needed(cohort)):
         known = _known(cohort, name)
         if not isinstance(known, np.ndarray) or name in cohort.about.baseline_strata:
-            like = known if isinstance(known, Category) else cohort.get("baseline_stratum")
+            like = known if isinstance(known, Category) else cohort.all_baseline_strata
+            assert like is not None
             typed = partial(_labels, like.levels)
             variables[name] = labels[name] = reading.convert(name, typed, True, advice, rows)
         if isinstance(known, np.ndarray):
@@ -154,7 +155,9 @@ def _translated(
         if isinstance(known := _known(cohort, name), Category):
             codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
-        elif known is not None and len(seen := known[cohort.analysed_rows & ~np.isnan(known)]):
+        elif known is not None and len(
+            seen := known[cohort.sample.analysed_rows & ~np.isnan(known)]
+        ):
             margin = _FAR * np.ptp(seen)
             if (beyond := (given < seen.min() - margin) | (given > seen.max() + margin)).any():
                 far |= beyond
@@ -170,11 +173,10 @@ def _translated(
 def _people(stated: Stated, cohort: Cohort, findings: Findings) -> People:
     size, where = len(stated.far), stated.where
     stratum = np.zeros(size, dtype=np.intp)
-    if cohort.baseline is not None:
+    if (everywhere := cohort.all_baseline_strata) is not None:
         given = combine([stated.labels[name] for name in cohort.about.baseline_strata], size)
-        everywhere = replace(cohort.get("baseline_stratum"), aliases=cohort.baseline.aliases)
         codes = translate(given, everywhere, "baseline stratum", where, findings)
-        here = {name: at for at, name in enumerate(cohort.baseline.levels)}
+        here = {name: at for at, name in enumerate(cohort.baseline_names)}
         stratum = np.array([*(here.get(name, -1) for name in everywhere.levels), -1])[codes]
     covariates = [
         matrices(model, stated.variables, size, where, findings) for model in cohort.models

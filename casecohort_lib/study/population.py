@@ -15,7 +15,7 @@ from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.losses import lost_by_model, lost_in_strata, topped_up
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.weighting import known_loss_weights, loss_predictors, missing_strata
+from casecohort_lib.study.weighting import loss_predictors
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,13 @@ class LossRule:
     @classmethod
     def of(cls, cohort: Cohort) -> "LossRule":
         """Over the cohort's sample."""
-        everyone = np.ones(len(cohort.sample), dtype=bool)
-        undecided = cohort.sampled(cohort.of_people("undecided"))
+        everyone = np.ones(len(cohort.sample.people), dtype=bool)
         return cls(
-            measured=cohort.measured,
-            strata=missing_strata(cohort).codes.clip(min=0).astype(np.intp),
-            inside=everyone if cohort.domain is None else cohort.domain,
-            undecided=~everyone if undecided is None else undecided,
-            known=known_loss_weights(cohort),
+            measured=cohort.sample.people.measured,
+            strata=cohort.sample.people.missing_stratum.codes.clip(min=0).astype(np.intp),
+            inside=everyone if cohort.sample.people.domain is None else cohort.sample.people.domain,
+            undecided=cohort.sample.people.undecided,
+            known=cohort.sample.people.given_loss_weight,
             predictors=None if cohort.about.losses is None else lambda: loss_predictors(cohort),
         )
 
@@ -86,5 +85,8 @@ def population(
 
 def population_of(cohort: Cohort) -> Population:
     """For a scan, whose markers learn their own quantiles."""
-    weights = cohort.at_sample_rows(cohort.get("population_weight")) * cohort.row_shares
-    return population(cohort.sample_variables, cohort.sample_episodes, weights, LossRule.of(cohort))
+    rows = cohort.sample.rows
+    weights = rows.episodes.spread(cohort.sample.people.population_weight) * rows.timeline.shares
+    return population(
+        cohort.sample.rows.variables, cohort.sample.rows.episodes, weights, LossRule.of(cohort)
+    )

@@ -96,7 +96,9 @@ def predict(
             if len(found) > 1:
                 columns |= {"quantity": found[-1].quantity, "pure_risk": found[0].estimates.value}
             blocks.append(
-                pd.DataFrame({**columns, "caution": text(found[-1].cautions)}, index=rows)
+                pd.DataFrame(
+                    {**columns, "caution": text(list(map(str, found[-1].cautions)))}, index=rows
+                )
             )
     findings.raise_problems()
     frame = blocks[0] if len(blocks) == 1 else pd.concat(blocks).sort_index()
@@ -138,7 +140,7 @@ def _risks(
         )
     cautions = risk_cautions(fitted, people, intervals[0])
     return [
-        Rows(quantity, [], each[0], intervals[0], cautions, limits_of(risk))
+        Rows.of(quantity, [], each[0], cautions, limits_of(risk))
         for quantity, each in risks_of(fitted, people, intervals).items()
     ]
 

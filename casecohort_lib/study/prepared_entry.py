@@ -56,25 +56,25 @@ def _is_sampled(cohort: Cohort) -> bool:
 
 def _described(cohort: Cohort) -> str:
     """A sentence that counts such cases, or '' for an ordinary file."""
-    follow_up, case = cohort.follow_up, cohort.case
+    follow_up, case = cohort.rows.follow_up, cohort.people.case
     if follow_up.entry is None or case.sum() < FEWEST or case.all():
         return ""
-    spans: Floats = cohort.episodes.sums(follow_up.time_at_risk(-np.inf, np.inf))
-    others = cohort.sampled(spans)[~cohort.sampled(case)]
+    spans: Floats = cohort.rows.episodes.sums(follow_up.time_at_risk(-np.inf, np.inf))
+    others = spans[cohort.sample.positions][~cohort.sample.people.case]
     if not len(others):
         return ""
     usual = float(np.median(others))
 
     # Where the flag says which cases to look at, a short follow-up for nearly all is sign enough.
-    outside = case & ~cohort.member
+    outside = case & ~cohort.people.member
     brief = int((spans[outside] < _SUDDEN * usual).sum())
     if outside.sum() >= FEWEST and brief > 0.9 * outside.sum():
         return f"{brief:,} of the {int(outside.sum()):,} cases outside the subcohort {_PREPARED}"
 
-    entry = cohort.episodes.first(follow_up.entry)
+    entry = cohort.rows.episodes.first(follow_up.entry)
     sudden = sudden_cases(
         spans=spans[case],
-        exits=cohort.episodes.last(follow_up.exit)[case],
+        exits=cohort.rows.episodes.last(follow_up.exit)[case],
         late=entry[case] > entry.min(),
         usual=usual,
     )

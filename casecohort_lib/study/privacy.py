@@ -3,22 +3,32 @@
 Tables on the user's own disk keep them. Warnings, and so the manifest, and the report do not.
 """
 
-import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar, cast
 
-import pandas as pd
 from pydantic import Field
 
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import quoted
+from casecohort_lib.errors import Name, Notice
+from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.study.cautions import LeftOut, PoolCaution
 from casecohort_lib.study.tables import Record
+from casecohort_lib.study.terms import (
+    Auxiliary,
+    Baseline,
+    InLevel,
+    InSubgroup,
+    OfCause,
+    OfMarker,
+    Predictors,
+)
+
+T = TypeVar("T")
 
 FEWEST = 5
 """The name or the mean of fewer people could give one of them away."""
-
-_OF_STRATA = ("group", "stratum")
-_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")""")
 
 
 def small_levels(category: Category, stated: Collection[str] = ()) -> list[str]:
@@ -29,50 +39,67 @@ def small_levels(category: Category, stated: Collection[str] = ()) -> list[str]:
 
 
 class PrivateNames(Record):
+    """The gate for names. It works on records, so no spelling of a name can slip past it."""
+
     strata: list[str] = Field(default_factory=list)  # and groups
-    levels: dict[str, list[str]] = Field(default_factory=dict)  # by column
+    levels: dict[str, list[str]] = Field(default_factory=dict)  # by column, factor or grouping
 
     @cached_property
     def _stand_ins(self) -> dict[str, str]:
         names = dict.fromkeys([*self.strata, *(n for each in self.levels.values() for n in each)])
         return {name: f"(small group {number})" for number, name in enumerate(names, 1)}
 
+    def __bool__(self) -> bool:
+        return bool(self._stand_ins)
+
+    def stratum(self, name: str) -> str:
+        """A stratum's or a group's name, or its stand-in."""
+        return self._stand_ins[name] if name in self._small_strata else name
+
     @cached_property
-    def _quoted(self) -> dict[str, str]:
-        return {quoted([name]): repr(other) for name, other in self._stand_ins.items()} | {
-            repr(name): repr(other) for name, other in self._stand_ins.items()
-        }
+    def _small_strata(self) -> frozenset[str]:
+        return frozenset(self.strata)
 
-    def text(self, words: str) -> str:
-        """For a message or a term: `'name'`, `x[T.name]`, `x=name`, `x: name vs name`."""
-        if not self._stand_ins:
-            return words
-        words = _QUOTED.sub(lambda found: self._quoted.get(found[0], found[0]), words)
-        for column, levels in self.levels.items():
-            if column in words:
-                names = "|".join(map(re.escape, sorted(levels, key=len, reverse=True)))
-                for start in (r"(?:\[(?:T\.)?|=|: )", r": [^×]*? vs "):
-                    pattern = rf"({re.escape(column)}`?\)?{start})({names})(?=[]' :]|$)"
-                    words = re.sub(pattern, lambda m: m[1] + self._stand_ins[m[2]], words)
-        return words
+    def level(self, factor: str, level: str) -> str:
+        """The name of a level of this column, factor or grouping, or its stand-in."""
+        return self._stand_ins[level] if level in self.levels.get(factor, ()) else level
 
-    def frame(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if not self._stand_ins:
-            return frame
-        strata = {name: self._stand_ins[name] for name in self.strata}
-        shown = frame.copy()
-        for name in (name for name in frame if pd.api.types.is_string_dtype(frame[name])):
-            shown[name] = frame[name].map(self.text, na_action="ignore").astype(frame[name].dtype)
-            if name in _OF_STRATA:
-                shown[name] = [strata.get(each, each) for each in frame[name]]
-        if "quantity" in frame and "term" in frame:
-            hazards = frame["quantity"] == "cumulative_hazard"
-            shown.loc[hazards, "term"] = [strata.get(t, t) for t in frame.loc[hazards, "term"]]
-        if "level" in frame:
-            shown["level"] = [self._stand_ins.get(level, level) for level in frame["level"]]
-        if "left_out" in frame:
-            group = r"(?:^|(?<=; ))[^;]*?(?=: )"
-            shown["left_out"] = [
-                re.sub(group, lambda m: strata.get(m[0], m[0]), each) for each in shown["left_out"]
-            ]
-        return shown
+    def shown(self, item: T) -> T:
+        """A notice, a term or any other record, with stand-ins for the small groups in it."""
+        return cast(T, self._shown(item)) if self else item
+
+    def _shown(self, item: object) -> object:
+        match item:
+            case Name(text):
+                return Name(self._stand_ins.get(text, text))
+            case Notice():
+                return item.through(self._shown)
+            case Coefficient():
+                return replace(item, parts=tuple(self._part(each) for each in item.parts))
+            case OfMarker(marker, effect):
+                parts = tuple(self._part(each, marker) for each in effect.parts)
+                return replace(item, effect=replace(effect, parts=parts))
+            case InSubgroup(effect, modifier, level):
+                return InSubgroup(self.shown(effect), modifier, self.level(modifier, level))
+            case OfCause(cause, effect):
+                return OfCause(cause, self.shown(effect))
+            case InLevel(factor, level):
+                return InLevel(factor, self.level(factor, level))
+            case Baseline(stratum):
+                return Baseline(self.stratum(stratum))
+            case Predictors(terms):
+                return Predictors(tuple(map(self.shown, terms)))
+            case Auxiliary():
+                return replace(item, of=self.shown(item.of))
+            case LeftOut(groups):
+                return LeftOut(tuple(replace(g, group=self.stratum(g.group)) for g in groups))
+            case PoolCaution(left_out, kept):
+                return PoolCaution(
+                    tuple(map(self.stratum, left_out)), tuple(map(self.stratum, kept))
+                )
+        return item
+
+    def _part(self, part: Part, marker: str = "") -> Part:
+        if part.level is None:
+            return part
+        return replace(part, level=self.level(marker, self.level(part.factor, part.level)))

@@ -1,14 +1,16 @@
 """Puts a solver's failure in words that name the term or the auxiliary at fault."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from casecohort_lib.errors import EstimationError, Findings, quoted
+from casecohort_lib.errors import EstimationError, Findings, Notice, listing
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxOutcome
 from casecohort_lib.stats.raking import RakingOutcome
 from casecohort_lib.study.tables import Record
+from casecohort_lib.study.terms import Auxiliary
 
 _REASONS = {
     "constant": (
@@ -27,8 +29,12 @@ _REASONS = {
 }
 
 
-def chosen(names: Sequence[str], marks: Bools | np.bool_) -> list[str]:
-    return [names[at] for at in np.flatnonzero(marks).tolist()]
+T = TypeVar("T")
+
+
+def chosen(items: Sequence[T], marks: Bools | np.bool_) -> list[T]:
+    """The items that are marked."""
+    return [items[at] for at in np.flatnonzero(marks).tolist()]
 
 
 def reasons(outcome: CoxOutcome) -> list[str]:
@@ -39,38 +45,41 @@ def reasons(outcome: CoxOutcome) -> list[str]:
     ]
 
 
-def heed_cox(outcome: CoxOutcome, terms: Sequence[str], tolerant: bool) -> None:
-    """Raise unless every term has an estimate or, if tolerant, some term has."""
-    if outcome.estimable.all() or (tolerant and outcome.estimable.any()):
-        return
-    lines = []
+def not_estimable(outcome: CoxOutcome, terms: Sequence[object]) -> EstimationError:
+    """The error that names the terms without an estimate, says why, and what to do."""
+    notices = []
     for kind, (why, advice) in _REASONS.items():
         if failed := chosen(terms, getattr(outcome, kind)):
             if kind == "runaway" and not outcome.settled:
                 why = "the fit does not converge, most likely because of separation or an outlier"
             which = "term" if len(failed) == 1 else "any of the terms"
-            lines.append(f"There is no estimate for {which} {quoted(failed, 12)}: {why}. {advice}")
-    raise EstimationError(
-        "\n".join(lines) or f"The fit of {quoted(terms)} does not converge. Simplify the formula."
+            start = f"There is no estimate for {which} "
+            notices.append(Notice.of(start, listing(failed, 12), f": {why}. {advice}"))
+    if notices:
+        return EstimationError.of_all(notices)
+    return EstimationError(
+        "The fit of ", listing(terms), " does not converge. Simplify the formula."
     )
 
 
-def heed_raking(outcome: RakingOutcome, auxiliaries: Sequence[str]) -> None:
+def raise_if_unmatched(outcome: RakingOutcome, auxiliaries: Sequence[Auxiliary]) -> None:
+    """Raise EstimationError unless raking reached the cohort's total of every auxiliary."""
     if outcome.unmatched.any():
-        names = chosen(auxiliaries, outcome.unmatched[1:]) or auxiliaries
         raise EstimationError(
             "'calibration' has no solution: no positive weights make the sample match the "
-            f"cohort's totals of {quoted(names, 8)}. The sample may lack a kind of subject that "
-            "the cohort has. Use fewer or other auxiliaries, or remove 'calibration'."
+            "cohort's totals of ",
+            listing(chosen(auxiliaries, outcome.unmatched[1:]) or auxiliaries, 8),
+            ". The sample may lack a kind of subject that the cohort has. Use fewer or other "
+            "auxiliaries, or remove 'calibration'.",
         )
 
 
-def warn_of_no_estimate(outcome: CoxOutcome, terms: Sequence[str], findings: Findings) -> None:
+def warn_of_no_estimate(outcome: CoxOutcome, terms: Sequence[object], findings: Findings) -> None:
     """Name the terms that a tolerant fit went on without, and say why."""
     problems = reasons(outcome)
     for why in dict.fromkeys(filter(None, problems)):
         failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]
-        findings.warn(f"There is no estimate for {quoted(failed)}: {why}.")
+        findings.warn("There is no estimate for ", listing(failed), f": {why}.")
 
 
 class Convergence(Record):

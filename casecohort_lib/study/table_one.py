@@ -49,12 +49,16 @@ def table_one(
         return [[]]
     cohorts = [cohort for cohort, _ in copies]
     names = list(dict.fromkeys([*describe.columns, *describe.medians]))
-    flags = [name for name in names if all(is_zero_one(c.sample_variables[name]) for c in cohorts)]
+    flags = [
+        name for name in names if all(is_zero_one(c.sample.rows.variables[name]) for c in cohorts)
+    ]
     groups = [_groups(cohort, describe.by) for cohort in cohorts]
     present = np.any([each.counts() > 0 for each in groups], axis=0)
     tables = []
     for (cohort, sample), own_groups in zip(copies, groups, strict=True):
-        columns = {n: cohort.sample_episodes.first(cohort.sample_variables[n]) for n in names}
+        columns = {
+            n: cohort.sample.rows.episodes.first(cohort.sample.rows.variables[n]) for n in names
+        }
         columns |= {name: as_zero_one(columns[name]) for name in flags}
         cells = _cells(cohort, sample, columns, own_groups, present, describe.medians)
         tables.append(list(cells))
@@ -64,10 +68,16 @@ def table_one(
 def _groups(cohort: Cohort, by: str | None) -> Category:
     """Over the sample's people. Those who are described and lack the column get a last level."""
     if by is None:
-        return Category(np.full(len(cohort.sample), -1), [])
-    groups = cohort.sample_episodes.first(cohort.about.groupings[by].value(cohort.sample_variables))
+        return Category(np.full(len(cohort.sample.people), -1), [])
+    groups = cohort.sample.rows.episodes.first(
+        cohort.about.groupings[by].value(cohort.sample.rows.variables)
+    )
     assert isinstance(groups, Category)
-    described = cohort.measured if cohort.domain is None else cohort.measured & cohort.domain
+    described = (
+        cohort.sample.people.measured
+        if cohort.sample.people.domain is None
+        else cohort.sample.people.measured & cohort.sample.people.domain
+    )
     codes = np.where(described & (groups.codes < 0), len(groups.levels), groups.codes)
     return Category(codes, [*groups.levels, NO_GROUP])
 
@@ -80,8 +90,8 @@ def _cells(
     present: Bools,
     medians: Sequence[str],
 ) -> Iterator[Summary]:
-    case, rule = cohort.sampled(cohort.case), LossRule.of(cohort)
-    standing = cohort.sampled(cohort.of_people("population_weight"))
+    case, rule = cohort.sample.people.case, LossRule.of(cohort)
+    standing = cohort.sample.people.population_weight
     kinds = {"cases": sample.design.w2 * case, "cohort": standing}
     if sample.estimator == "conditional":
         kinds = {"cases": 1.0 * case, "controls": 1.0 * ~case}
@@ -94,7 +104,7 @@ def _cells(
             return dict.fromkeys(lacking, np.ones(len(case)))
         return {name: rule.weights(each) for name, each in lacking.items()}
 
-    described = cohort.measured & rule.inside
+    described = cohort.sample.people.measured & rule.inside
     of_everyone = for_loss(nobody)
     parts = {"": (described, of_everyone)}
     if groups.levels:
@@ -106,7 +116,7 @@ def _cells(
     for people, weight in kinds.items():
         for within, (part, losses) in parts.items():
             rows = np.flatnonzero(part & (weight > 0))
-            total = weight[rows] @ losses[""][rows]
+            total = float(weight[rows] @ losses[""][rows])
             yield Summary(people, within, "", "", "total", len(rows), 0, total)
             for name, values in columns.items():
                 known = rows[~is_missing(values[rows])]

@@ -1,13 +1,17 @@
 """What stages hand one another, and how the groups of `by` share one table."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar, cast, get_type_hints
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 from pydantic import BaseModel, ConfigDict
 
+from casecohort_lib.errors import Notice
 from casecohort_lib.stats.arrays import Floats
 
 T = TypeVar("T")
@@ -22,8 +26,21 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
+@dataclass(frozen=True)
+class Worded:
+    """A column of records, such as terms or cautions. A table holds their text beside them."""
+
+    records: Sequence[Hashable]
+
+
+Column: TypeAlias = NDArray[Any] | ExtensionArray
+
+
 class Table:
     """Rows, a few JSON values that go with them, and the warnings of the stage that made them.
+
+    `records` has, for each column that was given as `Worded`, what its text was made from. Code
+    reads those, and never the text.
 
     Stages mostly want arrays, and pandas takes a while over each frame, so columns become a frame
     only when one is asked for.
@@ -33,11 +50,29 @@ class Table:
         self,
         rows: pd.DataFrame | Mapping[str, Any],
         meta: dict[str, Any] | None = None,
-        warnings: list[str] | None = None,
+        warnings: list[Notice] | None = None,
+        records: Mapping[str, Sequence[Hashable]] | None = None,
     ) -> None:
-        self._rows, self.meta, self.warnings = rows, meta or {}, warnings or []
+        self.meta, self.warnings, self.records = meta or {}, warnings or [], records or {}
+        if isinstance(rows, dict):
+            worded = {name: each.records for name, each in rows.items() if isinstance(each, Worded)}
+            if worded:
+                self.records = {**self.records, **worded}
+                rows = rows | {name: text(list(map(str, each))) for name, each in worded.items()}
+        self._rows = rows
         self._derived: dict[Hashable, Any] = {}
         self.origin: Table | None = None  # in memory alone: each row's position in the user's table
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, worded: Collection[str]) -> "Table":
+        """From a frame that has records in the `worded` columns, as `with_records` gives one."""
+        records = {name: frame[name].tolist() for name in worded}
+        texts = {name: text(list(map(str, each))) for name, each in records.items()}
+        return cls(frame.assign(**texts), records=records)
+
+    def with_records(self) -> pd.DataFrame:
+        """The frame, with the records themselves in place of their text."""
+        return self.frame.assign(**{name: objects(each) for name, each in self.records.items()})
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -71,10 +106,13 @@ class Table:
     @classmethod
     def of_records(cls, kind: type[T], records: Sequence[T]) -> "Table":
         """A column for each field of a dataclass, also when there is no record."""
-        columns = {}
+        columns: dict[str, Column | Worded] = {}
         for name, dtype in get_type_hints(kind).items():
             values = [getattr(record, name) for record in records]
-            columns[name] = text(values) if dtype is str else np.array(values, dtype)
+            if dtype in (int, float, bool):
+                columns[name] = np.array(values, dtype)
+            else:
+                columns[name] = text(values) if dtype is str else Worded(values)
         return cls(columns)
 
     def matrix(self) -> Floats:
@@ -97,7 +135,7 @@ class Table:
 
     def bare(self) -> "Table":
         """The same rows without what was derived, which may hold this and make no cycle."""
-        return Table(self._rows, self.meta)
+        return Table(self._rows, self.meta, records=self.records)
 
     def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Something that follows from this table, computed once while it is in memory."""
@@ -117,8 +155,10 @@ class Table:
         def split() -> dict[str, Table]:
             parts, start = {}, 0
             for name, part in self.meta[kind].items():
-                frame = self.frame.iloc[start : start + part["rows"]][part["columns"]]
-                parts[name] = Table(frame.reset_index(drop=True), part["meta"])
+                own = slice(start, start + part["rows"])
+                frame = self.frame.iloc[own][part["columns"]].reset_index(drop=True)
+                records = {column: each[own] for column, each in self.records.items()}
+                parts[name] = Table(frame, part["meta"], records=records)
                 start += part["rows"]
             return parts
 
@@ -175,12 +215,12 @@ def _each(
 def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table:
     """One table with a `group` column. `failed` gives the reason for each group that has none."""
     frame, groups = _stacked(parts, "group")
-    return Table(frame, {"groups": groups, "failed": dict(failed)})
+    return Table(frame, {"groups": groups, "failed": dict(failed)}, records=_records_of(parts))
 
 
 def stack_copies(parts: Mapping[str, Table]) -> Table:
     frame, copies = _stacked(parts, COPY)
-    return Table(frame, {"copies": copies})
+    return Table(frame, {"copies": copies}, records=_records_of(parts))
 
 
 def _stacked(parts: Mapping[str, Table], column: str) -> tuple[pd.DataFrame, dict[str, object]]:
@@ -194,6 +234,15 @@ def _stacked(parts: Mapping[str, Table], column: str) -> tuple[pd.DataFrame, dic
     }
 
 
+def _records_of(parts: Mapping[str, Table]) -> dict[str, Sequence[Hashable]]:
+    """End to end. A part with no rows need have none."""
+    columns = dict.fromkeys(column for part in parts.values() for column in part.records)
+    return {
+        column: [record for part in parts.values() for record in part.records.get(column, ())]
+        for column in columns
+    }
+
+
 def _with_same_levels(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Stacking would turn a category into plain text, if its levels differ between the frames."""
     for name, dtype in frames[0].dtypes.items():
@@ -202,6 +251,11 @@ def _with_same_levels(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
             common = pd.Index(list(levels), dtype="str")
             frames = [f.assign(**{str(name): f[name].cat.set_categories(common)}) for f in frames]
     return frames
+
+
+def objects(records: Sequence[Hashable]) -> NDArray[np.object_]:
+    """A column of records, which NumPy and pandas then leave as they are."""
+    return np.fromiter(records, dtype=object, count=len(records))
 
 
 def text(values: Any) -> Any:

@@ -26,16 +26,16 @@ def check_thin_risk_sets(
     The bias goes with 1 / (the drawn people at risk), and the standard error with 1 / √(the events
     or the drawn people, whichever are fewer). So the first number must exceed the second root.
     """
-    spread, risk_sets = cohort.sample_episodes.spread, cohort.risk_sets
-    drawn = drawn_people(cohort, design) & cohort.analysed
-    used = cohort.analysed_rows
+    spread, risk_sets = cohort.sample.rows.episodes.spread, cohort.sample.rows.timeline.risk_sets
+    drawn = drawn_people(cohort, design) & cohort.sample.analysed
+    used = cohort.sample.analysed_rows
     events = used[risk_sets.cases]
     if not drawn.any() or not events.any():
         return
     chances = np.where(drawn, 1 / design.w2, 1)
     noise = relative_variances(risk_sets, spread(design.weights) * used, spread(chances))
     # An event with nobody drawn at risk is no better off than one with a single person.
-    lone = find_lone(cohort, design, risk_sets, used, cohort.follow_up.stratum)
+    lone = find_lone(cohort, design, risk_sets, used, cohort.rows.follow_up.stratum)
     noise[lone] = 1 - chances[drawn].mean()
 
     cases, people = int(events.sum()), int(drawn.sum())
@@ -51,7 +51,7 @@ def check_thin_risk_sets(
 
 
 def _advice(cohort: Cohort, drawn: Bools, weighting: Weighting) -> str:
-    if cohort.baseline is not None:
+    if cohort.rows.timeline.baseline is not None:
         fewer = "Use fewer 'baseline_strata', or put their columns in 'formula' instead."
     elif cohort.about.grouped:
         fewer = "Use fewer groups, or put the column of 'by' in 'formula' instead."
@@ -71,9 +71,9 @@ def _advice(cohort: Cohort, drawn: Bools, weighting: Weighting) -> str:
             "list the sampling 'strata' under 'baseline_strata' too (and not in 'formula')"
         )
     unwanted = ["'risk'", "'calibration'", "'missing'"]
-    if weighting.poststratified or cohort.get("own_weight2") is not None:
+    if weighting.poststratified or cohort.people.given_weight is not None:
         unwanted.append("'weights'")
-    if (cohort.certain & ~cohort.case).any():
+    if (cohort.people.certain & ~cohort.people.case).any():
         unwanted.append("'also_sampled'")
     steps.append(f"remove any of {listed(unwanted)}")
     return (
@@ -85,9 +85,9 @@ def _advice(cohort: Cohort, drawn: Bools, weighting: Weighting) -> str:
 
 def _chances_vary(cohort: Cohort, drawn: Bools) -> bool:
     """Within a sampling stratum. Prentice's estimator, which has no weights, is then biased."""
-    own = cohort.sampled(cohort.of_people("own_weight2"))
+    own = cohort.sample.people.given_weight
     if own is None:
         return False
-    stratum = cohort.sampled(cohort.of_people("stratum"))
+    stratum = cohort.sample.people.stratum
     codes = stratum.codes[drawn].astype(np.intp)
     return bool(varying_strata(codes, own[drawn], len(stratum.levels)).any())

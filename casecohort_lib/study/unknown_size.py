@@ -17,13 +17,13 @@ def unsized_draws(cohort: Cohort) -> Strata:
     for those each non-case stands for as many as there are cases for each case in the subcohort.
     Cases then have the share that they have in the subcohort.
     """
-    stratum = cohort.sampled(cohort.of_people("stratum"))
-    case, member = cohort.sampled(cohort.case), cohort.sampled(cohort.member)
+    stratum = cohort.sample.people.stratum
+    case, member = cohort.sample.people.case, cohort.sample.people.member
     weight = case.sum() / max((case & member).sum(), 1)
     return Strata(
         kappa=np.zeros(len(stratum.levels)),
         stratum=stratum.codes.astype(np.intp),
         member=member,
         weight=np.full(len(member), weight),
-        drawn=member & ~cohort.sampled(cohort.certain),
+        drawn=member & ~cohort.sample.people.certain,
     )

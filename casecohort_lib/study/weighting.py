@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
-from casecohort_lib.data.values.variables import Category, compact, is_missing, rekeyed
+from casecohort_lib.data.values.variables import Category, is_missing, rekeyed
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.designs import Design, Losses
@@ -41,43 +41,47 @@ def design_of(tables: Tables) -> Design:
     def build() -> Design:
         cohort, about = Cohort.of(tables), table.about(DesignAbout)
         known = dict(zip(strata.column("stratum").tolist(), strata.column("kappa"), strict=True))
-        stratum: Category = cohort.sampled(cohort.of_people("stratum"))
+        stratum: Category = cohort.sample.people.stratum
         kappa = np.array([known.get(name, 0.0) for name in stratum.levels])
-        weight, w3 = (cohort.widened(table.column(n), 1) for n in ("subcohort_weight", "w3"))
-        member, certain = cohort.sampled(cohort.member), cohort.sampled(cohort.certain)
+        weight, w3 = (
+            cohort.sample.from_phase_two(table.column(n), 1) for n in ("subcohort_weight", "w3")
+        )
+        member, certain = cohort.sample.people.member, cohort.sample.people.certain
         draws = Strata(kappa, stratum.codes.astype(np.intp), member, weight, member & ~certain)
         losses: Losses | None = None
         if about.w3_estimated and cohort.about.losses is not None:
-            losses = LossModel.of(loss_predictors(cohort), cohort.measured, w3)
+            losses = LossModel.of(loss_predictors(cohort), cohort.sample.people.measured, w3)
         elif about.w3_estimated:
-            losses = LossStrata(missing_strata(cohort).codes.clip(min=0).astype(np.intp))
+            losses = LossStrata(
+                cohort.sample.people.missing_stratum.codes.clip(min=0).astype(np.intp)
+            )
         design = phase_two(draws, about.cohort_size, tables)
-        return design.with_losses(cohort.complete, w3, losses)
+        return design.with_losses(cohort.sample.complete, w3, losses)
 
     return table.derived("design", build)
 
 
 def phase_two(draws: Strata, cohort_size: float, tables: Tables) -> Design:
     cohort = Cohort.of(tables)
-    design = draws.design(cohort_size, cohort.measured)
+    design = draws.design(cohort_size, cohort.sample.people.measured)
     if cohort.about.scheme != "nested":
         return design
-    return replace(
-        design, pairs=Among.of(tables["draws"], cohort.sampled(cohort.of_people("draw")))
-    )
+    return replace(design, pairs=Among.of(tables["draws"], cohort.sample.people.place_in_draws))
 
 
 def strata_draws(
     cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
 ) -> tuple[Strata, StratumCounts]:
     """With the counts behind the weights, whose `cases` are all who are measured for certain."""
-    stratum: Category = cohort.sampled(cohort.of_people("stratum"))
+    stratum: Category = cohort.sample.people.stratum
     codes, counts = stratum.codes.astype(np.intp), cohort.counts(of_certain=True)
-    case, member, certain = map(cohort.sampled, (cohort.case, cohort.member, cohort.certain))
-    if not (case & cohort.measured).any() or counts.cohort.sum() < 2:
+    people = cohort.sample.people
+    case, member, certain = people.case, people.member, people.certain
+    if not (case & cohort.sample.people.measured).any() or counts.cohort.sum() < 2:
         raise EstimationError("There is no case in the sample, or a single person.")
-    own, drawn = cohort.sampled(cohort.of_people("own_weight2")), member & ~certain
+    own, drawn = cohort.sample.people.given_weight, member & ~certain
     if cohort.about.scheme == "nested":
+        assert own is not None
         return Strata(0 * counts.cohort, codes, member, np.where(drawn, own, 1), drawn), counts
     if size_is_unknown(cohort):
         return unsized_draws(cohort), without_lost(counts, cohort)
@@ -124,30 +128,19 @@ def strata_draws(
 
 def without_lost(counts: StratumCounts, cohort: Cohort) -> StratumCounts:
     """As the older estimators count. Stated sizes stand."""
-    lost = cohort.sample[cohort.measured & ~cohort.complete]
-    codes = cohort.of_people("stratum").codes[lost]
-    gone = StratumCounts.of(codes, len(counts.cohort), cohort.case[lost], cohort.member[lost])
+    lost = cohort.sample.positions[cohort.sample.people.measured & ~cohort.sample.complete]
+    codes = cohort.people.stratum.codes[lost]
+    gone = StratumCounts.of(
+        codes, len(counts.cohort), cohort.people.case[lost], cohort.people.member[lost]
+    )
     gone = gone if cohort.about.sizes is None else replace(gone, cohort=0 * gone.cohort)
     return StratumCounts(*(np.array(astuple(counts)) - np.array(astuple(gone))))
-
-
-def missing_strata(cohort: Cohort) -> Category:
-    """Over the sample, and missing outside phase two."""
-
-    def build() -> Category:
-        strata = cohort.of_people("missing_stratum")
-        if strata is None:
-            strata = Category(cohort.case.astype(np.int8), ["non-cases", "cases"])
-        strata = cohort.sampled(strata)
-        return compact(replace(strata, codes=np.where(cohort.measured, strata.codes, -1)))
-
-    return cohort.derived("missing strata", build)
 
 
 def loss_predictors(cohort: Cohort) -> Floats:
     """Those of `missing.formula` (people, terms), from each person's last row."""
     assert cohort.about.losses is not None
-    return cohort.sample_episodes.last(cohort.matrix(cohort.about.losses))
+    return cohort.sample.rows.episodes.last(cohort.sample.matrix(cohort.about.losses))
 
 
 def phase_two_again(
@@ -168,14 +161,20 @@ def with_losses(
 
     A scan counts each marker's lost itself, and says once what is assumed of them.
     """
-    lost, known = cohort.measured & ~cohort.complete, known_loss_weights(cohort)
+    lost, known = (
+        cohort.sample.people.measured & ~cohort.sample.complete,
+        cohort.sample.people.given_loss_weight,
+    )
     if known is not None:
         check_known_losses(cohort, known, scanning, findings)
     if not lost.any():
-        if known is not None and not scanning and (known[cohort.complete] != 1).any():
+        if known is not None and not scanning and (known[cohort.sample.complete] != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
-    rows, variables = np.flatnonzero(cohort.sample_episodes.spread(lost)), cohort.sample_variables
+    rows, variables = (
+        np.flatnonzero(cohort.sample.rows.episodes.spread(lost)),
+        cohort.sample.rows.variables,
+    )
     lacking = [name for name in cohort.model.columns if is_missing(variables[name][rows]).any()]
     loss = describe_loss(cohort, lost, f"a covariate ({quoted(lacking) or 'that of the subset'})")
     check_partly_lost(cohort, lost, lacking, findings)
@@ -184,18 +183,12 @@ def with_losses(
     return weighted_for_loss(design, cohort, estimator, known, loss, findings)
 
 
-def known_loss_weights(cohort: Cohort) -> Floats | None:
-    """Those of `missing.weights`, over the sample. The main model's lost have none."""
-    known: Floats | None = cohort.sampled(cohort.of_people("own_weight3"))
-    return known
-
-
 def describe_loss(cohort: Cohort, lost: Bools, what: str, among: Bools | None = None) -> str:
     """A sentence that counts those who lack something: in phase two, or `among` its complete."""
-    whole = f"{int(cohort.measured.sum()):,} in the sample"
-    if among is not None and not np.array_equal(among, cohort.measured):
+    whole = f"{int(cohort.sample.people.measured.sum()):,} in the sample"
+    if among is not None and not np.array_equal(among, cohort.sample.people.measured):
         whole = f"{int(among.sum()):,} in the sample who have every covariate"
-    cases = int((lost & cohort.sampled(cohort.case)).sum())
+    cases = int((lost & cohort.sample.people.case).sum())
     return (
         f"{counted(int(lost.sum()), 'subject')} of the {whole}, among them "
         f"{counted(cases, 'case')}, "
@@ -207,8 +200,8 @@ def check_partly_lost(cohort: Cohort, lost: Bools, columns: list[str], findings:
     """With episodes, one empty cell loses the whole person."""
     if not cohort.about.episodes or not columns:
         return
-    whole = ~np.any([is_missing(cohort.sample_variables[name]) for name in columns], axis=0)
-    if partly := int((lost & cohort.sample_episodes.any(whole)).sum()):
+    whole = ~np.any([is_missing(cohort.sample.rows.variables[name]) for name in columns], axis=0)
+    if partly := int((lost & cohort.sample.rows.episodes.any(whole)).sum()):
         findings.warn(
             f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
             "more rows are then lost more often, which biases risks. Carry the last value "
@@ -220,12 +213,14 @@ def assumption(cohort: Cohort, estimator: Estimator) -> str:
     """What becomes of the lost, and what that takes for granted."""
     if estimator != "weighted":
         return f"Estimator {estimator!r} leaves them out."
-    if known_loss_weights(cohort) is not None:
+    if cohort.sample.people.given_loss_weight is not None:
         return (
             "The others stand for them by the known weights of 'missing.weights'. This assumes "
             "that the values are missing at random, with those probabilities."
         )
-    how = f" within each of {quoted(missing_strata(cohort).levels)} ('missing.strata')"
+    how = (
+        f" within each of {quoted(cohort.sample.people.missing_stratum.levels)} ('missing.strata')"
+    )
     if cohort.about.losses is not None:
         how = ", with the chances that 'missing.formula' gives"
     return (
@@ -246,8 +241,8 @@ def weighted_for_loss(
 
     `known` are the weights to take as they are, and `loss` is the sentence that opens an error.
     """
-    complete = cohort.complete
-    if not (complete & cohort.sampled(cohort.case)).any():
+    complete = cohort.sample.complete
+    if not (complete & cohort.sample.people.case).any():
         raise EstimationError(f"{loss} No case is left in the phase-three stratum of cases.")
     if estimator != "weighted":
         return design.with_known_losses(complete, design.w3)
@@ -255,7 +250,7 @@ def weighted_for_loss(
         return design.with_known_losses(complete, known)
     if cohort.about.losses is not None:
         return _modelled(design, cohort, findings)
-    strata = missing_strata(cohort)
+    strata = cohort.sample.people.missing_stratum
     if empty := chosen(strata.levels, strata[complete].counts() == 0):
         raise EstimationError(
             f"{loss} Nobody is complete in the phase-three stratum {quoted(empty)}, so nobody can "
@@ -270,7 +265,7 @@ def weighted_for_loss(
 
 def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
     assert cohort.about.losses is not None
-    fit = lost_by_model(design, cohort.complete, loss_predictors(cohort))
+    fit = lost_by_model(design, cohort.sample.complete, loss_predictors(cohort))
     chance = 1 / fit.design.w3
     if not fit.settled or chance.min() < 1e-6:
         raise EstimationError(
@@ -292,5 +287,5 @@ def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
     if not rekeyed({cohort.about.status: None}, columns):
         check_losses(cohort, Category(np.zeros(len(chance), np.int8), ["all"]), findings)
     elif not rekeyed({cohort.about.subcohort or "": None}, columns):
-        check_losses(cohort, missing_strata(cohort), findings)
+        check_losses(cohort, cohort.sample.people.missing_stratum, findings)
     return fit.design

@@ -14,7 +14,7 @@ from casecohort_lib.formula.learning import Population
 from casecohort_lib.formula.model import PERIOD, Model, periods
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.episodes import Episodes
-from casecohort_lib.study.cohort import CohortAbout
+from casecohort_lib.study.cohort_about import CohortAbout
 from casecohort_lib.study.intake.arrangement import Arrangement
 from casecohort_lib.study.intake.covariates import Covariates, read_covariates
 from casecohort_lib.study.intake.drawing import Drawing

@@ -9,7 +9,7 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category, combine
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.designs.stratified import StratumCounts
-from casecohort_lib.study.cohort import Sizes
+from casecohort_lib.study.cohort_about import Sizes
 from casecohort_lib.study.intake.matching import read_nested
 from casecohort_lib.study.intake.reading import Reading, spread
 from casecohort_lib.study.intake.sizes import (

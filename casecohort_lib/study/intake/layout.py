@@ -11,10 +11,10 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import InputError
 from casecohort_lib.stats.arrays import Bools, Ints
-from casecohort_lib.study.cohort import CohortAbout
-from casecohort_lib.study.flow import FlowAbout
+from casecohort_lib.study.cohort_about import CohortAbout
+from casecohort_lib.study.flow import FlowAbout, Remaining, Step
 from casecohort_lib.study.intake.subjects import Subjects
-from casecohort_lib.study.tables import Table, stack_copies, stack_groups, text
+from casecohort_lib.study.tables import Table, Worded, stack_copies, stack_groups
 
 
 @dataclass(frozen=True)
@@ -64,27 +64,29 @@ def cohort_part(columns: Mapping[str, Any], about: CohortAbout, rows: Ints | Non
 
 def flow_table(intake: Intake, subjects: Subjects, complete: Bools, about: FlowAbout) -> Table:
     """How many people remain after each exclusion. `complete` is over the file's people."""
-    steps = {"In the data": np.ones_like(complete), "With follow-up": subjects.followed}
-    if intake.selection.subset is not None and subjects.domain is None:
-        steps["In the subset"] = subjects.followed & subjects.in_subset
-    before_window = len(steps)
+    included, domain = subjects.included, subjects.domain
+    # Each step has who remains, and who is a case: an event outside the window makes none.
+    steps: dict[Remaining, tuple[Bools, Bools]] = {
+        "in_data": (np.ones_like(complete), subjects.case_in_file),
+        "followed": (subjects.followed, subjects.case_as_drawn),
+    }
+    if intake.selection.subset is not None and domain is None:
+        steps["in_subset"] = subjects.followed & subjects.in_subset, subjects.case_as_drawn
     if intake.outcome.follow_up is not None:
-        steps["In the window of follow-up"] = subjects.included
+        steps["in_window"] = included, subjects.case
     if intake.sampling.is_sampled:
-        step = "Subcohort and cases" if intake.sampling.subcohort else "Sampled"
-        steps[step] = subjects.included & subjects.measured
-    if subjects.domain is not None:
-        steps["In the subset"] = subjects.included & subjects.measured & (subjects.domain == 1)
-        complete = complete & steps["In the subset"]
-    steps["With every covariate"] = complete
-    cases = [subjects.case_in_file, *[subjects.case_as_drawn] * (before_window - 1)]
-    cases += [subjects.case] * (len(steps) - before_window)
+        who: Remaining = "subcohort_and_cases" if intake.sampling.subcohort else "sampled"
+        steps[who] = included & subjects.measured, subjects.case
+    if domain is not None:
+        inside = included & subjects.measured & (domain == 1)
+        steps["in_domain"] = inside, subjects.case
+        complete = complete & inside
+    steps["complete"] = complete, subjects.case
     member, count = subjects.member, np.count_nonzero
     counts = [
         (count(left), count(left & member), count(left & case), count(left & case & member))
-        for left, case in zip(steps.values(), cases, strict=True)
+        for left, case in steps.values()
     ]
     names = ("subjects", "subcohort", "cases", "subcohort_cases")
-    return Table.of(
-        {"step": text(list(steps)), **dict(zip(names, np.array(counts).T, strict=True))}, about
-    )
+    columns = dict(zip(names, np.array(counts).T, strict=True))
+    return Table.of({"step": Worded([Step(who) for who in steps]), **columns}, about)

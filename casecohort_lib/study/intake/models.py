@@ -16,7 +16,7 @@ from casecohort_lib.formula.syntax import parse_expression
 from casecohort_lib.formula.terms import Formula, timed_terms
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.episodes import Episodes
-from casecohort_lib.study.cohort import Models
+from casecohort_lib.study.cohort_about import Models
 from casecohort_lib.study.intake.covariates import Covariates
 from casecohort_lib.study.intake.origins import check_origins
 from casecohort_lib.study.intake.reading import Reading

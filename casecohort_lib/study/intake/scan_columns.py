@@ -17,13 +17,20 @@ _CODES, _LETTERS = 9, 3  # the levels of a genotype or a grade, and the length o
 
 
 def marker_tables(
-    reading: Reading, names: list[str], rows: Ints, wanted: Bools, layout: Layout, batches: int
+    reading: Reading,
+    names: list[str],
+    rows: Ints,
+    in_sample: Bools | None,
+    layout: Layout,
+    batches: int,
 ) -> tuple[dict[str, Table], dict[str, list[str]]]:
     """Each batch's markers, end to end in one column: thousands of columns are slow to store.
 
-    `rows` has the file's row for each of the cohort's, and `wanted` marks those that fits read.
+    `rows` has the file's row for each of the cohort's, and `in_sample` marks those that fits read,
+    or is None if they read all.
     Also returns the small levels of markers, unless they are such codes.
     """
+    wanted = np.ones(len(rows), dtype=bool) if in_sample is None else in_sample
     read, place = np.unique(rows[wanted], return_inverse=True)
     places = np.full(len(rows), -1)
     places[wanted] = place
@@ -47,15 +54,18 @@ def marker_tables(
                 release()
         matrix = spool.keep(matrix.ravel()).reshape(matrix.shape)
         tables[f"scan/markers-{batch}"] = layout.table(
-            partial(_markers, matrix, chosen, levels, places)
+            partial(
+                _markers,
+                matrix,
+                Markers(markers=chosen, levels=levels, rows=0, of_everyone=in_sample is None),
+                places,
+            )
         )
     return tables, private
 
 
-def _markers(
-    matrix: Floats, names: list[str], levels: dict[str, list[str]], places: Ints, rows: Ints | None
-) -> Table:
+def _markers(matrix: Floats, about: Markers, places: Ints, rows: Ints | None) -> Table:
     own = places if rows is None else places[rows]
     own = own[own >= 0]
     values = matrix if rows is None and len(own) == matrix.shape[1] else matrix[:, own]
-    return Table.of({"value": values.ravel()}, Markers(markers=names, levels=levels, rows=len(own)))
+    return Table.of({"value": values.ravel()}, about.model_copy(update={"rows": len(own)}))

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from casecohort_lib.errors import EstimationError, Findings, quoted
+from casecohort_lib.errors import EstimationError, Findings, listing
 from casecohort_lib.stats.estimands import Estimand
 from casecohort_lib.study.causes import CauseFit
-from casecohort_lib.study.cautions import check_cases, fragile_terms, warn_fragile
+from casecohort_lib.study.cautions import Caution
 from casecohort_lib.study.estimates import Rows, Test, differences
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.fragility import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import OfCause
 
 
 def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
@@ -26,14 +28,14 @@ def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
         except EstimationError as error:
             if not cohort.about.grouped:
                 raise
-            findings.warn(f"{error} That cause is left out here.")
+            findings.warn(error.notice, " That cause is left out here.")
             continue
-        terms = [f"{name}/{term}" for term in fit.model.names()]
+        terms = [OfCause(name, term) for term in fit.model.coefficients()]
         own = fragile_terms(fit.sample, fit.fit, fit.model)
         if failed := chosen(terms, ~fit.estimable):
-            findings.warn(f"There is no estimate for {quoted(failed)}.")
+            findings.warn("There is no estimate for ", listing(failed), ".")
         estimates = weighed.sample.measure(fit.cause.coefficients)
-        rows = Rows("competing_log_hr", terms, estimates, cautions=own).where(fit.estimable)
+        rows = Rows.of("competing_log_hr", terms, estimates, own).where(fit.estimable)
         warn_fragile(rows.terms, rows.cautions, findings)
         check_cases(len(fit.sample.likelihood.cases), len(terms), findings, f"'competing.{name}': ")
         yield rows
@@ -45,14 +47,14 @@ def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
 
 
 def _equal_effects(
-    fitted: Fitted, alike: list[CauseFit], cautions: list[list[str]]
+    fitted: Fitted, alike: list[CauseFit], cautions: list[list[Caution]]
 ) -> Iterator[Test]:
     """For causes with the outcome's formula. Each test covers the interactions with its column."""
     model = fitted.cohort.model
     joint = fitted.sample.measure(Estimand.stacked([fit.cause.coefficients for fit in alike]))
     estimable = np.all([fit.estimable for fit in alike], axis=0)
     starts = len(model.layout) * np.arange(len(alike))
-    for at, term in enumerate(model.names()):
+    for at, term in enumerate(model.coefficients()):
         columns = model.columns_containing(at)
         if estimable[columns].all():
             tested = joint[np.add.outer(starts, columns).ravel()]

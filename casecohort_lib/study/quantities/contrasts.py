@@ -8,23 +8,25 @@ from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted, suggestion
 from casecohort_lib.formula.model import block
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.study.cautions import fragile, warn_fragile
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.estimates import Curve, Rows, Test
+from casecohort_lib.study.estimates import Block, Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.fragility import fragile, warn_fragile
 from casecohort_lib.study.people import stated_values
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import Given
 
 _POINTS = 50
 
 
 def contrasts(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """The log ratio for each pair of values under `contrasts`."""
     if not asked.contrasts:
         return
-    found: dict[str, Floats] = {}
+    found: dict[Given, Floats] = {}
     for name, pair in asked.contrasts.items():
-        found |= _per_period(name, contrast_directions(fitted.cohort, name, pair, findings))
+        found |= per_period(name, contrast_directions(fitted.cohort, name, pair, findings))
     names, directions = list(found), list(found.values())
     rows, known = _combined(fitted, "log_contrast", names, np.array(directions))
     warn_fragile(names, rows.cautions, findings)
@@ -36,19 +38,19 @@ def contrasts(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
 
 
 def _combined(
-    fitted: Fitted, quantity: str, names: list[str], directions: Floats
+    fitted: Fitted, quantity: str, names: list[Given], directions: Floats
 ) -> tuple[Rows, Bools]:
     """With the marks of those that need no term without an estimate."""
     cautions = fragile(fitted.sample, fitted.fit, directions)
-    rows = Rows(quantity, names, fitted.coefficients.combined(directions), cautions=cautions)
+    rows = Rows.of(quantity, names, fitted.coefficients.combined(directions), cautions)
     return rows, np.asarray(~directions[:, ~fitted.estimable].any(axis=1))
 
 
-def _per_period(name: str, directions: Floats) -> dict[str, Floats]:
-    """From (periods, ...): under one name, unless they differ."""
+def per_period(name: str, directions: Floats) -> dict[Given, Floats]:
+    """From directions (periods, ...): one for each period, or just one if they are all alike."""
     if (directions == directions[0]).all():
-        return {name: directions[0]}
-    return {f"{name}:period[{at}]": each for at, each in enumerate(directions, 1)}
+        return {Given(name): directions[0]}
+    return {Given(name, period): each for period, each in enumerate(directions, 1)}
 
 
 def contrast_directions(
@@ -137,14 +139,17 @@ def spline_curves(
             findings.warn(
                 f"'reference' puts {column!r} at {middle:g}, far outside the data. Check its unit."
             )
-        rows, numbers = cohort.analysed_rows, np.asarray(cohort.sample_variables[column])
-        weights = (fitted.sample.row_weights * cohort.row_shares)[rows]
+        rows, numbers = (
+            cohort.sample.analysed_rows,
+            np.asarray(cohort.sample.rows.variables[column]),
+        )
+        weights = (fitted.sample.row_weights * cohort.sample.rows.timeline.shares)[rows]
         edges = np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]]
         share = np.histogram(numbers[rows], edges, weights=weights)[0] / weights.sum()
-        for name, each in _per_period(column, directions).items():
+        for name, each in per_period(column, directions).items():
             found, known = _combined(fitted, "log_hr", [name] * len(values), each)
             if known.all():
-                columns = {
+                columns: Block = {
                     "value": values,
                     "reference": np.full(len(values), middle),
                     "share": share,

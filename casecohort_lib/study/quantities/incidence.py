@@ -6,15 +6,15 @@ import numpy as np
 
 from casecohort_lib.config.settings import Risk
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, quoted
-from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.estimands import LOG, LOG_RISK, Estimates, scales
+from casecohort_lib.errors import Findings, listing
+from casecohort_lib.stats.arrays import Bools, Floats
+from casecohort_lib.stats.estimands import LOG_RISK, Estimates, scales
 from casecohort_lib.stats.estimands.incidence import Incidence
-from casecohort_lib.study.cautions import joined, where
+from casecohort_lib.study.cautions import SOUND, joined, where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.further import Weighed
-from casecohort_lib.study.intervals import BEYOND, falls_short, gaps_between
+from casecohort_lib.study.intervals import falls_short, gaps_between
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.leaning import (
@@ -22,8 +22,9 @@ from casecohort_lib.study.quantities.leaning import (
     lone_in_levels,
     observed_cautions,
 )
-from casecohort_lib.study.quantities.risks import by_interval, limits_of
+from casecohort_lib.study.quantities.risks import limits_of
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import InLevel
 
 _MERGE = ", or merge levels"
 
@@ -35,15 +36,16 @@ def _with_groups(fitted: Fitted, name: str, findings: Findings) -> Weighed | Non
 
 
 def in_groups(weighed: Weighed, groups: Category) -> Incidence:
+    """The weighted sample, parted into groups that are given for its rows."""
     cohort, codes = weighed.cohort, groups.codes.astype(np.intp)
-    weights, episodes = weighed.sample.row_weights, cohort.sample_episodes
-    return Incidence(cohort.sample_follow_up, weights, codes, len(groups.levels), episodes)
+    weights, episodes = weighed.sample.row_weights, cohort.sample.rows.episodes
+    return Incidence(cohort.sample.rows.follow_up, weights, codes, len(groups.levels), episodes)
 
 
 def observed_risks(weighed: Weighed, observed: Incidence, intervals: Floats) -> Estimates:
-    """By interval and then by group. One at a time, since pairs are not needed."""
+    """Kaplan–Meier or Aalen–Johansen risks, by interval and then by group, without covariances."""
     cohort = weighed.cohort
-    events = [cohort.at_sample_rows(cohort.get(f"event:{name}")) for name in cohort.causes]
+    events = [cohort.sample.rows.timeline.events[name] for name in cohort.causes]
     competing = np.any(events, axis=0) if events else None
     each = [weighed.sample.measure(observed.risks(span[None], competing)) for span in intervals]
     found = Estimates(
@@ -53,70 +55,73 @@ def observed_risks(weighed: Weighed, observed: Incidence, intervals: Floats) -> 
 
 
 def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """For each level of each entry under `incidence`, the observed risks and the rates."""
     intervals = np.array(asked.risk.intervals, dtype=float)
     for name in asked.further.incidence:
         if (weighed := _with_groups(fitted, name, findings)) is None:
             continue
-        cohort, groups = weighed.cohort, weighed.cohort.grouping(name)
-        observed, terms = in_groups(weighed, groups), [f"{name}[{each}]" for each in groups.levels]
-        rates = scales.rescaled(weighed.sample.measure(observed.rates(intervals)), LOG)
-        short = falls_short(cohort.sample_follow_up, groups, cohort.analysed_rows, intervals)
-        if names := chosen(
-            terms, (short & ~np.isnan(rates.value).reshape(short.shape)).any(axis=0)
-        ):
-            findings.warn(
-                f"'incidence': an interval reaches beyond the follow-up of {quoted(names)}, so the "
-                "observed risk there is too low. Shorten 'risk.intervals'."
-            )
-        if names := chosen(terms, ~(rates.value > 0).reshape(short.shape).all(axis=0)):
-            findings.warn(
-                f"'incidence': an interval has no case for {quoted(names)}, so no limits. Merge "
-                "levels."
-            )
+        sample, groups = weighed.cohort.sample, weighed.cohort.grouping(name)
+        observed, terms = in_groups(weighed, groups), [InLevel(name, at) for at in groups.levels]
+        rates = weighed.sample.measure(observed.rates(intervals))
+        short = falls_short(sample.rows.follow_up, groups, sample.analysed_rows, intervals)
+        _check_rates(rates.value.reshape(short.shape), short, terms, findings)
         found = observed_risks(weighed, observed, intervals)
         lone = lone_in_levels(weighed, groups, intervals)
-        cautions = joined(where(short, BEYOND), observed_cautions(lone, found.value))
+        cautions = joined(where(short, "beyond_follow_up"), observed_cautions(lone, found.value))
         check_observed(lone, found.value, terms, "'incidence'", _MERGE, findings)
         if len(gaps := gaps_between(intervals)):
             between = observed_risks(weighed, observed, gaps).value
             lone = lone_in_levels(weighed, groups, gaps)
             check_observed(lone, between, terms, "The curves of 'incidence'", _MERGE, findings)
-        yield from by_interval(
-            Rows("observed_risk", terms, found, (), cautions, limits_of(asked.risk)), intervals
+        risks = Rows.of("observed_risk", terms, found, cautions, limits_of(asked.risk))
+        yield from risks.by_interval(intervals)
+        yield from Rows.of("incidence_rate", terms, rates).by_interval(intervals)
+
+
+def _check_rates(rates: Floats, short: Bools, terms: list[InLevel], findings: Findings) -> None:
+    """`rates` and `short`, where follow-up falls short, are (intervals, levels)."""
+    if cut_short := chosen(terms, (short & ~np.isnan(rates)).any(axis=0)):
+        findings.warn(
+            "'incidence': an interval reaches beyond the follow-up of ",
+            listing(cut_short),
+            ", so the observed risk there is too low. Shorten 'risk.intervals'.",
         )
-        yield from by_interval(Rows("incidence_rate", terms, rates), intervals)
+    if caseless := chosen(terms, ~(rates > 0).all(axis=0)):
+        findings.warn(
+            "'incidence': an interval has no case for ",
+            listing(caseless),
+            ", so no limits. Merge levels.",
+        )
 
 
 def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -> Iterator[Curve]:
-    """Each starts with a point at its start, for the number at risk there."""
+    """Each level's observed risk over intervals that share their start.
+
+    A curve opens with a point at that start, for the number at risk there.
+    """
     if (weighed := _with_groups(fitted, name, Findings())) is None:
         return
-    groups = weighed.cohort.grouping(name)
-    observed, count = in_groups(weighed, groups), len(groups.levels)
-    found, (start, ends) = (
-        observed_risks(weighed, observed, intervals),
-        (intervals[0, 0], intervals[:, 1]),
-    )
+    sample, groups = weighed.cohort.sample, weighed.cohort.grouping(name)
+    observed = in_groups(weighed, groups)
+    found = observed_risks(weighed, observed, intervals)
+    start, ends = intervals[0, 0], intervals[:, 1]
     at_risk = np.vstack([observed.at_risk(intervals[0, :1], after=True), observed.at_risk(ends)])
     lone = lone_in_levels(weighed, groups, intervals)
-    rows, episodes = weighed.cohort.analysed_rows, weighed.cohort.sample_episodes
+    size = len(ends) + 1
     for at, level in enumerate(groups.levels):
-        if (
-            episodes.any((groups.codes == at) & rows).sum() >= FEWEST
-        ):  # else its steps would be people
-            own = found[at + count * np.arange(len(ends))]
-            cautions = ["", *observed_cautions(lone[:, at], own.value)]
-            own = Estimates(np.r_[0, own.value], np.pad(own.covariance, ((0, 0), (1, 0))), LOG_RISK)
-            size = len(own.value)
-            yield Curve(
-                Rows(
-                    "observed_risk", [f"{name}[{level}]"] * size, own, (), cautions, limits_of(risk)
-                ),
-                {
-                    "factor": [name] * size,
-                    "level": [level] * size,
-                    "start": np.full(size, start),
-                    "end": np.r_[start, ends],
-                    "at_risk": at_risk[:, at],
-                },
-            )
+        people = sample.rows.episodes.any((groups.codes == at) & sample.analysed_rows)
+        if people.sum() < FEWEST:  # its steps would be people
+            continue
+        own = found[at + len(groups.levels) * np.arange(len(ends))]
+        cautions = [SOUND, *observed_cautions(lone[:, at], own.value)]
+        own = Estimates(np.r_[0, own.value], np.pad(own.covariance, ((0, 0), (1, 0))), LOG_RISK)
+        yield Curve(
+            Rows.of("observed_risk", [InLevel(name, level)] * size, own, cautions, limits_of(risk)),
+            {
+                "factor": [name] * size,
+                "level": [level] * size,
+                "start": np.full(size, start),
+                "end": np.r_[start, ends],
+                "at_risk": at_risk[:, at],
+            },
+        )

@@ -6,18 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.errors import Findings, Notice, data_names, listing
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.study.causes import RiskBasis
-from casecohort_lib.study.cautions import joined, where
+from casecohort_lib.study.cautions import Caution, joined, where
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.lone_events import lone_events
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import Term
 
-LONE = "it leans on an event with no drawn person at risk"
-_ALL_FAILED = "everyone at risk had the event, so it has no error"
 _NOBODY_DRAWN = "has an event at which no drawn person is at risk"
 _UNSOUND = (
     "That one person then sets the hazard for everyone, so the risks with this caution can be far "
@@ -37,7 +36,7 @@ def lone_in_strata(basis: RiskBasis, intervals: Floats) -> Bools:
             sample.design,
             sample.risk_sets,
             used=used,
-            everyones=cohort.follow_up.stratum,
+            everyones=cohort.rows.follow_up.stratum,
             counted=used if sample.weighted_events else np.ones_like(used),
         )
         found |= events.inside(intervals)
@@ -54,21 +53,25 @@ def check_lone_events(
     for (start, end), marked in zip(intervals, lone & asked, strict=True):
         if not marked.any():
             continue
-        place, advice = "", _SHORTEN
-        if cohort.baseline is not None:
-            place = f" in the baseline of {quoted(chosen(cohort.baseline_names, marked))}"
+        place, advice = Notice.of(), _SHORTEN
+        if cohort.rows.timeline.baseline is not None:
+            place = Notice.of(
+                " in the baseline of ", data_names(chosen(cohort.baseline_names, marked))
+            )
             advice += ", or put the column in 'formula' in place of 'baseline_strata'"
-        findings.warn(f"{key}: ({start:g}, {end:g}] {_NOBODY_DRAWN}{place}. {_UNSOUND} {advice}.")
+        findings.warn(
+            f"{key}: ({start:g}, {end:g}] {_NOBODY_DRAWN}", place, f". {_UNSOUND} {advice}."
+        )
 
 
 def lone_in_levels(weighed: Weighed, groups: Category, intervals: Floats) -> Bools:
     """(intervals, levels): whether the level has a lone event of any cause."""
     cohort = weighed.cohort
     used = (weighed.sample.row_weights > 0) & (groups.codes >= 0)
-    competing = [cohort.at_sample_rows(cohort.get(f"event:{name}")) for name in cohort.causes]
+    competing = [cohort.sample.rows.timeline.events[name] for name in cohort.causes]
     follow_up = replace(
-        cohort.sample_follow_up,
-        case=np.any([cohort.sample_follow_up.case, *competing], axis=0),
+        cohort.sample.rows.follow_up,
+        case=np.any([cohort.sample.rows.follow_up.case, *competing], axis=0),
         stratum=groups.codes.clip(min=0).astype(np.intp),
         strata=len(groups.levels),
     )
@@ -77,25 +80,28 @@ def lone_in_levels(weighed: Weighed, groups: Category, intervals: Floats) -> Boo
     return events.inside(intervals)
 
 
-def observed_cautions(lone: Bools, risks: Floats) -> list[str]:
+def observed_cautions(lone: Bools, risks: Floats) -> list[Caution]:
     """For observed risks, in the order of `lone.ravel()`."""
-    return joined(where(lone, LONE), where(_all_failed(lone, risks), _ALL_FAILED))
+    return joined(where(lone, "lone_event"), where(_all_failed(lone, risks), "all_failed"))
 
 
 def check_observed(
-    lone: Bools, risks: Floats, names: Sequence[str], key: str, merge: str, findings: Findings
+    lone: Bools, risks: Floats, names: Sequence[Term], key: str, merge: str, findings: Findings
 ) -> None:
     """`lone` and `risks` go by interval and then by name. `merge` ends the advice."""
     if marked := chosen(names, lone.any(axis=0)):
         findings.warn(
-            f"{key}: the observed risk of {quoted(marked)} {_NOBODY_DRAWN} in that group. "
-            f"{_UNSOUND} {_SHORTEN} ('risk.intervals'){merge}."
+            f"{key}: the observed risk of ",
+            listing(marked),
+            f" {_NOBODY_DRAWN} in that group. {_UNSOUND} {_SHORTEN} ('risk.intervals'){merge}.",
         )
     if marked := chosen(names, _all_failed(lone, risks).any(axis=0)):
         findings.warn(
-            f"{key}: the observed risk of {quoted(marked)} reaches 1, with no error, because at "
+            f"{key}: the observed risk of ",
+            listing(marked),
+            " reaches 1, with no error, because at "
             "some time everyone at risk in that group had the event. That may be a single person. "
-            f"{_SHORTEN} ('risk.intervals'){merge}."
+            f"{_SHORTEN} ('risk.intervals'){merge}.",
         )
 
 

@@ -10,17 +10,17 @@ from casecohort_lib.config.settings import Risk
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, InputError, counted
 from casecohort_lib.stats.arrays import Floats
-from casecohort_lib.stats.estimands import Estimand, Estimates, Scale, scales
+from casecohort_lib.stats.estimands import Estimand, Estimates, scales
 from casecohort_lib.stats.estimands.concordance import concordance
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_quantiles
 from casecohort_lib.study.causes import RiskBasis
 from casecohort_lib.study.cautions import joined, where
-from casecohort_lib.study.estimates import Curve, Rows, Test
+from casecohort_lib.study.estimates import Block, Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
-from casecohort_lib.study.fitting import solve
 from casecohort_lib.study.further import Weighed
-from casecohort_lib.study.intervals import BEYOND, falls_short
+from casecohort_lib.study.intervals import falls_short
+from casecohort_lib.study.model_fit import fit_model, required_in
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.incidence import in_groups, observed_risks
 from casecohort_lib.study.quantities.leaning import (
@@ -29,10 +29,10 @@ from casecohort_lib.study.quantities.leaning import (
     observed_cautions,
 )
 from casecohort_lib.study.quantities.risks import (
-    by_interval,
-    everyone_with,
     limits_of,
 )
+from casecohort_lib.study.quantities.standardised import everyone_with
+from casecohort_lib.study.terms import Given, Judged
 
 _GROUPS = 10
 _EQUAL_RISKS = 1 + 1e-9  # risks within this ratio differ by rounding alone
@@ -48,11 +48,11 @@ def performance(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Ro
     def index(sample: Sample, score: Floats) -> Estimand:
         return concordance(sample.risk_sets, sample.row_weights, score, intervals, sample.episodes)
 
-    def rows(quantity: str, term: str, found: Estimates, scale: Scale) -> Iterator[Rows]:
-        return by_interval(Rows(quantity, [term], scales.rescaled(found, scale)), intervals)
+    def rows(quantity: str, term: Judged, found: Estimates) -> Iterator[Rows]:
+        return Rows.of(quantity, [term], found).by_interval(intervals)
 
     own = index(fitted.sample, score)
-    yield from rows("c_index", "model", fitted.sample.measure(own), scales.LOGIT)
+    yield from rows("c_index", Judged("model"), fitted.sample.measure(own))
     if wanted.against is None or (rival := _rival(fitted, wanted.against.column, findings)) is None:
         return
     sample, rival_score = rival
@@ -62,9 +62,9 @@ def performance(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Ro
             "'performance.against' has a C-index well below 0.5. A high score is taken to mean "
             "a high risk: if it means a low one, give its negative."
         )
-    yield from rows("c_index", "against", sample.measure(other), scales.LOGIT)
+    yield from rows("c_index", Judged("against"), sample.measure(other))
     gain = scales.difference(own if sample is fitted.sample else index(sample, score), other)
-    yield from rows("c_index_gain", "model vs against", sample.measure(gain), scales.ATANH)
+    yield from rows("c_index_gain", Judged("gain"), sample.measure(gain))
 
 
 def _rival(fitted: Fitted, column: str | None, findings: Findings) -> tuple[Sample, Floats] | None:
@@ -76,16 +76,16 @@ def _rival(fitted: Fitted, column: str | None, findings: Findings) -> tuple[Samp
         raise InputError(f"'{key}': column {column!r} must hold numbers.")
     if (weighed := fitted.weighed.having_or_none(model.columns, key, findings)) is None:
         return None
-    covariates = cohort.matrix(model)
+    covariates = cohort.sample.matrix(model)
     if column is not None:
         return weighed.sample, covariates[:, 0]
     try:
         sample = replace(weighed.sample, covariates=covariates)
-        outcome = solve(sample, model.names(), cohort.about.grouped, Findings())
+        outcome = fit_model(sample, model.coefficients(), required_in(cohort), Findings())
     except EstimationError as error:
         if not cohort.about.grouped:
-            raise EstimationError(f"'{key}': {error}") from None
-        findings.warn(f"'{key}': {error} That estimate is left out.")
+            raise EstimationError(f"'{key}': ", error.notice) from None
+        findings.warn(f"'{key}': ", error.notice, " That estimate is left out.")
         return None
     return weighed.sample, covariates @ outcome.fit.beta
 
@@ -102,7 +102,9 @@ class _Predicted:
     def of(cls, basis: RiskBasis, interval: Floats, findings: Findings) -> "_Predicted":
         cohort = basis.weighed.cohort
         people = basis.people(everyone_with(cohort, basis.models, "", {}, findings))
-        followed = cohort.sample_episodes.any(cohort.sample_follow_up.time_at_risk(*interval) > 0)
+        followed = cohort.sample.rows.episodes.any(
+            cohort.sample.rows.follow_up.time_at_risk(*interval) > 0
+        )
         weights = basis.weighed.sample.weights * followed
         return cls(basis.weighed, basis.risks.values(people, interval), weights)
 
@@ -149,9 +151,11 @@ def _in_tenths(
     totals = np.bincount(codes[inside], weights[inside], count)
     mean = np.bincount(codes[inside], (weights * predicted.risks)[inside], count) / totals
     names = [str(at + 1) for at in range(count)]
-    groups = cohort.sample_episodes.spread(Category(codes, names))
+    groups = cohort.sample.rows.episodes.spread(Category(codes, names))
     found = observed_risks(predicted.weighed, in_groups(predicted.weighed, groups), interval[None])
-    (short,) = falls_short(cohort.sample_follow_up, groups, cohort.analysed_rows, interval[None])
+    (short,) = falls_short(
+        cohort.sample.rows.follow_up, groups, cohort.sample.analysed_rows, interval[None]
+    )
     start, end = interval
     if short.any():
         findings.warn(
@@ -161,10 +165,10 @@ def _in_tenths(
             "scale, judge the model in time since entry."
         )
     lone = lone_in_levels(predicted.weighed, groups, interval[None])
-    tenths = [f"tenth {name}" for name in names]
+    tenths = [Given(f"tenth {name}") for name in names]
     advice = " or, on the age scale, judge the model in time since entry"
     check_observed(lone, found.value, tenths, "'performance'", advice, findings)
-    cautions = joined(where(short, BEYOND), observed_cautions(lone, found.value))
-    rows = Rows("observed_risk", names, found, (), cautions, limits_of(risk))
-    columns = {"start": np.full(count, start), "end": np.full(count, end)}
+    cautions = joined(where(short, "beyond_follow_up"), observed_cautions(lone, found.value))
+    rows = Rows.of("observed_risk", list(map(Given, names)), found, cautions, limits_of(risk))
+    columns: Block = {"start": np.full(count, start), "end": np.full(count, end)}
     return Curve(rows, columns | {"people": totals, "predicted": mean})

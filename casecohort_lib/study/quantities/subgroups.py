@@ -1,10 +1,11 @@
 """A term's effect in each level of a modifier, from a further fit with the same weights."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from casecohort_lib.errors import Findings, InputError, quoted
+from casecohort_lib.errors import Findings, InputError, data_names, quoted
 from casecohort_lib.formula.model import PERIOD, Model, block
 from casecohort_lib.formula.terms import Formula
 from casecohort_lib.stats.arrays import Floats
@@ -14,6 +15,7 @@ from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.refits import refitted
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import InSubgroup, Modified, Term, WholeTerm
 
 
 def subgroups(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
@@ -37,34 +39,36 @@ def _in_levels(
     weighed: Weighed, term: str, modifier: str, findings: Findings
 ) -> Iterator[Rows | Test]:
     cohort, model = weighed.cohort, weighed.cohort.model
-    groups, used = cohort.grouping(modifier), cohort.analysed_rows
-    cases = groups[cohort.sample_follow_up.case & used].counts()
+    groups, used = cohort.grouping(modifier), cohort.sample.analysed_rows
+    cases = groups[cohort.sample.rows.follow_up.case & used].counts()
     if empty := chosen(groups.levels, (cases == 0) & (groups[used].counts() > 0)):
         findings.warn(
-            f"'subgroups': there is no case where {modifier!r} is {quoted(empty)}, so no "
-            "hazard ratio there. Merge it with another level."
+            f"'subgroups': there is no case where {modifier!r} is ",
+            data_names(empty),
+            ", so no hazard ratio there. Merge it with another level.",
         )
-    columns, names, levels = model.terms[term], model.names(), block(groups)
+    columns, names, levels = model.terms[term], model.coefficients(), block(groups)
     others = [at for at in range(len(names)) if at not in columns]
     # Each level has an effect of its own, in each period in which the term has one. Without it the
     # slopes would depend on where the term is 0. What the formula or the baseline strata already
     # hold of it drops out as collinear.
     own_effects = levels[:, 1:]
     if model.is_timed(term):
-        own_effects = _products(own_effects, block(cohort.sample_variables[PERIOD]))
+        own_effects = _products(own_effects, block(cohort.sample.rows.variables[PERIOD]))
     adjusters = np.column_stack([cohort.covariates[:, others], own_effects])
     covariates = np.column_stack([adjusters, _products(levels, cohort.covariates[:, columns])])
-    labels = [f"{names[at]} | {modifier}={level}" for level in groups.levels for at in columns]
-    wanted = dict(enumerate(labels, adjusters.shape[1]))
+    by_level: list[list[Term]] = [
+        [InSubgroup(names[at], modifier, level) for at in columns] for level in groups.levels
+    ]
+    wanted = dict(enumerate(chain(*by_level), adjusters.shape[1]))
     rows = refitted(weighed.sample, "subgroup_log_hr", covariates, wanted, findings)
     yield rows
-    whole = np.ravel(np.isin(labels, rows.terms).reshape(-1, len(columns)).all(axis=1))
-    if whole.sum() > 1:
-        tested = rows.where(np.isin(rows.terms, chosen(labels, whole.repeat(len(columns)))))
-        equal = np.kron(differences(int(whole.sum())), np.eye(len(columns)))
-        yield Test.of(
-            "interaction", f"{term} | {modifier}", tested.estimates.combined(equal), tested.cautions
-        )
+    whole = [terms for terms in by_level if set(terms) <= set(rows.terms)]
+    if len(whole) > 1:
+        tested = rows.among(set(chain(*whole)))
+        equal = np.kron(differences(len(whole)), np.eye(len(columns)))
+        modified = Modified(WholeTerm((term,)), modifier)
+        yield Test.of("interaction", modified, tested.estimates.combined(equal), tested.cautions)
 
 
 def _products(outer: Floats, inner: Floats) -> Floats:

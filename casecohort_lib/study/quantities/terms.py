@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.errors import Findings, listing
 from casecohort_lib.formula.model import Model, block
 from casecohort_lib.stats.arrays import Floats, standardise
 from casecohort_lib.stats.estimands import design_based
@@ -15,18 +15,22 @@ from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.refits import refitted
 from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.terms import Modified, Term, WholeTerm
 
 _NO_VARIANCE = 1e-16  # of a log hazard ratio over its covariate's range
 _STRAIGHT = 1e-8  # what a basis may leave of its own argument's variance
 
 
 def hazard_ratios(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
+    """The log hazard ratios, any trend over groups, and every test that the formula allows."""
     model, found = fitted.cohort.model, fitted.coefficients
-    rows = Rows("log_hr", model.names(), found, cautions=fitted.cautions)
+    rows = Rows.of("log_hr", model.coefficients(), found, fitted.cautions)
     _check_certainty(fitted, findings)
     yield rows.where(fitted.estimable)
 
-    def test(kind: str, term: str, columns: list[int], weights: Floats | None = None) -> list[Test]:
+    def test(
+        kind: str, term: Term, columns: list[int], weights: Floats | None = None
+    ) -> list[Test]:
         """Of the columns that have an estimate; a test of their combinations needs them all."""
         known = [at for at in columns if fitted.estimable[at]]
         if not known or (weights is not None and known != columns):
@@ -38,13 +42,13 @@ def hazard_ratios(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[
     # A main effect holds where the factors that it interacts with are 0, which is a matter of
     # coding. So each test covers the interactions too.
     for term in model.terms:
-        columns = model.with_interactions(term)
+        whole, columns = WholeTerm(tuple(model.factors_of(term))), model.with_interactions(term)
         if len(columns) > 1:
-            yield from test("overall", term, columns)
+            yield from test("overall", whole, columns)
         factor = model.own_factors.get(term)
         if factor and len(factor.suffixes) > 1 and (bends := _bends(fitted, term)) is not None:
             curves = _curves(model, term)
-            yield from test("nonlinear", term, list(chain(*curves)), _for_each(curves, bends))
+            yield from test("nonlinear", whole, list(chain(*curves)), _for_each(curves, bends))
         if factor and factor.medians and len(factor.medians) > 1 and not model.interacts(term):
             yield from _trend(fitted, term, findings)
         if modified := _modified(model, term):
@@ -76,11 +80,15 @@ def _check_certainty(fitted: Fitted, findings: Findings) -> None:
     """In a degenerate sample, as when all at risk fail together, nobody has any influence."""
     variances, cohort = np.abs(design_based(fitted.coefficients.variance)), fitted.cohort
     if (certain := fitted.estimable & (variances < _NO_VARIANCE)).any():
-        ranges = np.ptp(cohort.covariates[cohort.analysed_rows], axis=0)
-        if names := chosen(cohort.model.names(), certain & (variances * ranges**2 < _NO_VARIANCE)):
+        ranges = np.ptp(cohort.covariates[cohort.sample.analysed_rows], axis=0)
+        if names := chosen(
+            cohort.model.coefficients(), certain & (variances * ranges**2 < _NO_VARIANCE)
+        ):
             findings.warn(
-                f"The variance of {quoted(names)} comes out as 0, so its interval means nothing. "
-                "Too few subjects are at risk beside the cases."
+                "The variance of ",
+                listing(names),
+                " comes out as 0, so its interval means nothing. Too few subjects are at risk "
+                "beside the cases.",
             )
 
 
@@ -88,7 +96,8 @@ def _bends(fitted: Fitted, name: str) -> Floats | None:
     """The combinations of a spline's coefficients that are 0 for a straight line, if it has one."""
     cohort, factor = fitted.cohort, fitted.cohort.model.factors[name]
     variables = {
-        c: cohort.sample_variables[c][cohort.analysed_rows] for c in factor.expression.columns
+        c: cohort.sample.rows.variables[c][cohort.sample.analysed_rows]
+        for c in factor.expression.columns
     }
     basis, _, scale = standardise(block(factor.value(variables)))
     line = standardise(factor.argument(variables)[:, None])[0][:, 0]
@@ -98,20 +107,20 @@ def _bends(fitted: Fitted, name: str) -> Floats | None:
     return np.asarray(np.linalg.svd(straight[None])[2][1:] * scale)
 
 
-def _modified(model: Model, term: str) -> str | None:
+def _modified(model: Model, term: str) -> Modified | None:
     """'x | sex' for a term x:sex whose second factor is a category, if both margins are there."""
     scoped = [each for each, owner in zip(model.blocks, model.owners, strict=True) if owner == term]
     names = [name for name, _ in scoped[0] if name in model.own_factors]
     if len(scoped) > 1 or len(names) != 2 or not set(names) <= set(model.terms):
         return None
     first, second = sorted(names, key=lambda name: model.factors[name].levels is not None)
-    return f"{first} | {second}" if model.factors[second].levels else None
+    return Modified(WholeTerm((first,)), second) if model.factors[second].levels else None
 
 
 def _trend(fitted: Fitted, name: str, findings: Findings) -> Iterator[Rows | Test]:
     """A further fit with each group's median in place of the groups."""
     cohort, model = fitted.cohort, fitted.cohort.model
-    factor, variables = model.factors[name], cohort.sample_variables
+    factor, variables = model.factors[name], cohort.sample.rows.variables
     scored = replace(
         model,
         factors={**model.factors, name: replace(factor, levels=None, suffixes=[""])},
@@ -119,9 +128,9 @@ def _trend(fitted: Fitted, name: str, findings: Findings) -> Iterator[Rows | Tes
     )
     blocks = {key: block(each.value(variables)) for key, each in model.factors.items()}
     blocks[name] = blocks[name] @ np.array(factor.medians)[:, None]
-    covariates = scored.assemble(blocks, len(cohort.sample_rows))
-    wanted = {at: scored.names()[at] for at in scored.terms[name]}
+    covariates = scored.assemble(blocks, len(cohort.sample.rows))
+    wanted: dict[int, Term] = {at: scored.coefficients()[at] for at in scored.terms[name]}
     rows = refitted(fitted.sample, "trend_log_hr", covariates, wanted, findings)
     if rows.terms:
         yield rows
-        yield Test.of("trend", name, rows.estimates, rows.cautions)
+        yield Test.of("trend", WholeTerm((name,)), rows.estimates, rows.cautions)
