@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias, cast
 
-NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile"]
+NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile", "thin"]
 """What code needs to know of a warning: that it counts the lost, tells of a domain, and so on."""
 
 Gate: TypeAlias = Callable[[object], object]

@@ -3,11 +3,11 @@
 import gc
 import sys
 import threading
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,15 @@ from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifa
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.audit.store import Store
 from casecohort_lib.data.readers.spool import release, spooling
-from casecohort_lib.errors import InputError, listed
+from casecohort_lib.errors import InputError, Notice, listed
 from casecohort_lib.pipeline.inputs import opener, stored_table
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
-from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.text import study_text
 from casecohort_lib.stages import apply, blas
 from casecohort_lib.study.schemas import conform, empty_frame
-from casecohort_lib.study.tables import Table
+from casecohort_lib.study.tables import Table, stacked_records
+
+if TYPE_CHECKING:  # a stage's own process needs none of the report, which is loaded when used
+    from casecohort_lib.report.content import AnalysisContent
 
 Made: TypeAlias = dict[str, Table | bytes]
 
@@ -79,7 +80,8 @@ def _compute(
         if changed:
             raise InputError(f"{listed(changed)} changed while being read. Run again.")
     first = next(iter(made.values()))
-    warnings = first.warnings if job.stage and isinstance(first, Table) else []
+    notices = first.warnings if job.stage and isinstance(first, Table) else []
+    warnings = list(dict.fromkeys(map(str, notices)))
     record = {**step, "outputs": keep(project.folder, made), "warnings": warnings}
     project.store.save_record(record)
     return record
@@ -146,20 +148,23 @@ def _collect(project: Project, job: Job) -> Made:
         parts.setdefault("counts" if path.stem == "strata" else path.stem, []).append(table)
     made: Made = {}
     for kind, tables in parts.items():
-        warnings = [message for table in tables for message in table.warnings]
-        made |= gathered(kind, [table.frame for table in tables], warnings)
+        warnings = [notice for table in tables for notice in table.warnings]
+        made |= gathered(kind, tables, warnings)
     return {name: made[name] for name in job.outputs}
 
 
-def gathered(kind: str, frames: list[pd.DataFrame], warnings: list[str]) -> Made:
+def gathered(kind: str, tables: Sequence[Table], warnings: Iterable[Notice]) -> Made:
     """The analyses' tables of one kind as the study's, in both formats."""
+    frames = [table.frame for table in tables]
     frame = pd.concat(frames, ignore_index=True) if frames else empty_frame(kind)
     conform(kind, frame)
-    table = Table(frame, warnings=list(dict.fromkeys(warnings)))
+    table = Table(frame, warnings=list(dict.fromkeys(warnings)), records=stacked_records(tables))
     return {f"{kind}.parquet": table, f"{kind}.csv": csv_bytes(frame)}
 
 
 def _report(project: Project, job: Job) -> Made:
+    from casecohort_lib.report.content import AnalysisContent
+
     tables: dict[str, dict[str, Table]] = {name: {} for name in project.analyses}
     for name in job.inputs:
         path = project.folder.path / name
@@ -171,10 +176,12 @@ def _report(project: Project, job: Job) -> Made:
 
 
 def reported(
-    analyses: Sequence[AnalysisContent], inputs: dict[str, str], sites: Sequence[str] = ()
+    analyses: Sequence["AnalysisContent"], inputs: dict[str, str], sites: Sequence[str] = ()
 ) -> dict[str, bytes]:
     """Every file of the report, for a run or a pool. `inputs` gives each input's digest."""
-    from casecohort_lib.report.page import render_report  # a stage's own process needs none of it
+    from casecohort_lib.report.content import StudyContent
+    from casecohort_lib.report.page import render_report
+    from casecohort_lib.report.text import study_text
 
     shown = list(dict.fromkeys((Path(path).name, sha256) for path, sha256 in inputs.items()))
     content = StudyContent(analyses, shown, versions(), code_digest(), sites)

@@ -215,12 +215,13 @@ def _each(
 def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table:
     """One table with a `group` column. `failed` gives the reason for each group that has none."""
     frame, groups = _stacked(parts, "group")
-    return Table(frame, {"groups": groups, "failed": dict(failed)}, records=_records_of(parts))
+    records = stacked_records(parts.values())
+    return Table(frame, {"groups": groups, "failed": dict(failed)}, records=records)
 
 
 def stack_copies(parts: Mapping[str, Table]) -> Table:
     frame, copies = _stacked(parts, COPY)
-    return Table(frame, {"copies": copies}, records=_records_of(parts))
+    return Table(frame, {"copies": copies}, records=stacked_records(parts.values()))
 
 
 def _stacked(parts: Mapping[str, Table], column: str) -> tuple[pd.DataFrame, dict[str, object]]:
@@ -234,11 +235,11 @@ def _stacked(parts: Mapping[str, Table], column: str) -> tuple[pd.DataFrame, dic
     }
 
 
-def _records_of(parts: Mapping[str, Table]) -> dict[str, Sequence[Hashable]]:
-    """End to end. A part with no rows need have none."""
-    columns = dict.fromkeys(column for part in parts.values() for column in part.records)
+def stacked_records(parts: Collection[Table]) -> dict[str, Sequence[Hashable]]:
+    """The records of tables that are stacked. A part with no rows need have none."""
+    columns = dict.fromkeys(column for part in parts for column in part.records)
     return {
-        column: [record for part in parts.values() for record in part.records.get(column, ())]
+        column: [record for part in parts for record in part.records.get(column, ())]
         for column in columns
     }
 

@@ -46,7 +46,8 @@ def check_thin_risk_sets(
         f"Thin risk sets: a typical event has {counted(typical, 'drawn person', 'drawn people')} "
         f"at risk, and some have fewer, which is too few for {counted(cases, 'event')}. "
         f"Estimator {estimator!r} then gives hazard ratios too far from 1 and risks that are too "
-        f"high, and its intervals miss too often. {_advice(cohort, drawn, weighting)}"
+        f"high, and its intervals miss too often. {_advice(cohort, drawn, weighting)}",
+        kind="thin",
     )
 
 

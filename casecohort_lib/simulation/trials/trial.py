@@ -8,17 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError
+from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError, Notice, NoticeKind
 from casecohort_lib.result import analyze
 from casecohort_lib.result.view import Result
 from casecohort_lib.simulation.tally import Outcome, Scores
-from casecohort_lib.study.cautions import is_grave
 
 LEVEL = 0.05  # of tests, and of q-values
 TAILS = (0.05, 1e-3, 1e-5)
 # These state facts, and are no alarms: who was lost, a domain, and who stands in no case's pool.
-_NO_POOL = "in no case's pool"
-_NOTICES = re.compile(f"are weighted to stand for them|is analysed as a domain|{_NO_POOL}")
+_FACTS: frozenset[NoticeKind] = frozenset({"lost", "domain", "no_pool"})
 
 Keys = Mapping[str, object]
 Truth = Mapping[tuple[str, str], float]  # by the quantity and term of `estimates`
@@ -56,14 +54,14 @@ class Sound(Trial):
     nulls: Sequence[tuple[str, str]] = ()  # the test and term of each hypothesis that is true
 
     def score(self, result: Result) -> Scores:
-        alarms = [each for each in result.warnings if not _NOTICES.search(each)]
+        kinds = {notice.kind for notice in notices_of(result)}
         scores: dict[tuple[str, str], float] = {
-            ("", "warned"): bool(alarms),
-            ("", "warned_fragile"): any("Fragile" in each for each in alarms),
-            ("", "warned_thin"): any("Thin risk sets" in each for each in alarms),
+            ("", "warned"): bool(kinds - _FACTS),
+            ("", "warned_fragile"): "fragile" in kinds,
+            ("", "warned_thin"): "thin" in kinds,
         }
         if "nested" in self.keys:
-            scores["", "warned_no_pool"] = any(_NO_POOL in each for each in result.warnings)
+            scores["", "warned_no_pool"] = "no_pool" in kinds
         estimates = _rows(result.estimates, "quantity") if self.truth else {}
         for key, truth in self.truth.items():
             row, name = estimates[key], " ".join(key)
@@ -99,10 +97,10 @@ class NullScan(Trial):
     """A scan of markers that have no effect, so that every hit is false."""
 
     def score(self, result: Result) -> Scores:
-        scan = result.scan
+        scan = result._tables["scan"].with_records()
         fits = scan[scan["failure"] == ""]
-        marked = fits["caution"] != ""
-        grave = fits["caution"].map(is_grave).astype(bool)
+        marked = fits["caution"].map(bool).astype(bool)
+        grave = fits["caution"].map(lambda caution: caution.is_grave).astype(bool)
         scores = {
             ("", "any_hit"): (float((scan["q_value"] < LEVEL).any()), 1),
             ("", "not_fitted"): (len(scan) - len(fits), len(scan)),
@@ -112,6 +110,13 @@ class NullScan(Trial):
             p = fits["p_value"][among]
             scores |= {(name, f"p_below_{tail:g}"): ((p < tail).sum(), len(p)) for tail in TAILS}
         return scores
+
+
+def notices_of(result: Result) -> list[Notice]:
+    """The records from which `result.warnings` was worded."""
+    of_config = map(Notice.of, result._settings.notices)
+    of_stages = (notice for table in result._tables.values() for notice in table.warnings)
+    return [*of_config, *of_stages]
 
 
 def _rows(table: pd.DataFrame, kind: str) -> dict[tuple[str, str], dict[str, float]]:
