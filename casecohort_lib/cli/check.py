@@ -17,8 +17,10 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     for name, (_, counts) in reviews.items():
         if counts:
             say(f"{name}: {counts}")
-    for line in by_analysis({name: r.warnings for name, (r, _) in reviews.items()}, several):
+    warnings = {name: list(map(str, found.warnings)) for name, (found, _) in reviews.items()}
+    for line in by_analysis(warnings, several):
         say(f"warning: {line}")
-    if problems := by_analysis({name: r.problems for name, (r, _) in reviews.items()}, several):
+    messages = {name: list(map(str, found.problems)) for name, (found, _) in reviews.items()}
+    if problems := by_analysis(messages, several):
         raise InputError("\n".join([f"{counted(len(problems), 'problem')} found.", *problems]))
     say("No problems found.")

@@ -90,8 +90,8 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
     _check_values(analysis, own, findings)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
-        raise InputError("\n".join(start + problem for problem in findings.problems))
-    return _grouped(name, analysis, findings.warnings)
+        raise InputError.of_all(problem.after(start) for problem in findings.problems)
+    return _grouped(name, analysis, [str(warning) for warning in findings.warnings])
 
 
 def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None:

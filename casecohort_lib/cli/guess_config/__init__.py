@@ -148,7 +148,7 @@ def _repeats(column: Column) -> bool:
 def _needs_date_format(column: Column) -> bool:
     findings = Findings()
     values.times(column, "1800-01-01", findings)
-    return any("day first" in problem for problem in findings.problems)
+    return any("day first" in str(problem) for problem in findings.problems)
 
 
 def _in_formula(name: str) -> str:

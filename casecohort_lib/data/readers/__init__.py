@@ -103,7 +103,7 @@ class _Part:
         self.id_name, self.id_position = name, self.headers.locate([name], own).get(name)
         advice = " Name its identifier under `id` in its entry of data.join."
         for problem in own.problems:
-            findings.problem(problem + advice * (self.key != "data"))
+            findings.problem(problem, "" if self.key == "data" else advice)
 
     def read(
         self, wanted: dict[str, int], with_id: bool, findings: Findings
@@ -150,9 +150,9 @@ class _Part:
         except InputError as error:
             raise InputError(_SETTING.sub(f"{self.key}.", str(error))) from error.__cause__
         for warning in own.warnings:
-            findings.warn(_SETTING.sub(f"{self.key}.", warning))
+            findings.warn(_SETTING.sub(f"{self.key}.", str(warning)))
         for problem in own.problems:
-            findings.problem(_SETTING.sub(f"{self.key}.", problem))
+            findings.problem(_SETTING.sub(f"{self.key}.", str(problem)))
 
 
 def _open(source: Source, opening: Opening) -> list[_Part]:
