@@ -110,7 +110,7 @@ def test_a_bad_config_is_refused_by_name(study, text, message):
 
 def test_an_inherited_option_without_meaning_is_skipped_with_a_notice(study):
     settings = study(BASE + "strata: w\nanalyses: {a: {subcohort: null}}").analyses["a"]
-    assert settings.sampling.strata == [] and "'strata' is skipped" in settings.notices[0]
+    assert settings.sampling.strata == [] and "'strata' is skipped" in str(settings.notices[0])
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def build_manifest(
     """
     if artifacts is None:
         artifacts = {name: sha for step in steps for name, sha in step["outputs"].items()}
-    warnings = {name: list(settings.notices) for name, settings in analyses.items()}
+    warnings = {name: list(map(str, settings.notices)) for name, settings in analyses.items()}
     for step in steps:
         if step["analysis"] in warnings:
             known = warnings[step["analysis"]]

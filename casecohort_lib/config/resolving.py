@@ -13,7 +13,7 @@ from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import Findings, InputError, suggestion
+from casecohort_lib.errors import Findings, InputError, Notice, suggestion
 from casecohort_lib.stats.kinds import AuxiliaryMethod
 
 METHODS: tuple[AuxiliaryMethod, ...] = get_args(AuxiliaryMethod)
@@ -91,7 +91,7 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
         raise InputError.of_all(problem.after(start) for problem in findings.problems)
-    return _grouped(name, analysis, [str(warning) for warning in findings.warnings])
+    return _grouped(name, analysis, findings.warnings)
 
 
 def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None:
@@ -124,7 +124,7 @@ def _source(file: File) -> Source:
     )
 
 
-def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
+def _grouped(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
     weights, missing, risk, scan = keys.weights, keys.missing, keys.risk, keys.scan
     auxiliaries = keys.calibration.auxiliaries if keys.calibration else []
     method = next((each for each in METHODS if each in auxiliaries), None)
@@ -164,7 +164,7 @@ def _grouped(name: str, keys: Analysis, notices: list[str]) -> Settings:
             missing.weights.column if missing and missing.weights else None,
             missing.formula if missing else None,
         ),
-        calibration=settings.Calibration(
+        calibration=settings.CalibrationSettings(
             method,
             columns=[] if method else auxiliaries,
             impute={key: how.predictors for key, how in impute.items() if how.predictors},

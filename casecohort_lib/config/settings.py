@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 from casecohort_lib.config.keys import Cause, Describe, Nested, Performance, Periods, Subgroups
 from casecohort_lib.config.labels import Labels
 from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Notice
 from casecohort_lib.stats.kinds import AuxiliaryMethod, Estimator
 
 Scheme = Literal["subcohort", "cells", "nested", "sets"]
@@ -96,7 +97,7 @@ class Losses:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CalibrationSettings:
     """With neither a method nor columns, there is none."""
 
     method: Annotated[AuxiliaryMethod | None, "calibration"]
@@ -170,7 +171,7 @@ class Intake:
     sampling: Sampling
     terms: Terms
     losses: Losses
-    calibration: Calibration
+    calibration: CalibrationSettings
     scan: Scan
     further: Further
 
@@ -186,7 +187,7 @@ class Settings(Intake):
     confidence: float
     labels: Labels
     figures: list[Literal["pdf", "png"]]  # formats beside SVG
-    notices: list[str]
+    notices: list[Notice]  # the config's own warnings
     resolved: dict[str, Any]  # the config's own keys, defaults filled in
     source: Annotated[Source | None, "data"]
     auxiliary_intervals: Annotated[list[list[float]], "risk.intervals"]

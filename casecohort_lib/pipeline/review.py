@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from casecohort_lib.config.settings import Calibration, Settings
+from casecohort_lib.config.settings import CalibrationSettings, Settings
 from casecohort_lib.errors import Findings, counted
 from casecohort_lib.pipeline.jobs import Project
 from casecohort_lib.report.text import design_text
@@ -48,7 +48,7 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
 
 def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> str:
     """Weigh and fit, without calibration. Returns the counts in words."""
-    for stage in stages_of(replace(settings, calibration=Calibration(None, [], {}, {}))):
+    for stage in stages_of(replace(settings, calibration=CalibrationSettings(None, [], {}, {}))):
         if stage.name in ("weigh", "fit"):
             tables |= apply(stage, tables, settings)
             for warning in tables[stage.makes[0]].warnings:

@@ -40,7 +40,7 @@ class Result:
     ) -> None:
         self._tables, self._settings, self._index = tables, settings, index
         found = (str(notice) for table in tables.values() for notice in table.warnings)
-        self.warnings: list[str] = list(dict.fromkeys([*settings.notices, *found]))
+        self.warnings: list[str] = list(dict.fromkeys([*map(str, settings.notices), *found]))
         if settings.resolved.get("labels"):
             from casecohort_lib.report.findings import label_warnings
             from casecohort_lib.report.wording import is_flag

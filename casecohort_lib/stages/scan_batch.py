@@ -3,15 +3,13 @@
 The risk sets, the phase-two design and the adjusters' own fit are worked out once for the batch.
 """
 
-from casecohort_lib.study.solvers import warn_of_no_estimate
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from casecohort_lib.config.settings import Calibration as CalibrationSettings
-from casecohort_lib.config.settings import Method, Terms, Weighting
+from casecohort_lib.config.settings import CalibrationSettings, Method, Terms, Weighting
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, InputError
 from casecohort_lib.formula.coefficients import Coefficient
@@ -32,6 +30,7 @@ from casecohort_lib.study.marker_models import MarkerModel, MarkerModels
 from casecohort_lib.study.markers import NO_EFFECT, MarkerFit, Markers
 from casecohort_lib.study.model_fit import Required, fit_model
 from casecohort_lib.study.privacy import PrivateNames
+from casecohort_lib.study.solvers import warn_of_no_estimate
 from casecohort_lib.study.tables import Table, Tables, copies_of, groups_of
 from casecohort_lib.study.terms import OfMarker
 from casecohort_lib.study.weighting import design_of, phase_two_again, with_losses
