@@ -1,6 +1,5 @@
 """Tables as Parquet files, with the format version and the stage's warnings in their metadata."""
 
-from casecohort_lib.study.stored_records import load_notice
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,12 @@ import pyarrow.parquet as pq
 
 from casecohort_lib.audit.software import FORMAT_VERSION, check_format
 from casecohort_lib.errors import InputError, Notice
-from casecohort_lib.study.stored_records import LoadedRecords, dump_notice, dump_records
+from casecohort_lib.study.stored_records import (
+    LoadedRecords,
+    dump_notice,
+    dump_records,
+    load_notice,
+)
 from casecohort_lib.study.tables import Table, text
 
 _KEY = b"casecohort"

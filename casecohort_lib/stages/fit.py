@@ -1,6 +1,5 @@
 """fit: the Cox model's coefficients and its baseline hazard."""
 
-from casecohort_lib.study.solvers import warn_of_no_estimate
 import numpy as np
 import pandas as pd
 
@@ -14,7 +13,7 @@ from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import FitAbout, factor_sd, reachable, sample_of
 from casecohort_lib.study.fragility import check_cases, fragile_terms, warn_fragile
 from casecohort_lib.study.model_fit import fit_model, required_in
-from casecohort_lib.study.solvers import Convergence, chosen, reasons
+from casecohort_lib.study.solvers import Convergence, chosen, reasons, warn_of_no_estimate
 from casecohort_lib.study.tables import Table, Tables, Worded, text
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.errors import Findings, counted, data_names
 from casecohort_lib.formula.model import PERIOD
 from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.flow import FlowAbout
@@ -127,9 +127,11 @@ def _groups(
         others, unsampled = ~subjects.case[included], ~subjects.measured[included]
         if (whole := (group[others].counts() > 0) & (group[unsampled].counts() == 0)).any():
             reading.findings.warn(
-                f"'by': in {quoted(chosen(group.levels, whole))} every non-case is in the "
-                "subcohort, so all weights there are 1. If the file holds only the sample of such "
-                "a group, list 'by' among the 'strata' and give 'cohort_size'."
+                "'by': in ",
+                data_names(chosen(group.levels, whole)),
+                " every non-case is in the subcohort, so all weights there are 1. If the file "
+                "holds only the sample of such a group, list 'by' among the 'strata' and give "
+                "'cohort_size'.",
             )
     return spread(group, np.flatnonzero(included), len(included))
 

@@ -197,7 +197,8 @@ def estimates_table(
         findings.warn(
             "The variance of ",
             listing(terms),
-            " comes out negative, so there is no interval. The sample is too small for this design.",
+            " comes out negative, so there is no interval. The sample is too small for this "
+            "design.",
         )
     size = sum(len(each.terms) * (2 if QUANTITIES[each.quantity].twin else 1) for each in rows)
     return Table({"analysis": text([name] * size), "group": text([""] * size), **columns})

@@ -59,7 +59,7 @@ class Fitted:
         return Estimates(self.beta, self.sample.covariance(self.influences))
 
     def hazards(self, intervals: Floats) -> Hazards:
-        """Each baseline's hazard in these intervals. Several quantities ask, so the last is kept."""
+        """Each baseline's hazard in these intervals. Many ask for the same, so the last is kept."""
         if self._hazards is None or not np.array_equal(self._hazards[0], intervals):
             covariance = self.coefficients.covariance
             # With periods, the hazard at covariates 0 can be out of range. `risks` says so.

@@ -1,13 +1,13 @@
 """Whether a sample can have been drawn as the config says. docs/validation.md has the rates."""
 
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings
-from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.errors import Findings, Notice, data_names
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.chance import is_far, unlike_shares
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.designs.stratified import StratumCounts
@@ -22,62 +22,84 @@ _SURE = 1e-6
 def check_subcohort(
     cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
 ) -> None:
-    """In each stratum, a random subcohort holds like shares of the cases and of everyone else."""
-    own, counts = cohort.people.given_weight, cohort.counts()
-    if cohort.about.scheme != "subcohort" or (own is not None and weighting.bernoulli):
+    """Warn if the subcohort's share of the cases is unlike its share of everyone else.
+
+    A random one holds like shares in each stratum. A gross difference is a problem.
+    """
+    has_own_weights = cohort.people.given_weight is not None
+    if cohort.about.scheme != "subcohort" or (has_own_weights and weighting.bernoulli):
         return
     if size_is_unknown(cohort):
         return
-    arrays = np.array([counts.cohort, counts.cases, counts.members, counts.member_cases])
     if cohort.sample.people.measured.sum() == len(cohort.people) and cohort.about.sizes is None:
         return  # a whole cohort, or a group that `validate` has warned of
-    alike = (counts.member_cases == 0) | (counts.member_cases == counts.cases)
-    expected = counts.cases * counts.members / counts.cohort.clip(min=1)
-    off = (counts.member_cases - expected) ** 2 / (expected + 1)
-    if weighting.poststratified or own is not None:  # these weights do not count the cases' flags
-        ignored = alike & ((off > 4) | alike.all())
-        arrays, expected, off = arrays * ~ignored, expected * ~ignored, off * ~ignored
-    p, where, totals = unlike_shares(*arrays), "", arrays.sum(axis=1)
-    # Shares that are off in opposite ways, or in one stratum of many, hide in the sum.
-    worst = int(off.argmax())
-    alone = unlike_shares(*arrays[:, [worst]]) * len(off)
-    if (
-        totals[3] not in (0, totals[1])
-        and len(off) > 1
-        and (alone < p or (alike[worst] and alone < _SURE))
-    ):
-        p, totals, expected = alone, arrays[:, worst], expected[[worst]]
-        where = f"In stratum {cohort.people.stratum.levels[worst]!r}: "
-    if p >= _SUSPECT / 2:
+    found = _imbalance(cohort.counts(), weighting.poststratified or has_own_weights)
+    if found.p_value >= _SUSPECT / 2:
         return
-    size, cases, members, both = totals
-    ratio = both / expected.sum()
-    message = (
-        f"{where}'subcohort' holds {both:,.0f} of {cases:,.0f} cases ({both / cases:.0%}) and "
+    size, cases, members, both = found.counts
+    ratio = both / found.expected
+    notice = Notice.of(
+        f"'subcohort' holds {both:,.0f} of {cases:,.0f} cases ({both / cases:.0%}) and "
         f"{members - both:,.0f} of {size - cases:,.0f} non-cases "
         f"({(members - both) / max(size - cases, 1):.0%}), where a random one holds like shares. "
         + _likely_cause(cohort, ratio, both == cases, estimator)
     )
-    surely = p < _SURE and not 0.5 < ratio < 2
-    (findings.problem if surely else findings.warn)(message)
+    if found.stratum is not None:
+        name = cohort.people.stratum.levels[found.stratum]
+        notice = notice.after("In stratum ", data_names([name]), ": ")
+    if found.p_value < _SURE and not 0.5 < ratio < 2:
+        findings.problem(notice)
+    else:
+        findings.warn(notice)
+
+
+@dataclass(frozen=True)
+class _Imbalance:
+    """How unlikely the number of cases in the subcohort is: in all strata, or in the worst."""
+
+    p_value: float
+    counts: Floats  # the cohort, the cases, the subcohort, and the cases in it
+    expected: float  # cases in the subcohort
+    stratum: int | None = None
+
+
+def _imbalance(counts: StratumCounts, weights_ignore_cases: bool) -> _Imbalance:
+    """Weights that do not count the cases' flags allow those to be all set, or all unset."""
+    table = np.array(astuple(counts))
+    flags_alike = (counts.member_cases == 0) | (counts.member_cases == counts.cases)
+    expected = counts.cases * counts.members / counts.cohort.clip(min=1)
+    distance = (counts.member_cases - expected) ** 2 / (expected + 1)
+    if weights_ignore_cases:
+        judged = ~(flags_alike & ((distance > 4) | flags_alike.all()))
+        table = table * judged
+        expected = expected * judged
+        distance = distance * judged
+    overall = _Imbalance(unlike_shares(*table), table.sum(axis=1), expected.sum())
+    _, cases, _, both = overall.counts
+    if len(distance) == 1 or both in (0, cases):
+        return overall
+    # Shares that are off in opposite ways, or in one stratum of many, hide in the sum.
+    worst = int(distance.argmax())
+    p_value = unlike_shares(*table[:, [worst]]) * len(distance)
+    if p_value < overall.p_value or (flags_alike[worst] and p_value < _SURE):
+        return _Imbalance(p_value, table[:, worst], expected[worst], worst)
+    return overall
 
 
 def check_causes_sampled(cohort: Cohort, findings: Findings) -> None:
     """A competing event must not have made people likelier to be `sampled` within their stratum."""
-    if (
-        cohort.about.scheme != "cells"
-        or cohort.about.sample_only
-        or cohort.people.given_weight is not None
-    ):
+    people, about = cohort.people, cohort.about
+    if about.scheme != "cells" or about.sample_only or people.given_weight is not None:
         return
-    stratum, others = cohort.people.stratum, ~cohort.people.case
+    stratum = people.stratum
     for name in cohort.causes:
-        event = cohort.people.events[name]
-        counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, cohort.people.member)
+        event = people.events[name]
+        counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, people.member)
         if unlike_shares(*astuple(counts)) < _SUSPECT:
+            others = ~people.case & ~event
             findings.warn(
-                f"'sampled' holds {cohort.people.member[event].mean():.0%} of those with {name!r} and "
-                f"{cohort.people.member[others & ~event].mean():.0%} of the other non-cases, where the "
+                f"'sampled' holds {people.member[event].mean():.0%} of those with {name!r} and "
+                f"{people.member[others].mean():.0%} of the other non-cases, where the "
                 "weights take them to be alike. List that cause's column under 'strata'."
             )
 
@@ -100,7 +122,10 @@ def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
 
 
 def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Estimator) -> str:
-    mend = "'weights: poststratified'" + " with 'estimator: weighted'" * (estimator != "weighted")
+    """The slip that would explain `ratio` times the expected number of cases in the subcohort."""
+    mend = "'weights: poststratified'"
+    if estimator != "weighted":
+        mend += " with 'estimator: weighted'"
     if every_case:
         return (
             "The flag most likely means 'assayed'. Name the column of those who were drawn at "
@@ -132,16 +157,16 @@ def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Est
 
 def mixes_sampling_strata(cohort: Cohort) -> bool:
     """Whether some baseline stratum holds people of more than one sampling stratum."""
-    sampling = cohort.sample.rows.episodes.spread(
-        cohort.sample.people.stratum.codes.astype(np.intp)
-    )
-    baseline = cohort.sample.rows.follow_up.stratum
+    sample = cohort.sample
+    sampling = sample.rows.episodes.spread(sample.people.stratum.codes.astype(np.intp))
+    baseline = sample.rows.follow_up.stratum
     baseline = np.zeros_like(sampling) if baseline is None else baseline
     pairs = np.unique(baseline * (sampling.max() + 1) + sampling)
     return len(pairs) > len(np.unique(baseline))
 
 
 def check_prentice(cohort: Cohort, findings: Findings) -> None:
+    """Warn if Prentice's estimator would compare people who were sampled with different chances."""
     if mixes_sampling_strata(cohort):
         findings.warn(
             "Estimator 'prentice' has no weights, and its risk sets mix sampling strata that the "
@@ -150,43 +175,55 @@ def check_prentice(cohort: Cohort, findings: Findings) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _Split:
+    """Two kinds of the sample's people, whose losses the weights take to be alike."""
+
+    these: Bools
+    those: Bools
+    these_words: str
+    those_words: str
+    column: str | None = None  # that tells them apart, besides the status
+
+
 def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
-    """Within a stratum of `missing`, loss must not depend on how a person came to be sampled."""
-    case, member, lost = (
-        cohort.sample.people.case,
-        cohort.sample.people.member,
-        ~cohort.sample.complete,
-    )
-    about, known = cohort.about, cohort.sample.people.measured
-    splits = [(case & known, member, "cases in the subcohort", "other cases", about.subcohort)]
-    if about.scheme != "subcohort" or about.subcohort is None:
-        splits.clear()
-    if cohort.people.has_missing_strata or len(strata.levels) == 1:
-        splits.append((known, case, "cases", "non-cases", None))
-    for people, marked, these, those, column in splits:
-        among = np.flatnonzero(people)
-        counts = StratumCounts.of(
-            strata.codes[among], len(strata.levels), lost[among], marked[among]
+    """Warn if, within a stratum of `missing`, loss depends on how a person came to be sampled."""
+    people, about = cohort.sample.people, cohort.about
+    lost = ~cohort.sample.complete
+    cases = people.measured & people.case
+    splits = []
+    if about.scheme == "subcohort" and about.subcohort is not None:
+        inside, outside = cases & people.member, cases & ~people.member
+        splits.append(
+            _Split(inside, outside, "cases in the subcohort", "other cases", about.subcohort)
         )
-        if (
-            unlike_shares(counts.cohort, counts.cases, counts.members, counts.member_cases)
-            < _SUSPECT
-        ):
-            one, other = people & marked, people & ~marked
-            names = list(filter(None, [about.status, column]))
-            mend = f"Write 'missing: {{strata: [{', '.join(names)}]}}', with any other causes."
-            if about.losses is not None:
-                mend = f"Add '{':'.join(names)}' to 'missing.formula'."
-            if column is not None and lost[other].all():
-                mend = (
-                    "The subcohort's cases alone then stand for all cases. That is sound if it was "
-                    "drawn without 'strata', or if 'missing.strata' lists those with the status."
-                )
+    if cohort.people.has_missing_strata or len(strata.levels) == 1:
+        splits.append(_Split(cases, people.measured & ~people.case, "cases", "non-cases"))
+    for split in splits:
+        among = split.these | split.those
+        counts = StratumCounts.of(
+            strata.codes[among], len(strata.levels), lost[among], split.these[among]
+        )
+        if unlike_shares(*astuple(counts)) < _SUSPECT:
+            these, those = lost[split.these], lost[split.those]
             findings.warn(
-                f"{int(lost[one].sum()):,} of {int(one.sum()):,} {these} lack a covariate, against "
-                f"{int(lost[other].sum()):,} of {int(other.sum()):,} {those}. The weights take "
-                f"loss to be alike in the two, which can bias the estimates. {mend}"
+                f"{int(these.sum()):,} of {len(these):,} {split.these_words} lack a covariate, "
+                f"against {int(those.sum()):,} of {len(those):,} {split.those_words}. The weights "
+                "take loss to be alike in the two, which can bias the estimates. "
+                + _advice_on_losses(cohort, split.column, all_others_lost=bool(those.all()))
             )
+
+
+def _advice_on_losses(cohort: Cohort, column: str | None, all_others_lost: bool) -> str:
+    if column is not None and all_others_lost:
+        return (
+            "The subcohort's cases alone then stand for all cases. That is sound if it was "
+            "drawn without 'strata', or if 'missing.strata' lists those with the status."
+        )
+    names = list(filter(None, [cohort.about.status, column]))
+    if cohort.about.losses is not None:
+        return f"Add '{':'.join(names)}' to 'missing.formula'."
+    return f"Write 'missing: {{strata: [{', '.join(names)}]}}', with any other causes."
 
 
 def check_weight_kept(design: Design, strata: Ints, findings: Findings) -> None:
@@ -207,14 +244,14 @@ def check_weight_kept(design: Design, strata: Ints, findings: Findings) -> None:
 
 def check_known_losses(cohort: Cohort, w3: Floats, scanning: bool, findings: Findings) -> None:
     """Known weights must stand for the people of phase two, and for no others."""
-    case = cohort.sample.people.case
-    for kind, among in (
-        ("cases", case & cohort.sample.people.measured),
-        ("non-cases", ~case & cohort.sample.people.measured),
-    ):
-        weights, size = w3[among & cohort.sample.complete], int(among.sum())
-        if is_far(total := weights.sum(), size, float(weights @ (weights - 1))):
-            (findings.problem if total > size and not scanning else findings.warn)(
+    people = cohort.sample.people
+    for kind, of_kind in (("cases", people.case), ("non-cases", ~people.case)):
+        among = of_kind & people.measured
+        weights = w3[among & cohort.sample.complete]
+        total, size = weights.sum(), int(among.sum())
+        if is_far(total, size, float(weights @ (weights - 1))):
+            tell = findings.problem if total > size and not scanning else findings.warn
+            tell(
                 f"The known 'missing.weights' stand for {total:,.0f} {kind}, but the sample has "
                 f"{size:,}, the lost included. Check them. If the file lacks those who were not "
                 "assayed, write 'sampled: true' in place of 'subcohort' and 'missing', with each "

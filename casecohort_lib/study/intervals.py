@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.errors import Findings, counted
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import FollowUp, just_after
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.prepared_entry import check_hazard_is_real
-from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.solvers import named_strata
 
 _SLACK = 0.05  # of an interval: a stratum's last exit falls short of the study's end by chance
 
@@ -25,7 +25,8 @@ def check_intervals(cohort: Cohort, intervals: Floats, key: str, findings: Findi
     for (start, end), count in zip(intervals, counts, strict=True):
         interval = f"{key}: ({start:g}, {end:g}]"
         if not count:
-            (findings.warn if cohort.about.grouped else findings.problem)(
+            tell = findings.warn if cohort.about.grouped else findings.problem
+            tell(
                 f"{interval} has no events, so it tells nothing of risk. Intervals are on the "
                 "scale of 'time'; check their unit."
             )
@@ -46,10 +47,10 @@ def gaps_between(intervals: Floats) -> Floats:
 
 def _uncovered(reach: tuple[Floats, Floats], intervals: Floats) -> Floats:
     """(intervals, groups): the share of each interval that lies outside follow-up."""
-    (first, last), (start, end) = reach, intervals.T[:, :, None]
-    return np.asarray(
-        1 - (np.minimum(last, end) - np.maximum(first, start)).clip(min=0) / (end - start)
-    )
+    first, last = reach
+    start, end = intervals.T[:, :, None]
+    covered = (np.minimum(last, end) - np.maximum(first, start)).clip(min=0)
+    return np.asarray(1 - covered / (end - start))
 
 
 def falls_short(follow_up: FollowUp, groups: Category, rows: Bools, intervals: Floats) -> Bools:
@@ -59,26 +60,25 @@ def falls_short(follow_up: FollowUp, groups: Category, rows: Bools, intervals: F
 
 
 def short_strata(cohort: Cohort, intervals: Floats) -> Bools:
+    """(intervals, baseline strata): where follow-up leaves a real part of the interval out."""
     return _uncovered(cohort.rows.timeline.reach, intervals) > _SLACK
 
 
 def check_strata(
     cohort: Cohort, intervals: Floats, strata: Ints, key: str, findings: Findings
 ) -> None:
-    """For the baseline strata of those whose risks are asked for."""
+    """Warn if an interval reaches beyond follow-up in one of these baseline strata."""
     if cohort.rows.timeline.baseline is None:
         return
     asked = np.isin(np.arange(len(cohort.baseline_names)), strata)
-    for (start, end), lacking in zip(
-        intervals, _uncovered(cohort.rows.timeline.reach, intervals), strict=True
-    ):
+    uncovered = _uncovered(cohort.rows.timeline.reach, intervals)
+    for (start, end), lacking in zip(intervals, uncovered, strict=True):
         if (short := (lacking > _SLACK) & asked).any():
             covered = 1 - lacking[short].max()
             findings.warn(
-                f"{key}: ({start:g}, {end:g}] reaches beyond follow-up in the baseline "
-                f"{'stratum' if short.sum() == 1 else 'strata'} "
-                f"{quoted(chosen(cohort.baseline_names, short))}, which covers as little as "
-                f"{covered:.0%} of it. The hazard counts as 0 for the rest, so risks there are too "
-                "low. Shorten 'risk.intervals', or put the column in 'formula' in place of "
-                "'baseline_strata'."
+                f"{key}: ({start:g}, {end:g}] reaches beyond follow-up in the baseline ",
+                named_strata(cohort.baseline_names, short),
+                f", which covers as little as {covered:.0%} of it. The hazard counts as 0 for the "
+                "rest, so risks there are too low. Shorten 'risk.intervals', or put the column in "
+                "'formula' in place of 'baseline_strata'.",
             )

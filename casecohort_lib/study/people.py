@@ -71,7 +71,7 @@ def from_profiles(
     own = Findings()
     people = _people(stated_values(profiles, needed, cohort, key, findings), cohort, own)
     for warning in own.warnings:
-        findings.warn(f"{key}: {warning}")
+        findings.warn(warning.after(f"{key}: "))
     return people
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from casecohort_lib.errors import EstimationError, Findings, Notice, listing
+from casecohort_lib.errors import EstimationError, Findings, Notice, data_names, listing
 from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxOutcome
 from casecohort_lib.stats.raking import RakingOutcome
@@ -35,6 +35,12 @@ T = TypeVar("T")
 def chosen(items: Sequence[T], marks: Bools | np.bool_) -> list[T]:
     """The items that are marked."""
     return [items[at] for at in np.flatnonzero(marks).tolist()]
+
+
+def named_strata(names: Sequence[str], marks: Bools) -> Notice:
+    """For a message: "stratum 'a'" or "strata 'a' and 'b'", of those that are marked."""
+    found = chosen(names, marks)
+    return Notice.of("stratum " if len(found) == 1 else "strata ", data_names(found))
 
 
 def reasons(outcome: CoxOutcome) -> list[str]:

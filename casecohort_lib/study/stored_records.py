@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Annotated, TypeAlias, TypedDict
+from typing import Annotated, TypeAlias, TypedDict, cast
 
 from pydantic import Field, JsonValue, TypeAdapter
 
@@ -30,7 +30,7 @@ class StoredNotice(TypedDict):
 
 
 @cache
-def _adapter() -> TypeAdapter[list[Hashable]]:
+def _adapter() -> TypeAdapter[list[Stored]]:
     return TypeAdapter(list[Stored])
 
 
@@ -40,7 +40,7 @@ def dump_records(records: Mapping[str, Sequence[Hashable]]) -> dict[str, StoredC
     for column, each in records.items():
         places: dict[Hashable, int] = {}
         rows = [places.setdefault(record, len(places)) for record in each]
-        distinct = _adapter().dump_python(list(places), mode="json")
+        distinct = _adapter().dump_python(cast(list[Stored], list(places)), mode="json")
         stored[column] = StoredColumn(distinct=distinct, rows=rows)
     return stored
 

@@ -6,7 +6,16 @@ import numpy as np
 
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category, is_missing, rekeyed
-from casecohort_lib.errors import EstimationError, Findings, InputError, counted, quoted
+from casecohort_lib.errors import (
+    EstimationError,
+    Findings,
+    InputError,
+    Notice,
+    counted,
+    data_names,
+    listing,
+    quoted,
+)
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.designs import Design, Losses
 from casecohort_lib.stats.designs.losses import LossModel, LossStrata, lost_by_model, lost_in_strata
@@ -15,7 +24,7 @@ from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.guards import check_known_losses, check_losses, check_weight_kept
 from casecohort_lib.study.nested import Among
-from casecohort_lib.study.solvers import chosen
+from casecohort_lib.study.solvers import chosen, named_strata
 from casecohort_lib.study.tables import Record, Tables
 from casecohort_lib.study.unknown_size import size_is_unknown, unsized_draws
 
@@ -23,6 +32,8 @@ _TINY_CHANCE = 0.05
 
 
 class DesignAbout(Record):
+    """What goes with the table `design_weights`."""
+
     cohort_size: float
     w3_estimated: bool
     bernoulli: bool = False
@@ -36,32 +47,34 @@ def weighting_of(tables: Tables) -> Weighting:
 
 
 def design_of(tables: Tables) -> Design:
+    """The design with its losses, back from the tables of `weigh`."""
+    return tables["design_weights"].derived("design", lambda: _stored_design(tables))
+
+
+def _stored_design(tables: Tables) -> Design:
     table, strata = tables["design_weights"], tables["strata"]
-
-    def build() -> Design:
-        cohort, about = Cohort.of(tables), table.about(DesignAbout)
-        known = dict(zip(strata.column("stratum").tolist(), strata.column("kappa"), strict=True))
-        stratum: Category = cohort.sample.people.stratum
-        kappa = np.array([known.get(name, 0.0) for name in stratum.levels])
-        weight, w3 = (
-            cohort.sample.from_phase_two(table.column(n), 1) for n in ("subcohort_weight", "w3")
-        )
-        member, certain = cohort.sample.people.member, cohort.sample.people.certain
-        draws = Strata(kappa, stratum.codes.astype(np.intp), member, weight, member & ~certain)
-        losses: Losses | None = None
-        if about.w3_estimated and cohort.about.losses is not None:
-            losses = LossModel.of(loss_predictors(cohort), cohort.sample.people.measured, w3)
-        elif about.w3_estimated:
-            losses = LossStrata(
-                cohort.sample.people.missing_stratum.codes.clip(min=0).astype(np.intp)
-            )
-        design = phase_two(draws, about.cohort_size, tables)
-        return design.with_losses(cohort.sample.complete, w3, losses)
-
-    return table.derived("design", build)
+    about = table.about(DesignAbout)
+    cohort = Cohort.of(tables)
+    sample, people = cohort.sample, cohort.sample.people
+    kappa_of = dict(zip(strata.column("stratum").tolist(), strata.column("kappa"), strict=True))
+    draws = Strata(
+        kappa=np.array([kappa_of.get(name, 0.0) for name in people.stratum.levels]),
+        stratum=people.stratum.codes.astype(np.intp),
+        member=people.member,
+        weight=sample.from_phase_two(table.column("subcohort_weight"), 1),
+        drawn=people.member & ~people.certain,
+    )
+    w3 = sample.from_phase_two(table.column("w3"), 1)
+    losses: Losses | None = None
+    if about.w3_estimated and cohort.about.losses is not None:
+        losses = LossModel.of(loss_predictors(cohort), people.measured, w3)
+    elif about.w3_estimated:
+        losses = LossStrata(people.missing_stratum.codes.clip(min=0).astype(np.intp))
+    return phase_two(draws, about.cohort_size, tables).with_losses(sample.complete, w3, losses)
 
 
 def phase_two(draws: Strata, cohort_size: float, tables: Tables) -> Design:
+    """The design before any loss. A nested sample's has the dependence between its draws too."""
     cohort = Cohort.of(tables)
     design = draws.design(cohort_size, cohort.sample.people.measured)
     if cohort.about.scheme != "nested":
@@ -72,43 +85,38 @@ def phase_two(draws: Strata, cohort_size: float, tables: Tables) -> Design:
 def strata_draws(
     cohort: Cohort, weighting: Weighting, estimator: Estimator, findings: Findings
 ) -> tuple[Strata, StratumCounts]:
-    """With the counts behind the weights, whose `cases` are all who are measured for certain."""
-    stratum: Category = cohort.sample.people.stratum
-    codes, counts = stratum.codes.astype(np.intp), cohort.counts(of_certain=True)
+    """How the sample was drawn in each stratum, and the counts behind its weights.
+
+    In those counts, `cases` are all who are measured for certain.
+    """
     people = cohort.sample.people
-    case, member, certain = people.case, people.member, people.certain
-    if not (case & cohort.sample.people.measured).any() or counts.cohort.sum() < 2:
+    stratum = people.stratum
+    codes = stratum.codes.astype(np.intp)
+    counts = cohort.counts(of_certain=True)
+    if not (people.case & people.measured).any() or counts.cohort.sum() < 2:
         raise EstimationError("There is no case in the sample, or a single person.")
-    own, drawn = cohort.sample.people.given_weight, member & ~certain
+    given = people.given_weight
+    drawn = people.member & ~people.certain
     if cohort.about.scheme == "nested":
-        assert own is not None
-        return Strata(0 * counts.cohort, codes, member, np.where(drawn, own, 1), drawn), counts
+        assert given is not None
+        weight = np.where(drawn, given, 1)
+        return Strata(0 * counts.cohort, codes, people.member, weight, drawn), counts
     if size_is_unknown(cohort):
         return unsized_draws(cohort), without_lost(counts, cohort)
     if estimator != "weighted":
         counts = without_lost(counts, cohort)
 
-    def names(marked: Bools) -> str:
-        found = chosen(stratum.levels, marked)
-        return f"{'stratum' if len(found) == 1 else 'strata'} {quoted(found)}"
-
-    if (empty := (counts.cohort > counts.cases) & (counts.members == counts.member_cases)).any():
-        raise InputError(
-            f"In sampling {names(empty)}, nobody is 'sampled', so nobody can stand for the people "
-            "there. Check the condition, or merge such a stratum with another."
-            if cohort.about.scheme == "cells"
-            else f"In sampling {names(empty)}, no non-case is in the subcohort, so nobody can "
-            "stand for the non-cases there. Check 'subcohort', or merge such a stratum with "
-            "another."
-        )
+    _check_every_stratum_is_drawn(cohort, counts)
     n, m = counts.drawn(weighting.poststratified)
     if (single := (m == 1) & (n > 1)).any():
         findings.warn(
-            f"In sampling {names(single)}, a single subcohort member stands for everyone, so the "
-            "variance there is only a rough bound. Consider merging strata."
+            "In sampling ",
+            named_strata(stratum.levels, single),
+            ", a single subcohort member stands for everyone, so the variance there is only a "
+            "rough bound. Consider merging strata.",
         )
-    draws = draw(n, m, codes, member, certain, weighting.bernoulli)
-    if own is None:
+    draws = draw(n, m, codes, people.member, people.certain, weighting.bernoulli)
+    if given is None:
         if weighting.bernoulli and (m < n).any():
             findings.warn(
                 "With 'sampling: bernoulli' and weights counted from the subcohort, intervals are "
@@ -116,18 +124,37 @@ def strata_draws(
                 "'sampling' out if everyone in a stratum had the same chance."
             )
         return draws, counts
-    varies = varying_strata(codes[drawn], own[drawn], len(stratum.levels))
+    varies = varying_strata(codes[drawn], given[drawn], len(stratum.levels))
     if varies.any() and not weighting.bernoulli:
         raise InputError(
-            f"The 'weights' column varies inside sampling {names(varies)}, which sampling without "
-            "replacement cannot give. Set 'sampling: bernoulli' for individual probabilities, or "
-            "list the 'strata' within which the weights are constant."
+            "The 'weights' column varies inside sampling ",
+            named_strata(stratum.levels, varies),
+            ", which sampling without replacement cannot give. Set 'sampling: bernoulli' for "
+            "individual probabilities, or list the 'strata' within which the weights are constant.",
         )
-    return replace(draws, weight=np.where(drawn, own, 1)), counts
+    return replace(draws, weight=np.where(drawn, given, 1)), counts
+
+
+def _check_every_stratum_is_drawn(cohort: Cohort, counts: StratumCounts) -> None:
+    empty = (counts.cohort > counts.cases) & (counts.members == counts.member_cases)
+    if not empty.any():
+        return
+    if cohort.about.scheme == "cells":
+        what = "nobody is 'sampled', so nobody can stand for the people there. Check the condition"
+    else:
+        what = (
+            "no non-case is in the subcohort, so nobody can stand for the non-cases there. "
+            "Check 'subcohort'"
+        )
+    raise InputError(
+        "In sampling ",
+        named_strata(cohort.sample.people.stratum.levels, empty),
+        f", {what}, or merge such a stratum with another.",
+    )
 
 
 def without_lost(counts: StratumCounts, cohort: Cohort) -> StratumCounts:
-    """As the older estimators count. Stated sizes stand."""
+    """The counts less the lost, as the older estimators take them. A stated cohort size stands."""
     lost = cohort.sample.positions[cohort.sample.people.measured & ~cohort.sample.complete]
     codes = cohort.people.stratum.codes[lost]
     gone = StratumCounts.of(
@@ -161,25 +188,22 @@ def with_losses(
 
     A scan counts each marker's lost itself, and says once what is assumed of them.
     """
-    lost, known = (
-        cohort.sample.people.measured & ~cohort.sample.complete,
-        cohort.sample.people.given_loss_weight,
-    )
+    sample = cohort.sample
+    lost = sample.people.measured & ~sample.complete
+    known = sample.people.given_loss_weight
     if known is not None:
         check_known_losses(cohort, known, scanning, findings)
     if not lost.any():
-        if known is not None and not scanning and (known[cohort.sample.complete] != 1).any():
+        if known is not None and not scanning and (known[sample.complete] != 1).any():
             findings.warn("Nobody lacks a covariate, so 'missing.weights' is not used.")
         return design
-    rows, variables = (
-        np.flatnonzero(cohort.sample.rows.episodes.spread(lost)),
-        cohort.sample.rows.variables,
-    )
+    rows = np.flatnonzero(sample.rows.episodes.spread(lost))
+    variables = sample.rows.variables
     lacking = [name for name in cohort.model.columns if is_missing(variables[name][rows]).any()]
     loss = describe_loss(cohort, lost, f"a covariate ({quoted(lacking) or 'that of the subset'})")
     check_partly_lost(cohort, lost, lacking, findings)
     if not (scanning and EXPOSURE in variables):
-        findings.warn(f"{loss} {assumption(cohort, estimator)}")
+        findings.warn(f"{loss} ", assumption(cohort, estimator), kind="lost")
     return weighted_for_loss(design, cohort, estimator, known, loss, findings)
 
 
@@ -197,7 +221,7 @@ def describe_loss(cohort: Cohort, lost: Bools, what: str, among: Bools | None = 
 
 
 def check_partly_lost(cohort: Cohort, lost: Bools, columns: list[str], findings: Findings) -> None:
-    """With episodes, one empty cell loses the whole person."""
+    """Warn of people who are lost for an empty cell on only some of their episodes."""
     if not cohort.about.episodes or not columns:
         return
     whole = ~np.any([is_missing(cohort.sample.rows.variables[name]) for name in columns], axis=0)
@@ -209,24 +233,23 @@ def check_partly_lost(cohort: Cohort, lost: Bools, columns: list[str], findings:
         )
 
 
-def assumption(cohort: Cohort, estimator: Estimator) -> str:
+def assumption(cohort: Cohort, estimator: Estimator) -> Notice:
     """What becomes of the lost, and what that takes for granted."""
     if estimator != "weighted":
-        return f"Estimator {estimator!r} leaves them out."
+        return Notice.of(f"Estimator {estimator!r} leaves them out.")
     if cohort.sample.people.given_loss_weight is not None:
-        return (
+        return Notice.of(
             "The others stand for them by the known weights of 'missing.weights'. This assumes "
             "that the values are missing at random, with those probabilities."
         )
-    how = (
-        f" within each of {quoted(cohort.sample.people.missing_stratum.levels)} ('missing.strata')"
+    start = (
+        "The others are weighted to stand for them. This assumes that the values are missing at "
+        "random"
     )
     if cohort.about.losses is not None:
-        how = ", with the chances that 'missing.formula' gives"
-    return (
-        "The others are weighted to stand for them. This assumes that the values are missing at "
-        f"random{how}."
-    )
+        return Notice.of(start, ", with the chances that 'missing.formula' gives.")
+    strata = data_names(cohort.sample.people.missing_stratum.levels)
+    return Notice.of(start, " within each of ", strata, " ('missing.strata').")
 
 
 def weighted_for_loss(
@@ -253,8 +276,10 @@ def weighted_for_loss(
     strata = cohort.sample.people.missing_stratum
     if empty := chosen(strata.levels, strata[complete].counts() == 0):
         raise EstimationError(
-            f"{loss} Nobody is complete in the phase-three stratum {quoted(empty)}, so nobody can "
-            "stand for it. Choose coarser 'missing.strata', or remove the covariate."
+            f"{loss} Nobody is complete in the phase-three stratum ",
+            data_names(empty),
+            ", so nobody can stand for it. Choose coarser 'missing.strata', or remove the "
+            "covariate.",
         )
     check_losses(cohort, strata, findings)
     codes = strata.codes.clip(min=0).astype(np.intp)
@@ -272,10 +297,11 @@ def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
             "'missing.formula' gives some of the lost no chance of being complete, or does not "
             "converge, so nobody can stand for them. Give it fewer or coarser predictors."
         )
-    if dropped := chosen(cohort.about.losses.names(), fit.dropped):
+    if dropped := chosen(cohort.about.losses.coefficients(), fit.dropped):
         findings.warn(
-            f"'missing.formula' leaves out {quoted(dropped)}: constant in the sample, or collinear "
-            "with other predictors."
+            "'missing.formula' leaves out ",
+            listing(dropped),
+            ": constant in the sample, or collinear with other predictors.",
         )
     if tiny := int((chance < _TINY_CHANCE).sum()):
         findings.warn(
@@ -284,8 +310,12 @@ def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
             "them, with huge weights, so intervals may be too narrow. Give it fewer predictors."
         )
     columns = cohort.about.losses.columns
-    if not rekeyed({cohort.about.status: None}, columns):
+
+    def is_predictor(name: str | None) -> bool:
+        return bool(rekeyed({name or "": None}, columns))
+
+    if not is_predictor(cohort.about.status):
         check_losses(cohort, Category(np.zeros(len(chance), np.int8), ["all"]), findings)
-    elif not rekeyed({cohort.about.subcohort or "": None}, columns):
+    elif not is_predictor(cohort.about.subcohort):
         check_losses(cohort, cohort.sample.people.missing_stratum, findings)
     return fit.design

@@ -171,4 +171,6 @@ def _in_tenths(
     cautions = joined(where(short, "beyond_follow_up"), observed_cautions(lone, found.value))
     rows = Rows.of("observed_risk", list(map(Given, names)), found, cautions, limits_of(risk))
     columns: Block = {"start": np.full(count, start), "end": np.full(count, end)}
-    return Curve(rows, columns | {"people": totals, "predicted": mean})
+    columns["people"] = np.asarray(totals, dtype=float)
+    columns["predicted"] = np.asarray(mean, dtype=float)
+    return Curve(rows, columns)

@@ -6,7 +6,7 @@ import numpy as np
 
 from casecohort_lib import limits
 from casecohort_lib.config.settings import Risk
-from casecohort_lib.errors import Findings, InputError, data_names, quoted
+from casecohort_lib.errors import Findings, InputError, data_names, listing, quoted
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands import (
     LOG_RISK,
@@ -109,13 +109,12 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
         check_lone_events(fitted, gaps, people.stratum, "The curves of risk", findings)
     if fitted.acted_on is None:
         findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
-    elif lost := chosen(
-        cohort.model.names(), fitted.estimable & ~fitted.acted_on.fits[0].estimable
-    ):
+    elif (lost := fitted.estimable & ~fitted.acted_on.fits[0].estimable).any():
         findings.warn(
             "Absolute risks rest on the people who have the columns of every formula under "
-            f"'competing'. Among them there is no estimate for {quoted(lost)}. Merge sparse "
-            "levels, or take the columns with missing values out of those formulas."
+            "'competing'. Among them there is no estimate for ",
+            listing(chosen(cohort.model.coefficients(), lost)),
+            ". Merge sparse levels, or take the columns with missing values out of those formulas.",
         )
     covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
     lacking = [] if fitted.reaches_zero else ["the baseline"]
