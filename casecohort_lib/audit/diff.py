@@ -11,8 +11,8 @@ from casecohort_lib.audit.corrections import corrections_for, faults, is_affecte
 from casecohort_lib.audit.migration import efron_correction, former_caution, fragility_correction
 from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
-from casecohort_lib.study.estimates import TWINS
-from casecohort_lib.study.pools import LEFT_OUT
+from casecohort_lib.study.cautions import PoolCaution
+from casecohort_lib.study.quantity_table import QUANTITIES
 
 KEYS = {**GATHERED, "counts": ["analysis", "group", "stratum"]}
 _RESULTS = ("estimates", "pooled", "scan")
@@ -25,9 +25,16 @@ _COUNTS = {
 _UNCHANGED = 1e-9  # standard errors
 
 
+def _named_rows(run: StoredResults, name: str) -> pd.DataFrame:
+    """Rows are matched by their terms' text. Their cautions are records."""
+    table = run.table(name)
+    frame = table.with_records()
+    return frame.assign(term=table.frame["term"]) if "term" in frame else frame
+
+
 def paired(old: StoredResults, new: StoredResults, table: str) -> pd.DataFrame | None:
     """Rows side by side, as `x_old` and `x_new`; `_merge` marks those that one run lacks."""
-    frames = [run.table(table).frame if run.has(table) else None for run in (old, new)]
+    frames = [_named_rows(run, table) if run.has(table) else None for run in (old, new)]
     some = next((frame for frame in frames if frame is not None), None)
     if some is None:
         return None
@@ -92,8 +99,9 @@ def _counts(old: StoredResults, new: StoredResults) -> Iterator[str]:
 def _shifts(old: StoredResults, new: StoredResults, table: str) -> Iterator[str]:
     """Hazard ratios repeat the log hazard ratios, on whose scale a shift is measured."""
     rows = paired(old, new, table)
+    twins = {quantity.twin for quantity in QUANTITIES.values() if quantity.twin}
     for row in [] if rows is None else rows.to_dict("records"):
-        if row.get("quantity") in TWINS.values():
+        if row.get("quantity") in twins:
             continue
         name = row_name(row, table)
         before, after, error = row["estimate_old"], row["estimate_new"], row["std_error_old"]
@@ -135,7 +143,11 @@ def disagreements(old: StoredResults, new: StoredResults, tolerance: float) -> l
         if is_affected_release(old.manifest["versions"]):  # later ones give more rows
             rows = rows[(rows["_merge"] != "right_only") | (table != "tests")]
         wrong = pd.Series("", index=rows.index).mask(rows["_merge"] != "both", "the row")
-        fragile = set(rows["analysis"][rows["caution_new"] > ""]) if table == "scan" else set()
+        fragile = (
+            set(rows["analysis"][rows["caution_new"].fillna("").map(bool)])
+            if table == "scan"
+            else set()
+        )
         error = rows["std_error_old"].fillna(0) if "std_error_old" in rows else 0
         for column in (
             c.removesuffix("_old")
@@ -173,7 +185,8 @@ def _correction(
     if old.manifest["format_version"] == 1:
         if table == "estimates" and former_caution(row["quantity"], settings.method.efron):
             return efron_correction(settings)
-        left_out = table == "pooled" and str(row["caution_new"]).startswith(LEFT_OUT)
+        caution = row.get("caution_new")
+        left_out = isinstance(caution, PoolCaution) and bool(caution.left_out)
         if left_out or (column == "q_value" and settings.name in fragile):
             return fragility_correction(settings.name)
     kind = row.get("quantity") or row.get("test") or "log_hr"

@@ -35,7 +35,7 @@ def export(
     if findings.problems:
         heading = f"{results} fails verification, so nothing is exported:"
         advice = "Move away what does not belong, run the study again, and then export."
-        raise CaseCohortError("\n  ".join([heading, *findings.problems]) + f"\n{advice}")
+        raise CaseCohortError("\n  ".join([heading, *map(str, findings.problems)]) + f"\n{advice}")
     bundle = build_bundle(StoredResults(Path(results)), site, findings)
     write_bytes(target, bundle_bytes(bundle))
     for warning in findings.warnings:

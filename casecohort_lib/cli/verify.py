@@ -29,7 +29,7 @@ def verify(
     findings = verify_files(ResultsFolder(Path(results)), data)
     for warning in findings.warnings:
         say(f"warning: {warning}")
-    problems = findings.problems
+    problems = list(map(str, findings.problems))
     if not problems:
         say(f"{results}: every file is as the manifest records it.")
         if recompute:

@@ -9,15 +9,11 @@ from casecohort_lib.study.tables import Table, Tables
 def pool(
     tables: Tables, findings: Findings, name: str, confidence: float, hartung_knapp: bool
 ) -> dict[str, Table]:
-    coefficients, estimates = (
-        as_one_copy("coefficients", tables["coefficients"]),
-        tables["estimates"],
+    """The tables `pooled` and `pooled_curves`."""
+    return Pooler(name, confidence, hartung_knapp).fits(
+        coefficients=as_one_copy("coefficients", tables["coefficients"]),
+        estimates=tables["estimates"],
+        ratio_curves=tables["ratio_curves"],
+        absent=tables["estimates"].failed,
+        findings=findings,
     )
-    left_out = {term: dict(estimates.failed) for term in coefficients["term"]}
-    for row in coefficients[coefficients["problem"] != ""].to_dict("records"):
-        left_out[row["term"]][row["group"]] = row["problem"]
-    pooler = Pooler(name, confidence, hartung_knapp)
-    return {
-        "pooled": pooler.estimates(estimates.frame, left_out, findings),
-        "pooled_curves": pooler.curves(tables["ratio_curves"].frame),
-    }

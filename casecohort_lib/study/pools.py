@@ -1,151 +1,218 @@
-"""Pools log ratios over the groups of `by`, or over sites' bundles."""
+"""Pools estimates over units. A unit is a group of `by`, or a site that sent a bundle.
+
+Each table that comes in has every unit's rows, with the unit's name in the column `group`.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.errors import Findings, counted, listing
 from casecohort_lib.stats import pooling
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.study.cautions import is_grave
-from casecohort_lib.study.estimates import TWINS
+from casecohort_lib.study.cautions import Absent, Caution, LeftOut, PoolCaution
+from casecohort_lib.study.quantity_table import QUANTITIES
 from casecohort_lib.study.schemas import empty_frame
 from casecohort_lib.study.tables import Table
 
-_STATISTICS = [field.name for field in fields(pooling.Pooled)]
-LEFT_OUT = "left out as fragile"
+Reasons: TypeAlias = Mapping[str, str]
+"""By unit, why it has no estimate."""
+
 _METHODS = ("fixed", "random")
+_NO_ESTIMATE = "it has no estimate"
 
 
-class _Own(NamedTuple):
-    """One group's estimate."""
-
+class _UnitEstimate(NamedTuple):
     group: str
     estimate: float
     variance: float
-    caution: str
+    caution: Caution
 
 
-def _by(rows: pd.DataFrame, *keys: str) -> dict[tuple[Any, ...], list[_Own]]:
+@dataclass(frozen=True)
+class _Pool:
+    """One estimate, pooled by each of the methods."""
+
+    results: dict[str, pooling.Pooled]
+    left_out: LeftOut
+    caution: PoolCaution
+
+    def rows(self, **key: object) -> list[dict[str, object]]:
+        """A row for each method. `key` gives the columns that say what was pooled."""
+        common = {**key, "left_out": self.left_out, "caution": self.caution}
+        return [{**common, "method": name, **vars(each)} for name, each in self.results.items()]
+
+
+def _estimates_by(
+    rows: pd.DataFrame, *keys: str
+) -> dict[tuple[Hashable, ...], list[_UnitEstimate]]:
     """Not by `groupby`, whose frame for each of 50,000 markers would take longer than its pool."""
-    found: dict[tuple[Any, ...], list[_Own]] = {}
-    for row in zip(*(rows[name].tolist() for name in (*keys, *_Own._fields)), strict=True):
-        found.setdefault(row[: len(keys)], []).append(_Own(*row[len(keys) :]))
+    row_keys = zip(*(rows[name].tolist() for name in keys), strict=True)
+    estimates = map(_UnitEstimate, *(rows[name].tolist() for name in _UnitEstimate._fields))
+    found: dict[tuple[Hashable, ...], list[_UnitEstimate]] = {}
+    for key, estimate in zip(row_keys, estimates, strict=True):
+        found.setdefault(key, []).append(estimate)
     return found
 
 
 @dataclass(frozen=True)
 class Pooler:
+    """Makes the tables `pooled` and `pooled_curves` of one analysis."""
+
     analysis: str
     confidence: float
     hartung_knapp: bool
 
-    def _pools(self, found: Sequence[_Own], left_out: Mapping[str, str]) -> list[tuple[Any, ...]]:
-        """A gravely fragile group stays out: its variance is too small, and would drag the pool."""
-        reasons, fragile, marked, usable = dict(left_out), [], [], []
-        for group, estimate, variance, why in found:
-            if not 0 < variance < np.inf:
-                reasons[group] = "it has no variance"
-            elif is_grave(why):
-                reasons[group] = f"fragile, as {why}"
-                fragile.append(group)
-            else:
-                usable.append((estimate, variance))
-                marked += [group] * bool(why)
-        estimates, variances = np.array(usable).reshape(-1, 2).T.copy()
-        pools = pooling.pool(estimates, variances, self.confidence, self.hartung_knapp)
-        excluded = "; ".join(f"{group}: {reasons[group]}" for group in sorted(reasons))
-        kinds = {LEFT_OUT: fragile, "kept, though fragile": marked}
-        caution = "; ".join(f"{kind}: {quoted(own, 30)}" for kind, own in kinds.items() if own)
-        return [
-            (method, *vars(each).values(), excluded, caution)
-            for method, each in zip(_METHODS, pools, strict=True)
-        ]
+    def fits(
+        self,
+        coefficients: pd.DataFrame,
+        estimates: Table,
+        ratio_curves: Table,
+        absent: Reasons,
+        findings: Findings,
+    ) -> dict[str, Table]:
+        """Pool every quantity that is declared as pooled, and each spline's curve.
 
-    def _table(self, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
-        names = ["quantity", "term", "method", *_STATISTICS, "left_out", "caution"]
-        frame = pd.DataFrame(rows, columns=names).assign(analysis=self.analysis, q_value=np.nan)
-        types = empty_frame("pooled").dtypes
-        return frame[types.index].astype(types)
+        Args:
+            coefficients: each unit's row for every term of the model, with records for the terms.
+                Its column `problem` says why the unit has no estimate, if it has none.
+            estimates: the units' estimates.
+            ratio_curves: the units' curves.
+            absent: the units that have no row at all.
+            findings: takes warnings of fragile units, and of terms with nothing to pool.
+        """
+        lacking = {term: dict(absent) for term in coefficients["term"]}
+        for row in coefficients[coefficients["problem"] != ""].to_dict("records"):
+            lacking[row["term"]][row["group"]] = row["problem"]
+        return {
+            "pooled": self._estimates(estimates, lacking, findings),
+            "pooled_curves": self._curves(ratio_curves),
+        }
 
-    def estimates(
-        self, estimates: pd.DataFrame, left_out: Mapping[str, Mapping[str, str]], findings: Findings
-    ) -> Table:
-        """`left_out` has every term of the model, with the groups that lack it and the reasons."""
-        found = _by(estimates[estimates["quantity"].isin(TWINS)], "quantity", "term")
-        groups = dict.fromkeys(
-            [*estimates["group"], *(g for each in left_out.values() for g in each)]
-        )
-        rows = []
-        for key in dict.fromkeys([*(("log_hr", term) for term in left_out), *found]):
-            (quantity, term), own = key, found.get(key, [])
-            absent = dict.fromkeys(groups.keys() - {o.group for o in own}, "it has no estimate")
-            rows += [
-                (*key, *each)
-                for each in self._pools(
-                    own, left_out[str(term)] if quantity == "log_hr" else absent
-                )
-            ]
-        frame = self._table(rows)
-        for row in frame[frame["method"] == "fixed"].to_dict("records"):
-            if row["caution"]:
-                findings.warn(f"The pool of {row['term']!r} has groups {row['caution']}.")
-            if row["groups"] < 2:
-                findings.warn(
-                    f"Fewer than two groups estimate {row['term']!r}, so there is nothing to pool."
-                )
-        return Table(frame)
-
-    def scan(self, scan: pd.DataFrame, absent: Mapping[str, str], findings: Findings) -> Table:
-        """`absent` has the groups without any row, and the reasons."""
-        fitted, groups = scan["failure"] == "", dict.fromkeys(scan["group"].tolist())
-        failed, tried = _by(scan[~fitted], "exposure"), _by(scan, "exposure")
-        rows, kinds, fragile = [], [], []
-        for (marker, family, term), own in _by(scan[fitted], "exposure", "family", "term").items():
-            reasons = dict.fromkeys(groups, "it lacks this marker")
-            reasons |= {each.group: "it has no estimate" for each in tried[marker,]}
+    def scan(self, scan: Table, absent: Reasons, findings: Findings) -> Table:
+        """Pool each term of each marker. `absent` has the units that have no row at all."""
+        frame = scan.with_records()
+        fitted = frame["failure"] == ""
+        units = dict.fromkeys(frame["group"].tolist())
+        tried = _estimates_by(frame, "exposure")
+        failed = _estimates_by(frame[~fitted], "exposure")
+        by_term = _estimates_by(frame[fitted], "exposure", "family", "term")
+        rows, families, fragile = [], [], []
+        for (marker, family, term), estimates in by_term.items():
+            reasons = dict.fromkeys(units, "it lacks this marker")
+            reasons |= {each.group: _NO_ESTIMATE for each in tried[marker,]}
             reasons |= {each.group: "it has no fit" for each in failed.get((marker,), ())}
-            for each in own:
+            for each in estimates:
                 del reasons[each.group]
-            rows += [("log_hr", term, *each) for each in self._pools(own, {**absent, **reasons})]
-            kinds += [(family, method) for method in _METHODS]
-            fragile += [all(each.caution for each in own)] * len(_METHODS)
-        frame = self._table(rows)
-        frame["q_value"] = sound_q_values(frame["p_value"].to_numpy(), np.array(fragile), kinds)
-        if marked := int((frame["caution"] != "").sum()) // 2:
+            pool = self._pool(estimates, {**absent, **reasons})
+            for row in pool.rows(quantity="log_hr", term=term):
+                rows.append(row)
+                families.append((family, row["method"]))
+                fragile.append(all(each.caution for each in estimates))
+        p_values = np.array([row["p_value"] for row in rows], dtype=float)
+        q_value = sound_q_values(p_values, np.array(fragile, dtype=bool), families)
+        if marked := sum(1 for row in rows if row["caution"] and row["method"] == "fixed"):
             findings.warn(
                 f"For {counted(marked, 'term')}, some groups are fragile, and the worst are left "
                 "out of the pool: see the column 'caution'. A term that is fragile in every group "
                 "has no q-value."
             )
-        return Table(frame)
+        return table_of_rows("pooled", rows, analysis=self.analysis, q_value=q_value)
 
-    def curves(self, curves: pd.DataFrame) -> Table:
-        """Point by point, from the groups' `ratio_curves`."""
+    def _pool(self, estimates: Sequence[_UnitEstimate], lacking: Reasons) -> _Pool:
+        """A gravely fragile unit stays out: its variance is too small, and would drag the pool."""
+        absent = {group: Absent(group, why) for group, why in lacking.items()}
+        usable, too_fragile = [], []
+        for each in estimates:
+            if not 0 < each.variance < np.inf:
+                absent[each.group] = Absent(each.group, "it has no variance")
+            elif each.caution.is_grave:
+                absent[each.group] = Absent(each.group, caution=each.caution)
+                too_fragile.append(each.group)
+            else:
+                usable.append(each)
+        results = pooling.pool(
+            np.array([each.estimate for each in usable], dtype=float),
+            np.array([each.variance for each in usable], dtype=float),
+            self.confidence,
+            self.hartung_knapp,
+        )
+        return _Pool(
+            results=dict(zip(_METHODS, results, strict=True)),
+            left_out=LeftOut(tuple(absent[group] for group in sorted(absent))),
+            caution=PoolCaution(
+                left_out=tuple(too_fragile),
+                kept=tuple(each.group for each in usable if each.caution),
+            ),
+        )
+
+    def _estimates(
+        self, table: Table, lacking: Mapping[Hashable, Reasons], findings: Findings
+    ) -> Table:
+        """`lacking` has every term of the model, so that one without any estimate has its rows."""
+        frame = table.with_records()
+        wanted = frame[frame["quantity"].isin([q.name for q in QUANTITIES.values() if q.pooled])]
+        found: dict[tuple[Hashable, ...], list[_UnitEstimate]] = {
+            ("log_hr", term): [] for term in lacking
+        }
+        found |= _estimates_by(wanted, "quantity", "term")
+        units = {*frame["group"], *(group for each in lacking.values() for group in each)}
         rows = []
-        curves = curves.assign(variance=curves["std_error"] ** 2)
-        for (term, value, reference), own in _by(curves, "term", "value", "reference").items():
-            for method, estimate, error, low, high, *_, groups, _, caution in self._pools(own, {}):
-                numbers = (
-                    (0.0, 0.0, 0.0, 0.0, len(own))
-                    if value == reference
-                    else (estimate, error, low, high, groups)
+        for (quantity, term), estimates in found.items():
+            if quantity == "log_hr":
+                reasons = lacking[term]
+            else:
+                reasons = dict.fromkeys(units - {each.group for each in estimates}, _NO_ESTIMATE)
+            pool = self._pool(estimates, reasons)
+            rows += pool.rows(quantity=quantity, term=term)
+            if pool.caution:
+                findings.warn(
+                    "The pool of ", listing([term]), " has groups ", pool.caution.notice, "."
                 )
-                rows.append((term, method, value, reference, *numbers, caution))
-        types = empty_frame("pooled_curves").dtypes
-        return Table(pd.DataFrame(rows, columns=types.index).astype(types))
+            if pool.results["fixed"].groups < 2:
+                findings.warn(
+                    "Fewer than two groups estimate ",
+                    listing([term]),
+                    ", so there is nothing to pool.",
+                    kind="no_pool",
+                )
+        return table_of_rows("pooled", rows, analysis=self.analysis, q_value=np.nan)
+
+    def _curves(self, table: Table) -> Table:
+        """Point by point. At its reference a curve is 0 in every unit, with no error."""
+        frame = table.with_records().assign(variance=table.frame["std_error"] ** 2)
+        at_reference = dict.fromkeys(("estimate", "std_error", "conf_low", "conf_high"), 0.0)
+        rows = []
+        points = _estimates_by(frame, "term", "value", "reference")
+        for (term, value, reference), estimates in points.items():
+            for row in self._pool(estimates, {}).rows(term=term, value=value, reference=reference):
+                if value == reference:
+                    row.update(at_reference, groups=len(estimates))
+                rows.append(row)
+        return table_of_rows("pooled_curves", rows)
+
+
+def table_of_rows(name: str, rows: Sequence[Mapping[str, object]], **columns: object) -> Table:
+    """The table with this name, from rows that have records for their terms and cautions.
+
+    `columns` gives whole columns that the rows lack.
+    """
+    types = empty_frame(name).dtypes
+    worded = [column for column in ("term", "caution", "left_out") if column in types]
+    frame = pd.DataFrame(rows, columns=types.index).assign(**columns)  # type: ignore[arg-type]
+    return Table.of_frame(frame.astype(types.drop(worded)), worded)
 
 
 def sound_q_values(p_values: Floats, fragile: Bools, families: Sequence[Hashable]) -> Floats:
-    """The fragile get none. That depends on the estimate, so they still count as tests."""
+    """The fragile get no q-value. That depends on the estimate, so they still count as tests."""
     return np.where(fragile, np.nan, q_values(np.where(fragile, 1, p_values), families))
 
 
 def q_values(p_values: Floats, families: Sequence[Hashable]) -> Floats:
-    """Within each family of tests."""
+    """Benjamini and Hochberg's, within each family of tests."""
     q = np.full(len(p_values), np.nan)
     codes = pd.factorize(pd.Series(list(families), dtype=object))[0]
     for code in range(codes.max(initial=-1) + 1):
