@@ -6,7 +6,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias, cast
 
-NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile", "thin"]
+Mistake: TypeAlias = Literal[
+    "sample_as_cohort",
+    "unlike_shares",
+    "flag_is_assayed",
+    "flag_is_controls",
+    "weight_out_of_range",
+    "weights_of_cases",
+    "unlike_losses",
+    "outcome_in_terms",
+    "subset_on_exit",
+    "prepared_entry",
+    "short_stratum",
+    "repeated_people",
+    "missing_code",
+]
+"""A slip of the user's that a guard suspects. The simulations count how often each is found."""
+
+NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile", "thin"] | Mistake
 """What code needs to know of a warning: that it counts the lost, tells of a domain, and so on."""
 
 Gate: TypeAlias = Callable[[object], object]
@@ -145,9 +162,9 @@ class Findings:
     def warnings(self) -> list[Notice]:
         return list(self._warnings.values())
 
-    def problem(self, *pieces: Piece) -> None:
+    def problem(self, *pieces: Piece, kind: NoticeKind = "other") -> None:
         """Note something that stops the analysis."""
-        notice = Notice.of(*pieces)
+        notice = Notice.of(*pieces, kind=kind)
         self._problems.setdefault(str(notice), notice)
 
     def warn(self, *pieces: Piece, kind: NoticeKind = "other") -> None:

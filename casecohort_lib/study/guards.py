@@ -6,7 +6,7 @@ import numpy as np
 
 from casecohort_lib.config.settings import Weighting
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, Notice, data_names
+from casecohort_lib.errors import Findings, Mistake, Notice, data_names
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.chance import is_far, unlike_shares
 from casecohort_lib.stats.designs import Design
@@ -38,11 +38,13 @@ def check_subcohort(
         return
     size, cases, members, both = found.counts
     ratio = both / found.expected
+    mistake, cause = _likely_cause(cohort, ratio, both == cases, estimator)
     notice = Notice.of(
         f"'subcohort' holds {both:,.0f} of {cases:,.0f} cases ({both / cases:.0%}) and "
         f"{members - both:,.0f} of {size - cases:,.0f} non-cases "
         f"({(members - both) / max(size - cases, 1):.0%}), where a random one holds like shares. "
-        + _likely_cause(cohort, ratio, both == cases, estimator)
+        + cause,
+        kind=mistake,
     )
     if found.stratum is not None:
         name = cohort.people.stratum.levels[found.stratum]
@@ -121,35 +123,37 @@ def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
         )
 
 
-def _likely_cause(cohort: Cohort, ratio: float, every_case: bool, estimator: Estimator) -> str:
+def _likely_cause(
+    cohort: Cohort, ratio: float, every_case: bool, estimator: Estimator
+) -> tuple[Mistake, str]:
     """The slip that would explain `ratio` times the expected number of cases in the subcohort."""
     mend = "'weights: poststratified'"
     if estimator != "weighted":
         mend += " with 'estimator: weighted'"
     if every_case:
-        return (
+        return "flag_is_assayed", (
             "The flag most likely means 'assayed'. Name the column of those who were drawn at "
             f"random or, if there is none, set {mend}, which ignores the cases' flags."
         )
     if ratio == 0:
-        return (
+        return "flag_is_controls", (
             "The flag most likely marks the controls alone. Name the column of all who were drawn "
             f"at random, cases included, or set {mend}. First make sure that no subcohort case "
             "stands on a second row, as a non-case."
         )
     if cohort.about.sample_only or cohort.people.given_weight is not None:
-        return (
+        return "unlike_shares", (
             f"The stated sizes or weights are most likely too {'large' if ratio > 1 else 'small'}: "
             "check 'cohort_size', 'sampling_fraction' or 'weights', and the 'strata'. If only some "
             "cases were sampled, write 'sampled' in place of 'subcohort'."
         )
     if ratio < 1:
-        return (
+        return "sample_as_cohort", (
             "The file most likely holds the sample alone, with the cases of other outcomes: give "
             "'cohort_size'. If it is the whole cohort, list the 'strata' in which it was sampled, "
             "and remove any 'subset' that picks those who were sent for assay."
         )
-    return (
+    return "unlike_shares", (
         "The subcohort was most likely drawn in strata: list them under 'strata'. If the flag "
         "means 'assayed', and some cases were, write 'sampled' in place of 'subcohort'."
     )
@@ -210,7 +214,8 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
                 f"{int(these.sum()):,} of {len(these):,} {split.these_words} lack a covariate, "
                 f"against {int(those.sum()):,} of {len(those):,} {split.those_words}. The weights "
                 "take loss to be alike in the two, which can bias the estimates. "
-                + _advice_on_losses(cohort, split.column, all_others_lost=bool(those.all()))
+                + _advice_on_losses(cohort, split.column, all_others_lost=bool(those.all())),
+                kind="unlike_losses",
             )
 
 
@@ -255,5 +260,6 @@ def check_known_losses(cohort: Cohort, w3: Floats, scanning: bool, findings: Fin
                 f"The known 'missing.weights' stand for {total:,.0f} {kind}, but the sample has "
                 f"{size:,}, the lost included. Check them. If the file lacks those who were not "
                 "assayed, write 'sampled: true' in place of 'subcohort' and 'missing', with each "
-                "person's whole weight under 'weights: {column: ...}'."
+                "person's whole weight under 'weights: {column: ...}'.",
+                kind="weights_of_cases",
             )

@@ -81,4 +81,5 @@ def check_strata(
                 f", which covers as little as {covered:.0%} of it. The hazard counts as 0 for the "
                 "rest, so risks there are too low. Shorten 'risk.intervals', or put the column in "
                 "'formula' in place of 'baseline_strata'.",
+                kind="short_stratum",
             )

@@ -31,13 +31,15 @@ def check_prepared_entry(cohort: Cohort, findings: Findings) -> None:
     if _is_sampled(cohort):
         findings.problem(
             f"{found} Weighted estimates need each person's real 'entry': give that, with one row "
-            "for each subcohort case, marked as a member."
+            "for each subcohort case, marked as a member.",
+            kind="prepared_entry",
         )
     else:
         findings.warn(
             f"{found} The hazard ratios are then Prentice's, and hold if 'baseline_strata' lists "
             "any strata in which the subcohort was drawn. The baseline hazard, person-time, and "
-            f"any quantiles or summaries of the cohort mean nothing. For those, {_FOR_RISKS}"
+            f"any quantiles or summaries of the cohort mean nothing. For those, {_FOR_RISKS}",
+            kind="prepared_entry",
         )
 
 
@@ -46,7 +48,8 @@ def check_hazard_is_real(cohort: Cohort, key: str, findings: Findings) -> None:
     if not _is_sampled(cohort) and (found := _described(cohort)):
         findings.problem(
             f"{key}: {found} Such a file gives hazard ratios, but its risks and rates would be "
-            f"far too high. Ask for none, or {_FOR_RISKS}"
+            f"far too high. Ask for none, or {_FOR_RISKS}",
+            kind="prepared_entry",
         )
 
 

@@ -79,9 +79,10 @@ def test_a_wrong_truth_does_not_cover_and_another_message_is_no_detection() -> N
 
     keys = CASE_COHORT | {"formula": "absent"}
     assert "'absent'" in Sound("", frame, keys).run().failure
-    slip = Slip("", frame, keys, "time of exit")
+    slip = Slip("", frame, keys, {"outcome_in_terms"})
     assert slip.run().scores == {("", "detected"): (0, 1), ("", "refused"): (1, 1)}
-    assert replace(slip, sign="absent").run().scores["", "detected"] == (1, 1)
+    named = replace(slip, keys=CASE_COHORT | {"formula": "x3 + years", "risk": None})
+    assert named.run().scores["", "detected"] == (1, 1)
 
 
 def test_the_truths_are_what_counting_finds_in_a_large_cohort() -> None:

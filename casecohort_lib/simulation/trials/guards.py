@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.errors import NoticeKind
 from casecohort_lib.simulation.trials.coverage import CASE_COHORT, PROFILES, RISK
 from casecohort_lib.simulation.trials.files import Files, measured
 from casecohort_lib.simulation.trials.trial import Keys, NullScan, Slip, Sound, Trial
@@ -12,7 +13,13 @@ from casecohort_lib.simulation.trials.trial import Keys, NullScan, Slip, Sound, 
 MARKERS = 200
 SKEW = 1.5  # the standard deviation of a marker's logarithm
 CARRIERS = (0.005, 0.1)  # the rarest and the commonest marker's share of the cohort
-_SHARES = "a random one holds like shares"
+# Each of these says that the subcohort holds unlike shares of the cases and of the others.
+_SHARES: set[NoticeKind] = {
+    "unlike_shares",
+    "sample_as_cohort",
+    "flag_is_assayed",
+    "flag_is_controls",
+}
 
 
 def guards(files: Files) -> Iterator[Trial]:
@@ -28,8 +35,10 @@ def guards(files: Files) -> Iterator[Trial]:
     def sound(name: str, frame: pd.DataFrame, keys: Keys) -> Sound:
         return Sound(name, frame, {**CASE_COHORT, **keys})
 
-    def slip(name: str, sign: str, frame: pd.DataFrame, keys: Keys | None = None) -> Slip:
-        return Slip(name, frame, {**CASE_COHORT, **(keys or {})}, sign)
+    def slip(
+        name: str, signs: set[NoticeKind], frame: pd.DataFrame, keys: Keys | None = None
+    ) -> Slip:
+        return Slip(name, frame, {**CASE_COHORT, **(keys or {})}, signs)
 
     yield sound("Sound", whole, centres)
     yield sound("Sound.Sizes", alone, sized | {"id": None})
@@ -43,44 +52,46 @@ def guards(files: Files) -> Iterator[Trial]:
 
     exposed = whole["id"] == files.random.choice(np.flatnonzero(case & ~member))
     frame = whole.assign(rare=exposed.astype(float))
-    yield slip("OneExposedCase", "Fragile", frame, {"formula": "x3 + rare", "risk": None})
+    yield slip("OneExposedCase", {"fragile"}, frame, {"formula": "x3 + rare", "risk": None})
 
-    yield slip("SampleAsCohort", "cohort_size", alone)
+    yield slip("SampleAsCohort", {"sample_as_cohort"}, alone)
     frame = files.mortal
     yield slip("SecondOutcome", _SHARES, frame[member | frame["case"] | frame["died"]])
     doubled = {"cohort_size": {name: 2 * size for name, size in sizes.items()}}
     yield slip("SizesDoubled", _SHARES, alone, doubled)
-    yield slip("FlagMeansAssayed", "means 'assayed'", whole.assign(subcohort=sampled))
-    yield slip("FlagMeansControl", "controls alone", whole.assign(subcohort=member & ~case))
+    yield slip("FlagMeansAssayed", {"flag_is_assayed"}, whole.assign(subcohort=sampled))
+    yield slip("FlagMeansControl", {"flag_is_controls"}, whole.assign(subcohort=member & ~case))
 
     scaled = alone["weight"] / alone["weight"].mean()
-    yield slip("WeightsOfMeanOne", "so it is at least 1", alone.assign(weight=scaled), own)
-    yield slip("WeightsTooLarge", "rescaled", alone.assign(weight=16 * alone["weight"]), own)
+    yield slip("WeightsOfMeanOne", {"weight_out_of_range"}, alone.assign(weight=scaled), own)
+    yield slip(
+        "WeightsTooLarge", {"weights_of_cases"}, alone.assign(weight=16 * alone["weight"]), own
+    )
     frame = whole.assign(weight=np.where(case & ~member, 1 / 0.3, weight))[some]
-    yield slip("CaseWeights", "write 'sampled", frame, own)
+    yield slip("CaseWeights", {"weights_of_cases"}, frame, own)
     frame = whole.assign(weight=np.where(case & ~member, 1 / 0.3, 1))[some]
     keys = sized | {"missing": {"weights": {"column": "weight"}}}
-    yield slip("CaseWeightsAsLosses", "write 'sampled", frame, keys)
-    yield slip("SomeCasesAssayed", "loss to be alike", measured(files.cohort, some))
+    yield slip("CaseWeightsAsLosses", {"weights_of_cases"}, frame, keys)
+    yield slip("SomeCasesAssayed", {"unlike_losses"}, measured(files.cohort, some))
 
     formula = "x3 + x3:log(years)"
-    yield slip("ExitInFormula", "time of exit", whole, {"formula": formula, "risk": None})
+    yield slip("ExitInFormula", {"outcome_in_terms"}, whole, {"formula": formula, "risk": None})
     frame = whole.assign(days=(365.25 * whole["years"]).round())
-    yield slip("DaysInFormula", "time of exit", frame, {"formula": "x3 + days", "risk": None})
-    yield slip("SubsetOnExit", "reads the time of exit", whole, {"subset": "years > 2"})
+    yield slip("DaysInFormula", {"outcome_in_terms"}, frame, {"formula": "x3 + days", "risk": None})
+    yield slip("SubsetOnExit", {"subset_on_exit"}, whole, {"subset": "years > 2"})
     frame = alone.assign(entry=np.where(alone["subcohort"], 0, 0.9999 * alone["years"]))
-    yield slip("BarlowEntry", "just before their event", frame, sized | {"entry": "entry"})
+    yield slip("BarlowEntry", {"prepared_entry"}, frame, sized | {"entry": "entry"})
     as_cohort: Keys = {"entry": "entry", "subcohort": None, "strata": None}
-    yield slip("PrenticeEntryAsCohort", "just before their event", frame, as_cohort)
+    yield slip("PrenticeEntryAsCohort", {"prepared_entry"}, frame, as_cohort)
 
     closing = np.where(whole["centre"] == 0, 4, np.inf)
     frame = measured(files.followed(files.failure, np.minimum(files.people.censoring, closing)))
-    yield slip("ShortStratum", "beyond follow-up in the baseline", frame, centres)
+    yield slip("ShortStratum", {"short_stratum"}, frame, centres)
 
     frame = pd.concat([alone, alone[alone["case"] & alone["subcohort"]].assign(case=False)])
-    yield slip("RepeatedRows", "more than one row", frame, sized | {"id": None})
+    yield slip("RepeatedRows", {"repeated_people"}, frame, sized | {"id": None})
     frame = whole.assign(x1=whole["x1"].mask(sampled & files.toss(0.02), -99))
-    yield slip("MissingCode", "code for a missing value", frame)
+    yield slip("MissingCode", {"missing_code"}, frame)
 
 
 def scans(files: Files) -> Iterator[Trial]:

@@ -1,14 +1,13 @@
 """A call of `analyze`, and how its answer is scored."""
 
-import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from casecohort_lib.errors import CaseCohortWarning, EstimationError, InputError, Notice, NoticeKind
+from casecohort_lib.errors import CaseCohortWarning, InputError, Notice, NoticeKind
 from casecohort_lib.result import analyze
 from casecohort_lib.result.view import Result
 from casecohort_lib.simulation.tally import Outcome, Scores
@@ -31,8 +30,8 @@ class Trial:
     def run(self) -> Outcome:
         try:
             return Outcome(self.name, self.score(self.analyze()))
-        except (InputError, EstimationError) as error:
-            return self.refused(str(error))
+        except InputError as error:
+            return self.refused(error)
 
     def analyze(self) -> Result:
         keys: dict[str, Any] = {key: each for key, each in self.keys.items() if each is not None}
@@ -42,8 +41,8 @@ class Trial:
     def score(self, result: Result) -> Scores:
         raise NotImplementedError
 
-    def refused(self, message: str) -> Outcome:
-        return Outcome(self.name, {}, " ".join(message.splitlines()))
+    def refused(self, error: InputError) -> Outcome:
+        return Outcome(self.name, {}, " ".join(str(error).splitlines()))
 
 
 @dataclass(frozen=True)
@@ -79,16 +78,16 @@ class Sound(Trial):
 class Slip(Trial):
     """A user's mistake. It counts as detected only if a message names it."""
 
-    sign: str  # the pattern of that message
+    signs: Collection[NoticeKind]  # the kinds of message that do
 
     def score(self, result: Result) -> Scores:
-        return self._scores("\n".join(result.warnings), refused=False)
+        return self._scores(notices_of(result), refused=False)
 
-    def refused(self, message: str) -> Outcome:
-        return Outcome(self.name, self._scores(message, refused=True))
+    def refused(self, error: InputError) -> Outcome:
+        return Outcome(self.name, self._scores(error.notices, refused=True))
 
-    def _scores(self, messages: str, refused: bool) -> Scores:
-        detected = re.search(self.sign, messages) is not None
+    def _scores(self, notices: Sequence[Notice], refused: bool) -> Scores:
+        detected = any(notice.kind in self.signs for notice in notices)
         return {("", "detected"): (detected, 1), ("", "refused"): (refused, 1)}
 
 

@@ -39,7 +39,8 @@ def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse
             rule = "A probability is above 0 and at most 1."
         reading.findings.problem(
             f"{column.where} has {counted(int(bad.sum()), 'value')} out of range "
-            f"({column.rows(bad)}). {rule}"
+            f"({column.rows(bad)}). {rule}",
+            kind="weight_out_of_range",
         )
     with np.errstate(divide="ignore"):
         return np.where(bad, np.nan, 1 / found if inverse else found)
@@ -89,19 +90,22 @@ def sizes_beyond_file(
         findings.problem(
             f"{file}: everyone is 'sampled', so all weights would be 1. If the file holds the "
             "sample alone, give a 'weights' column, 'cohort_size' or 'sampling_fraction'; if it "
-            "is the whole cohort, remove 'sampled'."
+            "is the whole cohort, remove 'sampled'.",
+            kind="sample_as_cohort",
         )
     elif sizes is None and not unsampled:
         findings.problem(
             f"{file}: every non-case is in the subcohort ({sampling.subcohort!r}), so "
             "all weights would be 1. If the file holds the sample alone, give 'cohort_size' (or a "
-            "'weights' column); if it is the whole cohort, remove 'subcohort'."
+            "'weights' column); if it is the whole cohort, remove 'subcohort'.",
+            kind="sample_as_cohort",
         )
     elif sizes is None and drawn > _SUSPECT_FRACTION * (drawn + unsampled):
         findings.warn(
             f"{file}: {drawn / (drawn + unsampled):.0%} of the non-cases are "
             f"{'sampled' if sampling.sampled else 'in the subcohort'}. "
-            "The file is taken to be the whole cohort; if it is not, give 'cohort_size'."
+            "The file is taken to be the whole cohort; if it is not, give 'cohort_size'.",
+            kind="sample_as_cohort",
         )
     if sizes is None or np.array_equal(sizes, counts.cohort):
         return None
@@ -120,7 +124,8 @@ def check_unsized_sample(people: Drawn, case: Bools, file: str, findings: Findin
         findings.problem(
             f"{file}: no case is in the subcohort. That may be chance, or the flag may mark the "
             "controls alone, which biases estimator 'prentice'. Only the cohort's size can tell: "
-            "give 'cohort_size' or 'sampling_fraction'."
+            "give 'cohort_size' or 'sampling_fraction'.",
+            kind="flag_is_controls",
         )
     if len(people.stratum.levels) > 1:
         findings.warn(
@@ -247,7 +252,8 @@ def _check_case_weights(people: Drawn, column: str | None, whole: bool, findings
             f"{weights[odd].mean():.3g}) that is neither 1 nor that of the non-cases. With "
             "'subcohort' all cases are sampled. If only some were, write 'sampled: true' in place "
             "of 'subcohort'. If the weights were rescaled, risks would be wrong: give each person "
-            "1 / (their chance of being sampled), or use 'cohort_size'."
+            "1 / (their chance of being sampled), or use 'cohort_size'.",
+            kind="weights_of_cases",
         )
     elif unused.any():
         findings.warn(

@@ -118,7 +118,8 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
                 f"{column.where} has one value on more than one row for "
                 f"{counted(int(person.max()) + 1, 'person', 'people')} ({column.rows(rows)}), and "
                 "each row would count as a person. Keep one row for each, and set 'id'. "
-                + SEVERAL_ROWS
+                + SEVERAL_ROWS,
+                kind="repeated_people",
             )
 
 
@@ -161,7 +162,9 @@ def check_outcome_in_terms(
     for key, names in terms.items():
         for name in names:
             for at in places.keys() & headers.candidates(name):
-                reading.findings.problem(f"'{key}' holds {name!r}, which {places[at]}.")
+                reading.findings.problem(
+                    f"'{key}' holds {name!r}, which {places[at]}.", kind="outcome_in_terms"
+                )
 
 
 def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -> None:
@@ -178,7 +181,8 @@ def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -
         reading.findings.warn(
             f"'subset' reads the time of exit, and leaves out {people} "
             "with follow-up. Choosing people by how long they were followed can bias risks and "
-            "hazard ratios. For a lag or a horizon, use 'follow_up'."
+            "hazard ratios. For a lag or a horizon, use 'follow_up'.",
+            kind="subset_on_exit",
         )
 
 
@@ -217,7 +221,8 @@ def check_copies_of_time(
                 f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time of "
                 "exit or the length of follow-up. What is not known until follow-up ends cannot "
                 "be a covariate: if so, remove it. For an effect that changes with time, use "
-                "'periods'."
+                "'periods'.",
+                kind="outcome_in_terms",
             )
 
 
@@ -242,5 +247,6 @@ def check_codes(where: str, variable: Variable, findings: Findings) -> None:
         findings.warn(
             f"{where} is {listed(codes)} in {counted(int(counts[found].sum()), 'row')}, far from "
             "its other values. It is taken as measured. If it is a code for a missing value, "
-            "list it under data.missing_values, or blank it in the data."
+            "list it under data.missing_values, or blank it in the data.",
+            kind="missing_code",
         )
