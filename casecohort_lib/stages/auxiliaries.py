@@ -15,6 +15,7 @@ def auxiliaries(
     auxiliary_intervals: list[list[float]],
     efron: bool,
 ) -> dict[str, Table]:
+    """The table `auxiliaries`: the user's own columns if there is no `method`."""
     cohort = Cohort.of(tables)
     if method is None:
         built = own_auxiliaries(cohort)

@@ -18,6 +18,7 @@ _QUANTILES = {"lowest": 0, "p05": 0.05, "median": 0.5, "p95": 0.95, "highest": 1
 
 
 def calibrate(tables: Tables, findings: Findings) -> dict[str, Table]:
+    """The tables `calibrated_weights` and `spread`."""
     design = design_of(tables)
     names = tables["auxiliaries"].about(AuxiliariesAbout).auxiliaries
     outcome = raked(auxiliaries_of(tables), names, design, findings)

@@ -7,10 +7,10 @@ from casecohort_lib.errors import Findings
 from casecohort_lib.study.copies import curves_over_copies
 from casecohort_lib.study.estimates import Block, Curve, stacked_columns, wald_columns
 from casecohort_lib.study.fitted import Fitted
-from casecohort_lib.study.quantities.contrasts import spline_curves
 from casecohort_lib.study.quantities.incidence import incidence_curves
 from casecohort_lib.study.quantities.performance import risk_tenths
 from casecohort_lib.study.quantities.risks import risk_curves
+from casecohort_lib.study.quantities.splines import spline_curves
 from casecohort_lib.study.schemas import empty_frame
 from casecohort_lib.study.tables import Table, Tables, Worded
 

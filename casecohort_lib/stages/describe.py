@@ -37,6 +37,7 @@ class Level:
 def describe(
     tables: Tables, findings: Findings, method: Method, describe: Describe | None
 ) -> dict[str, Table]:
+    """The tables `levels` and `description`, averaged over any imputed copies."""
     copies = [(Cohort.of(own), sample_of(own, method)) for own in copies_of(tables).values()]
     cohorts = [cohort for cohort, _ in copies]
     flags = set.intersection(*map(_flags, cohorts))
@@ -59,27 +60,25 @@ def _flags(cohort: Cohort) -> set[str]:
 
 
 def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
-    follow_up, rows, episodes = (
-        cohort.sample.rows.follow_up,
-        cohort.sample.analysed_rows,
-        cohort.sample.rows.episodes,
-    )
+    follow_up = cohort.sample.rows.follow_up
+    episodes = cohort.sample.rows.episodes
     time = follow_up.time_at_risk(-np.inf, np.inf) * sample.row_weights
-    time *= nan if sample.estimator == "conditional" or size_is_unknown(cohort) else 1
+    if sample.estimator == "conditional" or size_is_unknown(cohort):
+        time[:] = nan
     for name, factor in cohort.model.factors.items():
         if factor.levels is None and name not in flags:
             continue
         value = factor.value(cohort.sample.rows.variables)
         groups = value if isinstance(value, Category) else as_zero_one(value)
         for at, level in enumerate(groups.levels):
-            inside = (groups.codes == at) & rows
+            inside = (groups.codes == at) & cohort.sample.analysed_rows
             people = int(episodes.any(inside).sum())
             found = Level(
-                name,
-                level,
-                people,
-                int(follow_up.case[inside].sum()),
-                time[inside].sum() if people >= FEWEST else nan,
+                factor=name,
+                level=level,
+                subjects=people,
+                cases=int(follow_up.case[inside].sum()),
+                person_time=time[inside].sum() if people >= FEWEST else nan,
             )
             if factor.medians:
                 low, high = factor.ranges[level]

@@ -23,12 +23,15 @@ from casecohort_lib.study.tables import Table, Tables, Worded, text
 
 
 def diagnose(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
-    cohort, sample, fit = Cohort.of(tables), sample_of(tables, method), fit_of(tables, method)
-    # A matched set has no time, and a term with periods has its own test.
-    keep = ~np.isnan(tables["coefficients"].column("estimate")) & (
-        method.estimator != "conditional"
-    )
-    keep[[at for columns in cohort.model.in_each_period().values() for at in columns]] = False
+    """The tables `covariates`, `proportional_hazards`, `residuals` and `solvers`."""
+    cohort = Cohort.of(tables)
+    sample = sample_of(tables, method)
+    fit = fit_of(tables, method)
+    keep = ~np.isnan(tables["coefficients"].column("estimate"))
+    if method.estimator == "conditional":  # a matched set has no time
+        keep[:] = False
+    for columns in cohort.model.in_each_period().values():  # these have a test of their own
+        keep[columns] = False
     terms = chosen(cohort.model.coefficients(), keep)
     margins = [cohort.model.margins_of(at) for at in np.flatnonzero(keep).tolist()]
     directions = apart_from_margins(fit, np.flatnonzero(keep), margins)
@@ -68,9 +71,8 @@ def _covariates(cohort: Cohort, sample: Sample) -> Table:
 def _moments(values: Floats, weights: Floats, share: bool) -> tuple[float, float]:
     if len(values) < FEWEST:
         return np.nan, np.nan
-    return float(np.average(values, weights=weights)), np.nan if share else weighted_sd(
-        values, weights
-    )
+    mean = float(np.average(values, weights=weights))
+    return mean, np.nan if share else weighted_sd(values, weights)
 
 
 def _solvers(tables: Tables) -> Table:

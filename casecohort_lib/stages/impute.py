@@ -8,6 +8,7 @@ from casecohort_lib.study.weighting import design_of
 
 
 def impute(tables: Tables, findings: Findings) -> dict[str, Table]:
+    """The tables `imputed` and `imputation`, which has each regression's fit."""
     cohort = Cohort.of(tables)
     fits: list[ImputationFit] = []
     if cohort.rows.stored.auxiliaries:  # the user's own auxiliaries need no imputation

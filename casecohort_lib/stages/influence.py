@@ -12,6 +12,7 @@ from casecohort_lib.study.tables import Table, Tables
 
 
 def influence(tables: Tables, findings: Findings, method: Method) -> dict[str, Table]:
+    """The table `influences`, over the cohort's people."""
     cohort, sample = Cohort.of(tables), sample_of(tables, method)
     influences = sample.influences(fit_of(tables, method).derivatives())
     terms = cohort.model.names()

@@ -45,6 +45,7 @@ def scan_batch(
     calibration: CalibrationSettings,
     auxiliary_intervals: list[list[float]],
 ) -> dict[str, Table]:
+    """One table of fits, for the markers of the one batch among `tables`."""
     (source,) = (name for name in tables if name.startswith("scan/markers-"))
 
     def scanners_of(group: Tables) -> list[_Scanner]:

@@ -1,7 +1,6 @@
 """validate: from the user's data to the typed cohort, or to a list of all that is wrong with it."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, data_names
 from casecohort_lib.formula.model import PERIOD
+from casecohort_lib.stats.arrays import Ints
 from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.intake.arrangement import arrange
@@ -38,6 +38,7 @@ from casecohort_lib.study.tables import Table
 
 
 def validate(data: Opener, findings: Findings, intake: Intake) -> dict[str, Table]:
+    """The tables `cohort` and `flow`, and any `draws` and batches of markers."""
     tables = inspect(data, intake, findings)
     findings.raise_problems()
     return tables
@@ -75,12 +76,13 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     of_rows = None if group is None else subjects.episodes.spread(group)[first]
     layout = Layout.of(of_rows, arranged.copies, len(first))
     _check_scheme(intake, found, of_rows, findings)
-    private, of_markers = _private(reading, intake, found, of_rows, len(first)), dict[str, Table]()
+    private = _private(reading, intake, found, of_rows, len(first))
+    of_markers: dict[str, Table] = {}
     if wanted.scanning:
         everyone = intake.calibration.method is not None and not wanted.is_imputed(EXPOSURE)
-        read, batches = None if everyone else found.in_sample, intake.scan.batches
+        read = None if everyone else found.in_sample
         of_markers, small = marker_tables(
-            arranged.stacked, markers, found.in_file, read, layout, batches
+            arranged.stacked, markers, found.in_file, read, layout, intake.scan.batches
         )
         private = PrivateNames(strata=private.strata, levels=private.levels | small)
     about = FlowAbout(
@@ -116,7 +118,7 @@ def _open(data: Opener, intake: Intake, columns: ColumnsToRead, findings: Findin
 def _groups(
     reading: Reading, intake: Intake, subjects: Subjects, sample_only: bool
 ) -> Category | None:
-    """Over the file's people."""
+    """The group of `by` of each of the file's people."""
     if intake.selection.by is None:
         return None
     included, sampling = subjects.included, intake.sampling
@@ -159,9 +161,11 @@ def _check_scheme(
 def _private(
     reading: Reading, intake: Intake, found: Assembled, group: Category | None, size: int
 ) -> PrivateNames:
-    """People are counted, by their last rows in the first copy."""
+    """The names of small groups. People are counted by their last rows in the first copy."""
     columns = found.columns
-    last: Any = np.flatnonzero(columns["last"][:size]) if "last" in columns else slice(size)
+    last: Ints | slice = (
+        np.flatnonzero(columns["last"][:size]) if "last" in columns else slice(size)
+    )
     stated = {level for levels in reading.declared.values() for level in levels or ()}
     stated |= {"all", "cases", "non-cases", *(intake.sampling.cohort_size or ())}
     strata = [columns.get(name) for name in ("stratum", "baseline_stratum", "missing_stratum")]

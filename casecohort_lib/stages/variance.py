@@ -54,18 +54,23 @@ def variance(
     contrasts: dict[str, list[dict[str, str]]],
     confidence: float,
 ) -> dict[str, Table]:
-    copies, asked = Fitted.each(tables, method), Asked(risk, further, contrasts)
-    found = [[x for each in FAMILIES for x in each(fitted, asked, findings)] for fitted in copies]
-    rows = rows_over_copies([[x for x in copy if isinstance(x, Rows)] for copy in found], findings)
-    tests = tests_over_copies(
-        [[x for x in copy if isinstance(x, Test)] for copy in found], findings
-    )
+    """The tables `estimates`, `tests` and `covariance`; with copies, `missing_information` too."""
+    copies = Fitted.each(tables, method)
+    asked = Asked(risk, further, contrasts)
+    rows_by_copy, tests_by_copy = [], []
+    for fitted in copies:
+        found = [each for family in FAMILIES for each in family(fitted, asked, findings)]
+        rows_by_copy.append([each for each in found if isinstance(each, Rows)])
+        tests_by_copy.append([each for each in found if isinstance(each, Test)])
+    rows = rows_over_copies(rows_by_copy, findings)
+    tests = tests_over_copies(tests_by_copy, findings)
     if not rows or rows[0].quantity != "log_hr":
         raise EstimationError(
             "No term has an estimate in every copy of 'imputations'. Merge the sparse levels of "
             "the imputed columns."
         )
-    ratios, split = rows[0], method.estimator == "weighted"
+    ratios = rows[0]
+    split = method.estimator == "weighted"
     names = list(map(str, ratios.terms))
     pairs = [_pairs(names, names, ratios.estimates.covariance)]
     if risk.intervals and len(copies) == 1 and copies[0].reaches_zero:
@@ -83,10 +88,13 @@ def variance(
             }
         ),
     }
-    return made | ({"missing_information": missing_information_table(rows)} if copies[1:] else {})
+    if len(copies) > 1:
+        made["missing_information"] = missing_information_table(rows)
+    return made
 
 
 _Pairs = tuple[list[str], list[str], Floats]
+"""Rows of `covariance`: each pair's two names, and its components (4, pairs)."""
 
 
 def _pairs(left: list[str], right: list[str], block: Floats) -> _Pairs:

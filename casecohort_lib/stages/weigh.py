@@ -32,6 +32,7 @@ from casecohort_lib.study.weighting import (
 def weigh(
     tables: Tables, findings: Findings, weighting: Weighting, estimator: Estimator, batches: int
 ) -> dict[str, Table]:
+    """The tables `design_weights`, `strata` and `missing_strata`."""
     cohort = Cohort.of(tables)
     draws, counts = strata_draws(cohort, weighting, estimator, findings)
     design = phase_two(draws, float(counts.cohort.sum()), tables)

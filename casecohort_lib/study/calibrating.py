@@ -53,6 +53,8 @@ class Raked(Solved):
 
 @dataclass(frozen=True)
 class BuiltAuxiliaries:
+    """The columns to calibrate on, with the solvers that it took to make them."""
+
     columns: Floats  # (the cohort's people, auxiliaries)
     names: list[Auxiliary]
     solvers: list[Convergence]
@@ -147,10 +149,8 @@ def _centred_in_periods(cohort: Cohort, imputed: Floats, method: AuxiliaryMethod
     """
     periods = cohort.rows.variables[PERIOD]
     assert isinstance(periods, Category)
-    period, time = (
-        periods.codes.astype(np.intp),
-        cohort.rows.follow_up.time_at_risk(-np.inf, np.inf),
-    )
+    period = periods.codes.astype(np.intp)
+    time = cohort.rows.follow_up.time_at_risk(-np.inf, np.inf)
     if method == "shin":
         # Terms that are centred already keep their origin, and so the results of earlier releases.
         timed = cohort.model.in_each_period().values()

@@ -33,6 +33,7 @@ class CauseFit:
 
     @cached_property
     def cause(self) -> Cause:
+        """The coefficients and the baseline hazard, as risks need them."""
         # A term that ran off to infinity would overflow the baseline. No risk is then `reachable`.
         fit = replace(self.fit, beta=np.where(self.estimable, self.fit.beta, 0))
         cause = self.sample.cause(fit)
@@ -89,10 +90,12 @@ class RiskBasis:
 
     @property
     def models(self) -> list[Model]:
+        """Each fit's model, the outcome's first."""
         return [each.model for each in self.fits]
 
     @cached_property
     def risks(self) -> absolute_risk.RiskModel:
+        """What turns people's covariates into risks."""
         cuts = np.array(self.weighed.cohort.model.cuts)
         return absolute_risk.RiskModel([each.cause for each in self.fits], cuts)
 

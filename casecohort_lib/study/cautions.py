@@ -44,11 +44,14 @@ WORDS: dict[Doubt, str] = {
 
 @dataclass(frozen=True)
 class Reason:
+    """One doubt about an estimate."""
+
     doubt: Doubt
     percent: int = 0  # for 'carried'
 
     @property
     def is_grave(self) -> bool:
+        """Whether it keeps the estimate out of a pool."""
         if self.doubt == "carried":
             return self.percent >= GRAVE_PERCENT
         return self.doubt != "carried_in_part"
@@ -66,6 +69,7 @@ class Caution:
 
     @classmethod
     def of(cls, doubt: Doubt, percent: int = 0) -> "Caution":
+        """A caution with one reason."""
         return cls((Reason(doubt, percent),))
 
     @property

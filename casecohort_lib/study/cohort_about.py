@@ -22,6 +22,7 @@ class Sizes(Record):
 
     @classmethod
     def of(cls, counts: StratumCounts, certain: StratumCounts) -> "Sizes":
+        """`certain` counts, as cases, all who are measured whatever the draw."""
         return cls(
             **{name: numbers.tolist() for name, numbers in vars(counts).items()},
             certain=certain.cases.tolist(),
@@ -29,17 +30,21 @@ class Sizes(Record):
         )
 
     def counts(self, of_certain: bool = False) -> StratumCounts:
-        cases = (of_certain and self.certain) or self.cases
-        member_cases = (of_certain and self.member_certain) or self.member_cases
+        """With `of_certain`, all who are measured whatever the draw count as cases."""
+        cases, member_cases = self.cases, self.member_cases
+        if of_certain and self.certain and self.member_certain:
+            cases, member_cases = self.certain, self.member_certain
         return StratumCounts(*map(np.array, (self.cohort, cases, self.members, member_cases)))
 
     def reached_by(self, stratum: Category) -> "Sizes":
-        """A group is a domain of the strata that it reaches into."""
+        """The sizes for a group of `by`: those of the strata that it has people in, and else 0."""
         reached = stratum.counts() > 0
         return Sizes(**{name: (np.array(numbers) * reached).tolist() for name, numbers in self})
 
 
 class Models(Record):
+    """Every formula of an analysis, with the levels, cuts and knots learned from the data."""
+
     model: Model | None  # None only beside a problem
     predictors: dict[str, Model]  # by imputed covariate
     causes: dict[str, Model] = Field(default_factory=dict)  # with a formula of their own
@@ -61,6 +66,8 @@ class Models(Record):
 
 
 class CohortAbout(Models):
+    """What goes with the table `cohort`."""
+
     sizes: Sizes | None
     aliases: dict[str, dict[str, str]]  # by column
     baseline_strata: list[str]

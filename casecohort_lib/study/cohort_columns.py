@@ -30,6 +30,7 @@ class StoredColumns:
     rows: Ints | None = None
 
     def has(self, name: str) -> bool:
+        """Whether the table has this column."""
         return name in self._names
 
     @cached_property
@@ -42,24 +43,29 @@ class StoredColumns:
         return {own: f"{prefix}:{own}" for first, _, own in parts if first == prefix}
 
     def text(self, name: str) -> ExtensionArray:
+        """A column of text."""
         values: ExtensionArray = self.table.column(name)
         return values if self.rows is None else values[self.rows]
 
     def flags(self, name: str) -> Bools:
+        """A column of true and false."""
         values: Bools = self.table.column(name)
         return values if self.rows is None else values[self.rows]
 
     def numbers(self, name: str) -> Floats:
+        """A column of numbers."""
         values = self.variable(name)
         assert not isinstance(values, Category)
         return values
 
     def category(self, name: str) -> Category:
+        """A column of levels."""
         values = self.variable(name)
         assert isinstance(values, Category)
         return values
 
     def variable(self, name: str) -> Variable:
+        """A column that may hold numbers or levels."""
         stored = self.table.column(name)
         values: Variable = stored
         if isinstance(stored, pd.Categorical):

@@ -60,13 +60,10 @@ def fit_of(tables: Tables, method: Method) -> CoxFit:
 
 def factor_sd(cohort: Cohort, sample: Sample, factor: Factor) -> float:
     """The standard deviation, in the cohort, of a factor that is one number."""
-    values, rows = (
-        np.asarray(factor.value(cohort.sample.rows.variables)),
-        cohort.sample.analysed_rows,
-    )
-    return weighted_sd(
-        values[rows], (sample.row_weights * cohort.sample.rows.timeline.shares)[rows]
-    )
+    rows, analysed = cohort.sample.rows, cohort.sample.analysed_rows
+    values = np.asarray(factor.value(rows.variables))
+    weights = sample.row_weights * rows.timeline.shares
+    return weighted_sd(values[analysed], weights[analysed])
 
 
 def reachable(sample: Sample, estimable: Bools, covariates: Floats) -> Bools:

@@ -11,6 +11,8 @@ from casecohort_lib.config.settings import Settings
 
 @dataclass(frozen=True)
 class Stage:
+    """One rule of the workflow: the function `name` in stages/, and its tables in and out."""
+
     name: str
     needs: tuple[str, ...]
     makes: tuple[str, ...]
@@ -20,14 +22,33 @@ class Stage:
 
     @property
     def title(self) -> str:
+        """Its name in messages."""
         return f"{self.name} {self.batch}" if self.batch else self.name
 
 
 AGGREGATES = (
-    *("flow", "strata", "missing_strata", "imputation", "spread", "coefficients", "estimates"),
-    *("tests", "missing_information", "levels", "description", "risk_curves", "ratio_curves"),
-    *("incidence_curves", "risk_tenths", "covariates", "proportional_hazards", "residuals"),
-    *("solvers", "pooled", "pooled_curves", "scan"),
+    "flow",
+    "strata",
+    "missing_strata",
+    "imputation",
+    "spread",
+    "coefficients",
+    "estimates",
+    "tests",
+    "missing_information",
+    "levels",
+    "description",
+    "risk_curves",
+    "ratio_curves",
+    "incidence_curves",
+    "risk_tenths",
+    "covariates",
+    "proportional_hazards",
+    "residuals",
+    "solvers",
+    "pooled",
+    "pooled_curves",
+    "scan",
 )
 """The tables without person-level data from which a report is made."""
 
@@ -39,10 +60,16 @@ _POOL = ("name", "confidence", "hartung_knapp")
 
 
 def stages_of(settings: Settings) -> list[Stage]:
-    """In an order in which they can run. All read `flow`, for the names that warnings must hide."""
-    batches, grouped = range(1, settings.scan.batches + 1), settings.selection.by is not None
+    """An analysis's stages, in an order in which they can run.
+
+    All read `flow`, for the names that warnings must hide.
+    """
+    batches = range(1, settings.scan.batches + 1)
+    grouped = settings.selection.by is not None
     markers = tuple(f"scan/markers-{batch}" for batch in batches)
-    cohort = ("cohort", "flow", *["draws"] * (settings.sampling.nested is not None))
+    cohort: tuple[str, ...] = ("cohort", "flow")
+    if settings.sampling.nested is not None:
+        cohort += ("draws",)
     sample = (*cohort, "design_weights", "strata")
     stages = [
         Stage("validate", (), (*cohort, *markers), ("intake",)),
@@ -54,7 +81,7 @@ def stages_of(settings: Settings) -> list[Stage]:
             Stage("scan_batch", (*sample, marker), (fit,), _BATCH, batch, "analysis")
             for batch, marker, fit in zip(batches, markers, fits, strict=True)
         ]
-        made = ("scan", *["pooled"] * grouped)
+        made = ("scan", "pooled") if grouped else ("scan",)
         return [*stages, Stage("scan", (*fits, "flow"), made, (*_POOL, "per_sd"), scope="analysis")]
 
     imputation: tuple[str, ...] = ()
@@ -64,11 +91,13 @@ def stages_of(settings: Settings) -> list[Stage]:
             Stage("auxiliaries", (*sample, "imputed"), ("auxiliaries",), _AUXILIARIES),
             Stage("calibrate", (*sample, "auxiliaries"), ("calibrated_weights", "spread"), ()),
         ]
-        sample, imputation = (*sample, "auxiliaries", "calibrated_weights"), ("imputation",)
+        sample += ("auxiliaries", "calibrated_weights")
+        imputation = ("imputation",)
     fit = (*sample, "coefficients")
     fitted = (*fit, "influences")
     estimates: tuple[str, ...] = ("estimates", "tests", "covariance")
-    estimates += ("missing_information",) * (settings.selection.imputations is not None)
+    if settings.selection.imputations is not None:
+        estimates += ("missing_information",)
     curves = ("risk_curves", "ratio_curves", "incidence_curves", "risk_tenths")
     diagnostics = ("covariates", "proportional_hazards", "residuals", "solvers")
     stages += [

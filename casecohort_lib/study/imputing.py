@@ -72,7 +72,7 @@ def _regress(
     predictions: dict[str, Variable],
     findings: Findings,
 ) -> tuple[Floats, ImputationFit]:
-    """On the predictors of every imputed covariate that the factor involves."""
+    """The factor's expected value for everyone, given the predictors of each column in it."""
     columns: dict[Coefficient, Floats] = {}
     size = len(cohort.rows.follow_up.exit)
     for column in factor.expression.columns:
@@ -86,10 +86,9 @@ def _regress(
     predictors = np.array(list(columns.values())).reshape(len(columns), size).T
     used = cohort.sample.analysed_rows
     rows = cohort.sample.row_positions[used]
-    weights = (
-        cohort.sample.rows.episodes.spread(design.weights) * cohort.sample.rows.timeline.shares
-    )[used]
-    value = factor.value(cohort.sample.rows.variables)[used]
+    sampled = cohort.sample.rows
+    weights = (sampled.episodes.spread(design.weights) * sampled.timeline.shares)[used]
+    value = factor.value(sampled.variables)[used]
     if isinstance(value, Category):
         if (count := (len(value.levels) - 1) * (len(columns) + 1)) > limits.IMPUTATION_COEFFICIENTS:
             raise InputError(

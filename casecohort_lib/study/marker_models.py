@@ -114,24 +114,20 @@ class MarkerModels:
         return self._shared[at]
 
     def _learner(self, name: str, cohorts: Sequence[Cohort], findings: Findings) -> Learner:
+        """Over the analysed rows of all these cohorts, end to end."""
+        samples = [cohort.sample for cohort in cohorts]
         variables = {
-            column: end_to_end(
-                [c.sample.rows.variables[column][c.sample.analysed_rows] for c in cohorts]
-            )
+            column: end_to_end([s.rows.variables[column][s.analysed_rows] for s in samples])
             for column in self._columns
         }
         person = None
-        if cohorts[0].sample.rows.episodes.person is not None:
-            starts = np.cumsum([0, *(len(each.sample.people) for each in cohorts)])
-            own = (
-                c.sample.rows.episodes.spread(np.arange(len(c.sample.people)))[
-                    c.sample.analysed_rows
-                ]
-                for c in cohorts
-            )
-            person = np.concatenate(
-                [each + start for each, start in zip(own, starts, strict=False)]
-            )
+        if samples[0].rows.episodes.person is not None:
+            parts, start = [], 0
+            for sample in samples:
+                numbers = start + np.arange(len(sample.people))
+                parts.append(sample.rows.episodes.spread(numbers)[sample.analysed_rows])
+                start += len(sample.people)
+            person = np.concatenate(parts)
         return Learner(
             variables, findings, lambda *_: name, lambda: self._population(cohorts), person
         )

@@ -11,13 +11,14 @@ from casecohort_lib.study.solvers import chosen
 
 
 def check_sets(cohort: Cohort, findings: Findings) -> None:
+    """Warn of sets that play no part or look like a slip, and refuse those that are too large."""
     assert cohort.rows.timeline.baseline is not None
     sets, case = cohort.rows.timeline.baseline, cohort.people.case
     _check_cases(cohort, sets, findings)
     _check_sizes(cohort, sets, findings)
-    idle = (sets[case & cohort.sample.complete].counts() == 0) | (
-        sets[~case & cohort.sample.complete].counts() == 0
-    )
+    cases = sets[case & cohort.sample.complete].counts()
+    controls = sets[~case & cohort.sample.complete].counts()
+    idle = (cases == 0) | (controls == 0)
     if idle.all():
         findings.problem("No matched set has both a case and a control. Check 'sets' and 'status'.")
     elif idle.any():

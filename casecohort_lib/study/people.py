@@ -1,6 +1,6 @@
 """People outside the study (profiles, contrasts, or a new table), put in the models' terms."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +20,7 @@ from casecohort_lib.study.intake.sizes import match_strata
 from casecohort_lib.study.solvers import chosen
 
 Where = Callable[[Bools], str]
+"""Says, for a message, where the marked people were given."""
 
 _FAR = 0.2  # of a covariate's range, beyond either end of it
 
@@ -36,17 +37,26 @@ class Stated:
 
 @dataclass(frozen=True)
 class People:
+    """People whose risks are wanted, as the models take them."""
+
     covariates: list[Floats]  # for each of `Cohort.models`: (periods, people, terms)
     stratum: Ints  # the baseline stratum; −1 if this group of `by` has no such stratum
-    far: Bools
+    far: Bools  # some value is far outside the data
 
 
 def model_columns(cohort: Cohort) -> list[str]:
+    """The columns that the outcome's formula or a competing cause's reads."""
     return list(dict.fromkeys(name for model in cohort.models for name in model.columns))
 
 
 def columns_needed(cohort: Cohort) -> list[str]:
+    """The columns that a person must have for a risk."""
     return list(dict.fromkeys([*model_columns(cohort), *cohort.about.baseline_strata]))
+
+
+def unmatched(names: Iterable[str], columns: Sequence[str]) -> list[str]:
+    """The names, from a config, that stand for none of these columns in any spelling."""
+    return [name for name in names if not rekeyed({name: None}, columns)]
 
 
 def _known(cohort: Cohort, name: str) -> Variable | None:
@@ -57,6 +67,7 @@ def _known(cohort: Cohort, name: str) -> Variable | None:
 def from_profiles(
     profiles: Mapping[str, Mapping[str, str | None]], cohort: Cohort, findings: Findings
 ) -> People:
+    """The people of `risk.profiles`. Warns of values that no model reads."""
     needed, key = columns_needed(cohort), "'risk.profiles'"
     keys = dict.fromkeys(name for profile in profiles.values() for name in profile)
     used = {
@@ -114,6 +125,7 @@ def stated_values(
 
 
 def from_sheet(sheet: Sheet, rows: Ints, cohort: Cohort, findings: Findings) -> People:
+    """The people in these rows of a new table. Raises what is wrong with their values."""
     reading = Reading(sheet, {}, findings)
     advice = "A risk needs every covariate: fill these in, or remove the rows."
     labels: dict[str, Category] = {}
@@ -149,15 +161,16 @@ def _translated(
     where: Where,
     findings: Findings,
 ) -> Stated:
-    """Raises the problems in `findings`, with any that it finds itself."""
+    """Match levels to the study's, and mark far values. Raises the problems in `findings`."""
     far = np.zeros(size, dtype=bool)
     for name, given in variables.items():
         if isinstance(known := _known(cohort, name), Category):
             codes = translate(labels[name], known, f"level of {name!r}", where, findings)
             variables[name] = replace(known, codes=codes)
-        elif known is not None and len(
-            seen := known[cohort.sample.analysed_rows & ~np.isnan(known)]
-        ):
+        elif known is not None:
+            seen = known[cohort.sample.analysed_rows & ~np.isnan(known)]
+            if not len(seen):
+                continue
             margin = _FAR * np.ptp(seen)
             if (beyond := (given < seen.min() - margin) | (given > seen.max() + margin)).any():
                 far |= beyond
@@ -187,7 +200,7 @@ def _people(stated: Stated, cohort: Cohort, findings: Findings) -> People:
 def matrices(
     model: Model, variables: Mapping[str, Variable], size: int, where: Where, findings: Findings
 ) -> Floats:
-    """(periods, people, terms). Raises the problems in `findings`, and those that it finds."""
+    """The model matrix (periods, people, terms). Raises the problems in `findings`."""
     blocks = {}
     for name, factor in model.own_factors.items():
         try:

@@ -74,7 +74,10 @@ class LossRule:
 def population(
     variables: Mapping[str, Variable], episodes: Episodes, weights: Floats, rule: LossRule
 ) -> Population:
-    """`variables` and `weights`, which allow for no loss, are over rows; `rule` is over people."""
+    """The cohort as the sample shows it, from which cuts and knots are learned.
+
+    `variables` and `weights`, which allow for no loss, are over rows; `rule` is over people.
+    """
 
     def weights_for(columns: Sequence[str]) -> Floats:
         lacking = np.any([is_missing(variables[name]) for name in columns], axis=0)
@@ -84,9 +87,7 @@ def population(
 
 
 def population_of(cohort: Cohort) -> Population:
-    """For a scan, whose markers learn their own quantiles."""
+    """The same from a stored cohort, for a scan, whose markers learn their own quantiles."""
     rows = cohort.sample.rows
     weights = rows.episodes.spread(cohort.sample.people.population_weight) * rows.timeline.shares
-    return population(
-        cohort.sample.rows.variables, cohort.sample.rows.episodes, weights, LossRule.of(cohort)
-    )
+    return population(rows.variables, rows.episodes, weights, LossRule.of(cohort))

@@ -12,7 +12,7 @@ from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.columns import Sheet
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.stats.arrays import Floats, Ints
+from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import combined
 from casecohort_lib.study.estimates import Rows, wald_columns
@@ -25,12 +25,19 @@ from casecohort_lib.study.quantities.risks import limits_of, risk_cautions, risk
 from casecohort_lib.study.tables import Tables, copies_of, groups_of, text
 
 NEEDS = (
-    *("cohort", "design_weights", "strata", "auxiliaries", "calibrated_weights"),
-    *("draws", "coefficients", "influences"),
+    "cohort",
+    "design_weights",
+    "strata",
+    "auxiliaries",
+    "calibrated_weights",
+    "draws",
+    "coefficients",
+    "influences",
 )
 
 
 def check_predictable(settings: Settings) -> None:
+    """Raise InputError if the analysis has no baseline hazard."""
     if settings.scan.batches or settings.method.estimator != "weighted":
         kind = "a scan" if settings.scan.batches else f"estimator {settings.method.estimator!r}"
         raise InputError(
@@ -46,19 +53,52 @@ def predict(
     interval: tuple[float | None, float | None],
     findings: Findings,
 ) -> pd.DataFrame:
-    """One row for each person, in order. With `by`, each gets the model of their own group."""
+    """A risk for each row of a new table, in order. With `by`, each gets their group's model."""
     start, end = _interval(settings, *interval)
     needed = {name: tables[name] for name in NEEDS if name in tables}
     groups = groups_of(needed) or {"": needed}
-    cohort = Cohort.of(next(iter(copies_of(next(iter(groups.values()))).values())))
+    first_group = next(iter(groups.values()))
+    cohort = Cohort.of(next(iter(copies_of(first_group).values())))
+    sheet, id_column = _read(people, cohort, settings, findings)
+    place = _places_in_groups(sheet, settings.selection.by, list(groups), findings)
+
+    blocks = []
+    for at, (group, own) in enumerate(groups.items()):
+        if len(rows := np.flatnonzero(place == at)):
+            by_copy = [
+                _risks(each, sheet, rows, np.array([[start, end]]), group, settings.risk, findings)
+                for each in Fitted.each(own, settings.method)
+            ]
+            found = [combined(same) for same in zip(*by_copy, strict=True)]
+            acted_on = found[-1]
+            columns: dict[str, object] = {"start": start, "end": end}
+            columns |= wald_columns(acted_on.shown, settings.confidence)
+            if len(found) > 1:
+                columns |= {"quantity": acted_on.quantity, "pure_risk": found[0].estimates.value}
+            columns["caution"] = text(list(map(str, acted_on.cautions)))
+            blocks.append(pd.DataFrame(columns, index=rows))
+    findings.raise_problems()
+    frame = blocks[0] if len(blocks) == 1 else pd.concat(blocks).sort_index()
+    frame = frame.reset_index(drop=True)
+    if none := int((frame["estimate"] == 0).sum()):
+        findings.warn(
+            f"For {none:,} rows the baseline has no event, so the risk is 0, with no interval."
+        )
+    if id_column is not None:
+        frame.insert(0, "id", values.identifiers(sheet.columns[id_column], Findings()))
+    return frame
+
+
+def _read(
+    people: Opener, cohort: Cohort, settings: Settings, findings: Findings
+) -> tuple[Sheet, str | None]:
+    """The new table's columns, and the name of its identifiers if it has them."""
     headers = Headers("", people.names())
-    wanted = columns_needed(cohort)
-    id = (
-        settings.selection.id
-        if settings.selection.id and headers.candidates(settings.selection.id)
-        else None
-    )
-    sheet = people.sheet([*wanted, *filter(None, [settings.selection.by, id])], findings)
+    id_column = settings.selection.id
+    if not id_column or not headers.candidates(id_column):
+        id_column = None
+    optional = filter(None, [settings.selection.by, id_column])
+    sheet = people.sheet([*columns_needed(cohort), *optional], findings)
     taken: dict[int, str] = {}
     for name in model_columns(cohort):
         for at in headers.candidates(name):
@@ -68,48 +108,22 @@ def predict(
                     "formula tells apart. Give each its own."
                 )
     findings.raise_problems()
-    place = np.zeros(sheet.length, dtype=np.intp)
-    if settings.selection.by is not None:
-        given = Reading(sheet, {}, findings).strata(
-            "by", [settings.selection.by], np.arange(sheet.length)
-        )
-        findings.raise_problems()
-        column, known = sheet.columns[settings.selection.by], Category(place, list(groups))
-        place = translate(
-            given, known, "group", lambda bad: f"{column.where}, {column.rows(bad)}", findings
-        )
+    return sheet, id_column
 
-    intervals, blocks = np.array([[start, end]]), []
-    for at, (group, own) in enumerate(groups.items()):
-        if len(rows := np.flatnonzero(place == at)):
-            copies = Fitted.each(own, settings.method)
-            by_copy = [
-                _risks(each, sheet, rows, intervals, group, settings.risk, findings)
-                for each in copies
-            ]
-            found = [combined(same) for same in zip(*by_copy, strict=True)]
-            columns = {
-                "start": start,
-                "end": end,
-                **wald_columns(found[-1].shown, settings.confidence),
-            }
-            if len(found) > 1:
-                columns |= {"quantity": found[-1].quantity, "pure_risk": found[0].estimates.value}
-            blocks.append(
-                pd.DataFrame(
-                    {**columns, "caution": text(list(map(str, found[-1].cautions)))}, index=rows
-                )
-            )
+
+def _places_in_groups(sheet: Sheet, by: str | None, groups: list[str], findings: Findings) -> Ints:
+    """The position of each row's group among the analysis's."""
+    first = np.zeros(sheet.length, dtype=np.intp)
+    if by is None:
+        return first
+    given = Reading(sheet, {}, findings).strata("by", [by], np.arange(sheet.length))
     findings.raise_problems()
-    frame = blocks[0] if len(blocks) == 1 else pd.concat(blocks).sort_index()
-    frame = frame.reset_index(drop=True)
-    if none := int((frame["estimate"] == 0).sum()):
-        findings.warn(
-            f"For {none:,} rows the baseline has no event, so the risk is 0, with no interval."
-        )
-    if id is not None:
-        frame.insert(0, "id", values.identifiers(sheet.columns[id], Findings()))
-    return frame
+    column = sheet.columns[by]
+
+    def where(marked: Bools) -> str:
+        return f"{column.where}, {column.rows(marked)}"
+
+    return translate(given, Category(first, groups), "group", where, findings)
 
 
 def _risks(

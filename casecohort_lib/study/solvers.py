@@ -89,12 +89,15 @@ def warn_of_no_estimate(outcome: CoxOutcome, terms: Sequence[object], findings: 
 
 
 class Convergence(Record):
+    """How one solver ended: a row of the table `solvers`."""
+
     solver: str
     iterations: int
     decrement: float | None
 
     @classmethod
     def of(cls, solver: str, outcome: CoxOutcome | RakingOutcome) -> "Convergence":
+        """`solver` is its name for readers."""
         decrement = outcome.decrement if np.isfinite(outcome.decrement) else None
         return cls(solver=solver, iterations=outcome.iterations, decrement=decrement)
 

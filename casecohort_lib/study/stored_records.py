@@ -17,6 +17,8 @@ Stored: TypeAlias = Annotated[
 
 
 class StoredColumn(TypedDict):
+    """The records of one column."""
+
     distinct: list[JsonValue]
     rows: list[int]  # each row's place among them
 
@@ -66,10 +68,12 @@ class LoadedRecords(Mapping[str, Sequence[Hashable]]):
 
 
 def dump_notice(notice: Notice) -> StoredNotice:
+    """For a notice that has passed the gate."""
     group = None if notice.group is None else notice.group.text
     return StoredNotice(kind=notice.kind, group=group, body=notice.body)
 
 
 def load_notice(stored: StoredNotice) -> Notice:
+    """The notice that `dump_notice` wrote."""
     group = None if stored["group"] is None else Name(stored["group"])
     return Notice((stored["body"],), stored["kind"], group)

@@ -20,7 +20,7 @@ NO_GROUP = "(missing)"
 
 @dataclass(frozen=True)
 class Summary:
-    """One cell."""
+    """One cell of Table 1: a row of the table `description`."""
 
     people: str  # 'cases', and 'cohort' or 'controls'
     within: str  # a level of `describe.by`, or '' for everyone
@@ -56,9 +56,8 @@ def table_one(
     present = np.any([each.counts() > 0 for each in groups], axis=0)
     tables = []
     for (cohort, sample), own_groups in zip(copies, groups, strict=True):
-        columns = {
-            n: cohort.sample.rows.episodes.first(cohort.sample.rows.variables[n]) for n in names
-        }
+        rows = cohort.sample.rows
+        columns = {name: rows.episodes.first(rows.variables[name]) for name in names}
         columns |= {name: as_zero_one(columns[name]) for name in flags}
         cells = _cells(cohort, sample, columns, own_groups, present, describe.medians)
         tables.append(list(cells))
@@ -69,15 +68,10 @@ def _groups(cohort: Cohort, by: str | None) -> Category:
     """Over the sample's people. Those who are described and lack the column get a last level."""
     if by is None:
         return Category(np.full(len(cohort.sample.people), -1), [])
-    groups = cohort.sample.rows.episodes.first(
-        cohort.about.groupings[by].value(cohort.sample.rows.variables)
-    )
+    people, rows = cohort.sample.people, cohort.sample.rows
+    groups = rows.episodes.first(cohort.about.groupings[by].value(rows.variables))
     assert isinstance(groups, Category)
-    described = (
-        cohort.sample.people.measured
-        if cohort.sample.people.domain is None
-        else cohort.sample.people.measured & cohort.sample.people.domain
-    )
+    described = people.measured if people.domain is None else people.measured & people.domain
     codes = np.where(described & (groups.codes < 0), len(groups.levels), groups.codes)
     return Category(codes, [*groups.levels, NO_GROUP])
 

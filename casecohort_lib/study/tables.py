@@ -76,15 +76,18 @@ class Table:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
+        """The rows, with text in the columns that have records."""
         rows = self._rows
         return rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(dict(rows), copy=False)
 
     @property
     def names(self) -> list[str]:
+        """The columns' names."""
         return list(map(str, self._rows))
 
     @classmethod
     def of(cls, columns: pd.DataFrame | Mapping[str, Any], about: Record | None = None) -> "Table":
+        """A table of these columns, and the record that goes with it."""
         if about is None:
             return cls(columns)
         table = cls(columns, about.model_dump(mode="json"))
@@ -92,6 +95,7 @@ class Table:
         return table
 
     def about(self, kind: type[R]) -> R:
+        """The record that goes with the table, which must be of this kind."""
         return self.derived(kind, lambda: kind.model_validate(self.meta))
 
     @classmethod
@@ -116,6 +120,8 @@ class Table:
         return cls(columns)
 
     def matrix(self) -> Floats:
+        """All columns as one array (rows, columns)."""
+
         def stacked() -> Floats:
             first, *others = self.names
             values = self.column(first)
@@ -134,7 +140,7 @@ class Table:
         return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
 
     def bare(self) -> "Table":
-        """The same rows without what was derived, which may hold this and make no cycle."""
+        """A copy without what was derived, for a derived value to hold without making a cycle."""
         return Table(self._rows, self.meta, records=self.records)
 
     def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -193,7 +199,10 @@ Tables: TypeAlias = Mapping[str, Table]
 
 
 def groups_of(tables: Tables) -> dict[str, Tables] | None:
-    """The tables of each group that all of them have. One without groups serves each whole."""
+    """Each group's own tables, for the groups that no table lacks; None without `by`.
+
+    A table with no `group` column is passed unchanged to every group.
+    """
     return _each({name: table.groups() for name, table in tables.items()}, tables)
 
 
@@ -220,6 +229,7 @@ def stack_groups(parts: Mapping[str, Table], failed: Mapping[str, str]) -> Table
 
 
 def stack_copies(parts: Mapping[str, Table]) -> Table:
+    """One table with an `imputation` column, from each copy's own."""
     frame, copies = _stacked(parts, COPY)
     return Table(frame, {"copies": copies}, records=stacked_records(parts.values()))
 

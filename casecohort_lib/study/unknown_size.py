@@ -7,6 +7,7 @@ from casecohort_lib.study.cohort import Cohort
 
 
 def size_is_unknown(cohort: Cohort) -> bool:
+    """Whether the file holds the sample alone, and nothing says how large the cohort is."""
     return cohort.about.sample_only and cohort.about.sizes is None
 
 

@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
-from casecohort_lib.data.values.variables import Category, is_missing, rekeyed
+from casecohort_lib.data.values.variables import Category, is_missing
 from casecohort_lib.errors import (
     EstimationError,
     Findings,
@@ -24,6 +24,7 @@ from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.guards import check_known_losses, check_losses, check_weight_kept
 from casecohort_lib.study.nested import Among
+from casecohort_lib.study.people import unmatched
 from casecohort_lib.study.solvers import chosen, named_strata
 from casecohort_lib.study.tables import Record, Tables
 from casecohort_lib.study.unknown_size import size_is_unknown, unsized_draws
@@ -310,12 +311,8 @@ def _modelled(design: Design, cohort: Cohort, findings: Findings) -> Design:
             "them, with huge weights, so intervals may be too narrow. Give it fewer predictors."
         )
     columns = cohort.about.losses.columns
-
-    def is_predictor(name: str | None) -> bool:
-        return bool(rekeyed({name or "": None}, columns))
-
-    if not is_predictor(cohort.about.status):
+    if unmatched([cohort.about.status], columns):
         check_losses(cohort, Category(np.zeros(len(chance), np.int8), ["all"]), findings)
-    elif not is_predictor(cohort.about.subcohort):
+    elif unmatched([cohort.about.subcohort or ""], columns):
         check_losses(cohort, cohort.sample.people.missing_stratum, findings)
     return fit.design

@@ -11,6 +11,8 @@ from casecohort_lib.config.settings import Further, Risk
 
 @dataclass(frozen=True)
 class Asked:
+    """The settings that say which estimates and tests are wanted."""
+
     risk: Risk
     further: Further
     contrasts: dict[str, list[dict[str, str]]]

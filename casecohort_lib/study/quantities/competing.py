@@ -17,11 +17,15 @@ from casecohort_lib.study.terms import OfCause
 
 
 def competing(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
-    """In a group of `by`, a cause that cannot be fitted is left out, with a warning."""
+    """Each competing cause's log hazard ratios, and the tests that effects differ between causes.
+
+    In a group of `by`, a cause that cannot be fitted is left out, with a warning.
+    """
     cohort = fitted.cohort
     if not cohort.causes:
         return
-    alike, cautions = [fitted.outcome], [fitted.cautions]
+    alike = [fitted.outcome]  # the fits with the outcome's formula
+    cautions = [fitted.cautions]
     for name in cohort.causes:
         try:
             weighed, fit = fitted.competing(name, findings)

@@ -61,7 +61,8 @@ def incidence(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows
         if (weighed := _with_groups(fitted, name, findings)) is None:
             continue
         sample, groups = weighed.cohort.sample, weighed.cohort.grouping(name)
-        observed, terms = in_groups(weighed, groups), [InLevel(name, at) for at in groups.levels]
+        observed = in_groups(weighed, groups)
+        terms = [InLevel(name, level) for level in groups.levels]
         rates = weighed.sample.measure(observed.rates(intervals))
         short = falls_short(sample.rows.follow_up, groups, sample.analysed_rows, intervals)
         _check_rates(rates.value.reshape(short.shape), short, terms, findings)

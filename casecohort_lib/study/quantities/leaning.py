@@ -46,7 +46,7 @@ def lone_in_strata(basis: RiskBasis, intervals: Floats) -> Bools:
 def check_lone_events(
     fitted: Fitted, intervals: Floats, strata: Ints, key: str, findings: Findings
 ) -> None:
-    """For the baseline strata of those whose hazards or risks are given."""
+    """Warn of each interval with a lone event in one of these baseline strata."""
     cohort = fitted.cohort
     asked = np.isin(np.arange(len(cohort.baseline_names)), strata)
     lone = np.any([lone_in_strata(basis, intervals) for basis in fitted.bases.values()], axis=0)
@@ -81,14 +81,17 @@ def lone_in_levels(weighed: Weighed, groups: Category, intervals: Floats) -> Boo
 
 
 def observed_cautions(lone: Bools, risks: Floats) -> list[Caution]:
-    """For observed risks, in the order of `lone.ravel()`."""
+    """A caution for each observed risk, in the order of `lone.ravel()`."""
     return joined(where(lone, "lone_event"), where(_all_failed(lone, risks), "all_failed"))
 
 
 def check_observed(
     lone: Bools, risks: Floats, names: Sequence[Term], key: str, merge: str, findings: Findings
 ) -> None:
-    """`lone` and `risks` go by interval and then by name. `merge` ends the advice."""
+    """Warn of observed risks that lean on a lone event, or that reach 1.
+
+    `lone` and `risks` go by interval and then by name. `merge` ends the advice.
+    """
     if marked := chosen(names, lone.any(axis=0)):
         findings.warn(
             f"{key}: the observed risk of ",
@@ -99,9 +102,8 @@ def check_observed(
         findings.warn(
             f"{key}: the observed risk of ",
             listing(marked),
-            " reaches 1, with no error, because at "
-            "some time everyone at risk in that group had the event. That may be a single person. "
-            f"{_SHORTEN} ('risk.intervals'){merge}.",
+            " reaches 1, with no error, because at some time everyone at risk in that group had "
+            f"the event. That may be a single person. {_SHORTEN} ('risk.intervals'){merge}.",
         )
 
 

@@ -28,9 +28,7 @@ from casecohort_lib.study.quantities.leaning import (
     lone_in_levels,
     observed_cautions,
 )
-from casecohort_lib.study.quantities.risks import (
-    limits_of,
-)
+from casecohort_lib.study.quantities.risks import limits_of
 from casecohort_lib.study.quantities.standardised import everyone_with
 from casecohort_lib.study.terms import Given, Judged
 
@@ -68,7 +66,10 @@ def performance(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Ro
 
 
 def _rival(fitted: Fitted, column: str | None, findings: Findings) -> tuple[Sample, Floats] | None:
-    """Who has it, with an existing score or the linear predictor of another model."""
+    """The sample of those who have the rival's columns, and its score on their rows.
+
+    The score is an existing column, or the linear predictor of another model.
+    """
     cohort, key = fitted.cohort, "performance.against"
     model = cohort.about.against
     assert model is not None
@@ -145,7 +146,8 @@ def risk_tenths(copies: Sequence[Fitted], risk: Risk, findings: Findings) -> lis
 def _in_tenths(
     predicted: _Predicted, cuts: Floats, interval: Floats, risk: Risk, findings: Findings
 ) -> Curve:
-    cohort, weights, count = predicted.weighed.cohort, predicted.weights, len(cuts) + 1
+    cohort, weights = predicted.weighed.cohort, predicted.weights
+    count = len(cuts) + 1
     inside = weights > 0
     codes = np.where(inside, np.searchsorted(cuts * _EQUAL_RISKS, predicted.risks), -1)
     totals = np.bincount(codes[inside], weights[inside], count)

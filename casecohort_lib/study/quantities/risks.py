@@ -38,16 +38,10 @@ _CELLS = 2_000_000  # rows × intervals held at once
 
 
 def risks_of(fitted: Fitted, people: People, intervals: Floats) -> dict[str, list[Estimates]]:
-    """By quantity and interval, for any number of people."""
-    cohort, found = fitted.cohort, dict[str, list[Estimates]]()
-    if not cohort.model.cuts:
-        at_once, strata = max(_CELLS // len(cohort.sample.rows), 1), len(cohort.baseline_names)
-        found["pure_risk"] = [
-            pure_risk(hazards, people.covariates[0][0], at * strata + people.stratum.clip(min=0))
-            for some in np.split(intervals, range(at_once, len(intervals), at_once))
-            for hazards in [fitted.hazards(some)]
-            for at in range(len(some))
-        ]
+    """Any number of people's risks: by quantity, a list with an entry for each interval."""
+    found: dict[str, list[Estimates]] = {}
+    if not fitted.cohort.model.cuts:
+        found["pure_risk"] = list(_pure_risks(fitted, people, intervals))
     for quantity, basis in fitted.bases.items():
         if quantity not in found:
             own, measure = basis.people(people), basis.weighed.sample.measure
@@ -55,10 +49,21 @@ def risks_of(fitted: Fitted, people: People, intervals: Floats) -> dict[str, lis
     return found
 
 
+def _pure_risks(fitted: Fitted, people: People, intervals: Floats) -> Iterator[Estimates]:
+    """A short way for a model without periods, where a risk is a function of one hazard."""
+    cohort = fitted.cohort
+    at_once = max(_CELLS // len(cohort.sample.rows), 1)
+    for some in np.split(intervals, range(at_once, len(intervals), at_once)):
+        hazards = fitted.hazards(some)
+        for at in range(len(some)):
+            which = at * len(cohort.baseline_names) + people.stratum.clip(min=0)
+            yield pure_risk(hazards, people.covariates[0][0], which)
+
+
 def risk_cautions(
     fitted: Fitted, people: People, interval: Floats, basis: RiskBasis | None = None
 ) -> list[Caution]:
-    """For each person's risk that rests on `basis`: by default, the one that people act on."""
+    """A caution for each person's risk on this basis: by default, the one that people act on."""
     basis = basis or fitted.acted_on or fitted.pure
     lone = lone_in_strata(basis, interval[None])[0][people.stratum]
     short = short_strata(fitted.cohort, interval[None])[0][people.stratum]
@@ -107,15 +112,7 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
     if profiles:
         gaps = gaps_between(intervals)
         check_lone_events(fitted, gaps, people.stratum, "The curves of risk", findings)
-    if fitted.acted_on is None:
-        findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
-    elif (lost := fitted.estimable & ~fitted.acted_on.fits[0].estimable).any():
-        findings.warn(
-            "Absolute risks rest on the people who have the columns of every formula under "
-            "'competing'. Among them there is no estimate for ",
-            listing(chosen(cohort.model.coefficients(), lost)),
-            ". Merge sparse levels, or take the columns with missing values out of those formulas.",
-        )
+    _check_absolute(fitted, findings)
     covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
     lacking = [] if fitted.reaches_zero else ["the baseline"]
     lacking += chosen(profiles, ~np.all(list(covered.values()), axis=0))
@@ -135,9 +132,25 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
             yield rows.where(covered[quantity]).over(interval)
 
 
+def _check_absolute(fitted: Fitted, findings: Findings) -> None:
+    """Warn if absolute risks lack a fit or an estimate that pure risks have."""
+    if fitted.acted_on is None:
+        findings.warn("There is no absolute risk here, since a cause cannot be fitted.")
+    elif (lost := fitted.estimable & ~fitted.acted_on.fits[0].estimable).any():
+        findings.warn(
+            "Absolute risks rest on the people who have the columns of every formula under "
+            "'competing'. Among them there is no estimate for ",
+            listing(chosen(fitted.cohort.model.coefficients(), lost)),
+            ". Merge sparse levels, or take the columns with missing values out of those formulas.",
+        )
+
+
 def _baselines(fitted: Fitted, intervals: Floats, at: int, findings: Findings) -> Rows:
-    strata, hazards = fitted.cohort.baseline_names, fitted.hazards(intervals)
-    which, (start, end) = at * len(strata) + np.arange(len(strata)), intervals[at]
+    """Each stratum's cumulative hazard at covariates 0, in the interval at this position."""
+    strata = fitted.cohort.baseline_names
+    hazards = fitted.hazards(intervals)
+    which = at * len(strata) + np.arange(len(strata))
+    start, end = intervals[at]
     baseline = cumulative_hazard(hazards, np.zeros((len(strata), len(fitted.beta))), which)
     none = hazards.cumulative[which] == 0
     if none.any() and not none.all():
@@ -146,7 +159,8 @@ def _baselines(fitted: Fitted, intervals: Floats, at: int, findings: Findings) -
             data_names(chosen(strata, none)),
             ". Their hazards and risks are 0, with no interval.",
         )
-    if fitted.reaches_zero and (~none & ~(np.abs(np.log10(baseline.value + 1e-300)) < 150)).any():
+    in_range = np.abs(np.log10(baseline.value + 1e-300)) < 150
+    if fitted.reaches_zero and not (none | in_range).all():
         findings.warn(
             "The baseline hazard, at covariates 0, is too far from the data to be written "
             "in full. Hazard ratios and risks are not affected; centre covariates such as "

@@ -23,6 +23,7 @@ from casecohort_lib.study.people import (
     matrices,
     model_columns,
     stated_values,
+    unmatched,
 )
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.leaning import lone_in_strata
@@ -126,16 +127,17 @@ def everyone_with(
             f"{key} sets {fixed[0]!r}, but everyone keeps their own baseline stratum. Put it in "
             "'formula' in place of 'baseline_strata'."
         )
-    if unknown := [each for each in values if not rekeyed({each: None}, columns)]:
+    if unknown := unmatched(values, columns):
         raise InputError(
             f"{key} sets {unknown[0]!r}, which no formula has.{suggestion(unknown[0], columns)}"
         )
-    first, inside = cohort.sample.rows.episodes.first, np.flatnonzero(cohort.sample.analysed)
+    first = cohort.sample.rows.episodes.first
+    inside = np.flatnonzero(cohort.sample.analysed)
     given = stated_values(
         {name: values}, list(rekeyed(values, columns)), cohort, "'risk.standardize'", findings
     )
     variables = {column: first(cohort.sample.rows.variables[column])[inside] for column in columns}
-    variables |= {column: value[0 * inside] for column, value in given.variables.items()}
+    variables |= {column: value[np.zeros_like(inside)] for column, value in given.variables.items()}
     covariates = []
     for model in models:
         known = matrices(model, variables, len(inside), lambda _: key, Findings())

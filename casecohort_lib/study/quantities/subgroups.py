@@ -47,7 +47,9 @@ def _in_levels(
             data_names(empty),
             ", so no hazard ratio there. Merge it with another level.",
         )
-    columns, names, levels = model.terms[term], model.coefficients(), block(groups)
+    columns = model.terms[term]
+    names = model.coefficients()
+    levels = block(groups)
     others = [at for at in range(len(names)) if at not in columns]
     # Each level has an effect of its own, in each period in which the term has one. Without it the
     # slopes would depend on where the term is 0. What the formula or the baseline strata already
