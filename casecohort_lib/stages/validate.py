@@ -8,7 +8,6 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, data_names
 from casecohort_lib.formula.model import PERIOD
-from casecohort_lib.stats.arrays import Ints
 from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.intake.arrangement import arrange
@@ -163,9 +162,7 @@ def _private(
 ) -> PrivateNames:
     """The names of small groups. People are counted by their last rows in the first copy."""
     columns = found.columns
-    last: Ints | slice = (
-        np.flatnonzero(columns["last"][:size]) if "last" in columns else slice(size)
-    )
+    last = np.flatnonzero(columns["last"][:size]) if "last" in columns else np.arange(size)
     stated = {level for levels in reading.declared.values() for level in levels or ()}
     stated |= {"all", "cases", "non-cases", *(intake.sampling.cohort_size or ())}
     strata = [columns.get(name) for name in ("stratum", "baseline_stratum", "missing_stratum")]

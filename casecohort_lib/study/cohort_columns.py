@@ -74,6 +74,7 @@ class StoredColumns:
         return values if self.rows is None else values[self.rows]
 
     def variables(self, prefix: str) -> dict[str, Variable]:
+        """The user's columns that are stored under this prefix, by their own names."""
         return {own: self.variable(name) for own, name in self.family(prefix).items()}
 
 
@@ -88,6 +89,7 @@ class CohortPeople:
 
     @cached_property
     def ids(self) -> ExtensionArray:
+        """The user's identifiers, or row numbers."""
         return self._stored.text("id")
 
     @cached_property
@@ -98,6 +100,7 @@ class CohortPeople:
 
     @cached_property
     def case(self) -> Bools:
+        """Had the outcome within the analysed follow-up."""
         return self._stored.flags("case")
 
     @cached_property
@@ -201,6 +204,7 @@ class Timeline:
 
     @cached_property
     def follow_up(self) -> FollowUp:
+        """Each row's entry, exit, event and baseline stratum."""
         stored, baseline = self._stored, self.baseline
         return FollowUp(
             exit=stored.numbers("exit"),
@@ -212,6 +216,7 @@ class Timeline:
 
     @cached_property
     def risk_sets(self) -> RiskSets:
+        """Who is at risk at each event, within the baseline strata."""
         return RiskSets.of(self.follow_up)
 
     @cached_property
@@ -284,6 +289,7 @@ class CohortRows:
 
     @property
     def follow_up(self) -> FollowUp:
+        """Each row's entry, exit, event and baseline stratum."""
         return self.timeline.follow_up
 
     @cached_property
