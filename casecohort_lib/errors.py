@@ -23,7 +23,12 @@ Mistake: TypeAlias = Literal[
 ]
 """A slip of the user's that a guard suspects. The simulations count how often each is found."""
 
-NoticeKind: TypeAlias = Literal["other", "lost", "domain", "no_pool", "fragile", "thin"] | Mistake
+Unstated: TypeAlias = Literal["needs_sheet", "needs_encoding", "needs_date_format"]
+"""A setting without which a file cannot be read. `casecohort init` leaves it to be filled in."""
+
+NoticeKind: TypeAlias = (
+    Literal["other", "lost", "domain", "no_pool", "fragile", "thin"] | Mistake | Unstated
+)
 """What code needs to know of a warning: that it counts the lost, tells of a domain, and so on."""
 
 Gate: TypeAlias = Callable[[object], object]
@@ -172,6 +177,13 @@ class Findings:
         notice = Notice.of(*pieces, kind=kind)
         self._warnings.setdefault(str(notice), notice)
 
+    def extend(self, other: "Findings") -> None:
+        """Take over the warnings and problems that were collected apart."""
+        for warning in other.warnings:
+            self.warn(warning)
+        for problem in other.problems:
+            self.problem(problem)
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Note an InputError raised in the block, and go on after the block."""
@@ -209,6 +221,17 @@ def quoted(items: Iterable[object], most: int = 5) -> str:
 
 def suggestion(name: str, choices: Sequence[str]) -> str:
     """' Did you mean ...?' if one of the choices is near the name, else nothing."""
+    near = _nearest(name, choices)
+    return "" if near is None else f" Did you mean {near!r}?"
+
+
+def data_suggestion(name: str, choices: Sequence[str]) -> Piece:
+    """The same for a warning whose choices are values from the user's data."""
+    near = _nearest(name, choices)
+    return "" if near is None else Notice.of(" Did you mean ", data_names([near]), "?")
+
+
+def _nearest(name: str, choices: Sequence[str]) -> str | None:
     folded = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(name[:200].casefold(), folded, n=1)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    return folded[near[0]] if near else None

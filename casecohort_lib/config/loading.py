@@ -52,7 +52,7 @@ def load_config(path: Path) -> dict[str, Any]:
         if not isinstance(config, dict):
             raise InputError("it must hold keys and values, such as 'data: cohort.csv'.")
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(error.notice.after(f"{path}: ")) from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Source:
     id: str | None = None  # a joined file's own name for the identifier
     join: tuple["Source", ...] = ()
 
+    key: ClassVar[str] = "data"  # under which the config holds this file's settings
+
+    def setting(self, name: str) -> str:
+        """One of this file's settings as a message names it, such as 'data.encoding'."""
+        return f"{self.key}.{name}"
+
     def paths(self) -> tuple[str, ...]:
         """Every file, or folder of Parquet parts, that is read: a result depends on them all."""
         own = (self.path,) if self.catalog is None else (self.path, self.catalog)
@@ -36,6 +43,16 @@ class Source:
             catalog=self.catalog and str(place(self.catalog)),
             join=tuple(joined.moved(place) for joined in self.join),
         )
+
+
+class JoinedSource(Source):
+    """An entry of `data.join`, so that messages about it name the settings that stand there."""
+
+    key = "data.join"
+
+    @classmethod
+    def of(cls, entry: Source) -> "JoinedSource":
+        return cls(**vars(entry))
 
 
 def parts_of(folder: Path) -> list[Path]:

@@ -15,7 +15,7 @@ from casecohort_lib.data.values.variables import (
     is_missing,
     is_zero_one,
 )
-from casecohort_lib.errors import Findings, InputError, counted, quoted, suggestion
+from casecohort_lib.errors import Findings, InputError, counted, data_names, data_suggestion, quoted
 from casecohort_lib.formula import transforms
 from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name
 from casecohort_lib.stats.arrays import Floats
@@ -111,7 +111,7 @@ class _Evaluation:
         if isinstance(value, Category):
             numbers = value.as_numbers()
             if numbers is None:
-                raise InputError(f"computes with a category ({quoted(value.levels)}).")
+                raise InputError("computes with a category (", data_names(value.levels), ").")
             return numbers
         if isinstance(value, str | list):
             raise InputError(f"computes with {value!r}, which is not a number.")
@@ -156,8 +156,10 @@ class _Evaluation:
             for choice in (c for c, at in zip(choices, found, strict=True) if at is None):
                 # Not an error: one site of several may well lack a level.
                 self.findings.warn(
-                    f"{self.expression.name()!r}: nobody has the value {choice!r}."
-                    + suggestion(str(choice), list(variable.levels))
+                    f"{self.expression.name()!r}: nobody has the value ",
+                    data_names([choice]) if isinstance(choice, str) else repr(choice),
+                    ".",
+                    data_suggestion(str(choice), list(variable.levels)),
                 )
             inside = np.isin(variable.codes, [at for at in found if at is not None])
         else:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from casecohort_lib.data.values.variables import Category, Variable, check_levels
-from casecohort_lib.errors import Findings, InputError, counted, quoted
+from casecohort_lib.errors import Findings, InputError, Notice, counted, data_names, listing
 from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.formula.model import Factor, Model, block
 from casecohort_lib.formula.syntax import Expression, function_name, parse_expression
@@ -62,7 +62,7 @@ class Learner:
             try:
                 factors[name] = self.factor(name, text, key)
             except InputError as error:
-                self.findings.problem(f"'{key}': {name!r} {error}")
+                self.findings.problem(error.notice.after(f"'{key}': {name!r} "))
                 factors[name] = Factor(text, {}, None, [""])
             else:
                 _check_margins(name, factors[name], formula, self.variables, key, self.findings)
@@ -72,10 +72,13 @@ class Learner:
         blocks = formula.scoped({name for name in factors if factors[name].levels})
         owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
         model = Model(factors, blocks, list(map(":".join, owners))).checked(key)
-        if twice := [name for name, count in Counter(model.names()).items() if count > 1]:
+        counts = Counter(model.names())
+        by_name = {str(each): each for each in model.coefficients()}
+        if twice := [each for name, each in by_name.items() if counts[name] > 1]:
             self.findings.problem(
-                f"'{key}' gives two of its terms the same name, {quoted(twice)}. "
-                "Rename a column or level."
+                f"'{key}' gives two of its terms the same name, ",
+                listing(twice),
+                ". Rename a column or level.",
             )
         return model
 
@@ -96,15 +99,20 @@ class Learner:
         check_levels(len(levels), "is a category that")
         if key == "formula" and len(levels) < len(counts):
             empty = [level for level, count in zip(value.levels, counts, strict=True) if not count]
-            findings.warn(
-                f"{name!r}: nobody in the sample has {quoted(empty)}, so the model leaves "
-                f"{'it' if len(empty) == 1 else 'them'} out."
-                + (f" The reference level is {levels[0]!r}." if levels and not counts[0] else "")
+            notice = Notice.of(
+                f"{name!r}: nobody in the sample has ",
+                data_names(empty),
+                f", so the model leaves {'it' if len(empty) == 1 else 'them'} out.",
             )
+            if levels and not counts[0]:
+                notice = Notice.of(notice, " The reference level is ", data_names(levels[:1]), ".")
+            findings.warn(notice)
         if key == "formula" and len(levels) == 1:
-            (findings.warn if self.keep_levels else findings.problem)(
-                f"'formula': everyone in the sample has the same {name!r} ({levels[0]!r}), so it "
-                "has no effect to estimate. Remove it from the formula."
+            report = findings.warn if self.keep_levels else findings.problem
+            report(
+                f"'formula': everyone in the sample has the same {name!r} (",
+                data_names(levels),
+                "), so it has no effect to estimate. Remove it from the formula.",
             )
         factor = Factor(text, states, levels or list(value.levels[:1]) or ["?"], [])
         return self._placed(factor) if expression.function in ("cut", "quantiles") else factor

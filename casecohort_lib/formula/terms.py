@@ -178,7 +178,7 @@ def _split(text: str, key: str, texts: dict[str, str]) -> list[str]:
             try:
                 name = parse_expression(factor).name()
             except InputError as error:
-                raise InputError(f"'{key}': {factor[:200]!r} {error}") from None
+                raise InputError(error.notice.after(f"'{key}': {factor[:200]!r} ")) from None
             if parse_expression(texts.setdefault(name, factor)).columns != (
                 parse_expression(factor).columns
             ):

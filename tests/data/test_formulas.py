@@ -14,7 +14,7 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.formula.learning import Learner
 from casecohort_lib.formula.terms import parse_formula
-from casecohort_lib.study.cohort import Models
+from casecohort_lib.study.cohort_about import Models
 
 RANDOM = np.random.default_rng(1)
 FRAME = pd.DataFrame(
@@ -137,7 +137,7 @@ def test_cut_closes_its_groups_on_the_stated_side():
 def test_a_logical_without_its_margin_warns_and_the_advice_works(text, advised, as_in_r):
     findings, flag = Findings(), advised[2:-1]
     ours = matrix(text, findings)
-    (warning,) = findings.warnings
+    (warning,) = map(str, findings.warnings)
     assert f"write {advised} in its place" in warning
     assert warning.endswith(f"write I(1 * ({flag})).")
     quiet, written = Findings(), "ok" if flag == "ok" else f"I({flag})"

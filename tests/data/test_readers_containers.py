@@ -132,7 +132,7 @@ def test_a_catalogue_labels_the_columns_that_use_its_formats(tmp_path, monkeypat
     assert list(values.labels(columns["dead"], Findings())) == ["dead", "alive"]
     assert columns["x"].code_labels == {}
     read(FILES / "people.xpt", findings=(findings := Findings()), catalog=str(catalog))
-    assert "uses none of the formats" in findings.warnings[0]
+    assert "uses none of the formats" in str(findings.warnings[0])
     with pytest.raises(InputError, match="is for SAS files"):
         read(FILES / "people.dta", catalog=str(catalog))
     with pytest.raises(InputError, match="is no SAS format catalogue"):
@@ -209,7 +209,7 @@ def test_row_names_without_a_header(row, tmp_path):
     columns = read(tmp_path / "a", findings=(findings := Findings()))
     assert list(numbers(columns["id"])) == list(range(100, 120))
     assert set(numbers(columns["x"])) == {0.5}
-    assert "taken as the row's name" in findings.warnings[0]
+    assert "taken as the row's name" in str(findings.warnings[0])
 
 
 @pytest.mark.parametrize("row", ["{0},0,5", "1 {0} 5"])

@@ -118,14 +118,14 @@ def test_value_labels_and_factors(name):
     assert_array_equal(values.flags(columns["sampled"], findings), [1, 0, 0, 1, np.nan])
     assert findings.problems == []
     values.events(status, None, findings)
-    assert "`event`" in findings.problems[0]
+    assert "`event`" in str(findings.problems[0])
 
 
 def test_a_factor_of_zeros_and_ones_is_read_by_its_labels():
     status, findings = read(FILES / "odd.dta")["status"], Findings()  # its codes are 1 and 2
     assert list(values.events(status, None, findings)) == [0, 1, 0]
     assert list(values.events(status, ["1"], findings)) == [0, 1, 0]
-    assert "The labels are used" in findings.warnings[0]
+    assert "The labels are used" in str(findings.warnings[0])
 
 
 def test_stata_months_are_dates():
@@ -181,7 +181,7 @@ def test_a_sheet_with_title_margins_and_mixed_cells(tmp_path):
     assert list(values.identifiers(columns["id"], findings)) == ["1", "02"]
     assert list(values.times(columns["day"], "2020-01-01", findings)) == [1 / 365.25, 2 / 365.25]
     assert values.numbers(columns["x"], findings)[0] == 1.5
-    assert "('<2' in row 7)" in findings.problems[0]
+    assert "('<2' in row 7)" in str(findings.problems[0])
 
 
 def test_a_workbook_cut_short_is_refused(tmp_path):
@@ -209,9 +209,9 @@ def test_merged_broken_and_total_cells_are_reported(tmp_path):
     book["data"].merge_cells("B2:B3")
     book.save(path)
     read(path, findings=findings)
-    assert "row 4 holds totals" in findings.problems[0]
-    assert "'a' has merged cells (from row 2)" in findings.problems[1]
-    assert "never calculated" in findings.warnings[0]
+    assert "row 4 holds totals" in str(findings.problems[0])
+    assert "'a' has merged cells (from row 2)" in str(findings.problems[1])
+    assert "never calculated" in str(findings.warnings[0])
 
 
 def test_parquet_keeps_categories_and_long_integers(tmp_path):

@@ -41,16 +41,16 @@ def test_rows_are_matched_and_the_unmatched_counted(joined, lab):
     assert read_names(source) == ["id", "age", "sample", "crp"]
     assert_array_equal(values.numbers(sheet.columns["crp"], findings), [1, np.nan, 3])
     assert findings.problems == []
-    assert "1 row has an identifier that is not in cohort.csv" in findings.warnings[0]
-    assert "no row for 1 of the 3 people" in findings.warnings[1]
-    assert not any(person in " ".join(findings.warnings) for person in ("702", "999"))
+    assert "1 row has an identifier that is not in cohort.csv" in str(findings.warnings[0])
+    assert "no row for 1 of the 3 people" in str(findings.warnings[1])
+    assert not any(person in " ".join(map(str, findings.warnings)) for person in ("702", "999"))
 
 
 def test_messages_point_into_the_joined_file(joined):
     sheet, findings = read(joined("id,crp\n703,?\n701,1\n"))
     crp = sheet.columns["crp"]
     values.numbers(crp, findings)
-    assert findings.problems == [
+    assert list(map(str, findings.problems)) == [
         "lab: column 'crp' has 1 value that is not a number ('?' in row 2). Replace them, or list "
         "'?' under data.join.missing_values. If it is a category, list it under categorical."
     ]
@@ -68,14 +68,14 @@ def test_messages_point_into_the_joined_file(joined):
     ],
 )
 def test_problems(joined, lab, message):
-    assert message in read(joined(lab))[1].problems[0]
+    assert message in str(read(joined(lab))[1].problems[0])
 
 
 def test_lost_zeros_are_forgiven_only_where_nobody_can_be_confused(joined):
     lab = "id,crp\n7,1\n8,2\n"
     sheet, findings = read(joined(lab, "id,age\n007,1\n008,2\n"))
     assert list(values.numbers(sheet.columns["crp"], findings)) == [1, 2]
-    assert "2 identifiers were matched by ignoring leading zeros" in findings.warnings[0]
+    assert "2 identifiers were matched by ignoring leading zeros" in str(findings.warnings[0])
     sheet, findings = read(joined(lab, "id,age\n007,1\n07,2\n8,3\n"))
     assert_array_equal(values.numbers(sheet.columns["crp"], findings), [np.nan, np.nan, 2])
 
@@ -96,7 +96,7 @@ def test_a_column_that_is_equal_in_both_files_is_taken_from_the_fuller(joined):
 @pytest.mark.parametrize("row", ["1,50.6,f", "1,,f", "1,50.5,m", "1,50.5,x", "2,60,m"])
 def test_a_column_that_differs_between_files_is_refused(joined, row):
     source = joined(f"id,age,sex\n{row}\n", "id,age,sex\n1,50.5,f\n2,,m\n")
-    assert "differ for 1 person (row 2 of lab)" in read(source, ["age", "sex"])[1].problems[0]
+    assert "differ for 1 person (row 2 of lab)" in str(read(source, ["age", "sex"])[1].problems[0])
 
 
 def test_two_joined_files_that_cover_different_people_are_not_halved(tmp_path):
@@ -104,10 +104,10 @@ def test_two_joined_files_that_cover_different_people_are_not_halved(tmp_path):
         (tmp_path / name).write_text(text)
     a, b, c = (str(tmp_path / name) for name in "abc")
     findings = read(Source(a, join=(Source(b), Source(c))), ["x"])[1]
-    assert "'x' is in b and c, which differ" in findings.problems[0]
+    assert "'x' is in b and c, which differ" in str(findings.problems[0])
 
 
 def test_a_joined_file_has_its_own_rule_for_values_below_a_limit(joined):
     sheet, findings = read(joined("id;crp\n703;<0,2\n701;1,5\n", below_limit="half"))
     assert_array_equal(values.numbers(sheet.columns["crp"], findings), [1.5, np.nan, 0.1])
-    assert "(data.join.below_limit: half)" in findings.warnings[-1]
+    assert "(data.join.below_limit: half)" in str(findings.warnings[-1])

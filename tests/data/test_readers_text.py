@@ -67,7 +67,9 @@ def test_an_ordinary_file_reads_as_the_clean_one(read, name):
     assert list(values.labels(sheet.columns["centre"], findings)) == ["Zürich", "Lyon", "Lyon"]
     assert_array_equal(values.numbers(sheet.columns["crp"], findings), [0.5, np.nan, 12.25])
     assert findings.problems == []
-    assert ["data.encoding" in text for text in findings.warnings] == [True] * (name == "cp1252")
+    assert ["data.encoding" in str(text) for text in findings.warnings] == (
+        [True] if name == "cp1252" else []
+    )
 
 
 @pytest.mark.parametrize("blank", ["", ",", "   "])
@@ -128,7 +130,7 @@ def test_a_decimal_mark_is_shown_stated_or_asked_for(read, content, decimal, exp
     sheet, findings = read(content, decimal=decimal)
     numbers = values.numbers(sheet.columns["x"], findings)
     if expected is None:
-        assert "data.decimal" in findings.problems[0]
+        assert "data.decimal" in str(findings.problems[0])
     else:
         assert (list(numbers), findings.problems) == (expected, [])
 
@@ -147,7 +149,9 @@ def test_a_long_file_keeps_every_digit_and_finds_late_text(read, last):
     sheet, findings = read(f"g,x\n{rows}7,{last}\n")
     assert_array_equal(values.numbers(sheet.columns["x"], findings), [*numbers, np.nan])
     assert list(values.labels(sheet.columns["g"], findings)[-4:]) == ["0", "1", "2", "7"]
-    assert ["row 60002" in problem for problem in findings.problems] == [True] * (last != "NA")
+    assert ["row 60002" in str(problem) for problem in findings.problems] == (
+        [True] if last != "NA" else []
+    )
 
 
 def test_headers(read):
@@ -158,15 +162,15 @@ def test_headers(read):
         "age": 2,
         "a.b": 7,
     }
-    assert "2 columns have the header 'AGE'" in findings.problems[0]
-    assert "2 columns have the header 'x'" in findings.problems[1]
-    assert "no column 'agee'. Did you mean" in findings.problems[2]
-    assert "'a_b' is taken for 'a.b'" in findings.warnings[0]
-    assert findings.warnings[1].endswith("not in use: 'y'.")
+    assert "2 columns have the header 'AGE'" in str(findings.problems[0])
+    assert "2 columns have the header 'x'" in str(findings.problems[1])
+    assert "no column 'agee'. Did you mean" in str(findings.problems[2])
+    assert "'a_b' is taken for 'a.b'" in str(findings.warnings[0])
+    assert str(findings.warnings[1]).endswith("not in use: 'y'.")
 
 
 def test_a_row_of_totals_is_not_a_person(read):
-    assert "row 4 holds totals" in read("id,x\n1,2\n2,3\nTotal,5\n")[1].problems[0]
+    assert "row 4 holds totals" in str(read("id,x\n1,2\n2,3\nTotal,5\n")[1].problems[0])
     assert read("surgery,x\npartial,2\npartial,3\ntotal,5\n")[1].problems == []
 
 

@@ -73,7 +73,7 @@ def test_text_among_the_numbers_and_short_rows_are_named(tmp_path, frame: pd.Dat
     sheet = read_sheet(Source(str(path)), NAMES, findings)
     np.testing.assert_array_equal(sheet.columns["m4"].cells, frame["m4"])
     values.numbers(sheet.columns["m3"], findings)
-    assert "'haemolysed' in row 122" in findings.problems[0]
+    assert "'haemolysed' in row 122" in str(findings.problems[0])
     path.write_text(path.read_text() + "1,2\n")
     with pytest.raises(InputError, match="row 152"):
         read_sheet(Source(str(path)), NAMES, Findings())

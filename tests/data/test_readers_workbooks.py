@@ -87,8 +87,10 @@ def test_errors_and_merged_cells_are_reported(format, tmp_path):
     columns, findings = read(content, ["id", "bmi"], tmp_path)
     assert_array_equal(values.numbers(columns["bmi"], findings), [24.9, np.nan, 30])
     assert findings.problems == []
-    assert "#DIV/0!" in findings.warnings[0]
-    assert "'sex' has merged cells (from row 4)" in read(content, ["sex"], tmp_path)[1].problems[0]
+    assert "#DIV/0!" in str(findings.warnings[0])
+    assert "'sex' has merged cells (from row 4)" in str(
+        read(content, ["sex"], tmp_path)[1].problems[0]
+    )
 
 
 def test_not_available_is_no_error(tmp_path):

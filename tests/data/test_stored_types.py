@@ -113,13 +113,15 @@ def test_codes_stored_as_text_stay_numbers_with_a_warning(cells, format, warned,
     assert list(variable_of(column, {"x": None}, findings).codes[:2]) == [0, 1]
     assert findings.warnings == []
     assert list(variable_of(column, {}, findings)) == list(map(float, cells))
-    assert ["'categorical'" in warning for warning in findings.warnings] == [True] * warned
+    assert ["'categorical'" in str(warning) for warning in findings.warnings] == (
+        [True] if warned else []
+    )
 
 
 def test_text_in_an_r_file_is_text(findings):
     source = Source(str(Path(__file__).parent / "files/plain.rds"))
     variable_of(read_sheet(source, ["codes"], findings).columns["codes"], {}, findings)
-    assert "one slope" in findings.warnings[0]
+    assert "one slope" in str(findings.warnings[0])
 
 
 @pytest.mark.parametrize("format", ["frame", "parquet"])
@@ -127,8 +129,8 @@ def test_declared_levels_stand(format, stored, findings):
     levels = ["null", "AA", "Aa", "aa", "NA", "1.1", "1.10"]
     found = values.labels(stored(pd.Categorical([*levels, None], levels), format), findings)
     assert (list(found.categories), list(found.codes)) == (levels, [*range(7), -1])
-    assert "kept apart" in findings.warnings[0]
-    assert "declares 'null' and 'NA'" in findings.warnings[-1]
+    assert "kept apart" in str(findings.warnings[0])
+    assert "declares 'null' and 'NA'" in str(findings.warnings[-1])
 
 
 def test_a_declared_level_can_be_made_missing_and_is_no_status(stored, findings):
@@ -153,7 +155,7 @@ def test_values_below_a_limit(rule, divisor, format, stored, findings):
         found, np.array([0.2, 1.5, 0.4, np.nan, 0.2, 1]) / [divisor, 1, *[divisor] * 4]
     )
     assert findings.problems == []
-    assert "4 values of 5 below a limit" in findings.warnings[0]
+    assert "4 values of 5 below a limit" in str(findings.warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -167,14 +169,16 @@ def test_values_below_a_limit(rule, divisor, format, stored, findings):
 )
 def test_other_bounds_are_refused_and_never_sent_to_missing(cell, rule, advice, stored, findings):
     values.numbers(stored(["1.5", "2.5", cell], below_limit=rule), findings)
-    assert [advice in problem for problem in findings.problems] == [True]
-    assert "missing_values" not in findings.problems[0]
+    assert [advice in str(problem) for problem in findings.problems] == [True]
+    assert "missing_values" not in str(findings.problems[0])
 
 
 def test_a_bound_that_is_listed_as_missing_brings_a_warning(stored, findings):
     column = stored(["1.5", "<0.2"], below_limit="half", missing_values=("<0.2",))
     assert_array_equal(values.numbers(column, findings), [1.5, np.nan])
-    assert "1 value beyond a limit that data.missing_values makes missing" in findings.warnings[0]
+    assert "1 value beyond a limit that data.missing_values makes missing" in str(
+        findings.warnings[0]
+    )
 
 
 @pytest.mark.parametrize("cell", ["<0.2", "?", "1,234"])

@@ -75,18 +75,18 @@ def test_kind(cells, expected):
 def test_text_and_infinities_among_numbers(findings):
     numbers = values.numbers(column(["1", "<0.2", " .a", "<0.2", "−2", "1e999"]), findings)
     assert_array_equal(numbers, [1, NAN, NAN, NAN, -2, NAN])
-    assert findings.problems[0].startswith(
+    assert str(findings.problems[0]).startswith(
         "the table: column 'x' has 2 values that are below a limit ('<0.2' in rows 2 and 4). "
         "Set data.below_limit to half, sqrt2 or limit"
     )
-    assert "infinite ('1e999' in row 6)" in findings.problems[1]
+    assert "infinite ('1e999' in row 6)" in str(findings.problems[1])
 
 
 def test_a_label_among_numbers_may_be_a_missing_code(findings):
     options = {"cells": [1.5, 999], "labels": {"999": "refused"}}
     assert values.kind(column(**options)) == "number"
     assert list(values.numbers(column(**options), findings)) == [1.5, 999]
-    assert "data.missing_values" in findings.warnings[0]
+    assert "data.missing_values" in str(findings.warnings[0])
     for code in ("999", "Refused"):
         numbers = values.numbers(column(**options, missing_values=(code,)), findings)
         assert_array_equal(numbers, [1.5, NAN])
@@ -104,24 +104,24 @@ def test_parsing_is_correctly_rounded(numbers, mark):
 def test_flags(findings):
     cells = ["1", "1.0", "Y", " yes", "TRUE", "t", "0", "n", "No", "false", "", "2", "maybe"]
     assert_array_equal(values.flags(column(cells), findings), [1] * 6 + [0] * 4 + [NAN] * 3)
-    assert "('2' and 'maybe' in rows 12 and 13)" in findings.problems[0]
+    assert "('2' and 'maybe' in rows 12 and 13)" in str(findings.problems[0])
 
 
 @pytest.mark.parametrize("cells", [[1, 2], [0, 1, 2], [-1, 0], [0.5, 1], ["dead", "alive"]])
 def test_other_status_codes_need_event(cells, findings):
     values.events(column(cells), None, findings)
-    assert "Set `event`" in findings.problems[0]
+    assert "Set `event`" in str(findings.problems[0])
 
 
 def test_an_event_that_never_occurs(findings):
     status = column(["alive", "Stroke", "stroke", "infarct"])
     assert list(values.events(status, ["stroke", "bleed"], findings)) == [0, 1, 1, 0]
     assert findings.problems == []
-    assert "never holds 'bleed'" in findings.warnings[-1]
+    assert "never holds 'bleed'" in str(findings.warnings[-1])
     values.events(status, ["stroke", "infarkt"], findings)
     values.events(status, ["2"], findings)
-    assert "Did you mean 'infarct'" in findings.problems[0]
-    assert "never holds '2'" in findings.problems[1]
+    assert "Did you mean 'infarct'" in str(findings.problems[0])
+    assert "never holds '2'" in str(findings.problems[1])
 
 
 def test_an_event_matches_every_spelling_of_its_code(findings):
@@ -132,7 +132,7 @@ def test_labels_are_merged_and_sorted(findings):
     found = values.labels(column(["b", "B ", "b", "10", "2.0", "2", "A", "NA"]), findings)
     assert list(found.categories) == ["2", "10", "A", "b"]
     assert list(found.codes) == [3, 3, 3, 1, 0, 0, 2, -1]
-    assert "2 values were merged" in findings.warnings[0]
+    assert "2 values were merged" in str(findings.warnings[0])
 
 
 def test_labels_keep_signs_and_distinct_codes_apart(findings):
@@ -151,7 +151,7 @@ def test_labels_do_not_depend_on_row_order(cells):
 def test_declared_levels(findings):
     found = values.labels(column(["NA", "eu", "", "AS"]), findings, ["EU", "NA", "AF"])
     assert (list(found.categories), list(found.codes)) == (["EU", "NA", "AF"], [1, 0, -1, -1])
-    assert "('AS' in row 4)" in findings.problems[0]
+    assert "('AS' in row 4)" in str(findings.problems[0])
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,7 @@ def test_identifiers(findings):
 )
 def test_bad_identifiers(cells, message, findings):
     values.identifiers(column(cells), findings)
-    assert [message in problem for problem in findings.problems] == [True]
+    assert [message in str(problem) for problem in findings.problems] == [True]
 
 
 @pytest.mark.parametrize(
@@ -229,7 +229,7 @@ def test_dates_become_years(cell, date_format, findings):
 )
 def test_bad_times(cells, origin, message, findings):
     values.times(column(cells), origin, findings)
-    assert [message in problem for problem in findings.problems] == [True]
+    assert [message in str(problem) for problem in findings.problems] == [True]
 
 
 @QUICK
@@ -252,4 +252,4 @@ def test_converters_report_instead_of_raising(cells):
         *(values.times(x, origin, findings) for origin in (None, x)),
     ]
     assert {len(result) for result in results} == {len(cells)}
-    assert all(len(problem.splitlines()) == 1 for problem in findings.problems)
+    assert all(len(str(problem).splitlines()) == 1 for problem in findings.problems)

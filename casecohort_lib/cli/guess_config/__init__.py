@@ -2,7 +2,6 @@
 
 import keyword
 import math
-import re
 from collections.abc import Iterable, Mapping
 
 import yaml
@@ -16,7 +15,7 @@ from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.readers import read_names, read_sheet
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.errors import Findings, InputError, NoticeKind
 
 _COLUMNS_READ = 100
 _CANDIDATES = 12
@@ -31,6 +30,8 @@ _MEANINGS = {
     "strata": "The strata within which the subcohort was drawn. Set this if there were any.",
 }
 _OPTIONAL = {"id", "entry", "origin", "strata"}
+# The setting under `data` that the user must fill in, for each reason why a file is not read.
+_SETTINGS: dict[NoticeKind, str] = {"needs_sheet": "sheet", "needs_encoding": "encoding"}
 
 
 def guess_config(path: str) -> str:
@@ -44,10 +45,10 @@ def guess_config(path: str) -> str:
     try:
         names, columns = _read(path)
     except InputError as error:
-        setting = re.search(r"data\.(sheet|encoding)", str(error))
+        setting = _SETTINGS.get(error.notice.kind)
         if setting is None:
             raise
-        lines += [f"  # {_quoted(str(error))}", f"  {setting[1]}: {_quoted(FILL_IN)}"]
+        lines += [f"  # {_quoted(str(error))}", f"  {setting}: {_quoted(FILL_IN)}"]
         names, columns = [], {}
     traits = [Traits.of(name, column) for name, column in columns.items()]
     roles = guess_roles(traits)
@@ -148,7 +149,7 @@ def _repeats(column: Column) -> bool:
 def _needs_date_format(column: Column) -> bool:
     findings = Findings()
     values.times(column, "1800-01-01", findings)
-    return any("day first" in str(problem) for problem in findings.problems)
+    return any(problem.kind == "needs_date_format" for problem in findings.problems)
 
 
 def _in_formula(name: str) -> str:

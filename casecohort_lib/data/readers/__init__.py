@@ -1,8 +1,6 @@
 """Reads the wanted columns of a cohort file, and of the files joined to it."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -12,11 +10,11 @@ from casecohort_lib.data.readers.base import Reader, file_name, reading
 from casecohort_lib.data.readers.choose import open_reader
 from casecohort_lib.data.readers.join import line_up, one_of
 from casecohort_lib.data.readers.spool import Spool, release
-from casecohort_lib.data.source import Source
+from casecohort_lib.data.source import JoinedSource, Source
 from casecohort_lib.errors import Findings, InputError
 
 Opening: TypeAlias = Callable[[Source], Reader]
-_SETTING = re.compile(r"\bdata\.(?=encoding|separator|decimal|sheet|catalog)")
+"""Gives the reader of one file. Analyses that share a file pass one that remembers its work."""
 
 
 def read_names(source: Source, opening: Opening = open_reader) -> list[str]:
@@ -88,41 +86,53 @@ def read_sheet(
 class _Part:
     """One file of a source."""
 
-    def __init__(self, source: Source, key: str, opening: Opening) -> None:
-        self.source, self.key, self.file = source, key, file_name(source)
+    def __init__(self, source: Source, opening: Opening) -> None:
+        self.source = source
+        self.file = file_name(source)
         self.id_name = ""
         self.id_position: int | None = None
-        with self._blame(Findings()):
-            if source.decimal not in (None, ".", ","):
-                raise InputError(f"data.decimal is {source.decimal!r}. It must be '.' or ','.")
+        if source.decimal not in (None, ".", ","):
+            raise InputError(
+                f"{source.setting('decimal')} is {source.decimal!r}. It must be '.' or ','."
+            )
+        with reading(source):
             self.reader = opening(source)
         self.headers = Headers(self.file, self.reader.names)
 
     def find_id(self, name: str, findings: Findings) -> None:
+        """Note which column holds the identifiers, or the problem if no single one does."""
         own = Findings()
-        self.id_name, self.id_position = name, self.headers.locate([name], own).get(name)
-        advice = " Name its identifier under `id` in its entry of data.join."
+        self.id_name = name
+        self.id_position = self.headers.locate([name], own).get(name)
         for problem in own.problems:
-            findings.problem(problem, "" if self.key == "data" else advice)
+            if isinstance(self.source, JoinedSource):
+                advice = " Name its identifier under `id` in its entry of data.join."
+                findings.problem(problem, advice)
+            else:
+                findings.problem(problem)
 
     def read(
         self, wanted: dict[str, int], with_id: bool, findings: Findings
     ) -> tuple[dict[str, Column], Column | None, int]:
         """The wanted columns, the identifiers if asked for, and the number of rows."""
         id_position = self.id_position if with_id else None
-        positions = {*wanted.values(), *([] if id_position is None else [id_position])}
-        with self._blame(findings) as own:
+        positions = set(wanted.values())
+        if id_position is not None:
+            positions.add(id_position)
+        own = Findings()  # dropped if the file turns out to be unreadable
+        with reading(self.source):
             table = self.reader.read(sorted(positions) or [0], self.id_position, own)
+        findings.extend(own)
         if not len(table.row_numbers):
             raise InputError(f"{self.file} has headers but no rows.")
         source = self.source
         spelling = Spelling(
-            source.decimal,
-            table.usual_decimal,
-            source.date_format,
-            source.missing_values,
-            self.key,
-            source.below_limit,
+            decimal=source.decimal,
+            usual_decimal=table.usual_decimal,
+            date_format=source.date_format,
+            missing_values=source.missing_values,
+            key=source.key,
+            below_limit=source.below_limit,
         )
 
         def column(name: str, at: int) -> Column:
@@ -140,23 +150,8 @@ class _Part:
         columns = {name: column(name, at) for name, at in wanted.items()}
         return columns, people, len(table.row_numbers)
 
-    @contextmanager
-    def _blame(self, findings: Findings) -> Iterator[Findings]:
-        """Have a reader's messages name this file's own settings."""
-        own = Findings()
-        try:
-            with reading(self.source):
-                yield own
-        except InputError as error:
-            raise InputError(_SETTING.sub(f"{self.key}.", str(error))) from error.__cause__
-        for warning in own.warnings:
-            findings.warn(_SETTING.sub(f"{self.key}.", str(warning)))
-        for problem in own.problems:
-            findings.problem(_SETTING.sub(f"{self.key}.", str(problem)))
-
 
 def _open(source: Source, opening: Opening) -> list[_Part]:
     if any(entry.join for entry in source.join):
         raise InputError("An entry of data.join cannot have a `join`. List all files side by side.")
-    main = _Part(source, "data", opening)
-    return [main, *(_Part(entry, "data.join", opening) for entry in source.join)]
+    return [_Part(each, opening) for each in (source, *map(JoinedSource.of, source.join))]

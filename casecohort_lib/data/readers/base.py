@@ -13,7 +13,7 @@ from casecohort_lib import limits
 from casecohort_lib.data.label_matching import match_label
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.storage import Cells
-from casecohort_lib.errors import CaseCohortError, Findings, InputError, counted, quoted
+from casecohort_lib.errors import CaseCohortError, Findings, InputError, Notice, counted, quoted
 
 
 @dataclass(frozen=True)
@@ -85,19 +85,24 @@ def check_expansion(source: Source, expanded: int, most: int) -> None:
 
 def choose_sheet(source: Source, names: Sequence[str], what: str) -> str:
     """The sheet or object that data.sheet names or numbers (from 1), or else the only one."""
-    file, sheet = file_name(source), source.sheet
+    file = file_name(source)
+    sheet = source.sheet
+    key = source.setting("sheet")
     if sheet is None:
         if len(names) == 1:
             return names[0]
         raise InputError(
-            f"{file} has {counted(len(names), what)} ({quoted(names, 10)}). "
-            "Name the one to read under data.sheet."
+            Notice.of(
+                f"{file} has {counted(len(names), what)} ({quoted(names, 10)}). "
+                f"Name the one to read under {key}.",
+                kind="needs_sheet",
+            )
         )
     position = match_label(sheet, names)
     if position is None and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         position = int(sheet) - 1
     if position is None:
         raise InputError(
-            f"{file} has no {what} {sheet!r}. Set data.sheet to one of {quoted(names, 10)}."
+            f"{file} has no {what} {sheet!r}. Set {key} to one of {quoted(names, 10)}."
         )
     return names[position]

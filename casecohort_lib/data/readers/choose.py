@@ -50,7 +50,7 @@ _NOT_READ = {
     ),
     CATALOG: (
         "a SAS format catalogue, which holds no rows. Name the data set under `path`, and this "
-        "file under data.catalog."
+        "file under {catalog}."
     ),
     rb"FEA1": "in the first version of Feather. Save it with arrow::write_feather, or as Parquet.",
 }
@@ -59,9 +59,8 @@ _NOT_READ = {
 def open_reader(source: Source) -> Reader:
     found = _format(source)
     if source.catalog is not None and found not in ("sas7bdat", "xport"):
-        raise InputError(
-            f"data.catalog is for SAS files, and {file_name(source)} is none. Remove it."
-        )
+        key = source.setting("catalog")
+        raise InputError(f"{key} is for SAS files, and {file_name(source)} is none. Remove it.")
     return _READERS[found](source)
 
 
@@ -75,5 +74,6 @@ def _format(source: Source) -> str:
         start = stream.read(512)
     for mark, what in _NOT_READ.items():
         if re.match(mark, start):
+            what = what.format(catalog=source.setting("catalog"))
             raise InputError(f"{file_name(source)} is {what}")
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")

@@ -51,12 +51,13 @@ class _IrregularError(Exception):
 class DelimitedReader:
     def __init__(self, source: Source) -> None:
         self.source, self.file = source, file_name(source)
+        key = source.setting("separator")
         lines = self._head()
         stated = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0]) if lines else None
         separator = source.separator or (stated[1] if stated else find_separator(lines))
         self.separator = _SEPARATOR_NAMES.get(separator.lower(), separator)
         if len(self.separator) != 1 or self.separator in '"\r\n':
-            raise InputError(f"data.separator is {separator!r}. Give one character, or 'tab'.")
+            raise InputError(f"{key} is {separator!r}. Give one character, or 'tab'.")
         if stated:
             lines[0] = "\n"
         rows = list(split(lines, self.separator))
@@ -73,9 +74,7 @@ class DelimitedReader:
             self.assumed_row_names = not all(re.match(r'"[0-9]+"', line) for line in body)
         check_size(self.file, 0, len(self.names))
         if len(self.names) == 1 and source.separator and find_separator(lines) in self.names[0]:
-            raise InputError(
-                f"{self.file}: the header holds no {self.separator!r}. Correct data.separator."
-            )
+            raise InputError(f"{self.file}: the header holds no {self.separator!r}. Correct {key}.")
         # A separator at the end of each line but the header's, or of the header alone.
         while self.names and not self.names[-1].strip():
             if any(len(row) >= len(self.names) for row in self.sample):
@@ -90,7 +89,7 @@ class DelimitedReader:
         if survey.assumed:
             findings.warn(
                 f"{self.file} is not in UTF-8, and is read as Western European (cp1252). "
-                "If accents look wrong, set data.encoding."
+                f"If accents look wrong, set {self.source.setting('encoding')}."
             )
         if self.assumed_row_names:
             findings.warn(
@@ -241,14 +240,14 @@ class DelimitedReader:
                     f"never closed ({error}). Correct it; the file may also be cut short."
                 ) from None
         if ragged:
+            key = self.source.setting("separator")
+            for_r = " If R wrote it, pass row.names = FALSE." if found == width + 1 else ""
             raise InputError(
                 f"{self.file}: the header (row {self.first_row - 1}) has {counted(width, 'cell')}, "
                 f"but {counted(len(ragged), 'row has', 'rows have')} another number "
                 f"({rows_in_words(ragged)}; the first has {found}). Remove notes, fill in short "
-                f"rows and quote cells that hold {self.separator!r}, or set data.separator. "
-                "A short last row may mean that the file was cut short."
-                + " If R wrote it, pass row.names = FALSE."
-                * (found == width + 1)
+                f"rows and quote cells that hold {self.separator!r}, or set {key}. "
+                f"A short last row may mean that the file was cut short.{for_r}"
             )
 
     def _text(self, encoding: str) -> io.TextIOWrapper:
@@ -267,10 +266,10 @@ class DelimitedReader:
         self.known_encoding = encoding = streams.known_encoding(self.source, start)
         text = start.decode(encoding or "utf-8", errors="replace")
         if "\0" in text:
-            raise InputError(
+            raise streams.encoding_needed(
                 f"{self.file} is neither text nor in a format that can be read: "
                 "CSV, Parquet, Feather, Excel, SAS, Stata, SPSS or R. "
-                "If it is text, set data.encoding."
+                f"If it is text, set {self.source.setting('encoding')}."
             )
         if encoding is None and "\ufffd" in text[: None if whole else -1]:
             encoding = streams.survey(self.source, None).encoding

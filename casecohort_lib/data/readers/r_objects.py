@@ -75,7 +75,7 @@ def parse(source: Source) -> dict[str, RObject]:
         ) from error
     encoding = streams.stated_encoding(source) or parsed.extra.encoding or "utf-8"
     objects = dict(_pairs(parsed.object)) if workspace else {"": parsed.object}
-    return {name: _Parsed(held, file, encoding) for name, held in objects.items()}
+    return {name: _Parsed(held, source, encoding) for name, held in objects.items()}
 
 
 def parse_large(source: Source) -> dict[str, RObject] | None:
@@ -150,16 +150,18 @@ class _Compiled:
 
 
 class _Parsed:
-    def __init__(self, node: Any, file: str, encoding: str) -> None:
-        self._node, self._file, self._encoding = node, file, encoding
+    def __init__(self, node: Any, source: Source, encoding: str) -> None:
+        self._node = node
+        self._source = source
+        self._encoding = encoding
         self.kind = _KINDS.get(node.info.type.name, "other")
 
     def attributes(self) -> dict[str, RObject]:
         pairs = _pairs(self._node.attributes)
-        return {name: _Parsed(held, self._file, self._encoding) for name, held in pairs}
+        return {name: _Parsed(held, self._source, self._encoding) for name, held in pairs}
 
     def item(self, position: int) -> RObject:
-        return _Parsed(self._node.value[position], self._file, self._encoding)
+        return _Parsed(self._node.value[position], self._source, self._encoding)
 
     def numbers(self) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         return np.ma.getdata(self._node.value), np.ma.getmaskarray(self._node.value)
@@ -170,10 +172,7 @@ class _Parsed:
         try:
             return [self._text(word) for word in self._node.value]
         except (UnicodeError, LookupError):
-            raise InputError(
-                f"{self._file} holds text in an encoding that it does not state. "
-                "Set data.encoding, for instance to cp1252."
-            ) from None
+            raise streams.unstated_encoding(self._source) from None
 
     def _text(self, word: Any) -> str | None:
         if word.value is None:

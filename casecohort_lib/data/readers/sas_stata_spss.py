@@ -79,7 +79,8 @@ class StatisticalReader:
             }
         used = {_format_name(f or "") for f in self.metadata.original_variable_types.values()}
         if self.source.catalog is not None and not used & self.catalog.keys():
-            findings.warn(f"{self.file} uses none of the formats in data.catalog.")
+            key = self.source.setting("catalog")
+            findings.warn(f"{self.file} uses none of the formats in {key}.")
         labels = {at: metadata.column_names_to_labels.get(name) for at, name in names.items()}
         return Table(cells, range(1, rows + 1), code_labels, labels=labels)
 
@@ -122,10 +123,7 @@ class StatisticalReader:
                         raise
                 else:
                     return data, metadata
-        raise InputError(
-            f"{self.file} holds text in an encoding that it does not state. "
-            "Set data.encoding, for instance to cp1252."
-        )
+        raise streams.unstated_encoding(self.source)
 
     def _stored(self, name: str, values: Any) -> Cells:
         """ReadStat widens every number to a double."""
@@ -163,7 +161,8 @@ def _catalog(source: Source, path: str) -> dict[str, dict[float | str, str]]:
     with reading(catalog), streams.seekable(catalog) as stream:
         if not re.match(CATALOG, stream.read(16)):
             raise InputError(
-                f"data.catalog: {file_name(catalog)} is no SAS format catalogue (.sas7bcat)."
+                f"{source.setting('catalog')}: {file_name(catalog)} is no SAS format catalogue "
+                "(.sas7bcat)."
             )
         stream.seek(0)
         _, metadata = pyreadstat.read_sas7bcat(

@@ -33,10 +33,7 @@ class _SharedReader:
             if self._expected.issuperset(positions) and (table := self._all(id_position)):
                 return replace(table, cells={at: table.cells[at] for at in positions})
             table, found = self._own(tuple(positions), id_position)
-        for warning in found.warnings:
-            findings.warn(warning)
-        for problem in found.problems:
-            findings.problem(problem)
+        findings.extend(found)
         return table
 
     def _read_all(self, id_position: int | None) -> Table | None:

@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO, cast
 from casecohort_lib import limits
 from casecohort_lib.data.readers.base import check_expansion, check_size, file_name
 from casecohort_lib.data.source import Source
-from casecohort_lib.errors import InputError, quoted
+from casecohort_lib.errors import InputError, Notice, quoted
 
 ZIP = b"PK\x03\x04"
 _WORKBOOK_PART = re.compile(r"xl[/\\]|(content\.xml|\[Content_Types\]\.xml|mimetype)$")
@@ -110,7 +110,7 @@ def stated_encoding(source: Source) -> str | None:
         "a".encode(source.encoding)
     except (LookupError, ValueError):
         raise InputError(
-            f"data.encoding is {source.encoding!r}, which is no text encoding. "
+            f"{source.setting('encoding')} is {source.encoding!r}, which is no text encoding. "
             "Common ones are utf-8, cp1252, cp1250, cp1251 and shift_jis."
         ) from None
     name = codecs.lookup(source.encoding).name
@@ -139,9 +139,22 @@ def legacy_encoding(source: Source, sample: bytes) -> str:
     lines = [line for line in sample.splitlines() if not line.isascii()]
     best = from_bytes(b"\n".join(lines[:200])).best()
     hint = f" (perhaps {best.encoding})" if best and best.encoding != "utf_8" else ""
-    raise InputError(
+    raise encoding_needed(
         f"{file_name(source)} is not in UTF-8 throughout, and does not say what its encoding is. "
-        f"Set data.encoding{hint}, or save the file as UTF-8."
+        f"Set {source.setting('encoding')}{hint}, or save the file as UTF-8."
+    )
+
+
+def encoding_needed(message: str) -> InputError:
+    """The error for a file that might be read if the config stated its encoding."""
+    return InputError(Notice.of(message, kind="needs_encoding"))
+
+
+def unstated_encoding(source: Source) -> InputError:
+    """The error for a statistical package's file whose text cannot be decoded."""
+    return encoding_needed(
+        f"{file_name(source)} holds text in an encoding that it does not state. "
+        f"Set {source.setting('encoding')}, for instance to cp1252."
     )
 
 
@@ -159,9 +172,10 @@ def survey(source: Source, known: str | None) -> Survey:
         return _survey(source, known or "utf-8", assumed=False)
     except _UndecodableError as error:
         if known:
-            raise InputError(
+            key = source.setting("encoding")
+            raise encoding_needed(
                 f"{file_name(source)} is not valid {known} near row {error.line}. It is cut "
-                "short, or in another encoding: set data.encoding, or save it as UTF-8."
+                f"short, or in another encoding: set {key}, or save it as UTF-8."
             ) from None
     for chunk in chunks(source, limits.DECOMPRESSED_BYTES):
         if not chunk.isascii():

@@ -21,7 +21,7 @@ from casecohort_lib.data.values.missing import (
     present,
     stored,
 )
-from casecohort_lib.errors import Findings, counted, quoted, suggestion
+from casecohort_lib.errors import Findings, counted, data_names, quoted, suggestion
 
 # No leading zeros, and not three decimals after a comma, which might be thousands.
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+|,([0-9]{1,2}|[0-9]{4,}))")
@@ -54,9 +54,11 @@ def labels(
         text = _merged(column, findings, known, declared, apart=known)
         if kept := [w for w in text.words.to_pylist() if w in declared and w not in known]:
             key = column.spelling.setting("missing_values")
+            advice = f"list it under {key}" if key else "remove the level"
             findings.warn(
-                f"{column.where} declares {quoted(kept)} among its levels, so that is a category. "
-                f"If it means missing, {f'list it under {key}' if key else 'remove the level'}."
+                f"{column.where} declares ",
+                data_names(kept),
+                f" among its levels, so that is a category. If it means missing, {advice}.",
             )
         names = _names(column, text.words.to_pylist())
         if len(set(names)) < len(names):  # a label that reads like another, unlabelled, code
@@ -121,13 +123,17 @@ def events(column: Column, event: Sequence[str] | None, findings: Findings) -> N
     others = [name for name, case in zip(names, is_case, strict=True) if not case]
     for value, at in zip(event, chosen, strict=True):
         if at is None:
-            message = f"{column.where} never holds {value!r}, which is listed under `event`."
+            message = (
+                f"{column.where} never holds ",
+                data_names([value]),
+                ", which is listed under `event`.",
+            )
             near = "" if numeral(str(value)) is not None else suggestion(str(value), others)
             # One site may well lack one of several causes; a near miss is a typing error.
             if near or not is_case.any():
-                findings.problem(message + (near or f" Its values are {quoted(names, 8)}."))
+                findings.problem(*message, near or f" Its values are {quoted(names, 8)}.")
             else:
-                findings.warn(message)
+                findings.warn(*message)
     return text.spread(is_case, np.nan)
 
 
@@ -201,8 +207,9 @@ def _merged(
         gists = Counter(map(_gist, set(plain)))
         if alike := [word for word in dict.fromkeys(plain) if gists[_gist(word)] > 1]:
             findings.warn(
-                f"{column.where} declares levels that are spelled nearly alike "
-                f"({quoted(alike)}). They are kept apart."
+                f"{column.where} declares levels that are spelled nearly alike (",
+                data_names(alike),
+                "). They are kept apart.",
             )
     members = list(groups.values())
     if len(members) < len(words):
@@ -212,9 +219,11 @@ def _merged(
         mixed = sorted(plain[group[0]] for group in members if len(group) > 1)
         respelled = sum(int(counts[group[1:]].sum()) for group in members if len(group) > 1)
         findings.warn(
-            f"{column.where} spells {quoted(mixed)} in more than one way. "
+            f"{column.where} spells ",
+            data_names(mixed),
+            " in more than one way. "
             f"{counted(respelled, 'value was', 'values were')} merged with the commonest spelling."
-            " To keep them apart, list the levels under 'categorical'."
+            " To keep them apart, list the levels under 'categorical'.",
         )
     if not text.factor:
         members.sort(key=lambda group: _sort_key(plain[group[0]]))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import DATE, Text, to_numpy
 from casecohort_lib.data.values.missing import describe, or_list_as_missing, present, stored
-from casecohort_lib.errors import Findings
+from casecohort_lib.errors import Findings, Notice
 
 DAYS_IN_YEAR = 365.25
 # Outside these years a date is a slip or a stand-in for "unknown", such as 9999-12-31.
@@ -127,19 +127,21 @@ def state_format(column: Column) -> str:
     return f"set {key} to" if key else "use pandas.to_datetime with the format"
 
 
-def _unread(column: Column, bad: NDArray[np.bool_], words: list[str]) -> str:
+def _unread(column: Column, bad: NDArray[np.bool_], words: list[str]) -> Notice:
+    """The problem of the `bad` rows, whose distinct `words` could not be read as dates."""
     date_format = column.spelling.date_format
     shape = next(filter(None, map(_YEAR_LAST.fullmatch, words)), None)
     if shape and date_format is None:
         mark, year = shape[2], "%Y" if len(shape[4]) == 4 else "%y"
         unclear = "not say which is the day and which the month"
-        return (
+        return Notice.of(
             f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} "
             f"{state_format(column).capitalize()} "
-            f"'%d{mark}%m{mark}{year}' (day first) or '%m{mark}%d{mark}{year}' (month first)."
+            f"'%d{mark}%m{mark}{year}' (day first) or '%m{mark}%d{mark}{year}' (month first).",
+            kind="needs_date_format",
         )
     form = f"of the form {date_format or 'YYYY-MM-DD'!r}"
-    return (
+    return Notice.of(
         f"{describe(column, bad, 'is not a date ' + form, 'are not dates ' + form)} "
         f"Correct the file, {state_format(column)} their form, "
         f"or {or_list_as_missing(column, bad)}."

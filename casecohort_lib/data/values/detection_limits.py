@@ -11,7 +11,7 @@ from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import Text, strings, to_numpy
 from casecohort_lib.data.values.missing import describe, matches
 from casecohort_lib.data.values.numerals import MANY, NUMBER
-from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.errors import Findings, counted, data_names
 
 _LESS = "(<=?|≤|＜) *"
 BELOW = _LESS + NUMBER
@@ -48,8 +48,9 @@ def substitute(
     counts = text.counts()
     findings.warn(
         f"{column.where} has {counted(int(counts[below].sum()), 'value')} of {counts.sum():,} "
-        f"below a limit ({quoted(pc.unique(text.words.filter(below)).to_pylist(), 3)}). "
-        f"Each is taken as {wording} ({key}: {rule})."
+        "below a limit (",
+        data_names(pc.unique(text.words.filter(below)).to_pylist(), 3),
+        f"). Each is taken as {wording} ({key}: {rule}).",
     )
     return np.where(below, limits / divisor, limits)
 

@@ -16,7 +16,7 @@ from casecohort_lib.data.label_matching import flag, match_labels, numeral
 from casecohort_lib.data.storage import Text
 from casecohort_lib.data.values.missing import matches, present
 from casecohort_lib.data.values.numerals import MANY, NUMBER
-from casecohort_lib.errors import Findings, InputError, quoted
+from casecohort_lib.errors import Findings, InputError, data_names
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
 
@@ -124,8 +124,10 @@ def variable_of(
         return values.numbers(column, findings)
     if kind == "labelled":
         findings.warn(
-            f"{column.where} has value labels ({quoted(category.levels)}), so it is taken as a "
-            "category. List it under 'categorical' to confirm, or write I(...) for its codes."
+            f"{column.where} has value labels (",
+            data_names(category.levels),
+            "), so it is taken as a category. List it under 'categorical' to confirm, or write "
+            "I(...) for its codes.",
         )
     return category
 

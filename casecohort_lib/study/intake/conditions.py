@@ -18,7 +18,7 @@ def parse_condition(text: str, key: str) -> Expression:
     try:
         return parse_expression(text)
     except InputError as error:
-        raise InputError(f"'{key}': {text[:200]!r} {error}") from None
+        raise InputError(error.notice.after(f"'{key}': {text[:200]!r} ")) from None
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Condition:
             if holds is None or holds.ndim > 1 or ((holds != 0) & (np.abs(holds - 1) > 0)).any():
                 raise InputError("is not a condition. Compare a column with a value: age >= 50.")
         except InputError as error:
-            raise InputError(f"'{key}': {expression.name()!r} {error}") from None
+            raise InputError(error.notice.after(f"'{key}': {expression.name()!r} ")) from None
         if not (holds == 1).any():
             if key in ("subset", "sampled"):
                 raise InputError(

@@ -98,7 +98,8 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
         findings.warn(
             f"'nested': nobody represents those who stand in no case's pool, {unpooled:,} of "
             f"{int(subjects.included.sum()):,} people. If they are many, and not just those who "
-            "left before the first case, risks are too high."
+            "left before the first case, risks are too high.",
+            kind="no_pool",
         )
     weights, place = np.full(len(subjects.followed), np.nan), np.full(len(subjects.followed), -1)
     weights[people[two]], place[people[two]] = w2, np.arange(len(two))

@@ -9,7 +9,7 @@ import numpy as np
 from casecohort_lib.config.keys import Periods
 from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import Variable, is_missing
-from casecohort_lib.errors import Findings, InputError, quoted
+from casecohort_lib.errors import Findings, InputError, listing, quoted
 from casecohort_lib.formula.learning import Learner, Locate, Population, check_finite
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.syntax import parse_expression
@@ -142,7 +142,7 @@ def _in_periods(
     timed, terms = timed_terms(formula, periods.terms), formula.terms
     if fixed := [":".join(t) for t in terms if ":".join(t) not in timed and set(t) & set(timed)]:
         findings.warn(
-            f"{quoted(fixed)} stays the same in all periods, unless 'periods.terms' lists it."
+            listing(fixed), " stays the same in all periods, unless 'periods.terms' lists it."
         )
     causes = {name: model.in_periods(timed, periods.cuts) for name, model in models.causes.items()}
     return models.model_copy(
@@ -175,7 +175,7 @@ def _grouping(learner: Learner, name: str, wanted: Wanted, key: str) -> Factor:
             f"cut({column}, [...])."
         )
     except InputError as error:
-        raise InputError(f"'{key}': {name!r} {error}") from None
+        raise InputError(error.notice.after(f"'{key}': {name!r} ")) from None
 
 
 def _as_groups(learner: Learner, name: str, text: str, key: str) -> Factor | None:

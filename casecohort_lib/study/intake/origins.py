@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from casecohort_lib.data.values.variables import Variable, is_zero_one, rekeyed
-from casecohort_lib.errors import Findings, quoted
+from casecohort_lib.errors import Findings, listing
 from casecohort_lib.formula.model import Model, block
 
 _FAR = 0.2  # of a column's range, beyond either end of it
@@ -35,9 +35,11 @@ def check_origins(
                 inner = name if name.isidentifier() else factor.text.strip()
                 advice = f"write I({inner} - VALUE) in its place, or {advice}"
             findings.warn(
-                f"'formula': the ratio for {quoted(lower)} holds where {name!r} is 0, which is "
+                "'formula': the ratio for ",
+                listing(lower),
+                f" holds where {name!r} is 0, which is "
                 "far outside the data. Tests and risks are not affected. For a ratio that "
-                f"means something, {advice}."
+                f"means something, {advice}.",
             )
         for factors in own:
             rest = [each for each in model.factors_of(terms[factors]) if each != name]

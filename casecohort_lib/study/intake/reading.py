@@ -101,10 +101,7 @@ class Reading:
         """The column at `rows`. It is a problem if a `needed` value is missing."""
         column, own = self.column(name, rows), Findings()
         result = converter(column, own)
-        for warning in own.warnings:
-            self.findings.warn(warning)
-        for problem in own.problems:
-            self.findings.problem(problem)
+        self.findings.extend(own)
         if needed is not False and (lacking := is_missing(result) & needed).any():
             if own.problems:  # values that could not be read are reported already
                 lacking &= is_missing(category_of(column, None, Findings()))

@@ -8,7 +8,7 @@ from casecohort_lib.config.settings import Sampling
 from casecohort_lib.data import values
 from casecohort_lib.data.label_matching import match_labels
 from casecohort_lib.data.values.variables import Category
-from casecohort_lib.errors import Findings, counted, quoted, suggestion
+from casecohort_lib.errors import Findings, Notice, counted, data_names, quoted, suggestion
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.chance import is_far
 from casecohort_lib.stats.designs.stratified import StratumCounts, varying_strata
@@ -207,30 +207,40 @@ def _check_own(
     totals = counts.cases + sums
     variances = np.bincount(codes, weights * (weights - 1), strata)
     known = counts.cohort if stated is None else stated
-    names = ["", *(f" in stratum {name!r}" for name in people.stratum.levels)]
-    far = [
-        f"The weights in column {column!r} stand for {total:,.0f} people{name}, "
-        f"far from the {size:,.0f}"
-        for name, total, size, variance in zip(
-            names, *(np.r_[each.sum(), each] for each in (totals, known, variances)), strict=True
-        )
-        if is_far(total, size, variance)
-    ]
+    in_all = (totals.sum(), known.sum(), variances.sum())
+    in_strata = zip(people.stratum.levels, totals, known, variances, strict=True)
+    far = _far_from_size(column, [(None, *in_all), *in_strata])
     if stated is not None:
         if far:
-            findings.problem(
-                f"{far[0]} of '{'cohort_size' if sampling.cohort_size else 'sampling_fraction'}'. "
-                "Correct the one that is wrong."
-            )
+            key = "cohort_size" if sampling.cohort_size else "sampling_fraction"
+            findings.problem(far, f" of '{key}'. Correct the one that is wrong.")
         return stated
     if not drawn.any() or (unsampled and not far):
         return None
-    if unsampled:
-        findings.warn(f"{far[0]} rows of the file. The weights are trusted; check them.")
+    if unsampled and far:
+        findings.warn(far, " rows of the file. The weights are trusted; check them.")
     # A weight of n/m gives n, as m is known. Weights that vary give it by their total.
     mean = sums / np.maximum(np.bincount(codes, minlength=strata), 1)
     implied = np.where(varying_strata(codes, weights, strata), totals, mean * counts.members)
     return np.maximum(implied, counts.cohort)
+
+
+def _far_from_size(
+    column: str | None, parts: list[tuple[str | None, float, float, float]]
+) -> Notice | None:
+    """The start of a message on the first part whose weights do not add up to its size, if any.
+
+    A part is a stratum's name (None for the whole cohort), the total of its weights, its size, and
+    the variance of that total.
+    """
+    for name, total, size, variance in parts:
+        if is_far(total, size, variance):
+            return Notice.of(
+                f"The weights in column {column!r} stand for {total:,.0f} people",
+                "" if name is None else Notice.of(" in stratum ", data_names([name])),
+                f", far from the {size:,.0f}",
+            )
+    return None
 
 
 def _check_case_weights(people: Drawn, column: str | None, whole: bool, findings: Findings) -> None:

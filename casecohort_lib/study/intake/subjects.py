@@ -204,17 +204,19 @@ def _subset(
         for name in own
         if name in condition.expression.asks_if_missing and not _is_covariate(intake, name)
     ]
-    reading.findings.warn(
-        f"'subset' reads {quoted(own)}, which only the sample has, so it is analysed as a domain: "
-        "the weights are those of the whole sample, and the baseline hazard counts the weighted "
-        "events of the subset. "
-        + (
+    if asked:
+        of_gaps = (
             f"Sampled people without {quoted(asked)} are kept or left out as is_missing says. If "
             "those are lost specimens, that biases the results: take is_missing out, and they "
             "count as lost."
-            if asked
-            else "Sampled people without a value count as lost."
         )
+    else:
+        of_gaps = "Sampled people without a value count as lost."
+    reading.findings.warn(
+        f"'subset' reads {quoted(own)}, which only the sample has, so it is analysed as a domain: "
+        "the weights are those of the whole sample, and the baseline hazard counts the weighted "
+        f"events of the subset. {of_gaps}",
+        kind="domain",
     )
     gaps = [is_missing(condition.variables[name]) for name in own if name not in asked]
     return everyone, np.where(np.any(gaps, axis=0), np.nan, condition.holds)
