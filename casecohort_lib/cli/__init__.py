@@ -50,6 +50,7 @@ for _command in (
 
 
 def main() -> None:
+    """Run the command line. An expected error is printed without a traceback."""
     # Jobs run side by side, and a sum's last digits would depend on the number of BLAS threads.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"

@@ -14,13 +14,15 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     project = load_study(config, data).project
     reviews = {name: review(project, settings) for name, settings in project.analyses.items()}
     several = len(reviews) > 1
-    for name, (_, counts) in reviews.items():
+    warnings_of = {}
+    problems_of = {}
+    for name, (findings, counts) in reviews.items():
         if counts:
             say(f"{name}: {counts}")
-    warnings = {name: list(map(str, found.warnings)) for name, (found, _) in reviews.items()}
-    for line in by_analysis(warnings, several):
+        warnings_of[name] = [str(warning) for warning in findings.warnings]
+        problems_of[name] = [str(problem) for problem in findings.problems]
+    for line in by_analysis(warnings_of, several):
         say(f"warning: {line}")
-    messages = {name: list(map(str, found.problems)) for name, (found, _) in reviews.items()}
-    if problems := by_analysis(messages, several):
+    if problems := by_analysis(problems_of, several):
         raise InputError("\n".join([f"{counted(len(problems), 'problem')} found.", *problems]))
     say("No problems found.")

@@ -11,6 +11,7 @@ _SECONDS = 10
 
 
 def say(text: str = "", error: bool = False) -> None:
+    """Print a line, to stderr if `error`. What the terminal cannot show safely becomes '?'."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
     print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
@@ -18,16 +19,20 @@ def say(text: str = "", error: bool = False) -> None:
 
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total): a bar on a terminal, else a line at each quarter, and
-    at any step that ends after ten silent seconds."""
+    """Yield a function of (done, total) that shows how far a run has come.
+
+    A terminal gets a bar. Anything else gets a line at each quarter, and after ten silent seconds.
+    """
     stream = sys.stderr  # taken now, before Snakemake's output is redirected
     if not stream.isatty():
-        shown, last = 0, time.monotonic()
+        shown = 0
+        last = time.monotonic()
 
         def line(done: int, total: int) -> None:
             nonlocal shown, last
             if 4 * done // total > shown or time.monotonic() > last + _SECONDS:
-                shown, last = 4 * done // total, time.monotonic()
+                shown = 4 * done // total
+                last = time.monotonic()
                 print(f"{description}: {done} of {total} steps", file=stream, flush=True)
 
         yield line

@@ -28,7 +28,10 @@ _ON_SLURM = rb"""(?m)^executor: *["']?slurm\b"""  # a profile may be a template,
 
 
 def find_profile(name: str) -> Path:
-    """A folder or file of the user's, else a shipped profile, else one that Snakemake knows."""
+    """The path of the Snakemake profile that --profile names.
+
+    It is a folder or file of the user's, else a shipped profile, else one that Snakemake knows.
+    """
     if Path(name).is_file() or any(Path(name).glob("*.yaml")):
         return Path(name).resolve()
     if (WORKFLOW / "profiles" / name).is_dir():

@@ -17,8 +17,12 @@ from casecohort_lib.pipeline.workers import Workers, available_cores
 
 
 def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> bool:
-    """Return whether there was anything to do."""
-    project, folder = study.project, study.project.folder
+    """Run the steps that are out of date, and return whether there were any.
+
+    If the run fails, the former results stay in place, and CaseCohortError says what went wrong.
+    """
+    project = study.project
+    folder = study.project.folder
     # Refuse before creating anything.
     project.data_digests(project.data)
     publish.check_room(project)
@@ -44,20 +48,28 @@ def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> boo
 def _attempt(
     study: LoadedStudy, plan: Plan, cores: int | None, profile: str | None
 ) -> CaseCohortError | None:
-    """Run the workflow, and return what went wrong."""
-    project, folder = study.project, study.project.folder
+    """Run the workflow, and return what went wrong, or None if all is now up to date."""
+    project = study.project
+    folder = study.project.folder
     local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ
-    shares, jobs = plan.shares(project) if local else None, plan.jobs(project)
+    shares = plan.shares(project) if local else None
+    jobs = plan.jobs(project)
     count = min(cores or available_cores(), len(jobs)) if local else 1
     handover = {
-        **{"config": study.config, "file": study.file, "data": study.data, "shares": shares},
-        **{"base": str(project.base), "results": RESULTS_FROM_WORKDIR, "shown": folder.shown},
+        "config": study.config,
+        "file": study.file,
+        "data": study.data,
+        "shares": shares,
+        "base": str(project.base),
+        "results": RESULTS_FROM_WORKDIR,
+        "shown": folder.shown,
     }
     why = f"The run failed, for a reason given in {folder.shown}/{RUN_LOG}."
     with catching_exits() as interrupts:
         try:
             publish.begin_run(project)
-            config, due = {HANDOVER: handover}, plan.due(project, shared=shares is not None)
+            config = {HANDOVER: handover}
+            due = plan.due(project, shared=shares is not None)
             with Workers(project, interrupts).running(count, jobs):
                 succeeded = launch("Snakefile", config, folder, cores, profile, "Running", due)
             # Former numbers must never be shown as new: a profile may have cut the workflow short.

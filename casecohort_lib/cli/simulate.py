@@ -46,7 +46,7 @@ def simulate(
     from casecohort_lib.cli.launch import catching_exits, check_profile, launch
     from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software, software_key
 
-    plan = Plan(study, n, k, p_y, replicates, seed, batch_size, software_key())
+    plan = Plan(study, n, k, p_y, replicates, seed, batch_size, software=software_key())
     plan.check()
     check_profile(profile)
     folder = ResultsFolder(Path(results))

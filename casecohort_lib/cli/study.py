@@ -15,6 +15,8 @@ DEFAULTS = ("config/config.yaml", "config.yaml")
 
 @dataclass(frozen=True)
 class LoadedStudy:
+    """A study ready to run, with what a job on another machine needs to load it again."""
+
     project: Project
     config: dict[str, Any]
     file: str
@@ -22,6 +24,7 @@ class LoadedStudy:
 
 
 def load_study(file: str | None, data: str | None, results: str | None = None) -> LoadedStudy:
+    """Load the config `file`, or the default one. `data` and `results` replace its paths."""
     if file is None:
         found = [name for name in DEFAULTS if Path(name).exists()]
         if not found:
@@ -38,6 +41,7 @@ def load_study(file: str | None, data: str | None, results: str | None = None) -
 def study_of(
     config: dict[str, Any], file: str, data: str | None, results: str | None
 ) -> LoadedStudy:
+    """The same for a config that has been read already. `file` names it in messages."""
     check_filled_in(config, file)
     study = resolve_study(config, file, data)
     folder = ResultsFolder(Path(results or study.results))

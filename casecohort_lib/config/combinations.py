@@ -22,6 +22,8 @@ def _has(analysis: Analysis, key: str) -> bool:
 
 @dataclass(frozen=True)
 class When:
+    """The condition under which a rule refuses a key: any of `keys` is set, or none is."""
+
     present: bool  # the key is refused with these others, or else without them
     keys: tuple[str, ...]
 
@@ -30,6 +32,7 @@ class When:
 
     @property
     def others(self) -> str:
+        """Its keys in words, as in "'subcohort' or 'sampled'"."""
         *others, last = map(_named, self.keys)
         return f"{', '.join(others)} or {last}" if others else last
 
@@ -44,22 +47,26 @@ def _named(key: str) -> str:
 
 
 def _with(*keys: str) -> When:
-    return When(True, keys)
+    return When(present=True, keys=keys)
 
 
 def _without(*keys: str) -> When:
-    return When(False, keys)
+    return When(present=False, keys=keys)
 
 
 @dataclass(frozen=True)
 class Rule:
+    """Each of `keys` is refused `when` the condition holds, and `why` ends the message."""
+
     keys: tuple[str, ...]
     when: When
     why: str
     skipped: bool = False  # with a notice, if the analysis only inherits the key
 
 
-_OLDER = ("estimator: prentice", "estimator: borgan_i", "estimator: borgan_iii")
+_BORGAN_III = "estimator: borgan_iii"
+_BORGAN = ("estimator: borgan_i", _BORGAN_III)
+_OLDER = ("estimator: prentice", *_BORGAN)
 _CONDITIONAL = "estimator: conditional"
 _OWN_WEIGHTS = ("weights.column", "weights.probabilities")
 _SIZES = ("cohort_size", "sampling_fraction")
@@ -125,10 +132,10 @@ RULES = (
     ),
     Rule(
         ("ties: efron",),
-        _with(*_OLDER[1:]),
+        _with(*_BORGAN),
         "its risk sets need not hold the tied cases. Use 'ties: breslow'",
     ),
-    Rule(("seed",), _without(_OLDER[2]), "nothing else is drawn at random", skipped=True),
+    Rule(("seed",), _without(_BORGAN_III), "nothing else is drawn at random", skipped=True),
     Rule(("sampling_fraction",), _with("cohort_size"), "give one of the two"),
     Rule(
         ("missing.strata", "missing.formula"),
@@ -160,12 +167,17 @@ RULES = (
 
 
 def reconcile(analysis: Analysis, own: Collection[str], findings: Findings) -> Analysis:
-    """Note what is refused, and return the analysis without the inherited keys that it skips."""
+    """Apply every rule, and return the analysis without the inherited keys that it skips.
+
+    `own` are the keys that the analysis sets itself. A refused key is noted as a problem, and a
+    skipped one as a warning.
+    """
     for rule in RULES:
         for key in rule.keys:
             if not (_has(analysis, key) and rule.when.holds(analysis)):
                 continue
-            top, when = key.partition(":")[0], rule.when
+            top = key.partition(":")[0]
+            when = rule.when
             if when.present:
                 when = _with(*(other for other in when.keys if _has(analysis, other)))
             if rule.skipped and top not in own:
@@ -179,10 +191,11 @@ def reconcile(analysis: Analysis, own: Collection[str], findings: Findings) -> A
 
 def as_markdown() -> str:
     """The table in docs/designs.md."""
-    rows = (
-        f"| {', '.join(map(repr, r.keys))}{' †' * r.skipped} | {r.when.words} | {r.why} |"
-        for r in RULES
-    )
+    rows = []
+    for rule in RULES:
+        keys = ", ".join(map(repr, rule.keys))
+        mark = " †" if rule.skipped else ""
+        rows.append(f"| {keys}{mark} | {rule.when.words} | {rule.why} |")
     table = "\n".join(["| key | is refused | why, or what to do |", "|---|---|---|", *rows])
     table = re.sub(r"\b(estimator|ties|sampling|weights) '(\w+)'", r"'\1: \2'", table)
     return re.sub(r"(?<!\w)'([^']+)'", r"`\1`", table) + "\n"

@@ -1,4 +1,7 @@
-"""The keys of a config, and the shapes that their values may take."""
+"""The keys of a config, and the shapes that their values may take.
+
+Each class is the section of the config that has its name. config/README.md says what the keys mean.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -20,6 +23,7 @@ from casecohort_lib.config.sections import (
     Section,
     Text,
     Texts,
+    UnknownKeys,
     as_list,
     as_text,
     not_a_flag,
@@ -37,7 +41,7 @@ def _ordered(interval: list[float]) -> list[float]:
     return interval
 
 
-def _two(values: list[T]) -> list[T]:
+def _a_pair(values: list[T]) -> list[T]:
     if len(values) != 2:
         raise ValueError("must list two: the first is compared with the second")
     return values
@@ -89,7 +93,7 @@ class Weights(Section):
     probabilities: Text | None = None
 
     @model_validator(mode="after")
-    def _one(self) -> "Weights":
+    def _exactly_one(self) -> "Weights":
         if len(self.model_fields_set) != 1:
             raise ValueError(
                 "must be design, poststratified, {column: ...} or {probabilities: ...}"
@@ -109,6 +113,7 @@ class Missing(Section):
 
 
 def _sum_of(predictors: Any) -> Any:
+    """A list of columns as the formula that adds them."""
     if isinstance(predictors, list):
         return " + ".join(f"`{name}`" for name in predictors)
     return predictors
@@ -119,7 +124,7 @@ class Imputed(Section):
     column: Text | None = None
 
     @model_validator(mode="after")
-    def _one(self) -> "Imputed":
+    def _exactly_one(self) -> "Imputed":
         if len(self.model_fields_set) != 1:
             raise ValueError('must be predictors, as in "proxy + age", or {column: ...}')
         return self
@@ -131,6 +136,7 @@ class Calibration(Section):
 
 
 def _one_or_more(intervals: Any) -> Any:
+    """Let a single pair stand for a list of one pair."""
     single = isinstance(intervals, list) and intervals and not isinstance(intervals[0], list)
     return [intervals] if single else intervals
 
@@ -146,7 +152,7 @@ class Risk(Section):
         dict[str, Annotated[dict[str, Text], BeforeValidator(lambda v: v or {})]] | None
     ) = None
     compare: (
-        Annotated[list[Annotated[Texts, AfterValidator(_two)]], BeforeValidator(_one_or_more)]
+        Annotated[list[Annotated[Texts, AfterValidator(_a_pair)]], BeforeValidator(_one_or_more)]
         | None
     ) = None
     limits: Literal["log", "log_log"] | None = None
@@ -158,10 +164,11 @@ class Risk(Section):
             raise Fault("'risk.intervals' lists an interval twice. Keep one.")
         if twice := [name for name in self.standardize or () if name in self.profiles]:
             raise Fault(f"'risk' has a profile and a standardised risk named {twice[0]!r}.")
-        for name in (name for pair in self.compare or () for name in pair if name not in names):
+        compared = (name for pair in self.compare or () for name in pair)
+        if unknown := [name for name in compared if name not in names]:
             raise Fault(
-                f"'risk.compare' names {name!r}, which is under neither 'profiles' nor "
-                f"'standardize'.{suggestion(name, names)}"
+                f"'risk.compare' names {unknown[0]!r}, which is under neither 'profiles' nor "
+                f"'standardize'.{suggestion(unknown[0], names)}"
             )
         return self
 
@@ -178,7 +185,7 @@ class Against(Section):
     column: Text | None = None
 
     @model_validator(mode="after")
-    def _one(self) -> "Against":
+    def _exactly_one(self) -> "Against":
         if len(self.model_fields_set) != 1:
             raise ValueError('must be a formula, as in "age + sex", or {column: ...}')
         return self
@@ -224,7 +231,7 @@ class Scan(Section):
     batches: Annotated[int, Field(ge=1, le=1000)] = 8
 
     @model_validator(mode="after")
-    def _one(self) -> "Scan":
+    def _exactly_one(self) -> "Scan":
         if (self.columns is None) == (self.pattern is None):
             raise ValueError("needs either 'columns' or 'pattern'")
         return self
@@ -235,12 +242,14 @@ class Pooling(Section):
 
 
 def _columns_or_levels(value: Any) -> Any:
+    """Let a list of columns stand for those columns with no levels stated."""
     if isinstance(value, dict):
         return value
     return {str(as_text(name)): None for name in as_list(value)}
 
 
 def _sizes(value: Any) -> Any:
+    """Let a single number stand for all strata, under the name ""."""
     return value if isinstance(value, dict) else {"": value}
 
 
@@ -293,7 +302,7 @@ class Analysis(Section):
     sets: Text | None = None
     seed: Annotated[int, Field(ge=0)] | None = None
     imputations: Text | None = None
-    contrasts: dict[str, Annotated[list[dict[str, Text]], AfterValidator(_two)]] | None = None
+    contrasts: dict[str, Annotated[list[dict[str, Text]], AfterValidator(_a_pair)]] | None = None
     subgroups: Subgroups | None = None
     reference: dict[str, Number] | None = None
     describe: Annotated[Describe, short_for("columns")] | None = None
@@ -309,7 +318,7 @@ class Analysis(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    """For editors: it offers the keys, and flags unknown ones. It does not judge all values."""
+    """A schema by which editors offer the keys and flag unknown ones. Few values are checked."""
     keys: dict[str, Any] = {key: {} for key in Analysis.model_fields}
     for key, field in Analysis.model_fields.items():
         if get_origin(field.annotation) is Literal:
@@ -321,14 +330,14 @@ def json_schema() -> dict[str, Any]:
 
 
 def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Analysis:
-    """`where` gives the start of a message about a top-level key of this analysis."""
+    """Check one analysis's keys, or raise InputError with a line for each fault.
+
+    `where` gives the start of a message about a top-level key, such as "config.yaml: ".
+    """
     lines = []
     if keys.get("time") is None and keys.get("estimator") != "conditional":
-        lines.append(
-            where("time")
-            + _explain("time", {"type": "missing"})
-            + " For matched sets, set 'estimator: conditional'." * bool(keys.get("sets"))
-        )
+        hint = " For matched sets, set 'estimator: conditional'." if keys.get("sets") else ""
+        lines.append(where("time") + _explain("time", {"type": "missing"}) + hint)
     try:
         analysis = Analysis.model_validate(dict(keys))
     except ValidationError as error:
@@ -341,17 +350,19 @@ def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Anal
 
 
 def _explain(key: str, detail: Mapping[str, Any]) -> str:
+    """One of pydantic's errors as a sentence about the config's `key`."""
     if detail["type"] == "missing":
         return f"the key '{key}' is missing. Add it."
     message = str(detail["msg"]).removeprefix("Value error, ")
-    if isinstance(detail.get("ctx", {}).get("error"), Fault):
+    raised = detail.get("ctx", {}).get("error")
+    if isinstance(raised, Fault):
         return message
-    if message.startswith("unknown key"):
+    if isinstance(raised, UnknownKeys):
         return f"under '{key}', {message}" if key else message
     if detail["type"] in ("model_type", "dict_type"):
         message = "must hold keys and values"
     message = message.replace("Input should", "must").replace("String should", "must")
     found = repr(detail["input"])
-    return (
-        f"'{key}' {message[0].lower()}{message[1:]}, not {found[:60]}{'...' * (len(found) > 60)}."
-    )
+    if len(found) > 60:
+        found = f"{found[:60]}..."
+    return f"'{key}' {message[0].lower()}{message[1:]}, not {found}."

@@ -20,6 +20,8 @@ def _increment(value: Any) -> Any:
 
 
 class Label(Section):
+    """How the report names one thing, its levels and its unit, and `per` what its ratio is."""
+
     label: Text | None = None
     levels: dict[Text, Text] = {}
     unit: Text | None = None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -20,8 +21,10 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 class _Loader(yaml.SafeLoader):
-    """Only null, true, false and plain whole numbers are not text. So `no`, `01` and `1.10` stay
-    as typed, and a key that needs a number converts its own value."""
+    """Reads only null, true, false and plain whole numbers as anything but text.
+
+    So `no`, `01` and `1.10` stay as typed, and a key that needs a number converts its own value.
+    """
 
     yaml_implicit_resolvers = {}
     depth = 0
@@ -36,6 +39,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def load_config(path: Path) -> dict[str, Any]:
+    """The keys and values of a YAML file. Raises InputError if it cannot be read as a config."""
     try:
         with path.open("rb") as file:
             content = file.read(limits.CONFIG_BYTES + 1)
@@ -48,7 +52,7 @@ def load_config(path: Path) -> dict[str, Any]:
         if len(content) > limits.CONFIG_BYTES:
             raise InputError(f"it is larger than {limits.CONFIG_BYTES:,} bytes. Is it a config?")
         root = yaml.compose(content, _Loader)
-        config = None if root is None else _build(root, [limits.CONFIG_VALUES], 0)
+        config = None if root is None else _build(root, _Budget(limits.CONFIG_VALUES), depth=0)
         if not isinstance(config, dict):
             raise InputError("it must hold keys and values, such as 'data: cohort.csv'.")
     except InputError as error:
@@ -65,10 +69,17 @@ def load_config(path: Path) -> dict[str, Any]:
 
 
 def check_filled_in(config: Mapping[str, Any], file: str) -> None:
-    """A key that every analysis replaces is never read, so it may stay as it is."""
+    """Raise InputError for each key that still holds the FILL IN which `init` wrote.
+
+    A top-level key that every analysis replaces is never read, so it may stay as it is.
+    """
     named = config.get("analyses")
-    own = list(named.values()) if isinstance(named, dict) and named else [{}]
-    read = {k: v for k, v in config.items() if not all(isinstance(a, dict) and k in a for a in own)}
+    analyses = list(named.values()) if isinstance(named, dict) and named else [{}]
+    read = {
+        key: value
+        for key, value in config.items()
+        if not all(isinstance(own, dict) and key in own for own in analyses)
+    }
     findings = Findings()
     for key in dict.fromkeys(_unfilled(read, ())):
         findings.problem(
@@ -79,6 +90,7 @@ def check_filled_in(config: Mapping[str, Any], file: str) -> None:
 
 
 def _unfilled(value: object, path: tuple[str, ...]) -> Iterator[str]:
+    """The dotted name of each key under `path` that is still to be filled in."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _unfilled(item, (*path, key))
@@ -89,12 +101,20 @@ def _unfilled(value: object, path: tuple[str, ...]) -> Iterator[str]:
         yield ".".join(path)
 
 
-def _build(node: yaml.Node, budget: list[int], depth: int) -> Any:
+@dataclass
+class _Budget:
+    """How many more values may be built. Aliases let a short file expand without end."""
+
+    left: int
+
+
+def _build(node: yaml.Node, budget: _Budget, depth: int) -> Any:
+    """The plain value of a YAML node, with aliases and '<<' expanded."""
     line = f"line {node.start_mark.line + 1}"
-    budget[0] -= 1
+    budget.left -= 1
     if isinstance(node, yaml.ScalarNode):
-        budget[0] -= len(node.value) // 100
-    if budget[0] < 0 or depth > limits.CONFIG_DEPTH:
+        budget.left -= len(node.value) // 100
+    if budget.left < 0 or depth > limits.CONFIG_DEPTH:
         raise InputError(
             f"its aliases expand to more than {limits.CONFIG_VALUES:,} values, "
             f"or {limits.CONFIG_DEPTH} levels."
@@ -128,7 +148,10 @@ def _build(node: yaml.Node, budget: list[int], depth: int) -> Any:
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A program's values (tuples, paths, NumPy numbers, keys of any type) as a file's would be."""
+    """A config given from Python, with its values as a YAML file would give them.
+
+    Tuples and arrays become lists, paths and dates become text, and so does every key.
+    """
     if depth > limits.CONFIG_DEPTH:
         raise InputError(f"The config is nested deeper than {limits.CONFIG_DEPTH} levels.")
     if hasattr(value, "tolist"):

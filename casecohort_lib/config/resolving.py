@@ -8,7 +8,7 @@ from typing import Any, get_args
 from casecohort_lib import limits
 from casecohort_lib.config import settings
 from casecohort_lib.config.combinations import reconcile
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, parse_analysis
+from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, Scan, parse_analysis
 from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
@@ -25,12 +25,18 @@ _RESERVED = re.compile(
 
 @dataclass(frozen=True)
 class Study:
+    """A whole config: the path of its results folder, and each analysis's settings by name."""
+
     results: str
     analyses: dict[str, Settings]
 
 
 def resolve_study(config: Mapping[str, Any], file: str, data: str | None = None) -> Study:
-    """`file` names the config in messages, and `data` replaces the path of its data."""
+    """Give each analysis the top-level keys that it does not replace, and check them all.
+
+    `file` names the config in messages, and `data` replaces the path of its data. Raises InputError
+    with every problem found.
+    """
     top = dict(config)
     results = as_text(top.pop("results", None) or "results")
     named = top.pop("analyses", None) or {"main": {}}
@@ -61,6 +67,7 @@ def resolve_study(config: Mapping[str, Any], file: str, data: str | None = None)
 
 
 def _check_names(names: list[str], file: str, findings: Findings) -> None:
+    """Note each analysis whose name cannot be that of a folder among the results."""
     seen: set[str] = set()
     for name in names:
         start = f"{file}: the analysis name {name[: limits.NAME_LENGTH]!r}"
@@ -75,7 +82,11 @@ def _check_names(names: list[str], file: str, findings: Findings) -> None:
 
 
 def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None) -> Settings:
-    """`own` are the keys that the analysis sets itself; the others are inherited."""
+    """Check one analysis's `keys`, and arrange them as the stages need them.
+
+    `own` are the keys that the analysis sets itself; the others are inherited. `file` names the
+    config in messages, and is None for a call from Python.
+    """
 
     def where(key: str) -> str:
         unknown = not key and not own <= set(Analysis.model_fields)
@@ -91,10 +102,11 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
         raise InputError.of_all(problem.after(start) for problem in findings.problems)
-    return _grouped(name, analysis, findings.warnings)
+    return _as_settings(name, analysis, findings.warnings)
 
 
 def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None:
+    """Note the clashes that depend on keys' values, which the table of rules cannot state."""
     # At the top level it serves `casecohort pool` too.
     if "pooling" in own and analysis.pooling and analysis.by is None:
         findings.problem("'pooling' cannot be used: there is no 'by'. Remove it.")
@@ -124,8 +136,11 @@ def _source(file: File) -> Source:
     )
 
 
-def _grouped(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
-    weights, missing, risk, scan = keys.weights, keys.missing, keys.risk, keys.scan
+def _as_settings(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
+    weights = keys.weights
+    missing = keys.missing
+    risk = keys.risk
+    scan = keys.scan
     auxiliaries = keys.calibration.auxiliaries if keys.calibration else []
     method = next((each for each in METHODS if each in auxiliaries), None)
     impute = keys.calibration.impute if keys.calibration else {}
@@ -134,15 +149,24 @@ def _grouped(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
         name=name,
         source=_source(keys.data) if keys.data else None,
         selection=settings.Selection(
-            keys.id, keys.subset, keys.by, bool(keys.episodes), keys.imputations
+            id=keys.id,
+            subset=keys.subset,
+            by=keys.by,
+            episodes=bool(keys.episodes),
+            imputations=keys.imputations,
         ),
         outcome=settings.Outcome(
-            keys.time, keys.entry, keys.origin, keys.status, keys.event, keys.follow_up
+            time=keys.time,
+            entry=keys.entry,
+            origin=keys.origin,
+            status=keys.status,
+            event=keys.event,
+            follow_up=keys.follow_up,
         ),
         sampling=settings.Sampling(
-            keys.subcohort,
-            keys.strata,
-            keys.cohort_size,
+            subcohort=keys.subcohort,
+            strata=keys.strata,
+            cohort_size=keys.cohort_size,
             weights_column=(weights.column or weights.probabilities) if weights else None,
             weights_are_probabilities=bool(weights and weights.probabilities),
             sampling_fraction=keys.sampling_fraction,
@@ -155,43 +179,46 @@ def _grouped(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
             bernoulli=keys.sampling == "bernoulli",
             poststratified=bool(weights and weights.kind == "poststratified"),
         ),
-        terms=settings.Terms(keys.formula, keys.categorical, keys.baseline_strata, keys.periods),
+        terms=settings.Terms(
+            formula=keys.formula,
+            categorical=keys.categorical,
+            baseline_strata=keys.baseline_strata,
+            periods=keys.periods,
+        ),
         method=settings.Method(
-            keys.estimator, keys.ties == "efron", 1 if keys.seed is None else keys.seed
+            estimator=keys.estimator,
+            efron=keys.ties == "efron",
+            seed=1 if keys.seed is None else keys.seed,
         ),
         losses=settings.Losses(
-            missing.strata if missing else None,
-            missing.weights.column if missing and missing.weights else None,
-            missing.formula if missing else None,
+            strata=missing.strata if missing else None,
+            weights=missing.weights.column if missing and missing.weights else None,
+            formula=missing.formula if missing else None,
         ),
         calibration=settings.CalibrationSettings(
-            method,
+            method=method,
             columns=[] if method else auxiliaries,
             impute={key: how.predictors for key, how in impute.items() if how.predictors},
             predictions={key: how.column for key, how in impute.items() if how.column},
         ),
         auxiliary_intervals=intervals if method in ("shin", "breslow_lumley") else [],
         risk=settings.Risk(
-            intervals,
-            risk.profiles if risk else {},
+            intervals=intervals,
+            profiles=risk.profiles if risk else {},
             standardize=(risk.standardize or {}) if risk else {},
             compare=(risk.compare or []) if risk else [],
             log_log=bool(risk and risk.limits == "log_log"),
         ),
         further=settings.Further(
-            keys.subgroups,
-            keys.describe,
-            keys.competing or {},
-            keys.incidence or [],
-            keys.performance,
+            subgroups=keys.subgroups,
+            describe=keys.describe,
+            competing=keys.competing or {},
+            incidence=keys.incidence or [],
+            performance=keys.performance,
         ),
         contrasts=keys.contrasts or {},
         reference=keys.reference or {},
-        scan=settings.Scan(
-            scan.columns if scan else None,
-            scan.pattern if scan else None,
-            min(scan.batches, len(scan.columns or range(scan.batches))) if scan else 0,
-        ),
+        scan=_scan(scan),
         per_sd=bool(scan and scan.per_sd),
         confidence=keys.confidence,
         hartung_knapp=bool(keys.pooling and keys.pooling.hartung_knapp),
@@ -200,6 +227,13 @@ def _grouped(name: str, keys: Analysis, notices: list[Notice]) -> Settings:
         notices=notices,
         resolved=_as_config(keys),
     )
+
+
+def _scan(scan: Scan | None) -> settings.Scan:
+    if scan is None:
+        return settings.Scan(columns=None, pattern=None, batches=0)
+    batches = min(scan.batches, len(scan.columns)) if scan.columns else scan.batches
+    return settings.Scan(columns=scan.columns, pattern=scan.pattern, batches=batches)
 
 
 def _as_config(analysis: Analysis) -> dict[str, Any]:

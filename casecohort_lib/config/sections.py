@@ -9,17 +9,19 @@ from casecohort_lib.errors import listed, suggestion
 
 
 def as_text(value: Any) -> Any:
-    """A name or level that YAML, or a program, gave as a number or a truth value."""
+    """A number or truth value as text, since a name or a level may look like one."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return str(value).lower() if isinstance(value, bool | int | float) else value
 
 
 def as_list(value: Any) -> Any:
+    """Let a single value stand for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
 def not_a_flag(value: Any) -> Any:
+    """Refuse true and false, which pydantic would take for the numbers 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
@@ -32,7 +34,11 @@ def _distinct(values: list[str]) -> list[str]:
 
 
 class Fault(ValueError):
-    """Its message is a whole sentence."""
+    """A validator's complaint that is a whole sentence, and is shown as it stands."""
+
+
+class UnknownKeys(ValueError):
+    """A section holds keys that it does not have. The message is shown after the section's name."""
 
 
 def short_for(key: str, convert: Callable[[Any], Any] = lambda value: value) -> BeforeValidator:
@@ -46,6 +52,8 @@ Number = Annotated[float, BeforeValidator(not_a_flag), Field(allow_inf_nan=False
 
 
 class Section(BaseModel):
+    """A part of the config that holds keys. It refuses those that it does not know."""
+
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
@@ -61,5 +69,5 @@ class Section(BaseModel):
             if key not in known
         ]
         if unknown:
-            raise ValueError(" ".join(unknown[:5]))
+            raise UnknownKeys(" ".join(unknown[:5]))
         return {key: value for key, value in values.items() if value is not None}

@@ -22,6 +22,8 @@ Scheme = Literal["subcohort", "cells", "nested", "sets"]
 
 @dataclass(frozen=True)
 class Selection:
+    """Whose rows are analysed, and how they part into people, groups and imputed copies."""
+
     id: str | None
     subset: str | None
     by: str | None
@@ -31,6 +33,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The columns of follow-up and of the event that ends it."""
+
     time: str | None  # None for matched sets
     entry: str | None
     origin: str | None
@@ -57,12 +61,14 @@ class Sampling:
 
     @property
     def scheme(self) -> Scheme:
+        """How people were sampled, as the keys that are set imply."""
         if self.sampled is not None:
             return "cells" if self.nested is None else "nested"
         return "subcohort" if self.sets is None else "sets"
 
     @property
     def is_sampled(self) -> bool:
+        """Whether covariates were measured for a sample only, and so need weights."""
         return self.subcohort is not None or self.sampled is not None
 
     @property
@@ -72,7 +78,7 @@ class Sampling:
 
     @property
     def conditions(self) -> dict[str, str]:
-        """By key. `sampled: true` needs none."""
+        """The conditions on columns that say who was sampled, by key. `sampled: true` is none."""
         stated = {
             "also_sampled": self.also_sampled,
             "sampled": None if self.sampled == "true" else self.sampled,
@@ -83,6 +89,8 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Terms:
+    """The model: its formula, its categories, its baseline strata and its periods."""
+
     formula: str
     categorical: dict[str, list[str] | None]
     baseline_strata: list[str]
@@ -91,6 +99,8 @@ class Terms:
 
 @dataclass(frozen=True)
 class Losses:
+    """How sampled people who lack a covariate are made up for."""
+
     strata: Annotated[list[str] | None, "missing.strata"]  # None: by case status
     weights: Annotated[str | None, "missing.weights"]
     formula: Annotated[str | None, "missing.formula"]
@@ -98,7 +108,7 @@ class Losses:
 
 @dataclass(frozen=True)
 class CalibrationSettings:
-    """With neither a method nor columns, there is none."""
+    """What the weights are calibrated to. It is false if it has neither method nor columns."""
 
     method: Annotated[AuxiliaryMethod | None, "calibration"]
     columns: Annotated[list[str], "calibration.auxiliaries"]
@@ -111,6 +121,8 @@ class CalibrationSettings:
 
 @dataclass(frozen=True)
 class Scan:
+    """The markers that take the exposure's place in turn. It is false without a scan."""
+
     columns: Annotated[list[str] | None, "scan.columns"]
     pattern: Annotated[str | None, "scan.pattern"]
     batches: Annotated[int, "scan.batches"]  # 0 without a scan
@@ -121,6 +133,8 @@ class Scan:
 
 @dataclass(frozen=True)
 class Method:
+    """The estimator, the handling of ties, and the seed of any random draw."""
+
     estimator: Estimator
     efron: Annotated[bool, "ties"]
     seed: int
@@ -128,12 +142,16 @@ class Method:
 
 @dataclass(frozen=True)
 class Weighting:
+    """Whether people were drawn independently, and whether weights are poststratified."""
+
     bernoulli: Annotated[bool, "sampling"]
     poststratified: Annotated[bool, "weights"]
 
 
 @dataclass(frozen=True)
 class Risk:
+    """The intervals and people for which risks are given, and how their limits are found."""
+
     intervals: Annotated[list[list[float]], "risk.intervals"]
     profiles: Annotated[dict[str, dict[str, str | None]], "risk.profiles"]
     standardize: Annotated[dict[str, dict[str, str]], "risk.standardize"]
@@ -153,13 +171,13 @@ class Further:
 
     @property
     def groupings(self) -> list[tuple[str, str]]:
-        """Each factor that parts people into groups, after its key."""
-        described = [self.describe.by] if self.describe and self.describe.by else []
-        return [
-            *(("describe.by", name) for name in described),
-            *(("subgroups.by", name) for name in (self.subgroups.by if self.subgroups else ())),
-            *(("incidence", name) for name in self.incidence),
-        ]
+        """Each factor that parts people into groups, as (its key in the config, its name)."""
+        found = []
+        if self.describe and self.describe.by:
+            found.append(("describe.by", self.describe.by))
+        if self.subgroups:
+            found += [("subgroups.by", name) for name in self.subgroups.by]
+        return found + [("incidence", name) for name in self.incidence]
 
 
 @dataclass(frozen=True)
@@ -178,6 +196,8 @@ class Intake:
 
 @dataclass(frozen=True)
 class Settings(Intake):
+    """Everything that the config says of one analysis."""
+
     name: str
     method: Method
     weighting: Weighting
@@ -200,14 +220,18 @@ class Settings(Intake):
 
     @property
     def intake(self) -> Intake:
+        """The groups that reading the data depends on, without the rest."""
         return Intake(*(getattr(self, each.name) for each in fields(Intake)))
 
     def pick(self, paths: Iterable[str]) -> dict[str, Any]:
-        """As keyword arguments: 'method' is a group, and 'method.efron' gives `efron` alone."""
+        """The settings at these paths, as a stage's keyword arguments.
+
+        'method' gives the whole group as `method`, and 'method.efron' that one field as `efron`.
+        """
         return {path.rpartition(".")[2]: attrgetter(path)(self) for path in paths}
 
     def values(self, paths: Iterable[str]) -> dict[str, Any]:
-        """The same as JSON values, under their keys in the config."""
+        """The settings at these paths as JSON values, under their keys in the config."""
         found: dict[str, Any] = {}
         for path in paths:
             group, _, name = path.rpartition(".")
@@ -216,12 +240,12 @@ class Settings(Intake):
 
 
 def _flat(group: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """A field as (its key in the config, its JSON value). A group gives each of its fields."""
     value = getattr(group, name)
     if is_dataclass(value) and type(value).__module__ == __name__:
         for each in fields(value):
             yield from _flat(value, each.name)
     else:
-        key, *_ = getattr(
-            next(f.type for f in fields(group) if f.name == name), "__metadata__", [name]
-        )
+        annotation = next(each.type for each in fields(group) if each.name == name)
+        key, *_ = getattr(annotation, "__metadata__", [name])
         yield key, to_jsonable_python(value)

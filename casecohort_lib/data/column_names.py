@@ -13,16 +13,18 @@ _SUGGESTIONS = 20  # each compares the name with every header
 
 @lru_cache(maxsize=1 << 18)  # this and the next save 8% of reading a scan
 def tidy(text: str) -> str:
-    """Without the differences that a reader cannot see."""
+    """The text without what a reader cannot see: extra spaces, hidden marks, Unicode forms."""
     return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
 
 
 @lru_cache(maxsize=1 << 18)
 def folded(text: str) -> str:
+    """The `tidy` text, without letter case."""
     return tidy(text).casefold()
 
 
 def _loose(text: str) -> str:
+    """The `folded` text, with '.', '_' and a space all alike."""
     return re.sub(r"[._ ]", "_", folded(text))
 
 
@@ -66,7 +68,11 @@ class Headers:
         return found
 
     def candidates(self, name: str) -> list[int]:
-        """The columns that match under the strictest rule that any does."""
+        """The positions of the columns that this name could stand for.
+
+        An exact match wins over one that ignores letter case, and that over one that ignores
+        separators.
+        """
         for rule in _RULES:
             if positions := self._index(rule).get(rule(name)):
                 return positions

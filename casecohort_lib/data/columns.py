@@ -47,6 +47,7 @@ class Column:
 
     @property
     def where(self) -> str:
+        """The start of a message about the column, as in "cohort.csv: column 'age'"."""
         return f"{self.file}: column {self.name!r}"
 
     def take(self, index: NDArray[Any]) -> "Column":
@@ -112,6 +113,7 @@ def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -
 
 
 def rows_in_words(numbers: NDArray[Any] | Sequence[int], most: int = 5) -> str:
+    """'row 3', or 'rows 14, 88 and 301'. Past `most` rows, the rest are only counted."""
     if len(numbers) == 0:
         return "no row"
     shown = [str(number) for number in numbers[:most]]

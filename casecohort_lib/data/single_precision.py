@@ -15,7 +15,10 @@ _TYPED_DIGITS = 7
 
 
 def as_shown(values: NDArray[Any]) -> NDArray[Any]:
-    """Short floats as the shortest decimals that round to them. Anything else as it is."""
+    """Single-precision numbers as the shortest decimals that round to them.
+
+    That includes doubles that were widened from single precision. Other arrays come back unchanged.
+    """
     if values.dtype.kind != "f":
         return values
     if values.dtype.itemsize < 8:
@@ -31,15 +34,17 @@ def as_shown(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def untruncated(values: NDArray[np.float64], width: int) -> NDArray[np.float64]:
-    """SAS cuts a number off after its LENGTH in bytes. This is the shortest that it came from."""
+    """The shortest decimals that SAS, storing them in `width` bytes, would cut to these."""
     size = np.abs(values)
     beyond = size + np.spacing(size) * 256.0 ** (8 - width)
-    found, unsettled = size.copy(), np.isfinite(size) & (size != np.floor(size))
+    found = size.copy()
+    unsettled = np.isfinite(size) & (size != np.floor(size))
     for decimals in range(16):
         rounded = np.ceil(size[unsettled] * 10.0**decimals) / 10.0**decimals
         fits = rounded < beyond[unsettled]
         settled = np.flatnonzero(unsettled)[fits]
-        found[settled], unsettled[settled] = rounded[fits], False
+        found[settled] = rounded[fits]
+        unsettled[settled] = False
     return np.copysign(found, values)
 
 

@@ -77,6 +77,7 @@ def parts_of(folder: Path) -> list[Path]:
 
 
 def is_parquet(part: Path) -> bool:
+    """Whether the path is a file that starts as Parquet files do."""
     if not part.is_file():
         return False
     with part.open("rb") as stream:

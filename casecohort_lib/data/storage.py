@@ -45,6 +45,7 @@ Cells = NDArray[Any] | Text
 
 
 def strings(words: Iterable[str | None]) -> Any:
+    """The words as an Arrow array."""
     return pa.array(words, pa.large_string())
 
 
@@ -85,7 +86,7 @@ def cell_text(value: object, decimal: str | None = None) -> str | None:
 
 
 def from_objects(values: Sequence[object] | NDArray[Any], decimal: str | None = None) -> Cells:
-    """Python objects, perhaps of mixed types. None and NaN are missing."""
+    """A column from Python objects, perhaps of mixed types. None and NaN are missing."""
     found = pd.api.types.infer_dtype(values, skipna=True)
     if found in {"string", "floating", "integer", "mixed-integer-float", "boolean"}:
         try:
@@ -97,6 +98,7 @@ def from_objects(values: Sequence[object] | NDArray[Any], decimal: str | None = 
 
 
 def from_series(series: "pd.Series[Any]") -> Cells:
+    """A column from a pandas Series of any type."""
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         words = strings([cell_text(level) or "" for level in dtype.categories.to_numpy()])
@@ -111,7 +113,9 @@ def from_series(series: "pd.Series[Any]") -> Cells:
 
 
 def from_arrow(array: Any, decimal: str | None = None) -> Cells:
-    kind, types = array.type, pa.types
+    """A column from an Arrow array. `decimal` is the mark for numbers that become text."""
+    kind = array.type
+    types = pa.types
     if types.is_dictionary(kind):
         array = _whole(array)
         floats = types.is_floating(kind.value_type)  # as Python's, short ones would gain digits
@@ -143,7 +147,10 @@ def from_arrow(array: Any, decimal: str | None = None) -> Cells:
 
 
 def dates_since(epoch: str, seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:
-    """NaN gives NaT. Absurd values stay absurd, and are reported later, instead of overflowing."""
+    """The dates so many seconds after the epoch, and NaT for NaN.
+
+    An absurd value gives an absurd date, which is reported later, and does not overflow.
+    """
     microseconds = np.rint(np.clip(seconds, -1e12, 1e12) * 1e6)
     return np.asarray(np.datetime64(epoch, "us") + microseconds.astype("timedelta64[us]"))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.examples.draws import follow, subcohort
+from casecohort_lib.examples.draws import flags, follow, subcohort
 
 SEED = 9
 CENTRES = {"east": (5000, 450), "north": (8000, 600), "south": (4000, 400), "west": (7000, 500)}
@@ -22,12 +22,14 @@ standard errors, because the outcome is rare.
 
 
 def cohort(seed: int = SEED) -> pd.DataFrame:
+    """The people of all four centres. CRP and proteins are known for subcohort and cases."""
     random = np.random.default_rng(seed)
     sizes, drawn = zip(*CENTRES.values(), strict=True)
     centre = np.repeat(np.arange(len(sizes)), sizes)
     size = len(centre)
     age = random.uniform(40, 70, size).round(3)
-    male, smoker = (1 * (random.random(size) < share) for share in (0.45, 0.25))
+    male = flags(0.45, size, random)
+    smoker = flags(0.25, size, random)
     bmi = random.normal(25.5 + 0.5 * centre, 4).round(1)
     crp = np.exp(0.06 * (bmi - 26) + 0.3 * smoker + random.normal(0.3, 0.9, size)).round(3)
     panel = random.standard_normal((size, PROTEINS))
@@ -37,7 +39,7 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
     columns = {
         "id": np.array([f"synthetic-{number}" for number in range(1, size + 1)]),
         "centre": np.take(list(CENTRES), centre),
-        "subcohort": 1 * subcohort(centre, drawn, random),
+        "subcohort": subcohort(centre, drawn, random).astype(int),
         "age_entry": age,
     }
     measured = columns["subcohort"] == 1
@@ -45,7 +47,7 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
     for outcome, rate, more in (("diabetes", 0.0013, through_proteins), ("chd", 0.0009, 0)):
         hazard = rate * np.exp(0.1 * centre + terms @ list(TRUTH[outcome].values()) + more)
         columns[f"age_{outcome}"], case = follow(age, closing, hazard, random)
-        columns[outcome] = 1 * case
+        columns[outcome] = case.astype(int)
         measured |= case
     columns |= {"sex": np.take(["female", "male"], male), "bmi": bmi, "smoker": smoker}
     columns["crp"] = np.where(measured, crp, np.nan)
@@ -56,7 +58,7 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
 
 
 def files() -> dict[str, pd.DataFrame]:
-    """The joined data, and each centre's own file."""
+    """The example's data by path: all centres together, and each centre's own file."""
     joined = cohort()
     own = {f"data/synthetic-{name}.csv": joined[joined["centre"] == name] for name in CENTRES}
     return {"data/synthetic-consortium.csv": joined, **own}

@@ -10,6 +10,11 @@ from casecohort_lib.stats.arrays import Bools, Floats, Ints
 _AGEING = 0.08  # the yearly rise of the log baseline hazard
 
 
+def flags(chance: float | Floats, size: int, random: Generator) -> Ints:
+    """For each of `size` people, 1 with this chance and else 0."""
+    return np.asarray(random.random(size) < chance, dtype=int)
+
+
 def follow(
     entry: Floats, closing: Floats, hazard_at_50: Floats, random: Generator
 ) -> tuple[Floats, Bools]:
@@ -20,7 +25,7 @@ def follow(
 
 
 def subcohort(stratum: Ints, sizes: Sequence[int], random: Generator) -> Bools:
-    """So many from each stratum, without replacement."""
+    """Marks a random sample of `sizes[k]` people from each stratum k, without replacement."""
     member = np.zeros(len(stratum), dtype=bool)
     for which, size in enumerate(sizes):
         member[random.choice(np.flatnonzero(stratum == which), size, replace=False)] = True

@@ -7,7 +7,7 @@ distribution and coefficient is made up.
 import numpy as np
 import pandas as pd
 
-from casecohort_lib.examples.draws import follow, subcohort
+from casecohort_lib.examples.draws import flags, follow, subcohort
 
 SEED = 8
 SIZE = 30_000
@@ -23,19 +23,23 @@ TRUTH = {
 
 
 def cohort(seed: int = SEED) -> pd.DataFrame:
+    """The whole cohort. Wealth is known only for the subcohort and for those who died."""
     random = np.random.default_rng(seed)
-    male, rural, turkmen = (1 * (random.random(SIZE) < share) for share in (0.42, 0.8, 0.74))
+    male = flags(0.42, SIZE, random)
+    rural = flags(0.8, SIZE, random)
+    turkmen = flags(0.74, SIZE, random)
     age = (36 + 45 * random.beta(1.8, 3.3, SIZE)).round(3)
     band = np.digitize(age, [45, 50, 55])
-    married = 1 * (random.random(SIZE) < 0.97 - 0.005 * (age - 36))
+    married = flags(0.97 - 0.005 * (age - 36), SIZE, random)
     schooling = random.standard_normal(SIZE) + 0.8 * male - 0.6 * rural - 0.03 * (age - 50)
     education = np.digitize(schooling, [0.4, 1.1, 1.5, 2.2])
     wealth = 0.25 * education - 0.5 * rural + 0.1 * turkmen + 0.1 * married
     wealth = (wealth + random.normal(0, 0.6, SIZE)).round(3)
     standing = np.digitize(wealth + random.normal(0, 0.3, SIZE), [-0.6, -0.1, 0.45])
     lot = random.random(SIZE)
-    current, former = lot < 0.1 + 0.25 * male, lot > 0.95 - 0.1 * male
-    morbidity = 1 * (random.random(SIZE) < 0.25 + 0.008 * (age - 36))
+    current = lot < 0.1 + 0.25 * male
+    former = lot > 0.95 - 0.1 * male
+    morbidity = flags(0.25 + 0.008 * (age - 36), SIZE, random)
 
     terms = [male, wealth, former, current, morbidity, male * former, male * current]
     hazard = 0.0036 * np.exp(np.column_stack(terms) @ list(TRUTH.values()))
@@ -52,8 +56,8 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
             "id": [f"synthetic-{number}" for number in range(1, SIZE + 1)],
             "age_entry": age,
             "age_exit": exit_,
-            "died": 1 * died,
-            "subcohort": 1 * member,
+            "died": died.astype(int),
+            "subcohort": member.astype(int),
             "male": male,
             "residence": np.take(["urban", "rural"], rural),
             "age_band": np.take(["36-44", "45-49", "50-54", "55-80"], band),
@@ -70,4 +74,5 @@ def cohort(seed: int = SEED) -> pd.DataFrame:
 
 
 def files() -> dict[str, pd.DataFrame]:
+    """The example's data, by the path at which it is written."""
     return {"data/synthetic-golestan.csv": cohort()}

@@ -21,10 +21,19 @@ from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name
 from casecohort_lib.stats.arrays import Floats
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
-    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.Pow: np.power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide},
-    **{ast.USub: np.negative, ast.UAdd: np.positive},
-    **{ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
 }
 
 
@@ -35,18 +44,17 @@ def evaluate(
     findings: Findings,
     weights: Floats | None = None,
 ) -> Variable:
-    """One value for each row or, for splines and polynomials, a row of them.
+    """The expression's value for each row or, for splines and polynomials, a row of values.
 
-    Transforms take their knots and centres from `states`, and note them there on first use.
-    Quantiles are then taken with `weights`, which they need.
-    Raises InputError with the second half of a sentence: the caller says where.
+    Transforms take their knots and centres from `states`, and store them there on first use.
+    `quantiles` then needs `weights`. An InputError holds the second half of a sentence, before
+    which the caller puts the expression's name.
     """
     if isinstance(expression.tree, ast.Name):
         return variables[expression.columns[0]]
+    evaluation = _Evaluation(expression, variables, states, findings, weights)
     with np.errstate(all="ignore"):
-        result = _Evaluation(expression, variables, states, findings, weights).value(
-            expression.tree, True
-        )
+        result = evaluation.value(expression.tree, outermost=True)
     if not isinstance(result, Category | np.ndarray):
         raise InputError("does not give a value for each row.")
     return result
@@ -55,16 +63,19 @@ def evaluate(
 def stated_arguments(expression: Expression) -> dict[str, Any]:
     """By name, the fixed values that the outermost function is given after its first argument."""
     assert isinstance(expression.tree, ast.Call)
-    evaluation = _Evaluation(expression, {}, {}, Findings(), None)
+    evaluation = _Evaluation(expression, variables={}, states={}, findings=Findings(), weights=None)
     return {key: evaluation.constant(node) for key, node in _options(expression.tree).items()}
 
 
 def _options(call: ast.Call) -> dict[str, ast.expr]:
+    """A call's arguments after the first, by name, whether or not they were named."""
     by_position = dict(zip(FUNCTIONS[function_name(call)], call.args[1:], strict=False))
     return by_position | {str(keyword.arg): keyword.value for keyword in call.keywords}
 
 
 class _Evaluation:
+    """One walk over an expression's tree. A value is a column, a constant or a list of them."""
+
     def __init__(
         self,
         expression: Expression,
@@ -73,9 +84,12 @@ class _Evaluation:
         findings: Findings,
         weights: Floats | None,
     ) -> None:
-        self.expression, self.variables = expression, variables
-        self.states, self.findings, self.weights = states, findings, weights
-        self.transforms = 0
+        self.expression = expression
+        self.variables = variables
+        self.states = states
+        self.findings = findings
+        self.weights = weights
+        self.transforms = 0  # met so far: each keeps its state under its number
 
     def value(self, node: ast.expr, outermost: bool = False) -> Any:
         match node:
@@ -127,10 +141,12 @@ class _Evaluation:
 
     def compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr) -> Any:
         if type(operator) in _OPERATORS:
-            first, second = self.number(left), self.number(right)
+            first = self.number(left)
+            second = self.number(right)
             holds = _OPERATORS[type(operator)](first, second)
             return np.where(np.isnan(first) | np.isnan(second), np.nan, holds)[()]
-        one, other = self.value(left), self.value(right)
+        one = self.value(left)
+        other = self.value(right)
         if isinstance(operator, ast.In | ast.NotIn):
             if not isinstance(other, list):
                 raise InputError("needs a list after 'in', such as ['a', 'b'].")
@@ -149,11 +165,13 @@ class _Evaluation:
         return equal if isinstance(operator, ast.Eq | ast.In) else 1 - equal
 
     def among(self, variable: Any, choices: list[Any]) -> Floats:
+        """1 where the column has one of these values, 0 where not, and NaN where it is missing."""
         if not isinstance(variable, Category | np.ndarray) or list in map(type, choices):
             raise InputError("must compare a column with single values.")
         if isinstance(variable, Category):
             found = variable.find(choices)
-            for choice in (c for c, at in zip(choices, found, strict=True) if at is None):
+            absent = [choice for choice, at in zip(choices, found, strict=True) if at is None]
+            for choice in absent:
                 # Not an error: one site of several may well lack a level.
                 self.findings.warn(
                     f"{self.expression.name()!r}: nobody has the value ",
@@ -170,7 +188,8 @@ class _Evaluation:
         return np.where(is_missing(variable), np.nan, inside)
 
     def call(self, node: ast.Call, outermost: bool) -> Any:
-        name, first = function_name(node), node.args[0]
+        name = function_name(node)
+        first = node.args[0]
         options = _options(node)
         if name in ("C", "is_missing"):
             value = self.value(first)
@@ -197,9 +216,9 @@ class _Evaluation:
         state = self.states.setdefault(f"{name} {self.transforms}", {})
         if name == "quantiles":
             return transforms.quantile_groups(numbers, arguments.get("groups"), self.weights, state)
-        beyond = (numbers < state.get("lower_bound", -np.inf)) | (
-            numbers > state.get("upper_bound", np.inf)
-        )
+        lowest = state.get("lower_bound", -np.inf)
+        highest = state.get("upper_bound", np.inf)
+        beyond = (numbers < lowest) | (numbers > highest)
         if beyond.any():
             self.findings.warn(
                 f"{self.expression.name()!r} is extrapolated beyond its outer knots for "
@@ -209,5 +228,5 @@ class _Evaluation:
 
 
 def _both(one: Any, other: Any) -> Any:
-    """False as soon as either is, even if the other is unknown."""
+    """Logical 'and': 0 as soon as either is 0, even if the other is unknown."""
     return np.where((one == 0) | (other == 0), 0.0, one * other)[()]

@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,10 @@ _SPAN = (0.01, 0.5, 0.99)
 
 @dataclass(frozen=True)
 class Population:
-    """Rows that stand for the cohort. Values may be missing.
+    """Rows that stand for the cohort, from which quantiles and medians are taken.
 
-    `weights` gives those by which the rows that have some columns stand for it.
+    Values may be missing. `weights` takes the names of some columns, and gives the weights by which
+    the rows that have them all stand for the cohort.
     """
 
     variables: Mapping[str, Variable]
@@ -37,7 +39,7 @@ class Population:
 
 @dataclass(frozen=True)
 class Learner:
-    """Complete rows to learn from. Factors that cannot be computed are noted as problems."""
+    """Learns formulas from complete rows. A factor that cannot be computed is a problem."""
 
     variables: Mapping[str, Variable]
     findings: Findings
@@ -48,12 +50,13 @@ class Learner:
     states: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # by factor, if known
 
     def model(self, formula: Formula, key: str) -> Model:
+        """The formula with its levels, knots and columns fixed. `key` names it in messages."""
         return self.assembled(formula, self.factors(formula, key), key)
 
     def factors(
         self, formula: Formula, key: str, known: Mapping[str, Factor] | None = None
     ) -> dict[str, Factor]:
-        """Those that are `known` are taken as they are."""
+        """Learn each of the formula's factors, except those that are `known` already."""
         factors = {}
         for name, text in formula.texts.items():
             if known and name in known:
@@ -63,14 +66,19 @@ class Learner:
                 factors[name] = self.factor(name, text, key)
             except InputError as error:
                 self.findings.problem(error.notice.after(f"'{key}': {name!r} "))
-                factors[name] = Factor(text, {}, None, [""])
+                factors[name] = Factor(text, states={}, levels=None, suffixes=[""])
             else:
                 _check_margins(name, factors[name], formula, self.variables, key, self.findings)
         return factors
 
     def assembled(self, formula: Formula, factors: dict[str, Factor], key: str) -> Model:
+        """The model that the formula's terms make of factors that have been learned."""
         blocks = formula.scoped({name for name in factors if factors[name].levels})
-        owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
+        # A block belongs to the first term that has all its factors.
+        owners = [
+            next(term for term in formula.terms if all(name in term for name, _ in scoped))
+            for scoped in blocks
+        ]
         model = Model(factors, blocks, list(map(":".join, owners))).checked(key)
         counts = Counter(model.names())
         by_name = {str(each): each for each in model.coefficients()}
@@ -83,28 +91,30 @@ class Learner:
         return model
 
     def factor(self, name: str, text: str, key: str) -> Factor:
-        expression, findings = parse_expression(text), self.findings
+        """Learn one factor from its `text`. A category keeps the levels that somebody has."""
+        expression = parse_expression(text)
+        findings = self.findings
         states = self.states.get(name) or self._states(expression)
         value = evaluate(expression, self.variables, states, findings)
         check_finite(expression, value, key, findings, self.locate)
         if not isinstance(value, Category):
             _check_size(expression, value, key, findings, self.locate)
             if value.ndim == 1:
-                return Factor(text, states, None, [""])
+                return Factor(text, states, levels=None, suffixes=[""])
             first = list(states.values())[-1]["first"]
             suffixes = [f"[{first + at}]" for at in range(value.shape[1])]
-            return self._placed(Factor(text, states, None, suffixes))
-        counts = value.counts() + self.keep_levels
-        levels = [level for level, count in zip(value.levels, counts, strict=True) if count]
+            return self._with_summaries(Factor(text, states, levels=None, suffixes=suffixes))
+        kept = (value.counts() > 0) | self.keep_levels
+        levels = list(compress(value.levels, kept))
         check_levels(len(levels), "is a category that")
-        if key == "formula" and len(levels) < len(counts):
-            empty = [level for level, count in zip(value.levels, counts, strict=True) if not count]
+        if key == "formula" and not kept.all():
+            empty = list(compress(value.levels, ~kept))
             notice = Notice.of(
                 f"{name!r}: nobody in the sample has ",
                 data_names(empty),
                 f", so the model leaves {'it' if len(empty) == 1 else 'them'} out.",
             )
-            if levels and not counts[0]:
+            if levels and not kept[0]:
                 notice = Notice.of(notice, " The reference level is ", data_names(levels[:1]), ".")
             findings.warn(notice)
         if key == "formula" and len(levels) == 1:
@@ -114,8 +124,10 @@ class Learner:
                 data_names(levels),
                 "), so it has no effect to estimate. Remove it from the formula.",
             )
-        factor = Factor(text, states, levels or list(value.levels[:1]) or ["?"], [])
-        return self._placed(factor) if expression.function in ("cut", "quantiles") else factor
+        factor = Factor(text, states, levels=levels or list(value.levels[:1]) or ["?"], suffixes=[])
+        return (
+            self._with_summaries(factor) if expression.function in ("cut", "quantiles") else factor
+        )
 
     def _cohort(self) -> Population:
         if self.population is not None:
@@ -124,7 +136,11 @@ class Learner:
         return Population(self.variables, lambda _: np.ones(rows))
 
     def _states(self, expression: Expression) -> dict[str, Any]:
-        """Those that come from other rows than all of ours."""
+        """The knots and cuts that must not be learned from all of these rows alike.
+
+        Quantiles come from the weighted cohort, and with episodes a person's repeated values count
+        once. For anything else the result is empty, and `evaluate` fills it.
+        """
         states: dict[str, Any] = {}
         if "quantiles" in expression.functions:
             cohort = self._cohort()
@@ -140,9 +156,10 @@ class Learner:
             evaluate(expression, rows, states, Findings())
         return states
 
-    def _placed(self, factor: Factor) -> Factor:
-        """With its groups' medians or, for a spline of one column, where that column lies."""
-        cohort, columns = self._cohort(), factor.expression.columns
+    def _with_summaries(self, factor: Factor) -> Factor:
+        """The factor with the median of each group or, for a spline, its column's centiles."""
+        cohort = self._cohort()
+        columns = factor.expression.columns
         if factor.levels is None:
             values = cohort.variables[columns[0]]
             if len(columns) > 1 or isinstance(values, Category):
@@ -151,7 +168,8 @@ class Learner:
             return replace(factor, span=span.tolist())
 
         def medians(variables: Mapping[str, Variable], weights: Floats | float) -> Floats:
-            groups, numbers = factor.value(variables), factor.argument(variables)
+            groups = factor.value(variables)
+            numbers = factor.argument(variables)
             return np.ravel(
                 [weighted_quantiles(numbers, weights * g, [0.5]) for g in block(groups).T]
             )
@@ -165,7 +183,7 @@ class Learner:
 def check_finite(
     expression: Expression, value: Variable, key: str, findings: Findings, locate: Locate
 ) -> None:
-    """For a factor computed from complete rows."""
+    """Note a problem if a factor has no `value` in some rows, though its columns have."""
     if isinstance(value, Category):
         bad = value.codes < 0
     elif isinstance(expression.tree, ast.Name):
@@ -204,7 +222,10 @@ def _check_margins(
     key: str,
     findings: Findings,
 ) -> None:
-    """True and false are numbers here, and a category in R. That matters if a margin is absent."""
+    """Warn if a 0/1 factor stands in an interaction whose lower term is absent.
+
+    True and false are numbers here and a category in R, and only then do the two models differ.
+    """
     present = set(map(frozenset, ((), *formula.terms)))
     terms = [t for t in formula.terms if name in t and frozenset(t) - {name} not in present]
     tree = factor.expression.tree

@@ -25,16 +25,20 @@ PERIOD = "(period)"
 
 
 def periods(codes: Ints, cuts: Sequence[float]) -> Category:
+    """The category of periods that these cuts make, named from 1. `codes` count from 0."""
     return Category(codes, [str(at + 1) for at in range(len(cuts) + 1)])
 
 
 def period_labels(cuts: Sequence[float]) -> list[str]:
+    """Each period in words: 'up to 2', '2 to 5', 'after 5'."""
     between = (f"{start:g} to {end:g}" for start, end in itertools.pairwise(cuts))
     return [f"up to {cuts[0]:g}", *between, f"after {cuts[-1]:g}"]
 
 
 @dataclass(frozen=True)
 class Factor:
+    """One factor of a formula, such as `sex` or `ns(age, 3)`, with what it learned from data."""
+
     text: str
     states: dict[str, Any]  # what its transforms learned
     levels: list[str] | None  # for a category, the reference first
@@ -86,7 +90,7 @@ class Factor:
     def value(
         self, variables: Mapping[str, Variable], findings: Findings | None = None
     ) -> Variable:
-        """For a category, levels that the model lacks come out as missing."""
+        """The factor for these rows. A level that the model lacks comes out as missing."""
         value = evaluate(self.expression, variables, self.states, findings or Findings())
         if self.levels is None or not isinstance(value, Category) or value.levels == self.levels:
             return value
@@ -104,12 +108,15 @@ def block(value: Variable) -> Floats:
 
 @dataclass(frozen=True)
 class Model:
+    """A learned formula. Each of its `blocks` is a product of factors, and gives columns."""
+
     factors: dict[str, Factor]
     blocks: list[Scoped]
     owners: list[str] = field(default_factory=list)  # each block's term in the formula
     cuts: list[float] = field(default_factory=list)  # between periods
 
     def checked(self, key: str) -> "Model":
+        """The model itself, or InputError if it has too many columns. `key` names its formula."""
         width = sum(map(self._width, self.blocks))
         if width > limits.MODEL_COLUMNS:
             raise InputError(
@@ -122,20 +129,22 @@ class Model:
         return math.prod(len(self._choices(*factor)) for factor in scoped)
 
     def in_periods(self, terms: Collection[str], cuts: list[float]) -> "Model":
-        """With a coefficient in each period for these terms, which then come last."""
+        """The model with a coefficient in each period for these terms, which come last."""
         if "period" in self.factors:
             raise InputError("'periods' adds a factor named 'period'. Rename the formula's own.")
         order = sorted(range(len(self.blocks)), key=lambda at: self.owners[at] in terms)
         blocks = [
-            self.blocks[at] + [("period", False)] * (self.owners[at] in terms) for at in order
+            [*self.blocks[at], ("period", False)] if self.owners[at] in terms else self.blocks[at]
+            for at in order
         ]
-        period = Factor(f"`{PERIOD}`", {}, list(periods(np.empty(0, np.intp), cuts).levels), [])
+        levels = list(periods(np.empty(0, np.intp), cuts).levels)
+        period = Factor(f"`{PERIOD}`", states={}, levels=levels, suffixes=[])
         factors = {**self.factors, "period": period}
         return Model(factors, blocks, [self.owners[at] for at in order], cuts).checked("periods")
 
     @cached_property
     def own_factors(self) -> dict[str, Factor]:
-        """Those of the formula."""
+        """The formula's factors, without the factor `period` that `in_periods` adds."""
         return {name: f for name, f in self.factors.items() if name != "period" or not self.cuts}
 
     @cached_property
@@ -145,6 +154,7 @@ class Model:
         return {term: np.flatnonzero(owners == term).tolist() for term in self.owners}
 
     def involving(self, factors: Collection[str]) -> list[int]:
+        """The positions of the columns in which any of these factors has a part."""
         return [at for at, term in enumerate(self.layout) if any(f in factors for f, *_ in term)]
 
     def is_timed(self, term: str) -> bool:
@@ -195,7 +205,10 @@ class Model:
         return [other for other in range(len(self.layout)) if self._holds(other, column)]
 
     def margins_of(self, column: int) -> list[list[int]]:
-        """The lower terms' columns inside a product. One that has periods comes as all of those."""
+        """The columns of the lower terms that this column, a product, contains.
+
+        Each comes as a list: of one position, or of one for each period if it has periods.
+        """
         if len(self.layout[column]) == 1:
             return []
         timed = list(self.in_each_period().values())
@@ -205,7 +218,7 @@ class Model:
         ]
 
     def interacts(self, factor: str) -> bool:
-        """With another factor of the formula."""
+        """Whether the factor is multiplied by another factor of the formula."""
         return any(
             self.owners[at] != factor for at, b in enumerate(self.blocks) if factor in dict(b)
         )
@@ -218,12 +231,17 @@ class Model:
         )
 
     def _choices(self, name: str, reduced: bool) -> list[tuple[str, int, bool]]:
+        """A factor's columns, as (name, position, reduced). Reduced, the first is left out."""
         factor = self.factors[name]
-        return [(name, at, reduced) for at in range(reduced, len(factor.levels or factor.suffixes))]
+        first = 1 if reduced else 0
+        return [(name, at, reduced) for at in range(first, len(factor.levels or factor.suffixes))]
 
     @cached_property
     def layout(self) -> list[tuple[tuple[str, int, bool], ...]]:
-        """For each term, the factor columns that it multiplies. The first factor varies fastest."""
+        """For each column, the factors' columns that it multiplies, as `_choices` gives them.
+
+        Within a block, the first factor varies fastest.
+        """
         return [
             combination[::-1]
             for each in self.blocks
@@ -264,7 +282,8 @@ class Model:
             tree = factor.expression.tree
             if isinstance(tree, ast.Call) and isinstance(tree.args[0], ast.Name):
                 name = factor.expression.columns[0]
-            return f"{name}: {factor.levels[at]}" + f" vs {factor.levels[0]}" * reduced
+            label = f"{name}: {factor.levels[at]}"
+            return f"{label} vs {factor.levels[0]}" if reduced else label
 
         return [" × ".join(part(*each) for each in term) for term in self.layout]
 
@@ -278,11 +297,15 @@ class Model:
         return matrix
 
     def matrix(self, variables: Mapping[str, Variable], rows: int) -> Floats:
+        """The model matrix (rows, terms) for these variables."""
         blocks = {name: block(factor.value(variables)) for name, factor in self.factors.items()}
         return self.assemble(blocks, rows)
 
     def over_periods(self, blocks: Mapping[str, Floats], rows: int) -> Floats:
-        """(periods, rows, terms), from the blocks of the own factors, which hold throughout."""
+        """The model matrix in each period (periods, rows, terms), for values that stay fixed.
+
+        `blocks` has the `block` of each of the formula's own factors.
+        """
         if not self.cuts:
             return self.assemble(blocks, rows)[None]
         each = np.eye(len(self.cuts) + 1)[:, None].repeat(rows, axis=1)

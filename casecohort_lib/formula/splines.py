@@ -17,9 +17,14 @@ _HEAP = 0.05  # the share of tied values at which Hmisc keeps knots off the lowe
 def ns_knots(
     numbers: Floats, df: int | None, inner: list[float] | None, bounds: Mapping[str, float]
 ) -> Floats:
+    """The knots of R's `ns`: the `inner` ones if stated, else `df` − 1 at even quantiles.
+
+    The outer two are the extremes of the numbers, unless `bounds` has a lower_bound or upper_bound.
+    """
     if df is not None and inner is not None:
         raise InputError("takes df or knots, not both.")
-    low, high = bounds.get("lower_bound", numbers.min()), bounds.get("upper_bound", numbers.max())
+    low = bounds.get("lower_bound", numbers.min())
+    high = bounds.get("upper_bound", numbers.max())
     inside = numbers[(low <= numbers) & (numbers <= high)]
     if not low < high or not len(inside):
         raise InputError("needs a lower_bound below its upper_bound, with data between them.")
@@ -32,7 +37,10 @@ def ns_knots(
 
 
 def ns_basis(numbers: Floats, knots: Floats) -> Floats:
-    """(rows, knots − 1): B-splines but the first, rotated to those unbent at the outer knots."""
+    """The columns of R's `ns` (rows, knots − 1).
+
+    They are the cubic B-splines without the first, combined so that none bends at the outer knots.
+    """
     from scipy.interpolate import BSpline
 
     splines = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2)[:, 1:], 3)
@@ -44,6 +52,7 @@ def ns_basis(numbers: Floats, knots: Floats) -> Floats:
 
 
 def rcs_knots(numbers: Floats, knots: int | list[float]) -> Floats:
+    """The knots of `rcs`: those listed, or so many placed as Hmisc's rcspline.eval does."""
     count = len(knots) if isinstance(knots, list) else knots
     if not 3 <= count <= limits.MODEL_COLUMNS:
         raise InputError(
@@ -61,7 +70,8 @@ def rcs_knots(numbers: Floats, knots: int | list[float]) -> Floats:
     heaped = counts / len(numbers) >= _HEAP
     low, high = heaped[[0, -1]] & ~heaped[1:-1].any()
     # Beside a heap at either end, the next value is a knot, and the rest are placed without both.
-    first, last = distinct[1:2][: int(low)], distinct[-2:-1][: int(high)]
+    first = [distinct[1]] if low else []
+    last = [distinct[-2]] if high else []
     rest = np.sort(numbers[numbers > max(first, default=-np.inf)])
     rest = rest[rest < min(last, default=np.inf)]
     free = count - len(first) - len(last)
@@ -81,6 +91,7 @@ def rcs_basis(numbers: Floats, knots: Floats) -> Floats:
 
 
 def _distinct(knots: Floats, fewer: str) -> Floats:
+    """The knots, or InputError if two coincide. `fewer` says what to ask for instead."""
     if not np.diff(knots).all():
         raise InputError(
             "has so many tied values that two of its knots coincide "

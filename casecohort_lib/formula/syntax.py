@@ -60,29 +60,57 @@ _SYMBOLS = {"%": " in ", "&": " and ", "|": " or ", "!": " not ", "~": " not ", 
 _WORDS = {"TRUE": "True", "FALSE": "False", "true": "True", "false": "False"}
 _KEYWORDS = {"and", "or", "not", "in", "True", "False"}
 _ALLOWED = (
-    *(ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
-    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv),
-    *(ast.UnaryOp, ast.USub, ast.UAdd, ast.Not, ast.BoolOp, ast.And, ast.Or),
-    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+    ast.Name,
+    ast.Load,
+    ast.Constant,
+    ast.List,
+    ast.Tuple,
+    ast.Call,
+    ast.keyword,
+    ast.BinOp,
+    ast.Add,
+    ast.Sub,
+    ast.Mult,
+    ast.Div,
+    ast.Pow,
+    ast.Mod,
+    ast.FloorDiv,
+    ast.UnaryOp,
+    ast.USub,
+    ast.UAdd,
+    ast.Not,
+    ast.BoolOp,
+    ast.And,
+    ast.Or,
+    ast.Compare,
+    ast.Eq,
+    ast.NotEq,
+    ast.Lt,
+    ast.LtE,
+    ast.Gt,
+    ast.GtE,
+    ast.In,
+    ast.NotIn,
 )
 _PLACEHOLDER = re.compile(rf"{TEXT}|\b_(\d+)\b")
 
 
 @dataclass(frozen=True)
 class Expression:
-    """In the tree, the name `_3` stands for `columns[3]`."""
+    """A parsed factor or condition. In the tree, the name `_3` stands for `columns[3]`."""
 
     tree: ast.expr
     columns: tuple[str, ...]
-    spellings: tuple[str, ...]
+    spellings: tuple[str, ...]  # of the columns as they were typed, with any backticks
 
     @property
     def function(self) -> str | None:
-        """The outermost one."""
+        """The name of the outermost function, or None if the expression is no call."""
         return function_name(self.tree) if isinstance(self.tree, ast.Call) else None
 
     @cached_property
     def functions(self) -> list[str]:
+        """The names of all the functions that it calls."""
         return [function_name(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
 
     @property
@@ -96,34 +124,34 @@ class Expression:
 
     @property
     def asks_if_missing(self) -> list[str]:
-        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
-        inside = (
-            n
-            for call in calls
-            if function_name(call) == "is_missing"
-            for n in ast.walk(call.args[0])
-        )
+        """The columns that stand inside an is_missing(...)."""
         return [
-            self.columns[int(n.id[1:])]
-            for n in inside
-            if isinstance(n, ast.Name) and n.id[0] == "_"
+            self.columns[int(node.id[1:])]
+            for argument in self._inside_is_missing()
+            for node in ast.walk(argument)
+            if isinstance(node, ast.Name) and node.id[0] == "_"
         ]
 
+    def _inside_is_missing(self) -> list[ast.expr]:
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return [call.args[0] for call in calls if function_name(call) == "is_missing"]
+
     def reads_values(self, column: str) -> bool:
-        """False if it only asks whether the column is missing."""
-        nodes = list(ast.walk(self.tree))
-        calls = (node for node in nodes if isinstance(node, ast.Call))
-        asked = {call.args[0] for call in calls if function_name(call) == "is_missing"}
+        """Whether it uses the column's values, beyond asking if they are missing."""
+        asked = self._inside_is_missing()
         stand_in = f"_{self.columns.index(column)}"
-        return any(isinstance(n, ast.Name) and n.id == stand_in and n not in asked for n in nodes)
+        return any(
+            isinstance(node, ast.Name) and node.id == stand_in and node not in asked
+            for node in ast.walk(self.tree)
+        )
 
     @property
     def needed_columns(self) -> list[str]:
-        """Those without which it has no value: all but the ones inside is_missing alone."""
+        """The columns without which it has no value: all but those only in is_missing."""
         return [column for column in self.columns if self.reads_values(column)]
 
     def name(self, renamed: dict[str, str] | None = None) -> str:
-        """As formulaic would write it, perhaps with other names for some columns."""
+        """The expression as formulaic would write it. `renamed` gives columns other names."""
         renamed = renamed or {}
         if isinstance(self.tree, ast.Name):
             return renamed.get(self.columns[0], self.columns[0])
@@ -140,20 +168,26 @@ class Expression:
 
 
 def function_name(call: ast.Call) -> str:
+    """The name of the function that is called, without any `np.` before it."""
     assert isinstance(call.func, ast.Name)
     return call.func.id.removeprefix("np.")
 
 
 @lru_cache(maxsize=4096)
 def parse_expression(text: str) -> Expression:
-    """Raises InputError with the second half of a sentence: the caller says where."""
+    """Parse a factor or a condition, written as in R, Stata or Python.
+
+    An InputError holds the second half of a sentence, before which the caller says where the text
+    stands.
+    """
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"is longer than {limits.FORMULA_LENGTH:,} characters.")
     columns: dict[str, str] = {}
     functions: list[str] = []
 
     def rewrite(token: re.Match[str]) -> str:
-        name, after = token["name"], (token["after"] or "").strip()
+        name = token["name"]
+        after = (token["after"] or "").strip()
         if token["other"]:
             raise InputError(
                 f"has the character {token['other']!r}, which has no meaning here. "
@@ -194,6 +228,7 @@ def parse_expression(text: str) -> Expression:
 
 
 def _check(node: ast.AST, functions: list[str], depth: int) -> None:
+    """Refuse whatever a formula may not hold, and give each call its function's name back."""
     if depth > limits.FORMULA_DEPTH:
         raise InputError(f"is nested deeper than {limits.FORMULA_DEPTH} levels.")
     if not isinstance(node, _ALLOWED) or (

@@ -29,15 +29,19 @@ Scoped = list[tuple[str, bool]]
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula multiplied out: each term is the names of the factors that it multiplies."""
+
     texts: Mapping[str, str]  # each factor's name → the text that parses to it
     terms: tuple[tuple[str, ...], ...]
 
     @property
     def factors(self) -> dict[str, Expression]:
+        """Each factor's parsed expression, by name."""
         return {name: parse_expression(text) for name, text in self.texts.items()}
 
     @property
     def columns(self) -> list[str]:
+        """The data's columns that the formula reads, each once."""
         return list(dict.fromkeys(c for each in self.factors.values() for c in each.columns))
 
     def restricted(self, columns: Collection[str]) -> "Formula":
@@ -54,7 +58,10 @@ class Formula:
         return spelled.get("".join(name.split()).strip("`"))
 
     def factor_for(self, name: str) -> str | None:
-        """For a key that takes a term: the factor so named, or the only one with that column."""
+        """The factor that `name` stands for in a key such as `periods.terms`, if any.
+
+        It is the factor so written, or else the only one that reads the column of that name.
+        """
         if found := self.factor_named(name):
             return found
         using = [f for f, each in self.factors.items() if rekeyed({name: None}, each.columns)]
@@ -96,6 +103,7 @@ class Formula:
 def _absent_margins(
     term: tuple[str, ...], categories: set[str], present: set[frozenset[str]]
 ) -> int:
+    """How many of the terms left by dropping categories from this one the formula lacks."""
     margins = [frozenset(term)]
     for factor in categories.intersection(term):
         margins += [margin - {factor} for margin in margins]
@@ -109,7 +117,8 @@ def timed_terms(formula: Formula, names: Sequence[str]) -> list[str]:
     for name in names:
         alone = formula.factor_for(name)
         for term in [(alone,)] if alone else parse_formula(name, "periods.terms").terms:
-            if (found := terms.get(frozenset(formula.factor_for(f) or f for f in term))) is None:
+            found = terms.get(frozenset(formula.factor_for(each) or each for each in term))
+            if found is None:
                 raise InputError(
                     f"'periods.terms' names {':'.join(term)!r}, which is not a term of the "
                     f"formula. Its terms are {quoted(terms.values(), 12)}."
@@ -120,7 +129,7 @@ def timed_terms(formula: Formula, names: Sequence[str]) -> list[str]:
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str, key: str) -> Formula:
-    """`key` is the config key that holds the formula."""
+    """Parse the right-hand side of a formula. `key` is the config key that holds it."""
     from formulaic import SimpleFormula
     from formulaic.errors import FormulaicError
 
@@ -151,8 +160,12 @@ def parse_formula(text: str, key: str) -> Formula:
 
 
 def _split(text: str, key: str, texts: dict[str, str]) -> list[str]:
-    """The formula's operators and stand-ins; the factors go to `texts`."""
-    tokens, position = [], 0
+    """The formula as operators and stand-ins: f0, f1 and so on, one for each factor.
+
+    Each factor's name and text are added to `texts`, in the order of the stand-ins.
+    """
+    tokens = []
+    position = 0
     while position < len(text):
         start = _START.match(text, position)
         if start is None:
@@ -179,38 +192,50 @@ def _split(text: str, key: str, texts: dict[str, str]) -> list[str]:
                 name = parse_expression(factor).name()
             except InputError as error:
                 raise InputError(error.notice.after(f"'{key}': {factor[:200]!r} ")) from None
-            if parse_expression(texts.setdefault(name, factor)).columns != (
-                parse_expression(factor).columns
-            ):
+            earlier = texts.setdefault(name, factor)
+            if parse_expression(earlier).columns != parse_expression(factor).columns:
                 raise InputError(f"'{key}': a column and a term are both named {name!r}.")
             tokens.append(f"f{list(texts).index(name)}")
     return tokens
 
 
 def _closing(text: str, position: int, key: str) -> int:
+    """The position after the bracket that closes the one just before `position`."""
     depth = 1
     for token in _INSIDE.finditer(text, position):
-        depth += (token[0] in ("(", "{")) - (token[0] in (")", "}"))
+        if token[0] in ("(", "{"):
+            depth += 1
+        elif token[0] in (")", "}"):
+            depth -= 1
         if not depth:
             return token.end()
     raise InputError(f"'{key}' has a bracket that is never closed.")
 
 
 def _check_expansion(tokens: list[str], key: str) -> None:
-    """Bound the work of multiplying the formula out, before anyone tries."""
+    """Refuse a formula that would multiply out to too many terms, before that is tried.
+
+    It counts the terms as they would be formed: `total` has those of the finished summands, and
+    `product` those of the summand in hand.
+    """
     stack: list[tuple[float, float, str]] = []
-    total, product, operator = 0.0, 0.0, "+"
+    total = 0.0
+    product = 0.0
+    operator = "+"
     for token in tokens:
         if token == "(":
             stack.append((total, product, operator))
-            total, product, operator = 0.0, 0.0, "+"
+            total = 0.0
+            product = 0.0
+            operator = "+"
         elif token == ")" or token[0].isalnum():
             size = 1.0
             if token == ")" and stack:
                 size = total + product
                 total, product, operator = stack.pop()
             if operator in ("+", "-"):
-                total, product = total + product, size
+                total = total + product
+                product = size
             elif operator in ("**", "^"):
                 power = int(token[:3]) if token.isdigit() else 0
                 product = product**power if 0 < power <= _ORDER else float("inf")

@@ -18,7 +18,10 @@ _MOST_QUANTILES = 100
 
 
 def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]) -> Floats:
-    """An empty `state` is filled from these numbers. Rows that are not finite give NaN."""
+    """The columns of the transform so named. Rows that are not finite give NaN.
+
+    `state` holds its knots or centre. If it is empty, they are learned from these numbers.
+    """
     _check_arguments(name, arguments)
     known = np.isfinite(numbers)
     if not state and len(np.unique(numbers[known])) < 2:
@@ -31,7 +34,10 @@ def apply(name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str
 
 
 def groups(numbers: Floats, breaks: object, right: object = True) -> Category:
-    """One more group than breaks, from the lowest. Numbers that are not finite are in none."""
+    """The groups of `cut`, from the lowest: one more than there are `breaks`.
+
+    If `right` is true, a group holds its upper cut point. Numbers that are not finite are in none.
+    """
     if not isinstance(breaks, list) or not breaks:
         raise InputError("needs a list of cut points, as in cut(x, [18.5, 25]).")
     _check_increasing(breaks, "cut points")
@@ -39,11 +45,11 @@ def groups(numbers: Floats, breaks: object, right: object = True) -> Category:
     if not isinstance(right, bool):
         raise InputError("needs True or False for right.")
     ends = pairwise(["-inf", *(f"{at:.15g}" for at in breaks), "inf"])
-    levels = [
-        f"{'(' if right or low == '-inf' else '['}{low}, "
-        f"{high}{']' if right and high != 'inf' else ')'}"
-        for low, high in ends
-    ]
+    levels = []
+    for low, high in ends:
+        opening = "(" if right or low == "-inf" else "["
+        closing = "]" if right and high != "inf" else ")"
+        levels.append(f"{opening}{low}, {high}{closing}")
     codes = np.searchsorted(np.array(breaks, float), numbers, side="left" if right else "right")
     return Category(np.where(np.isfinite(numbers), codes, -1), levels)
 
@@ -51,7 +57,10 @@ def groups(numbers: Floats, breaks: object, right: object = True) -> Category:
 def quantile_groups(
     numbers: Floats, count: object, weights: Floats | None, state: dict[str, Any]
 ) -> Category:
-    """Groups of equal weight, closed on the right. An empty `state` gets their cuts."""
+    """The `count` groups of `quantiles`, of equal weight and closed on the right.
+
+    `state` holds their cuts. If it is empty, they are learned from these numbers and `weights`.
+    """
     if not isinstance(count, int) or not 2 <= count <= _MOST_QUANTILES:
         raise InputError(f"needs from 2 to {_MOST_QUANTILES} groups, as in quantiles(x, 4).")
     if not state:
@@ -97,6 +106,7 @@ def _check_arguments(name: str, arguments: dict[str, Any]) -> None:
 def _natural(
     name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]
 ) -> Floats:
+    """The columns of `ns` or `rcs`, which are computed here."""
     if not state:
         if name == "ns":
             knots = splines.ns_knots(
@@ -105,7 +115,8 @@ def _natural(
         else:
             knots = splines.rcs_knots(numbers, arguments.get("knots", 5))
         # The straight tails are part of the fit, so only what lies beyond the data is extrapolated.
-        low, high = float(min(knots[0], numbers.min())), float(max(knots[-1], numbers.max()))
+        low = float(min(knots[0], numbers.min()))
+        high = float(max(knots[-1], numbers.max()))
         state.update(knots=knots.tolist(), lower_bound=low, upper_bound=high, first=1)
     basis = splines.ns_basis if name == "ns" else splines.rcs_basis
     return basis(numbers, np.array(state["knots"]))
@@ -114,6 +125,7 @@ def _natural(
 def _formulaic(
     name: str, numbers: Floats, arguments: dict[str, Any], state: dict[str, Any]
 ) -> Floats:
+    """The columns of any other transform, which formulaic computes."""
     from formulaic.transforms import TRANSFORMS
 
     knots = arguments.get("knots", [])
@@ -147,6 +159,7 @@ def _formulaic(
 
 
 def _plain(value: Any) -> Any:
+    """A part of formulaic's state as a JSON value."""
     if isinstance(value, dict):  # poly numbers its coefficients from 0
         return [_plain(value[key]) for key in sorted(value)]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

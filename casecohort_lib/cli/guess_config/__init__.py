@@ -35,7 +35,10 @@ _SETTINGS: dict[NoticeKind, str] = {"needs_sheet": "sheet", "needs_encoding": "e
 
 
 def guess_config(path: str) -> str:
-    """Commented YAML. What cannot be guessed is left so that the config will not run."""
+    """A config for this data file, as commented YAML.
+
+    What cannot be guessed is written as FILL IN, so that the config will not run until it is set.
+    """
     lines = [
         "# A first config. Check each line marked GUESS against the study's design,",
         f"# replace each {_quoted(FILL_IN)}, then run `casecohort check`.",
@@ -49,7 +52,8 @@ def guess_config(path: str) -> str:
         if setting is None:
             raise
         lines += [f"  # {_quoted(str(error))}", f"  {setting}: {_quoted(FILL_IN)}"]
-        names, columns = [], {}
+        names = []
+        columns = {}
     traits = [Traits.of(name, column) for name, column in columns.items()]
     roles = guess_roles(traits)
     timing = (roles[key].guess for key in ("time", "entry", "origin"))
@@ -61,7 +65,8 @@ def guess_config(path: str) -> str:
     for key, choice in roles.items():
         lines += _role(key, choice, columns)
     lines += [*_model(traits, roles), *_cohort_size(traits, roles), ""]
-    lines.append(f"# The file's columns{' begin with' * (len(names) > _COLUMNS_READ)}:")
+    too_many = len(names) > _COLUMNS_READ
+    lines.append("# The file's columns begin with:" if too_many else "# The file's columns:")
     for name in names[:_COLUMNS_READ]:
         label = columns[name].label if name in columns else None
         lines.append(f"#   {_quoted(name)}" + (f"  {_quoted(label[:100])}" if label else ""))
@@ -69,6 +74,7 @@ def guess_config(path: str) -> str:
 
 
 def _read(path: str) -> tuple[list[str], dict[str, Column]]:
+    """All the file's headers, and its first columns with any whose name suggests a role."""
     source = Source(path)
     names = read_names(source)
     telling = [name for name in names if any(vocabulary.rank(key, name) for key in _MEANINGS)]
@@ -77,12 +83,14 @@ def _read(path: str) -> tuple[list[str], dict[str, Column]]:
 
 
 def _role(key: str, choice: Choice, columns: Mapping[str, Column]) -> list[str]:
+    """The config's lines for one key, such as `time`: its meaning, candidates and guess."""
     guess = choice.guess
     lines = ["", f"# {_MEANINGS[key]}"]
     lines += _candidates("Other candidates" if guess else "Candidates", choice.others)
     if guess is None:
         optional = key in _OPTIONAL and not choice.needed
-        return [*lines, f"{'# ' * optional}{key}: {_quoted(FILL_IN)}"]
+        line = f"{key}: {_quoted(FILL_IN)}"
+        return [*lines, f"# {line}" if optional else line]
     if key == "id" and _repeats(columns[guess.name]):
         lines.append(
             "# Some of its values repeat. Keep it here: `casecohort check` says what to do."
@@ -98,11 +106,12 @@ def _role(key: str, choice: Choice, columns: Mapping[str, Column]) -> list[str]:
 def _model(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
     terms, others = guess_terms(columns, roles)
     formula = " + ".join(_in_formula(term.name) for term in terms) or FILL_IN
+    mark = "  # GUESS" if terms else ""
     lines = [
         "",
         "# The model: the covariates that it should have, joined with +.",
         *_candidates("Candidates, unless they are outcomes or times", others),
-        f"formula: {_quoted(formula)}{'  # GUESS' * bool(terms)}",
+        f"formula: {_quoted(formula)}{mark}",
     ]
     if coded := list(filter(are_codes, terms)):
         lines += [
@@ -113,7 +122,8 @@ def _model(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
 
 
 def _cohort_size(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
-    subcohort, status = roles["subcohort"].guess, roles["status"].guess
+    subcohort = roles["subcohort"].guess
+    status = roles["status"].guess
     if not (subcohort and status and is_sample_alone(subcohort, status)):
         return [
             "",
@@ -127,18 +137,19 @@ def _cohort_size(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str
         for column in columns
         if column.is_called(pattern)
     ]
-    return [
+    lines = [
         "",
         "# The file seems to hold only the subcohort and the cases. Give the size of the whole",
         "# cohort or, with strata, of each: {north: 5210, south: 4790}.",
         f"cohort_size: {_quoted(FILL_IN)}",
-        *["# Or, in its place, the subcohort's sampling fractions or weights:"] * bool(weights),
-        *weights[:_CANDIDATES],
     ]
+    if weights:
+        lines.append("# Or, in its place, the subcohort's sampling fractions or weights:")
+    return lines + weights[:_CANDIDATES]
 
 
 def _candidates(title: str, columns: list[Traits]) -> list[str]:
-    more = f" and {len(columns) - _CANDIDATES} more" * (len(columns) > _CANDIDATES)
+    more = f" and {len(columns) - _CANDIDATES} more" if len(columns) > _CANDIDATES else ""
     return [f"# {title}: {_names(columns[:_CANDIDATES])}{more}"] if columns else []
 
 
@@ -153,6 +164,7 @@ def _needs_date_format(column: Column) -> bool:
 
 
 def _in_formula(name: str) -> str:
+    """A column's name as a formula must write it, in backticks if need be."""
     bare = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
     return name if bare and name.lower() not in ("true", "false") else f"`{name}`"
 

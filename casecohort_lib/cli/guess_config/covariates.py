@@ -14,7 +14,10 @@ _TERMS = 8
 def guess_terms(
     columns: list[Traits], roles: Mapping[str, Choice]
 ) -> tuple[list[Traits], list[Traits]]:
-    """The terms, and the columns that only the user can tell from an outcome or a time."""
+    """The columns to put in the formula, and those to offer as candidates only.
+
+    Only the user can tell the candidates from an outcome or a time.
+    """
     taken = [choice.guess for key, choice in roles.items() if key != "strata"]
     taken += [c for key in ("id", "time", "status", "subcohort") for c in roles[key].others]
     possible = [c for c in columns if c not in taken and _may_be_term(c)]
@@ -47,6 +50,7 @@ def guess_terms(
 
 
 def are_codes(column: Traits) -> bool:
+    """Whether the column holds a few small whole numbers, which are likely to be categories."""
     small = np.isin(column.numbers[column.filled], np.arange(LEVELS + 1)).all()
     return column.kind == "number" and 2 < column.levels <= LEVELS and bool(small)
 

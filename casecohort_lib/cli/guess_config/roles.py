@@ -15,7 +15,7 @@ _EARLY = 0.72
 
 @dataclass(frozen=True)
 class Choice:
-    """Between equally likely columns nothing is guessed: the user chooses."""
+    """The column guessed for one key of the config, and the other candidates."""
 
     guess: Traits | None = None
     others: list[Traits] = field(default_factory=list)
@@ -25,11 +25,13 @@ class Choice:
     def among(
         cls, best: Sequence[Traits], others: Sequence[Traits] = (), needed: bool = False
     ) -> "Choice":
+        """Guess the `best` column if there is just one. Between several, the user chooses."""
         guess = best[0] if len(best) == 1 else None
         return cls(guess, [c for c in dict.fromkeys([*best, *others]) if c is not guess], needed)
 
 
 def guess_roles(columns: list[Traits]) -> dict[str, Choice]:
+    """A choice of column for each key that names one, in the config's order."""
     identifier = _identifier(columns)
     columns = [c for c in columns if c is not identifier.guess]
     times = [c for c in columns if c.may_be_time]
@@ -40,8 +42,15 @@ def guess_roles(columns: list[Traits]) -> dict[str, Choice]:
     subcohort = _subcohort(columns, named, status.guess, time.guess)
     entry, origin = _start(times, time.guess)
     strata = _strata(columns, subcohort.guess, status.guess)
-    roles = {"id": identifier, "time": time, "entry": entry, "origin": origin}
-    return roles | {"status": status, "subcohort": subcohort, "strata": strata}
+    return {
+        "id": identifier,
+        "time": time,
+        "entry": entry,
+        "origin": origin,
+        "status": status,
+        "subcohort": subcohort,
+        "strata": strata,
+    }
 
 
 def is_sample_alone(subcohort: Traits, status: Traits) -> bool:
@@ -61,25 +70,36 @@ def is_assay(column: Traits, subcohort: Bools, cases: Bools) -> bool:
 
 
 def _named(columns: list[Traits], key: str) -> list[Traits]:
+    """The columns whose names suggest this key, the likeliest first."""
     return sorted((c for c in columns if c.rank(key)), key=lambda c: c.rank(key) or ())
 
 
 def _best(
     columns: list[Traits], key: str, fits: Callable[[Traits], bool] = lambda _: True
 ) -> list[Traits]:
+    """Of the columns that `fits` accepts, those whose names suggest this key most strongly."""
     found = list(filter(fits, _named(columns, key)))
     return [c for c in found if c.rank(key) == found[0].rank(key)]
 
 
 def _identifier(columns: list[Traits]) -> Choice:
-    """Named even if it repeats or has rivals: without `id`, nobody would notice repeated rows."""
+    """The column for `id`. One is guessed even if its values repeat, or it has rivals.
+
+    Without `id`, nobody would notice that a person stands on two rows.
+    """
     found = [
         c
         for c in _named(columns, "id")
-        if (c.rank("id") or (1,))[0] == 0 or c.levels > max(LEVELS, len(c.numbers) / 20)
+        if _is_surely_named(c, "id") or c.levels > max(LEVELS, len(c.numbers) / 20)
     ]
     found += [c for c in columns[:2] if _is_serial(c) and not c.rank("time")]
     return Choice.among(found[:1], found)
+
+
+def _is_surely_named(column: Traits, key: str) -> bool:
+    """Whether its name fits the likeliest of the patterns for this key."""
+    rank = column.rank(key)
+    return rank is not None and rank[0] == 0
 
 
 def _is_serial(column: Traits) -> bool:
@@ -117,11 +137,12 @@ def _last(columns: list[Traits]) -> list[Traits]:
 
 
 def _ends_early(time: Traits, status: Traits) -> bool:
+    """Whether the cases have clearly lower values of this time than the others."""
     return status.is_flag and time.lower_among(status.yes, ~status.yes) >= _EARLY
 
 
 def _start(times: list[Traits], time: Traits | None) -> tuple[Choice, Choice]:
-    """The entry and the origin."""
+    """The choices for `entry` and for `origin`, given the column of exit times."""
     if time is None:
         return Choice.among([], _named(times, "entry")), Choice()
     alike = [c for c in times if c.kind == time.kind and c is not time]
@@ -131,15 +152,15 @@ def _start(times: list[Traits], time: Traits | None) -> tuple[Choice, Choice]:
         starts = [c for c in earlier if c not in births]
         best = _best(starts, "entry") or starts
         if births:
-            return Choice.among(best, starts, True), Choice.among(births, needed=True)
-        return Choice(), Choice.among(best, starts, True)
+            return Choice.among(best, starts, needed=True), Choice.among(births, needed=True)
+        return Choice(), Choice.among(best, starts, needed=True)
     # An age at entry goes with an age at exit, not with years of follow-up.
     aged = time.is_called(vocabulary.AGE)
     ages = [c for c in earlier if c.is_called(vocabulary.AGE) and np.nanmax(time.numbers) < 120]
     starts = [c for c in earlier if c in ages or not c.is_called(vocabulary.AGE)]
     starts = [c for c in starts if not any(time.is_span(c, end) for end in alike)]
     best = _best(starts, "entry") or [c for c in starts if _same_stem(c, time) or c in ages]
-    return Choice.among(best, _named(starts, "entry"), aged or bool(best)), Choice()
+    return Choice.among(best, _named(starts, "entry"), needed=aged or bool(best)), Choice()
 
 
 def _status(columns: list[Traits], times: list[Traits], subcohort: Traits | None) -> Choice:
@@ -173,7 +194,7 @@ def _status(columns: list[Traits], times: list[Traits], subcohort: Traits | None
 
 
 def _make_the_sample(columns: list[Traits], subcohort: Traits, status: Traits) -> bool:
-    """Whether the two flags together are the file's rows, or those for which a column is filled."""
+    """Whether subcohort and cases together are all rows, or those that have some assay."""
     if (~subcohort.yes).sum() >= FEW and status.yes[~subcohort.yes].all():
         return True
     return any(is_assay(c, subcohort.yes, status.yes) for c in columns if not c.is_complete)

@@ -20,7 +20,7 @@ _ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Traits:
-    """Of a long file, judged from a sample of rows that is the same for every column."""
+    """What one column looks like. A long file is judged from the same sample of rows in each."""
 
     name: str
     label: str | None
@@ -34,7 +34,8 @@ class Traits:
             column = column.take(
                 np.sort(np.random.default_rng(0).choice(len(column), _ROWS, replace=False))
             )
-        kind, findings = values.kind(column), Findings()
+        kind = values.kind(column)
+        findings = Findings()
         numbers = values.flags(column, findings)
         is_flag = not findings.problems and kind != "date"
         if kind == "date":
@@ -47,41 +48,48 @@ class Traits:
         return cls(name, column.label, kind, numbers, is_flag)
 
     def rank(self, key: str) -> tuple[int, int] | None:
+        """How strongly its name or label suggests this key: see `vocabulary.rank`."""
         return vocabulary.rank(key, self.name, self.label)
 
     def is_called(self, pattern: str) -> bool:
+        """Whether its name or label, as lower-case words, matches the pattern."""
         spellings = (vocabulary.stem(self.name), vocabulary.words(self.label or ""))
         return any(re.fullmatch(pattern, spelling) for spelling in spellings)
 
     @cached_property
     def filled(self) -> Bools:
+        """Marks the rows that have a value."""
         return ~np.isnan(self.numbers)
 
     @cached_property
     def levels(self) -> int:
+        """The number of its distinct values."""
         return self.levels_among(self.filled)
 
     def levels_among(self, rows: Bools) -> int:
+        """The number of distinct values in these rows."""
         return len(np.unique(self.numbers[rows & self.filled]))
 
     @cached_property
     def yes(self) -> Bools:
+        """Marks the rows in which a flag is set."""
         return np.asarray(self.numbers == 1)
 
     @cached_property
     def is_complete(self) -> bool:
-        """Nearly so: a few gaps are for `check` to name."""
+        """Whether nearly every row has a value. A few gaps are for `check` to name."""
         return share(self.filled) >= 0.95
 
     @cached_property
     def may_be_time(self) -> bool:
-        """Dates count even if they cannot be read yet, for want of a format."""
+        """Whether it could be a time. Dates count even if they cannot be read yet."""
         if self.kind == "date":
             return self.is_complete or not self.filled.any() or self.rank("time") is not None
         amounts = self.kind == "number" and not self.is_flag
         return amounts and self.is_complete and share(self.numbers < 0) < 0.05
 
     def is_before(self, other: "Traits") -> bool:
+        """Whether, row by row, its value nearly always comes before the other column's."""
         both = self.filled & other.filled
         return (
             self.kind == other.kind
@@ -102,18 +110,19 @@ class Traits:
         return pd.Series(self.numbers).rank(pct=True).fillna(0.5).to_numpy()
 
     def moves_with(self, other: "Traits") -> bool:
-        """As a time does with its logarithm, its groups, or another outcome's time."""
+        """Whether the two rank the rows much alike, as a time and its logarithm do."""
         both = self.filled & other.filled
         if both.sum() < FEW or min(self.levels_among(both), other.levels_among(both)) < 2:
             return False
         return bool(abs(np.corrcoef(self._ranks[both], other._ranks[both])[0, 1]) > 0.8)
 
     def lower_among(self, these: Bools, those: Bools) -> float:
-        """Near the chance that one of these rows has a lower value than one of those."""
+        """Roughly the chance that one of `these` rows has a lower value than one of `those`."""
         if min(these.sum(), those.sum()) < FEW:
             return 0.5
         return float(0.5 + self._ranks[those].mean() - self._ranks[these].mean())
 
 
 def share(rows: Bools) -> float:
+    """The share of the rows that are marked, and 0 if there are none."""
     return float(rows.mean()) if len(rows) else 0.0

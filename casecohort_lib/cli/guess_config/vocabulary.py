@@ -16,6 +16,7 @@ _PERSON = r"(subj(ect)?|pat(ient)?|pt|person|participant|study|indiv(idual)?)"
 
 
 def _among(words: str) -> str:
+    """A pattern for any name that has one of these words in it."""
     return rf"(.*_)?({words})(_.*)?"
 
 
@@ -52,12 +53,15 @@ PROBABILITY = r"pi|(samp\w*|incl\w*|sel\w*)_?(frac|prob)\w*"
 WEIGHT = r"weights(_.*)?|(samp\w*|design|ipw)_?(weight|wt|wgt)s?|ipw|wgt"
 STRATUM_SIZE = r"strat(a|um)_(n|m|size)"
 CENSORING = _among(r"cens\w*|alive")
-# Ours to use or nobody's, whatever else the name says.
+# Names of outcomes, times and design columns, which are never offered as covariates.
 NO_COVARIATE = "|".join(
     [
         _among(rf"{_HAPPENING}|{_END}|{_FOLLOW_UP}|event|case|outcome|cause|diagnos\w*|onset"),
         _among(r"id|phase|strata|stratum|sampling|weight_(?!kg|lb)\w+|pred|proxy|to|until|at_risk"),
-        *(r".*time.*", CENSORING, PROBABILITY, WEIGHT),
+        r".*time.*",
+        CENSORING,
+        PROBABILITY,
+        WEIGHT,
     ]
 )
 # Nothing in its values tells a second outcome from a covariate, so a formula takes known names.
@@ -70,18 +74,23 @@ COVARIATE = (
 
 
 def words(text: str) -> str:
-    """`isCase` reads is_case, and `futime01` futime_01."""
+    """A name as lower-case words joined by '_': `isCase` is is_case, `futime01` futime_01."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])", "_", text[:100])
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
 def stem(text: str) -> str:
-    """Its words without a closing number."""
+    """The `words` of a name, without a number at the end."""
     return re.sub(r"_\d+$", "", words(text))
 
 
 def rank(key: str, name: str, label: str | None = None) -> tuple[int, int] | None:
-    """Lower is likelier, and None is no sign of this role. `dead` comes before `dead2`."""
+    """How strongly a column's name or label suggests this key. Lower is likelier.
+
+    The first number is the place of the matching pattern in ROLES. The second is 1 if the name
+    matches only without its closing number, so that `dead` comes before `dead2`. None means that
+    nothing matches.
+    """
     # A label's unit, as in "Follow-up (years)", says nothing of its role.
     spellings = [words(name), stem(name), words(re.sub(r"[(\[,:].*", "", label or ""))]
     for tier, pattern in enumerate(ROLES[key]):

@@ -31,7 +31,11 @@ def read_sheet(
     id: str | None = None,
     opening: Opening = open_reader,
 ) -> Sheet:
-    """The wanted columns, with one row for each row of the main file."""
+    """Read the wanted columns, with one row for each row of the main file.
+
+    `id` is the column by which other files are joined. A column that is absent or ambiguous is
+    noted as a problem, and left out.
+    """
     main, *joined = parts = _open(source, opening)
     if joined and id is None:
         raise InputError("data.join needs `id`, the column that identifies a person in each file.")
@@ -73,7 +77,8 @@ def read_sheet(
         theirs, their_people, _ = part.read(asked_of(part), True, findings)
         assert their_people is not None
         index = line_up(people, their_people, findings)
-        spool, rows = Spool(len(theirs), length), their_people.aligned(index, people).row_numbers
+        spool = Spool(len(theirs), length)
+        rows = their_people.aligned(index, people).row_numbers
         for name, column in theirs.items():
             lined_up = column.aligned(index, people)
             lined_up = replace(lined_up, cells=spool.keep(lined_up.cells), row_numbers=rows)

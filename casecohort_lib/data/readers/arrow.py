@@ -21,10 +21,11 @@ _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 class ParquetReader:
-    """A single file is a table of one part."""
+    """Reads a folder of Parquet parts, or a single file as a table of one part."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.file = source, file_name(source)
+        self.source = source
+        self.file = file_name(source)
         self.parts = (
             _parts(source) if Path(source.path).is_dir() else [_Part(source, {}, alone=True)]
         )
@@ -85,20 +86,26 @@ class ParquetReader:
 
 
 class FeatherReader:
+    """Reads a Feather (Arrow IPC) file."""
+
     def __init__(self, source: Source) -> None:
-        self.source, self.file = source, file_name(source)
+        self.source = source
+        self.file = file_name(source)
         with _open(source) as stream:
             self.names: list[str] = pa.ipc.open_file(stream).schema.names
         check_size(self.file, 0, len(self.names))
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
         options = pa.ipc.IpcReadOptions(included_fields=list(positions), use_threads=False)
-        batches, rows, expanded = [], 0, 0
+        batches = []
+        rows = 0
+        expanded = 0
         with _open(self.source) as stream:
             reader = pa.ipc.open_file(stream, options=options)
             for number in range(reader.num_record_batches):
                 batches.append(batch := reader.get_batch(number))
-                rows, expanded = rows + batch.num_rows, expanded + batch.get_total_buffer_size()
+                rows = rows + batch.num_rows
+                expanded = expanded + batch.get_total_buffer_size()
                 check_size(self.file, rows, len(positions))
                 check_expansion(self.source, expanded, limits.DECOMPRESSED_BYTES)
                 batch.validate(full=True)  # Feather has no checksums
@@ -119,7 +126,8 @@ class _Part:
         self.source = source
         with reading(source):
             parquet = _parquet(_open(source))
-            metadata, schema = parquet.metadata, parquet.schema_arrow
+            metadata = parquet.metadata
+            schema = parquet.schema_arrow
         # Opening takes a second for 50,000 columns. A folder may have too many parts to keep open.
         self._parquet = parquet if alone else None
         groups = (metadata.row_group(group) for group in range(metadata.num_row_groups))
@@ -142,7 +150,8 @@ class _Part:
 
 
 def _parts(source: Source) -> list[_Part]:
-    folder, parts = Path(source.path), []
+    folder = Path(source.path)
+    parts = []
     if (folder / "_delta_log").exists():
         raise InputError(
             f"{file_name(source)} is a Delta table, whose folder also holds rows that were "
@@ -190,7 +199,7 @@ def _is_number(kind: Any) -> bool:
 
 
 def _as_codes(array: Any, decimal: str | None) -> Text:
-    """Parquet keeps a category of numbers as plain numbers, and only a note of what they were."""
+    """A pandas category of numbers as text. Parquet stores it as plain numbers, with a note."""
     text = coded(array)
     words = [word.replace(".", decimal or ".") for word in text.words.to_pylist()]
     return replace(text, words=strings(words), typed=True)

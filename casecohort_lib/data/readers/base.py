@@ -28,6 +28,8 @@ class Table:
 
 
 class Reader(Protocol):
+    """One open file: the headers in `names`, and a way to read some of its columns."""
+
     names: list[str]
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
@@ -36,13 +38,13 @@ class Reader(Protocol):
 
 
 def file_name(source: Source) -> str:
-    """Without the folder, since messages end up in reports that are shared."""
+    """The file's name without its folder, since messages end up in reports that are shared."""
     return Path(source.path).name
 
 
 @contextmanager
 def reading(source: Source) -> Iterator[None]:
-    """Blame the file for whatever a parser raises: each library has exceptions of its own."""
+    """Turn whatever a parser raises in the block into an InputError that names the file."""
     try:
         yield
     except (CaseCohortError, MemoryError):
@@ -62,6 +64,7 @@ def reading(source: Source) -> Iterator[None]:
 
 
 def check_size(file: str, rows: int, columns: int) -> None:
+    """Raise InputError if the rows, the columns or their product is beyond the limit."""
     for found, most, what in (
         (rows, limits.FILE_ROWS, "rows"),
         (columns, limits.FILE_COLUMNS, "columns"),

@@ -57,6 +57,7 @@ _NOT_READ = {
 
 
 def open_reader(source: Source) -> Reader:
+    """The reader for this file's format, with its headers read."""
     found = _format(source)
     if source.catalog is not None and found not in ("sas7bdat", "xport"):
         key = source.setting("catalog")

@@ -13,7 +13,7 @@ GAPS = ("", "NA", ".", "NaN", "N/A")
 
 
 class ColumnBuilder:
-    """The first rows decide the form.
+    """Collects one column of a text file, in the form that its first rows suggest.
 
     Text that repeats is coded, and other text kept as it is. Only measurements, with hundreds of
     distinct decimal values, become floats at once: their spelling cannot matter, and as text they
@@ -30,6 +30,7 @@ class ColumnBuilder:
         self._values = np.empty(0)
 
     def add(self, array: Any) -> None:
+        """Take the next rows' words."""
         self._rows += len(array)
         if self._form is not None:
             self._keep(array)
@@ -39,6 +40,7 @@ class ColumnBuilder:
             self._choose()
 
     def cells(self) -> Cells:
+        """The whole column, once all its rows have been added."""
         if not self._rows:
             return Text(strings([]), np.zeros(0, np.int32))
         if self._form is None:
@@ -53,13 +55,15 @@ class ColumnBuilder:
         return Text(whole.dictionary.cast(pa.large_string()), to_numpy(whole.indices).astype(small))
 
     def _choose(self) -> None:
-        trial, self._parts = pa.concat_arrays(self._parts), []
+        trial = pa.concat_arrays(self._parts)
+        self._parts = []
         distinct = pc.unique(trial)
         self._form = "plain" if len(distinct) > 0.9 * len(trial) else "coded"
         if self._as_numbers and len(distinct) > _TRIAL_ROWS / 2:
             values = as_floats(distinct)
             if values is not None and (values % 1 > 0).any():
-                self._form, self._values = "floats", np.empty(self._most_rows)
+                self._form = "floats"
+                self._values = np.empty(self._most_rows)
         self._keep(trial)
 
     def _keep(self, array: Any) -> None:
@@ -75,6 +79,7 @@ class ColumnBuilder:
 
 
 def as_floats(array: Any) -> Any:
+    """The words as floats, with NaN for a gap. None if any other word is no finite number."""
     gaps = 0
     # Looking at lengths is far cheaper than looking each word up.
     if (to_numpy(pc.binary_length(array)) <= max(map(len, GAPS))).any():

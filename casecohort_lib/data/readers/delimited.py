@@ -49,8 +49,11 @@ class _IrregularError(Exception):
 
 
 class DelimitedReader:
+    """Reads a text file. Its first lines show the separator and where the header is."""
+
     def __init__(self, source: Source) -> None:
-        self.source, self.file = source, file_name(source)
+        self.source = source
+        self.file = file_name(source)
         key = source.setting("separator")
         lines = self._head()
         stated = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0]) if lines else None
@@ -144,18 +147,22 @@ class DelimitedReader:
             at: measured[at] if at in measured else builders.pop(at).cells() for at in positions
         }
         if not blank.any():
-            return Table(cells, range(self.first_row, self.first_row + len(blank)), {}, usual)
+            row_numbers = range(self.first_row, self.first_row + len(blank))
+            return Table(cells, row_numbers, usual_decimal=usual)
         kept = np.flatnonzero(~blank)
         spool = Spool(len(positions), len(kept))
         for at in positions:
             cells[at] = spool.keep(cells[at][kept])
             release()
-        return Table(cells, kept + self.first_row, {}, usual)
+        return Table(cells, kept + self.first_row, usual_decimal=usual)
 
     def _measured(
         self, survey: streams.Survey, positions: Sequence[int], id_position: int | None
     ) -> dict[int, NDArray[np.float64]]:
-        """A scan's markers. One column is left to Arrow, which finds any irregular row."""
+        """Those of a wide file's columns that are plain measurements, read the quick way.
+
+        The first column is always left to Arrow, which finds any irregular row.
+        """
         rows = range(self.first_row, survey.lines + 1)
         if len(positions) < MANY_COLUMNS or not rows or survey.encoding not in _ASCII_LIKE:
             return {}
@@ -217,7 +224,8 @@ class DelimitedReader:
                 yield [pa.array(cells, pa.string()) for cells in zip(*block, strict=True)]
 
     def _python_rows(self, encoding: str) -> Generator[list[str], None, None]:
-        width, number = len(self.names), self.first_row - 1
+        width = len(self.names)
+        number = self.first_row - 1
         empty = [""] * width
         ragged: list[int] = []
         found = 0
@@ -282,7 +290,7 @@ class DelimitedReader:
         return lines
 
     def _has_row_names(self, lines: list[str]) -> bool:
-        """R's write.table starts each row with its name, and gives that no header."""
+        """Whether each row starts with a name that has no header, as from R's write.table."""
         # Between commas, an unquoted extra cell is likelier to come from a decimal comma.
         name = '"' if self.separator == "," else r'"| *[0-9]+(\.[0-9]+)?[^\w.]'
         return (

@@ -21,8 +21,9 @@ def line_up(main: Column, joined: Column, findings: Findings) -> NDArray[Any]:
     ours, theirs = (pa.array(identifiers(column, findings)) for column in (main, joined))
     index = _positions(ours, theirs)
     if _unused(index, len(theirs)):
-        index = _forgiving(index, ours, theirs, joined, findings)
-    absent, strangers = int((index < 0).sum()), _unused(index, len(theirs))
+        index = _matched_loosely(index, ours, theirs, joined, findings)
+    absent = int((index < 0).sum())
+    strangers = _unused(index, len(theirs))
     if absent == len(index):
         findings.problem(
             f"{joined.where} shares no identifier with {main.file}: it has "
@@ -44,7 +45,10 @@ def line_up(main: Column, joined: Column, findings: Findings) -> NDArray[Any]:
 
 
 def one_of(copies: Sequence[Column], findings: Findings) -> Column:
-    """Of a column that several files hold, the copy that covers most people. They must agree."""
+    """Of a column that several files hold, the copy that covers most people.
+
+    It is a problem if the copies disagree.
+    """
     if len(copies) == 1:
         return copies[0]
     fullest = max(copies, key=lambda column: np.count_nonzero(column.row_numbers))
@@ -61,13 +65,16 @@ def one_of(copies: Sequence[Column], findings: Findings) -> Column:
 
 def _equal(one: Column, other: Column) -> NDArray[np.bool_]:
     """Row by row, whether two columns say the same, however their files spell it."""
-    kinds, trial = {values.kind(one), values.kind(other)}, Findings()
+    kinds = {values.kind(one), values.kind(other)}
+    trial = Findings()
     if kinds == {"date"}:
-        first, second = dates(one, trial), dates(other, trial)
+        first = dates(one, trial)
+        second = dates(other, trial)
         same = (first == second) | (np.isnat(first) & np.isnat(second))
     elif "text" not in kinds and kinds != {"labelled"}:
         # R writes 15 digits to a CSV file.
-        same = np.isclose(values.numbers(one, trial), values.numbers(other, trial), 1e-14, 0, True)
+        numbers = [values.numbers(column, trial) for column in (one, other)]
+        same = np.isclose(numbers[0], numbers[1], rtol=1e-14, atol=0, equal_nan=True)
     else:
         same = None
     if same is not None and not trial.problems:
@@ -83,13 +90,18 @@ def _positions(ours: Any, theirs: Any) -> NDArray[Any]:
 
 
 def _unused(index: NDArray[Any], length: int) -> int:
+    """How many of the joined file's `length` rows the index never points to."""
     return int((np.bincount(index[index >= 0], minlength=length) == 0).sum())
 
 
-def _forgiving(
+def _matched_loosely(
     index: NDArray[Any], ours: Any, theirs: Any, joined: Column, findings: Findings
 ) -> NDArray[Any]:
-    """Spreadsheets drop leading zeros. That is undone if it cannot confuse two people."""
+    """The index with identifiers matched regardless of leading zeros and letter case.
+
+    Spreadsheets drop leading zeros. If ignoring them could confuse two people, the index is
+    unchanged.
+    """
     loose = [
         pc.replace_substring_regex(pc.utf8_lower(words), "^0+([0-9]+)$", r"\1")
         for words in (ours, theirs)

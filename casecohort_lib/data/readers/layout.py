@@ -15,7 +15,10 @@ _NUMERIC = re.compile(r"\s*[+-]?[0-9.,][0-9.,:/ -]*")
 def report_totals(
     file: str, number: int, last: Sequence[str], above: Sequence[Sequence[str]], findings: Findings
 ) -> None:
-    """A last row of totals would otherwise count as one more person."""
+    """Note a problem if the `last` row holds totals, which would count as one more person.
+
+    `number` is that row's number in the file, and `above` are some of the rows before it.
+    """
     filled = [(at, cell) for at, cell in enumerate(last) if cell.strip()]
     if not filled or not _TOTAL.fullmatch(filled[0][1].strip()):
         return
@@ -37,7 +40,7 @@ def split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterato
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The one that splits most rows into the same number of cells."""
+    """The separator that splits most rows into the same number of cells."""
 
     def agreement(separator: str) -> float:
         try:
@@ -58,13 +61,14 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int | None:
-    """The fullest row above the data: titles and notes fill fewer cells."""
+    """The position of the header: the fullest row above the data, as titles fill fewer cells."""
     filled = [sum(1 for cell in row if cell.strip()) for row in rows]
     if not any(filled):
         return None
     counts = sorted(count for count in filled if count)
     typical = counts[len(counts) // 2]
-    best, best_count = None, 0
+    best = None
+    best_count = 0
     for position, row in enumerate(rows):
         if not filled[position]:
             continue
@@ -74,5 +78,6 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
         # R and pandas leave the header of their row names empty.
         count = filled[position] + (not row[0].strip())
         if count > best_count:
-            best, best_count = position, count
+            best = position
+            best_count = count
     return best

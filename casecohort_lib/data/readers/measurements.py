@@ -34,12 +34,15 @@ class _UnevenError(Exception):
 def read_measurements(
     stream: IO[bytes], separator: str, width: int, rows: range, positions: Sequence[int]
 ) -> dict[int, Floats]:
-    """Of the columns at `positions`, those that are plainly measurements. `rows` are line numbers.
+    """Read those of the columns at `positions` that are plainly measurements.
 
     As in ColumnBuilder, they have so many distinct decimal values that spelling cannot matter.
+    `rows` are line numbers, and each line has `width` cells. If one has not, nothing is returned.
     """
-    spool, wanted = Spool(len(positions), len(rows)), np.array(positions)
-    sound, done = np.ones(len(wanted), bool), 0
+    spool = Spool(len(positions), len(rows))
+    wanted = np.array(positions)
+    sound = np.ones(len(wanted), bool)
+    done = 0
     held = np.empty((len(wanted), min(len(rows), max(_CELLS_HELD // len(wanted), 1))))
     deque(islice(stream, rows.start - 1), maxlen=0)
     try:
@@ -51,7 +54,8 @@ def read_measurements(
             while len(rest):
                 start = done % held.shape[1]
                 part, rest = np.split(rest, [held.shape[1] - start])
-                done, end = done + len(part), start + len(part)
+                done = done + len(part)
+                end = start + len(part)
                 held[:, start:end] = part.T
                 if end == held.shape[1] or done == len(rows):
                     spool.fill(done - end, held[:, :end])
@@ -76,7 +80,10 @@ def _is_measured(values: Floats) -> bool:
 def _blocks(
     stream: IO[bytes], separator: str, width: int, wanted: NDArray[Any]
 ) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
-    """In the file's order. Arrow converts without Python's lock, so threads do gain."""
+    """What `_convert` makes of each block of lines, in the file's order.
+
+    Arrow converts without Python's lock, so threads do gain.
+    """
     threads = min(pa.cpu_count(), _MOST_THREADS)
     waiting: deque[Future[tuple[Floats, NDArray[np.bool_]]]] = deque()
     with ThreadPoolExecutor(threads) as pool:

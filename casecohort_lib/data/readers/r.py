@@ -23,8 +23,11 @@ T = TypeVar("T")
 
 
 class RReader:
+    """Reads a data frame from an rds or RData file."""
+
     def __init__(self, source: Source) -> None:
-        self.source, self.file = source, file_name(source)
+        self.source = source
+        self.file = file_name(source)
         self._objects: dict[str, RObject] | None = None
         with suppress(Exception):  # whatever is wrong with the file, `parse` names it
             self._objects = parse_large(source)
@@ -37,9 +40,13 @@ class RReader:
         return self._on_frame(lambda frame: self._table(frame, positions))
 
     def _on_frame(self, work: Callable[[RObject], T]) -> T:
-        """The quick parser shows only on use that it cannot decode a text, say."""
+        """Do `work` on the data frame, and again with the slow parser if the quick one fails.
+
+        The quick parser may show only on use that it cannot decode a text, say.
+        """
         if self._objects is None:
-            self._objects, self._quick = parse(self.source), False
+            self._objects = parse(self.source)
+            self._quick = False
         try:
             return work(self._frame(self._objects))
         except Exception as error:
@@ -55,7 +62,9 @@ class RReader:
         return objects["" if "" in objects else choose_sheet(self.source, frames, "data frame")]
 
     def _table(self, frame: RObject, positions: Sequence[int]) -> Table:
-        cells, code_labels, labels = {}, {}, {}
+        cells = {}
+        code_labels = {}
+        labels = {}
         for at in positions:
             vector = frame.item(at)
             attributes = vector.attributes()

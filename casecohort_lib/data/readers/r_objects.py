@@ -27,7 +27,8 @@ from casecohort_lib.data.storage import cell_text
 from casecohort_lib.errors import CaseCohortError, InputError
 
 LARGE_BYTES = 200_000
-_LATIN1, _UTF8 = 1 << 2, 1 << 3  # how R marks a string's encoding
+_LATIN1 = 1 << 2
+_UTF8 = 1 << 3  # how R marks a string's encoding
 _KINDS = {"LGL": "boolean", "INT": "integer", "REAL": "double", "STR": "string", "VEC": "vector"}
 _INTEGER_NA = np.iinfo(np.int32).min
 # R stores 1:n as three doubles, of which the first is n.
@@ -36,6 +37,8 @@ _SEVENTEEN_DIGITS = re.compile(r"-?[0-9]+\.[0-9]{8,}(e.*)?")
 
 
 class RObject(Protocol):
+    """An object in an R file, whichever parser read it."""
+
     kind: str  # boolean, integer, double, string, vector (a list), or anything else
 
     def attributes(self) -> dict[str, "RObject"]: ...
@@ -51,7 +54,8 @@ def parse(source: Source) -> dict[str, RObject]:
     """Each object by its name, which for the one in an rds file is ''."""
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
-    file, data = file_name(source), streams.loaded(source)
+    file = file_name(source)
+    data = streams.loaded(source)
     workspace = data.startswith(b"RD")
     constructors = dict(DEFAULT_ALTREP_MAP)
     for name in (b"compact_intseq", b"compact_realseq"):
@@ -79,22 +83,29 @@ def parse(source: Source) -> dict[str, RObject]:
 
 
 def parse_large(source: Source) -> dict[str, RObject] | None:
-    """Like `parse`, or None if the file is small. It raises, as may its objects, at rarer forms."""
+    """Like `parse`, with the quick parser. None if the file is small, or does not suit it.
+
+    It may raise anything at R's rarer forms, and so may the objects that it returns.
+    """
     if streams.stated_encoding(source) not in (None, "utf-8"):
         return None
     with _as_gzip_or_plain(source) as plain:
-        size, start, tail = 0, b"", b""
+        size = 0
+        start = b""
+        tail = b""
         for chunk in streams.chunks(plain, limits.DECOMPRESSED_BYTES_IN_MEMORY):
             lengths = (struct.unpack(">d", n)[0] for n in _SEQUENCE.findall(tail + chunk))
             if any(length > limits.FILE_ROWS for length in lengths):
                 return None  # rds2py would spell it out, whatever memory that takes
-            size, start, tail = size + len(chunk), start or chunk[:2], chunk[-32:]
+            size = size + len(chunk)
+            start = start or chunk[:2]
+            tail = chunk[-32:]
         if size < LARGE_BYTES:
             return None
         with redirect_stdout(io.StringIO()):  # it lists the optional packages that it lacks
             from rds2py.PyRdaReader import PyRdaParser
             from rds2py.PyRdsReader import PyRdsParser
-        parser = (PyRdaParser if start == b"RD" else PyRdsParser)(plain.path)
+        parser = PyRdaParser(plain.path) if start == b"RD" else PyRdsParser(plain.path)
     if start != b"RD":
         return {"": _Compiled(parser.root_object, parser)}
     return {
@@ -118,8 +129,11 @@ def _as_gzip_or_plain(source: Source) -> Iterator[Source]:
 
 
 class _Compiled:
+    """An object as rds2py reads it."""
+
     def __init__(self, node: Any, owner: object) -> None:
-        self._node, self._owner = node, owner  # the nodes point into their parser's memory
+        self._node = node
+        self._owner = owner  # the nodes point into their parser's memory
         self.kind: str = node.get_rtype()
 
     def attributes(self) -> dict[str, RObject]:
@@ -138,7 +152,9 @@ class _Compiled:
     def numbers(self) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         values = np.array(self._node.get_numeric_data())
         missing = np.zeros(len(values), bool) if self.kind == "double" else values == _INTEGER_NA
-        return values != 0 if self.kind == "boolean" else values, missing
+        if self.kind == "boolean":
+            values = values != 0
+        return values, missing
 
     def texts(self) -> list[str | None]:
         if self.kind != "string":
@@ -150,6 +166,8 @@ class _Compiled:
 
 
 class _Parsed:
+    """An object as rdata reads it."""
+
     def __init__(self, node: Any, source: Source, encoding: str) -> None:
         self._node = node
         self._source = source
@@ -178,8 +196,9 @@ class _Parsed:
         if word.value is None:
             return None
         marks = word.info.gp
-        encoding = "utf-8" if marks & _UTF8 else "latin-1" if marks & _LATIN1 else self._encoding
-        return str(word.value, encoding)
+        if marks & _UTF8:
+            return str(word.value, "utf-8")
+        return str(word.value, "latin-1" if marks & _LATIN1 else self._encoding)
 
 
 def _spelled(values: NDArray[Any], missing: NDArray[np.bool_]) -> list[str | None]:
@@ -187,7 +206,7 @@ def _spelled(values: NDArray[Any], missing: NDArray[np.bool_]) -> list[str | Non
 
 
 def _bounded(file: str, constructor: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """R stores 1:n in a few bytes, whatever n is."""
+    """The constructor of a sequence, with its length checked: R stores any 1:n in a few bytes."""
 
     def construct(state: Any) -> Any:
         check_size(file, int(state.value[0]), 1)
@@ -197,7 +216,10 @@ def _bounded(file: str, constructor: Callable[[Any], Any]) -> Callable[[Any], An
 
 
 def _unspelled(state: Any) -> tuple[Any, Any]:
-    """R defers as.character(numbers). rdata would spell them, but NA among them as a number."""
+    """Keep as numbers what R stores as a pending as.character(numbers).
+
+    rdata would spell them, but would write an NA among them as a number.
+    """
     from rdata.parser import RObjectType
 
     numbers = state.value[0]

@@ -47,8 +47,12 @@ _XPORT_RECORD = 80
 
 
 class StatisticalReader:
+    """Reads a file in one of the formats sas7bdat, xport, dta and sav, with its labels."""
+
     def __init__(self, source: Source, format: str) -> None:
-        self.source, self.file, self.format = source, file_name(source), format
+        self.source = source
+        self.file = file_name(source)
+        self.format = format
         _, self.metadata = self._read(metadataonly=True)
         self.names: list[str] = [name or "" for name in self.metadata.column_names]
         check_size(self.file, 0, len(self.names))
@@ -67,7 +71,8 @@ class StatisticalReader:
                 f"{self.file} holds {rows:,} of its {stated:,} rows: it was cut short. "
                 "Copy or export it again."
             )
-        cells, code_labels = {}, {}
+        cells = {}
+        code_labels = {}
         for at, name in names.items():
             display = metadata.original_variable_types.get(name) or ""
             cells[at] = self._cells(self._stored(name, data.pop(name)), display)
@@ -91,7 +96,8 @@ class StatisticalReader:
             for record in iter(lambda: stream.read(_XPORT_RECORD), b""):
                 if record.startswith(b"HEADER RECORD*******OBS"):
                     break
-            start, end = stream.tell(), stream.seek(0, 2)
+            start = stream.tell()
+            end = stream.seek(0, 2)
             stream.seek(end - (end - start) % row_bytes)
             if end % _XPORT_RECORD or stream.read().strip(b" \0"):
                 raise InputError(
@@ -126,7 +132,7 @@ class StatisticalReader:
         raise streams.unstated_encoding(self.source)
 
     def _stored(self, name: str, values: Any) -> Cells:
-        """ReadStat widens every number to a double."""
+        """A column at the precision that the file holds, since ReadStat widens every number."""
         cells = from_objects(values)
         if not isinstance(cells, np.ndarray) or cells.dtype.kind != "f":
             return cells
@@ -137,6 +143,7 @@ class StatisticalReader:
         return untruncated(cells, width) if short else cells
 
     def _cells(self, cells: Cells, display: str) -> Cells:
+        """The column as dates, if its `display` format is one of dates, and else unchanged."""
         if not isinstance(cells, np.ndarray) or not display:
             return cells
         epoch, formats = _DATE_FORMATS[self.format]
@@ -174,9 +181,11 @@ def _catalog(source: Source, path: str) -> dict[str, dict[float | str, str]]:
 def _stata_periods(counts: NDArray[np.float64], period: str) -> NDArray[np.datetime64]:
     """The first day of each week, month, quarter or half-year, counted from 1960."""
     if period == "w":
-        months, days = counts // 52 * 12, counts % 52 * 7
+        months = counts // 52 * 12
+        days = counts % 52 * 7
     else:
-        months, days = counts * _STATA_MONTHS[period], 0 * counts
+        months = counts * _STATA_MONTHS[period]
+        days = 0 * counts
     first = np.datetime64("1960-01") + months.astype("timedelta64[M]")
     days = days + (first - np.datetime64("1960-01-01")) / np.timedelta64(1, "D")
     return dates_since("1960-01-01", days * _DAY)

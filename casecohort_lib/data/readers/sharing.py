@@ -16,16 +16,21 @@ _MOST_COLUMNS = 300  # beyond this, holding everybody's columns would cost too m
 
 
 def shared_opening(names: Sequence[str]) -> Opening:
-    """For files that do not change meanwhile. `names` are the columns that anybody wants."""
+    """A way to open files that reads each once, for all the analyses that use it.
+
+    `names` are the columns that any of them wants. The files must not change meanwhile.
+    """
     return cache(lambda source: _SharedReader(open_reader(source), names))
 
 
 class _SharedReader:
     def __init__(self, reader: Reader, expected: Sequence[str]) -> None:
-        self._reader, self.names = reader, reader.names
+        self._reader = reader
+        self.names = reader.names
         headers = Headers("", reader.names)
         self._expected = {at for name in expected for at in headers.candidates(name)}
-        self._all, self._own = cache(self._read_all), lru_cache(1)(self._read)
+        self._all = cache(self._read_all)
+        self._own = lru_cache(1)(self._read)
         self._lock = threading.Lock()
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
@@ -37,7 +42,11 @@ class _SharedReader:
         return table
 
     def _read_all(self, id_position: int | None) -> Table | None:
-        """None if the reader has anything to say: it may be of another analysis's column."""
+        """Every analysis's columns at once, or None if they must be read apart.
+
+        They must if they are too many, or if the reader has anything to report: that may concern
+        another analysis's column.
+        """
         if len(self._expected) <= _MOST_COLUMNS:
             with suppress(Exception):  # whom it concerns meets it in their own reading
                 table, found = self._read(tuple(sorted(self._expected)), id_position)

@@ -15,10 +15,13 @@ from casecohort_lib.errors import Findings, InputError
 
 
 class ExcelReader:
+    """Reads one sheet of a workbook: the one that the config names, or the only table."""
+
     def __init__(self, source: Source) -> None:
         from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self.source, self.file = source, file_name(source)
+        self.source = source
+        self.file = file_name(source)
         with streams.seekable(source) as stream:
             self.broken_cells = workbook_scan.inspect(source, stream)
             stream.seek(0)
@@ -48,10 +51,13 @@ class ExcelReader:
             raise InputError(f"{self.file}: sheet {self.sheet.name!r} is empty.")
         self.top, self.left = self.sheet.start
         self.header = self.top + header
-        self.names, self.sample = head[header], head[header + 1 :]
+        self.names = head[header]
+        self.sample = head[header + 1 :]
 
     def read(self, positions: Sequence[int], id_position: int | None, findings: Findings) -> Table:
-        numbers, rows, last = [], [], []
+        numbers = []
+        rows = []
+        last = []
         for number, row in self._rows():
             if any(not isinstance(cell, str) or cell.strip() for cell in row):
                 numbers.append(number)
@@ -79,7 +85,7 @@ class ExcelReader:
                 yield position + 1, row
 
     def _report_merged(self, positions: Sequence[int], findings: Findings) -> None:
-        """A merged cell shows its value in every row, but holds it only in the first."""
+        """Note a problem for merged cells, which show a value in rows that do not hold it."""
         merged: dict[int, list[int]] = {}
         ranges = self.sheet.merged_cell_ranges
         if ranges is None:
@@ -98,5 +104,5 @@ class ExcelReader:
 
 
 def _is_table(sheet: Any) -> bool:
-    """Notes take one column, or one row. A cohort cannot."""
+    """Whether the sheet could hold a cohort. Notes take a single column or row."""
     return bool(sheet.height > 1 and sheet.width > 1)

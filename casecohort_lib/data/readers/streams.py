@@ -55,22 +55,26 @@ def open_bytes(source: Source) -> BinaryIO:
     """The table's own bytes. A file in a zip archive may be compressed too, as R's are."""
     if (member := _archived(source)) is None:
         with Path(source.path).open("rb") as stream:
-            way = _decompressor(stream)
-        return cast(BinaryIO, (way or open)(source.path, "rb"))
+            decompress = _decompressor(stream)
+        return cast(BinaryIO, (decompress or open)(source.path, "rb"))
     with zipfile.ZipFile(source.path) as archive:
         inner = archive.open(member)  # which keeps the archive's file open
-    way = _decompressor(inner)
+    decompress = _decompressor(inner)
     inner.seek(0)
-    return cast(BinaryIO, way(inner, "rb") if way else inner)
+    return cast(BinaryIO, decompress(inner, "rb") if decompress else inner)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether the zip archive is itself a spreadsheet."""
     return any(map(_WORKBOOK_PART.match, archive.namelist()))
 
 
 def _decompressor(stream: IO[bytes]) -> Callable[..., Any] | None:
     start = stream.read(10)
-    return next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), None)
+    for mark, decompress in _COMPRESSIONS.items():
+        if start.startswith(mark):
+            return decompress
+    return None
 
 
 def _archived(source: Source) -> zipfile.ZipInfo | None:
@@ -94,7 +98,9 @@ def _archived(source: Source) -> zipfile.ZipInfo | None:
 
 
 def chunks(source: Source, most: int) -> Iterator[bytes]:
-    compressed, total = is_packed(source), 0
+    """The table's bytes, piece by piece. A compressed file may expand to `most` bytes."""
+    compressed = is_packed(source)
+    total = 0
     with open_bytes(source) as stream:
         while chunk := stream.read(_CHUNK):
             total += len(chunk)
@@ -104,6 +110,7 @@ def chunks(source: Source, most: int) -> Iterator[bytes]:
 
 
 def stated_encoding(source: Source) -> str | None:
+    """Python's name for the encoding that the config states, if it states one."""
     if source.encoding is None:
         return None
     try:
@@ -124,14 +131,15 @@ def known_encoding(source: Source, start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     if stated in (None, "utf-16"):
-        even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+        even = start[0:400:2].count(0)
+        odd = start[1:400:2].count(0)
         if max(even, odd) > len(start[:400]) / 4 and min(even, odd) < max(even, odd) / 4:
             return "utf-16-le" if odd > even else "utf-16-be"
     return stated
 
 
 def legacy_encoding(source: Source, sample: bytes) -> str:
-    """For bytes that are not UTF-8: Windows-1252 if they make sense in it."""
+    """Windows-1252, if these bytes that are not UTF-8 make sense in it. Else InputError."""
     if not _NOT_WESTERN.search(sample):
         return WESTERN
     from charset_normalizer import from_bytes
@@ -160,6 +168,8 @@ def unstated_encoding(source: Source) -> InputError:
 
 @dataclass(frozen=True)
 class Survey:
+    """What one pass over a text file shows."""
+
     encoding: str
     assumed: bool  # nothing said which encoding it is, and it is not UTF-8
     lines: int
@@ -191,13 +201,17 @@ class _UndecodableError(Exception):
 def _survey(source: Source, encoding: str, assumed: bool) -> Survey:
     file = file_name(source)
     decoder = codecs.getincrementaldecoder(encoding)()
-    lines, unended, tail = 0, 0, ""
+    lines = 0
+    unended = 0
+    tail = ""
     try:
         for chunk in chunks(source, limits.DECOMPRESSED_BYTES):
             text = decoder.decode(chunk)
             if "\0" in text:
                 raise InputError(f"{file} holds zero bytes: it is damaged, or is not a table.")
-            lines += text.count("\n") - (tail.endswith("\r") and text.startswith("\n"))
+            lines += text.count("\n")
+            if tail.endswith("\r") and text.startswith("\n"):
+                lines -= 1  # one line end, split between two chunks
             if "\r" in text:
                 lines += text.count("\r") - text.count("\r\n")
             end = max(text.rfind("\n"), text.rfind("\r"))
@@ -212,10 +226,13 @@ def _survey(source: Source, encoding: str, assumed: bool) -> Survey:
         raise _UndecodableError(lines + before.count(b"\n") + 1) from None
     tail = tail.rstrip("\r\n")
     last_line = tail[max(tail.rfind("\n"), tail.rfind("\r")) + 1 :]
-    return Survey(encoding, assumed, lines + (unended > 0), last_line)
+    if unended:
+        lines += 1
+    return Survey(encoding, assumed, lines, last_line)
 
 
 def too_long(file: str) -> InputError:
+    """The error for a file with a line beyond the limit."""
     return InputError(f"{file} has a line of more than {limits.LINE_BYTES:,} bytes, the limit.")
 
 
@@ -230,5 +247,5 @@ def loaded(source: Source) -> bytes:
 
 
 def seekable(source: Source) -> BinaryIO:
-    """For formats whose readers jump about in the file."""
+    """The table's bytes as a stream in which a reader can jump about."""
     return io.BytesIO(loaded(source)) if is_packed(source) else open_bytes(source)

@@ -27,7 +27,9 @@ _XLS_BROKEN = re.compile(
     re.DOTALL,
 )
 _XLS_PASSWORD = re.compile(rb"\x09\x08(\x10\0.{16}|\x08\0.{8})(\x86\0\0\0)?\x2f\0", re.DOTALL)
-_XLSB_ERRORS, _XLSB_SHEET, _XLSB_MERGED = (3, 11), 156, 176
+_XLSB_ERRORS = (3, 11)
+_XLSB_SHEET = 156
+_XLSB_MERGED = 176
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -57,6 +59,7 @@ def inspect(source: Source, stream: IO[bytes]) -> bool:
 
 
 def has_password(stream: IO[bytes]) -> bool:
+    """Whether the workbook is encrypted."""
     if _is_zip(stream):
         with zipfile.ZipFile(stream) as archive:
             name = "META-INF/manifest.xml"
@@ -66,7 +69,7 @@ def has_password(stream: IO[bytes]) -> bool:
 
 
 def merged_ranges(stream: IO[bytes], sheet: str) -> list[Range]:
-    """For ods and xlsb. calamine gives those of the other formats."""
+    """The merged cells of a sheet in an ods or xlsb file. calamine gives those of the others."""
     with zipfile.ZipFile(stream) as archive:
         if "content.xml" not in archive.namelist():
             return list(_merged_in_xlsb(archive, sheet))
@@ -78,7 +81,7 @@ def merged_ranges(stream: IO[bytes], sheet: str) -> list[Range]:
 
 
 def _is_zip(stream: IO[bytes]) -> bool:
-    """By its start: an xls file holds its theme as a zip archive, which zipfile would find."""
+    """Whether the file starts as a zip archive. zipfile would also find the one inside an xls."""
     stream.seek(0)
     start = stream.read(len(streams.ZIP))
     stream.seek(0)
@@ -94,7 +97,9 @@ def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _inspect_xlsx(source: Source, xml: IO[bytes]) -> bool:
-    rows, columns, broken = 0, 0, False
+    rows = 0
+    columns = 0
+    broken = False
     for text in _pieces(xml):
         broken |= bool(_XLSX_BROKEN.search(text))
         if cells := _CELL.findall(text):
@@ -117,14 +122,17 @@ def _merged_in_ods(xml: IO[bytes], sheet: str) -> Iterator[Range]:
     def count(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_ODS_TABLE}number-{what}", "1"))
 
-    chosen, row = False, 0
+    chosen = False
+    row = 0
     for event, element in ElementTree.iterparse(xml, ("start", "end")):
         if event == "start" and element.tag == f"{_ODS_TABLE}table":
-            chosen, row = element.get(f"{_ODS_TABLE}name") == sheet, 0
+            chosen = element.get(f"{_ODS_TABLE}name") == sheet
+            row = 0
         elif event == "end" and element.tag == f"{_ODS_TABLE}table-row":
             column = 0
             for cell in element if chosen else ():
-                height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+                height = count(cell, "rows-spanned")
+                width = count(cell, "columns-spanned")
                 if height * width > 1:
                     yield (row, column), (row + height - 1, column + width - 1)
                 column += count(cell, "columns-repeated")
@@ -163,6 +171,7 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
         return value
 
     while at + 1 < len(data):
-        kind, size = number(), number()
+        kind = number()
+        size = number()
         yield kind, data[at : at + size]
         at += size

@@ -31,7 +31,7 @@ from casecohort_lib.data.values.missing import (
     present,
     stored,
 )
-from casecohort_lib.data.values.numerals import MANY, NUMBER, parse_numbers
+from casecohort_lib.data.values.numerals import MANY, NUMBER, hint_of_category, parse_numbers
 from casecohort_lib.errors import Findings, counted
 
 __all__ = [
@@ -61,7 +61,9 @@ def kind(column: Column) -> Kind:
     if isinstance(column.cells, Text):
         return _kind_of_text(present(column), column.spelling)
     held = column.cells.dtype.kind
-    return "flag" if held == "b" else "date" if held == "M" else "number"
+    if held == "b":
+        return "flag"
+    return "date" if held == "M" else "number"
 
 
 def numbers(column: Column, findings: Findings) -> NDArray[np.float64]:
@@ -186,7 +188,8 @@ def _numbers_from_text(column: Column, findings: Findings) -> NDArray[np.float64
         return flags(column, findings)
     if parsed.unsettled.any():
         bad = text.spread(parsed.unsettled, False)
-        key, stated = column.spelling.setting("decimal"), column.spelling.decimal
+        key = column.spelling.setting("decimal")
+        stated = column.spelling.decimal
         if stated:
             unclear = f"not use the decimal mark {stated!r}"
             advice = f"Correct the file, or {key}."
@@ -201,8 +204,7 @@ def _numbers_from_text(column: Column, findings: Findings) -> NDArray[np.float64
         bad = text.spread(unread, False)
         findings.problem(
             f"{describe(column, bad, 'is not a number', 'are not numbers')} "
-            f"Replace them, or {or_list_as_missing(column, bad)}."
-            + (" If it is a category, list it under categorical." * (len(text.words) <= MANY))
+            f"Replace them, or {or_list_as_missing(column, bad)}.{hint_of_category(text)}"
         )
     if substituting:
         return text.spread(

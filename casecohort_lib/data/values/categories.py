@@ -45,9 +45,10 @@ def labels(
     levels: Sequence[str] | None = None,
     known: Sequence[str] = (),
 ) -> pd.Categorical:
-    """The column as categories: those observed, or exactly `levels`.
+    """The column as categories: exactly `levels` if they are given, else those observed.
 
-    `known` are a fitted model's levels. Like a file's own, they are neither merged nor missing.
+    `known` are the levels of a fitted model. Like a file's own levels, they are never merged with
+    another spelling, nor taken for a missing value.
     """
     declared = levels_like_missing(column)
     if levels is None:
@@ -71,7 +72,7 @@ def labels(
     found = match_labels(words, levels)
     if None in found:
         plain = match_labels(map(_plain, words), levels)
-        found = [b if a is None else a for a, b in zip(found, plain, strict=True)]
+        found = [other if at is None else at for at, other in zip(found, plain, strict=True)]
     if column.code_labels:
         found = _by_label_or_code(
             column, match_labels(_names(column, words), levels), found, findings
@@ -155,13 +156,18 @@ def _flags(
         by_label: list[int | None] = [flag(name) for name in _names(column, words)]
         found = _by_label_or_code(column, by_label, found, findings)
     values = text.spread(np.array(found, dtype=np.float64), np.nan)
-    return values, np.isnan(values) & (text.codes >= 0) if None in found else None
+    if None not in found:
+        return values, None
+    return values, np.isnan(values) & (text.codes >= 0)
 
 
 def _by_label_or_code(
     column: Column, by_label: list[int | None], by_code: list[int | None], findings: Findings
 ) -> list[int | None]:
-    """Labels win, as they are what the file's own program shows, unless only the codes fit."""
+    """Choose between reading values by their labels and by their codes.
+
+    Labels win, as they are what the file's own program shows, unless only the codes fit.
+    """
     pairs = list(zip(by_label, by_code, strict=True))
     if all(label is None or code is None or label == code for label, code in pairs):
         return [code if label is None else label for label, code in pairs]
@@ -191,7 +197,11 @@ def _merged(
     declared: Sequence[str] = (),
     apart: Sequence[str] = (),
 ) -> Text:
-    """One word for each category, in order."""
+    """The column with one word for each category, in order, and other spellings merged.
+
+    `keep` and `declared` are as in `present`. If two of `apart` are spelled nearly alike, nothing
+    is merged by letter case.
+    """
     text, words = _observed(column, keep, declared)
     plain = [_plain(word) for word in words]
     if text.factor and len(set(plain)) < len(plain):  # the levels 1.1 and 1.10
@@ -201,7 +211,9 @@ def _merged(
     exact = text.factor or column.code_labels or len(set(map(_gist, apart))) < len(apart)
     groups: dict[Hashable, list[int]] = {}
     for position, word in enumerate(plain):
-        key = word if exact else flag(word) if all_flags else _gist(word)
+        key: Hashable = word
+        if not exact:
+            key = flag(word) if all_flags else _gist(word)
         groups.setdefault(key, []).append(position)
     if text.factor:
         gists = Counter(map(_gist, set(plain)))
@@ -261,6 +273,7 @@ def _sort_key(word: str) -> tuple[Any, ...]:
 
 
 def _names(column: Column, codes: list[str]) -> list[str]:
+    """Each code's value label, or the code itself if it has none."""
     names = value_labels(column)
     return [names.get(code, code) for code in codes]
 

@@ -15,11 +15,22 @@ from casecohort_lib.errors import Findings, Notice
 
 DAYS_IN_YEAR = 365.25
 # Outside these years a date is a slip or a stand-in for "unknown", such as 9999-12-31.
-EARLIEST, LATEST = np.datetime64("1800-01-01"), np.datetime64("2200-01-01")
+EARLIEST = np.datetime64("1800-01-01")
+LATEST = np.datetime64("2200-01-01")
 
 _MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
 )
 _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS, 1) for length in (3, 4, 9)
@@ -48,9 +59,10 @@ def unambiguous_date(word: str) -> datetime.datetime | None:
     """A date that starts with its year or names its month, with any time of day."""
     for pattern in _UNAMBIGUOUS:
         if found := pattern.fullmatch(word):
-            month, hour = found["month"].lower(), int(found["hour"] or 0)
+            month = found["month"].lower()
+            hour = int(found["hour"] or 0)
             if found["half"]:
-                hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+                hour = hour % 12 + (12 if found["half"].lower() == "pm" else 0)
             with suppress(ValueError):
                 number = _MONTH_NUMBERS.get(month) or int(month)
                 start = datetime.datetime(
@@ -61,6 +73,7 @@ def unambiguous_date(word: str) -> datetime.datetime | None:
 
 
 def formatted_date(word: str, date_format: str) -> datetime.datetime | None:
+    """The date that the word spells in this strptime format, with any time of day."""
     # strptime would read 2020115 as the 5th of November, although it may be 15 January.
     if re.fullmatch("(%[Yymd])+", date_format):
         digits = len(date_format) + 2 * date_format.count("%Y")
@@ -91,7 +104,8 @@ def dates(column: Column, findings: Findings) -> NDArray[np.datetime64]:
 
 def _from_text(column: Column, findings: Findings) -> NDArray[np.datetime64]:
     text = present(column)
-    date_format, key = column.spelling.date_format, column.spelling.setting("date_format")
+    date_format = column.spelling.date_format
+    key = column.spelling.setting("date_format")
     if date_format is None:
         with suppress(pa.ArrowInvalid):
             return text.spread(to_numpy(text.words.cast(pa.timestamp("us"))), "NaT")
@@ -122,7 +136,7 @@ def _from_text(column: Column, findings: Findings) -> NDArray[np.datetime64]:
 
 
 def state_format(column: Column) -> str:
-    """How to say what form the dates have; the form follows."""
+    """The words that tell the user how to state a date format, which must follow them."""
     key = column.spelling.setting("date_format")
     return f"set {key} to" if key else "use pandas.to_datetime with the format"
 
@@ -132,7 +146,8 @@ def _unread(column: Column, bad: NDArray[np.bool_], words: list[str]) -> Notice:
     date_format = column.spelling.date_format
     shape = next(filter(None, map(_YEAR_LAST.fullmatch, words)), None)
     if shape and date_format is None:
-        mark, year = shape[2], "%Y" if len(shape[4]) == 4 else "%y"
+        mark = shape[2]
+        year = "%Y" if len(shape[4]) == 4 else "%y"
         unclear = "not say which is the day and which the month"
         return Notice.of(
             f"{describe(column, bad, 'does ' + unclear, 'do ' + unclear)} "

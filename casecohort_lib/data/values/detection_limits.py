@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import Text, strings, to_numpy
 from casecohort_lib.data.values.missing import describe, matches
-from casecohort_lib.data.values.numerals import MANY, NUMBER
+from casecohort_lib.data.values.numerals import NUMBER, hint_of_category
 from casecohort_lib.errors import Findings, counted, data_names
 
 _LESS = "(<=?|≤|＜) *"
@@ -32,15 +32,20 @@ def without_signs(words: Any) -> Any:
 def substitute(
     column: Column, text: Text, limits: NDArray[np.float64], findings: Findings
 ) -> NDArray[np.float64]:
-    """A number for each word, given those that `without_signs` spells."""
+    """A number for each word, where one below a limit gets what `below_limit` says.
+
+    `limits` are the words' numbers once `without_signs` has taken off the '<'.
+    """
     below = matches(text.words, BELOW) & ~np.isnan(limits)
     if not below.any():
         return limits
-    rule, key = column.spelling.below_limit, column.spelling.setting("below_limit")
+    rule = column.spelling.below_limit
+    key = column.spelling.setting("below_limit")
     assert rule is not None
     divisor, wording = _RULES[rule]
     if rule != "limit" and (senseless := below & (limits <= 0)).any():
-        bad, what = text.spread(senseless, False), "below a limit that is not positive"
+        bad = text.spread(senseless, False)
+        what = "below a limit that is not positive"
         findings.problem(
             f"{describe(column, bad, 'is ' + what, 'are ' + what)} Dividing that limit gives "
             f"nothing below it. Replace them with numbers, or set {key} to limit."
@@ -75,15 +80,14 @@ def report_bounded(
             bad = text.spread(found, False)
             findings.problem(
                 f"{describe(column, bad, 'is ' + what, 'are ' + what)} {advice} "
-                "Do not make them missing, which would bias the estimates."
-                + " If it is a category, list it under categorical."
-                * (len(text.words) <= MANY)
+                f"Do not make them missing, which would bias the estimates.{hint_of_category(text)}"
             )
             unread = unread & ~found
     return unread
 
 
 def warn_if_made_missing(column: Column, findings: Findings) -> None:
+    """Warn if `missing_values` lists a value such as '<0.2' that the column holds."""
     text = column.cells
     if not isinstance(text, Text) or not column.spelling.missing_values:
         return

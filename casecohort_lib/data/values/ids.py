@@ -18,7 +18,10 @@ from casecohort_lib.errors import Findings, counted
 def identifiers(
     column: Column, findings: Findings, on_repeats: str | None = "Keep one row for each person."
 ) -> "pd.Series[str]":
-    """A text for each row. `on_repeats` is the advice if two are alike; None allows that."""
+    """Each row's identifier, as text. It is a problem if one is missing or repeated.
+
+    `on_repeats` is the advice to give for a repeat, or None if repeats are allowed.
+    """
     # A missing code such as 999 is meant for measurements: somebody may well be number 999.
     column = replace(column, spelling=Spelling(), code_labels={})
     keys = _whole_numbers(column, findings)
@@ -76,7 +79,7 @@ def _distinct_integers(keys: NDArray[Any]) -> bool:
 
 
 def _all_distinct(words: Any) -> bool:
-    """Sorting integers takes a fraction of the memory of hashing millions of strings."""
+    """Whether no word repeats. Whole numbers are sorted, which takes far less memory."""
     try:
         if _distinct_integers(to_numpy(words.cast(pa.int64()))):
             return True

@@ -16,16 +16,16 @@ from casecohort_lib.data.single_precision import as_shown
 from casecohort_lib.data.storage import Text, cell_text, number_text, strings, to_numpy
 from casecohort_lib.errors import counted, quoted
 
-# SAS and Stata write their special missing values as .a to .z and ._
-MISSING = (
-    *("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "#null!", "\\n", ".", "._"),
-    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
-)
+_USUAL = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "#null!", "\\n", ".")
+# SAS and Stata write their special missing values as ._ and .a to .z
+_SPECIAL = tuple(f".{letter}" for letter in "_abcdefghijklmnopqrstuvwxyz")
+MISSING = _USUAL + _SPECIAL
 _SPACES = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\ufeff\u200b"
 _SMALL_RANGE = 1 << 16
 
 
 def matches(words: Any, pattern: str) -> NDArray[np.bool_]:
+    """Marks the words that the regular expression matches whole."""
     return to_numpy(pc.match_substring_regex(words, f"^(?:{pattern})$"))
 
 
@@ -72,7 +72,10 @@ def stored(column: Column) -> NDArray[Any]:
 
 
 def describe(column: Column, bad: NDArray[np.bool_], one: str, many: str) -> str:
-    """The first sentence of a problem: file, column, count, examples and rows."""
+    """The first sentence of a problem with the `bad` rows: column, count, examples and rows.
+
+    `one` and `many` say what is wrong with one value and with several, as in 'is infinite'.
+    """
     index = np.flatnonzero(bad)
     return (
         f"{column.where} has {counted(len(index), 'value that ' + one, 'values that ' + many)} "
@@ -91,6 +94,7 @@ def examples(column: Column, index: NDArray[np.intp]) -> list[str]:
 
 
 def or_list_as_missing(column: Column, bad: NDArray[np.bool_]) -> str:
+    """The advice to make the first `bad` value a missing one, to follow an 'or'."""
     first = quoted(examples(column, np.flatnonzero(bad)[:1]))
     key = column.spelling.setting("missing_values")
     return f"list {first} under {key}" if key else f"turn {first} into a missing value in the frame"
@@ -124,7 +128,8 @@ def _renumbered(used: NDArray[np.bool_]) -> NDArray[np.int32]:
 
 def _distinct(values: NDArray[Any]) -> Text:
     if values.dtype.kind in "iub" and len(values):
-        low, high = int(values.min()), int(values.max())
+        low = int(values.min())
+        high = int(values.max())
         if high - low < _SMALL_RANGE and high < 2**62:
             offsets = np.subtract(values, low, dtype=np.intp, casting="unsafe")
             used = np.bincount(offsets) > 0

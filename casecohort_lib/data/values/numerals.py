@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from casecohort_lib.data.columns import Spelling
-from casecohort_lib.data.storage import to_numpy
+from casecohort_lib.data.storage import Text, to_numpy
 from casecohort_lib.data.values.missing import matches
 
 MANY = 20  # so many distinct numbers are measurements, whatever text stands among them
@@ -33,13 +33,21 @@ NUMBER = f"({_pattern('.')}|{_pattern(',')})"
 
 @dataclass(frozen=True)
 class Parsed:
+    """The numbers that some words spell."""
+
     values: NDArray[np.float64]  # NaN where the word is no number, or is unsettled
     unsettled: NDArray[np.bool_]  # a number, but only data.decimal can say which
 
 
+def hint_of_category(text: Text) -> str:
+    """A sentence to end a problem with, if the column has few enough words to be a category."""
+    return " If it is a category, list it under categorical." if len(text.words) <= MANY else ""
+
+
 def decimal_marks(words: Any) -> set[str]:
     """The marks that some word can only be using as its decimal mark."""
-    point, comma = matches(words, _pattern(".")), matches(words, _pattern(","))
+    point = matches(words, _pattern("."))
+    comma = matches(words, _pattern(","))
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 

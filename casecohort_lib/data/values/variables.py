@@ -22,6 +22,8 @@ from casecohort_lib.stats.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Category:
+    """A categorical variable: a code for each row, and the levels' names."""
+
     codes: NDArray[np.signedinteger[Any]]  # positions in `levels`; −1 where missing
     levels: Sequence[str]
     aliases: Mapping[str, str] = field(default_factory=dict)  # a file's code or label → level
@@ -33,22 +35,23 @@ class Category:
         return replace(self, codes=self.codes[rows])
 
     def counts(self) -> Ints:
+        """How many rows have each level."""
         return np.bincount(self.codes.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:]
 
     def find(self, labels: Sequence[object]) -> list[int | None]:
         """The position of each label among the levels, by any of its spellings."""
         aliases = list(self.aliases)
-        return [
-            self.levels.index(self.aliases[aliases[other]])
-            if at is None and other is not None
-            else at
-            for at, other in zip(
-                match_labels(labels, self.levels), match_labels(labels, aliases), strict=True
-            )
-        ]
+        found = match_labels(labels, self.levels)
+        for position, alias in enumerate(match_labels(labels, aliases)):
+            if found[position] is None and alias is not None:
+                found[position] = self.levels.index(self.aliases[aliases[alias]])
+        return found
 
     def as_numbers(self) -> Floats | None:
-        """The levels' own values, if all are numbers, codes of value labels, or yes and no."""
+        """Each row's level as a number, or None if some level has no number.
+
+        The levels must all be numbers, or labels of numeric codes, or ways to write yes and no.
+        """
         code_of = {level: alias for alias, level in self.aliases.items()}
         found: list[Any] = [numeral(level) for level in self.levels]
         if None in found:
@@ -66,12 +69,14 @@ Variable: TypeAlias = Floats | Category
 
 
 def is_missing(variable: Variable) -> Bools:
+    """Marks the rows that have no value."""
     return variable.codes < 0 if isinstance(variable, Category) else np.isnan(variable)
 
 
 def category_of(
     column: Column, levels: Sequence[str] | None, findings: Findings, known: Sequence[str] = ()
 ) -> Category:
+    """The column as a Category. `levels` and `known` are as in `values.labels`."""
     labels = values.labels(column, findings, levels, known)
     names = list(labels.categories)
     aliases = {}
@@ -85,6 +90,7 @@ def category_of(
 
 
 def category_of_numbers(numbers: Floats) -> Category:
+    """A category with a level for each distinct number, in increasing order."""
     known = ~np.isnan(numbers)
     distinct, inverse = np.unique(numbers[known], return_inverse=True)
     check_levels(len(distinct), "it")
@@ -101,6 +107,7 @@ def is_zero_one(values: Variable) -> bool:
 
 
 def check_levels(count: int, what: str) -> None:
+    """Raise InputError if a category has too many levels. `what` starts the message."""
     if count > limits.CATEGORY_LEVELS:
         raise InputError(
             f"{what} has {count:,} levels, and a category may have {limits.CATEGORY_LEVELS}. "
@@ -111,7 +118,10 @@ def check_levels(count: int, what: str) -> None:
 def variable_of(
     column: Column, declared: Mapping[str, Sequence[str] | None], findings: Findings
 ) -> Variable:
-    """Text and declared columns are categories; numbers, and true and false, are numbers."""
+    """The column as a covariate: a category if it is text or `declared`, else numbers.
+
+    True and false count as the numbers 1 and 0.
+    """
     if column.name in declared:
         return category_of(column, declared[column.name], findings)
     kind = values.kind(column)
@@ -133,7 +143,7 @@ def variable_of(
 
 
 def _warn_of_codes(column: Column, numbers: Floats, findings: Findings) -> None:
-    """R would make a category of text, whatever it spells."""
+    """Warn if numbers were stored as text, since R would have made a category of them."""
     text = column.cells
     if not isinstance(text, Text) or not (text.typed or matches(text.words[:100], "0[0-9]+").any()):
         return
@@ -172,7 +182,7 @@ def combine(parts: Sequence[Category], size: int) -> Category:
 
 
 def compact(category: Category) -> Category:
-    """Without the levels that do not occur."""
+    """The category without the levels that do not occur."""
     present = category.counts() > 0
     if present.all():
         return category
@@ -183,12 +193,15 @@ def compact(category: Category) -> Category:
 
 
 def rekeyed(mapping: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """The entries that stand for one of the names, spelled as loosely as a header may be.
+    """The entries of `mapping` whose keys stand for one of `names`, under those names.
 
-    A key serves only the names nearest to it: `T` is not also `t`, if there are both.
+    A key may be spelled as loosely as a header. It stands only for the names nearest to it: `T` is
+    not also `t`, if there are both.
     """
-    keys, items = list(mapping), list(mapping.values())
-    by_key, by_name = Headers("", keys), Headers("", names)
+    keys = list(mapping)
+    items = list(mapping.values())
+    by_key = Headers("", keys)
+    by_name = Headers("", names)
     return {
         name: items[at[0]]
         for place, name in enumerate(names)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from casecohort_lib import limits
 from casecohort_lib.config.settings import Intake
@@ -33,21 +35,30 @@ SEVERAL_ROWS = (
 
 @dataclass(frozen=True)
 class Arrangement:
-    """`reading` has the first copy's rows, and `stacked` every copy's, each in the same order."""
+    """The file's rows, sorted so that each person's episodes and each imputed copy stand together.
+
+    `reading` has the first copy's rows. `stacked` has every copy's, one copy after another and each
+    in the same order. Without imputations the two are the same.
+    """
 
     reading: Reading
     stacked: Reading
     copies: list[str]  # empty without imputations
-    ids: Any  # of the rows of `reading`
+    ids: ExtensionArray  # of the rows of `reading`
     episodes: Episodes
     positions: Ints | None = None  # of the stacked rows in the file, if they were moved
 
     def in_every_copy(self, rows: Ints) -> Ints:
+        """The positions in `stacked` of these rows of the first copy, repeated for each copy."""
         starts = self.reading.sheet.length * np.arange(len(self.copies))
         return (starts[:, None] + rows).ravel() if self.copies else rows
 
     def describing_people(self, first: Collection[str], last: Collection[str]) -> "Arrangement":
-        """With some columns read, on all of a person's rows, from their first or their last."""
+        """The same rows, with some columns made constant within each person.
+
+        The columns in `first` take the value of the person's first row, and those in `last` that of
+        their last.
+        """
         if self.episodes.person is None:
             return self
         rows = np.arange(len(self.ids))
@@ -69,38 +80,48 @@ class Arrangement:
         )
 
     def check_constant(self, names: list[str], key: str) -> None:
-        """For columns that describe a person, and not one of their rows."""
+        """Note a problem if one of these columns, used under `key`, changes within a person."""
         if self.episodes.person is None:
             return
         last = self.episodes.spread(self.episodes.last(np.arange(len(self.ids))))
+        hint = f" {TWO_ROWS}" if key in ("subcohort", "weights") else ""
         for column in map(self.reading.column, filter(self.reading.has, names)):
             if (bad := _differs(column, last)).any():
                 self.reading.findings.problem(
                     f"{column.where} changes within a person ({column.rows(bad)}). It is used "
                     f"under '{key}', which describes people: give all of a person's rows one "
-                    f"value. {TWO_ROWS * (key in ('subcohort', 'weights'))}".strip()
+                    f"value.{hint}"
                 )
 
 
 def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arrangement:
-    """Raises the problems so far if the rows cannot be put in order."""
-    selection, findings = intake.selection, reading.findings
+    """Sort the file's rows by imputed copy, person and time, and read the identifiers.
+
+    `design_columns` must be the same in every copy. If the rows cannot be put in order, the
+    problems found so far are raised.
+    """
+    selection = intake.selection
+    findings = reading.findings
     if not selection.episodes and selection.imputations is None:
         ids = _identifiers(reading, intake, repeats=intake.sampling.sets is not None)
-        return Arrangement(reading, reading, [], ids, Episodes())
+        return Arrangement(reading, stacked=reading, copies=[], ids=ids, episodes=Episodes())
     findings.raise_problems()
-    copy, copies = np.zeros(reading.sheet.length, dtype=np.intp), list[str]()
+    copy = np.zeros(reading.sheet.length, dtype=np.intp)
+    copies: list[str] = []
     kept: Ints = np.arange(len(copy))
     if selection.imputations is not None:
         kept, copy, copies = _completed_copies(reading, selection.imputations)
         reading = _taken(reading, kept)
-    keys: list[Any] = [copy]
+    # Rows are sorted by copy, then person, matched set and time. lexsort takes the last key first.
+    keys: list[NDArray[Any]] = [copy]
     if selection.id is not None:
-        keys.insert(0, pd.factorize(_identifiers(reading, intake, repeats=True))[0])
+        person_codes, _ = _identifiers(reading, intake, repeats=True).factorize()
+        keys.insert(0, person_codes)
     if (sets := intake.sampling.sets) is not None:
         keys.insert(0, reading.strata("sets", [sets], np.arange(len(copy))).codes)
     if selection.episodes:
-        keys.insert(0, read_times(reading.quiet(), intake.outcome, False)[1])
+        _, exit_ = read_times(reading.quiet(), intake.outcome, needed=False)
+        keys.insert(0, exit_)
     findings.raise_problems()
     order = np.lexsort(keys)
     stacked = _taken(reading, order)
@@ -116,7 +137,14 @@ def arrange(reading: Reading, intake: Intake, design_columns: list[str]) -> Arra
             "'episodes' is set, but no value of 'id' stands on two rows, so each row counts as a "
             "person. 'id' must name the person, and not the row."
         )
-    return Arrangement(first, stacked, copies, ids, Episodes(person), kept[order])
+    return Arrangement(
+        reading=first,
+        stacked=stacked,
+        copies=copies,
+        ids=ids,
+        episodes=Episodes(person),
+        positions=kept[order],
+    )
 
 
 def _taken(reading: Reading, rows: Ints) -> Reading:
@@ -124,10 +152,13 @@ def _taken(reading: Reading, rows: Ints) -> Reading:
     return reading.of(replace(reading.sheet, length=len(rows), columns=columns))
 
 
-def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> Any:
+def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> ExtensionArray:
+    """Each row's identifier, or its number if there is no `id`. `repeats` allows duplicates."""
     name = intake.selection.id
     if name is None or not reading.has(name):
-        return text(pa.array(np.arange(1, reading.sheet.length + 1)).cast(pa.large_string()))
+        numbers = pa.array(np.arange(1, reading.sheet.length + 1))
+        as_text: ExtensionArray = text(numbers.cast(pa.large_string()))
+        return as_text
     advice = f"Keep one row for each person. {SEVERAL_ROWS}"
     if intake.sampling.nested is not None:
         advice = "'nested' needs the cohort's file. For matched sets, use 'estimator: conditional'."
@@ -137,12 +168,16 @@ def _identifiers(reading: Reading, intake: Intake, repeats: bool) -> Any:
 
 
 def _differs(column: Column, other: Ints) -> Bools:
+    """Marks the rows whose value is not that of the row which `other` gives for them."""
     cells = column.cells.codes if isinstance(column.cells, Text) else column.cells
     return np.asarray((cells != cells[other]) & ~(pd.isna(cells) & pd.isna(cells[other])))
 
 
 def _completed_copies(reading: Reading, name: str) -> tuple[Ints, Ints, list[str]]:
-    """The rows to keep, their copies, and the copies' names. Copy 0 is the original."""
+    """The rows of the completed copies, the copy of each row, and the copies' names.
+
+    A copy numbered 0 is the data before imputation, and is left out.
+    """
     copy = reading.strata("imputations", [name], np.arange(reading.sheet.length))
     reading.findings.raise_problems()
     (original,) = copy.find([0])
@@ -162,7 +197,8 @@ def _completed_copies(reading: Reading, name: str) -> tuple[Ints, Ints, list[str
 
 
 def _refuse_uneven(reading: Reading, copy: Category) -> None:
-    sizes, copies = copy.counts(), copy.levels
+    sizes = copy.counts()
+    copies = copy.levels
     if (sizes != sizes[0]).any():
         odd = int(np.argmax(sizes != sizes[0]))
         raise InputError(
@@ -173,6 +209,7 @@ def _refuse_uneven(reading: Reading, copy: Category) -> None:
 
 
 def _check_copies(stacked: Reading, size: int, names: list[str]) -> None:
+    """Raise if one of these columns differs between the copies, which have `size` rows each."""
     findings: Findings = stacked.findings
     for column in map(stacked.column, names):
         if (bad := _differs(column, np.arange(len(column)) % size)).any():

@@ -1,4 +1,4 @@
-"""From the subjects and their columns to the columns of `cohort`."""
+"""Builds the columns of the table `cohort` from the people, their sampling and their covariates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +31,10 @@ from casecohort_lib.study.population import LossRule, population
 
 @dataclass(frozen=True)
 class Assembled:
-    """`columns` have a row for each episode, period and imputed copy."""
+    """The table `cohort` before it is split into groups.
+
+    `columns`, `in_file` and `in_sample` have a row for each episode, period and imputed copy.
+    """
 
     columns: dict[str, Any]
     about: CohortAbout
@@ -40,7 +43,7 @@ class Assembled:
     complete: Bools  # over the file's people
 
     def lacking(self, names: Sequence[str]) -> list[str]:
-        """Those of these variables that someone who is analysed lacks."""
+        """Those of these variables that are missing for at least one person who is analysed."""
         analysed = self.columns["complete"] & self.columns.get("domain", True)
         return [name for name in names if (is_missing(self.columns[f"x:{name}"]) & analysed).any()]
 
@@ -56,12 +59,12 @@ class _Stack:
         return values if self.copies == 1 else values[np.tile(np.arange(len(values)), self.copies)]
 
     def of_rows(self, values: Any) -> Any:
-        """From a value for each of the file's rows."""
+        """A value for each of the analysis's rows, from one for each of the file's rows."""
         rows = self.subjects.rows
         return self._repeated(values if len(rows) == len(values) else values[rows])
 
     def of_people(self, values: Any) -> Any:
-        """From a value for each of the file's people."""
+        """A value for each of the analysis's rows, from one for each of the file's people."""
         return self.of_rows(self.subjects.episodes.spread(values))
 
     def times(self, times: Times) -> Times:
@@ -71,16 +74,14 @@ class _Stack:
 
     @cached_property
     def last(self) -> Bools | None:
-        """The marks on each person's last row, if they can have several."""
+        """Marks each person's last row. None if everyone has a single row."""
         person = self.subjects.episodes.person
-        return (
-            None
-            if person is None
-            else self._repeated(np.diff(person[self.subjects.rows], append=-1) != 0)
-        )
+        if person is None:
+            return None
+        return np.asarray(self._repeated(np.diff(person[self.subjects.rows], append=-1) != 0))
 
     def ending(self, events: Bools) -> Bools:
-        """From people's events, the rows that end in them."""
+        """Marks the last row of each person who has an event."""
         return np.asarray(self.of_people(events) & (True if self.last is None else self.last))
 
 
@@ -92,10 +93,18 @@ def assemble(
     drawing: Drawing,
     group: Category | None,
 ) -> Assembled:
-    stack, reading = _Stack(subjects, max(len(arranged.copies), 1)), arranged.stacked
-    in_file, episodes = arranged.in_every_copy(subjects.rows), Episodes.ending(stack.last)
+    """Read the covariates, learn the formulas, and lay out the columns of `cohort`.
+
+    `group` is each person's group of `by`, if that is set. Problems go to the reading's findings,
+    and the result is sound only if there are none.
+    """
+    stack = _Stack(subjects, max(len(arranged.copies), 1))
+    reading = arranged.stacked
+    in_file = arranged.in_every_copy(subjects.rows)
+    episodes = Episodes.ending(stack.last)
     columns = _design_columns(stack, arranged.ids, drawing)
-    measured, inside = stack.of_people(subjects.measured), columns.get("domain", True)
+    measured = stack.of_people(subjects.measured)
+    inside = columns.get("domain", True)
     undecided = columns.get("undecided", False)
     found = read_covariates(reading, wanted, intake, in_file, episodes, measured, undecided)
     complete = _of_people(
@@ -106,17 +115,23 @@ def assemble(
     losses = {name: stack.of_people(each) for name, each in losses.items()}
 
     @cache
-    def standing() -> Floats:
+    def cohort_weights() -> Floats:
         weights = population_weights(drawing, subjects, group, intake.sampling.scheme)
         return np.asarray(stack.of_people(weights))
 
-    def cohort_shown(loss_model: Model | None) -> Population:
+    def as_population(loss_model: Model | None) -> Population:
         times = stack.times(subjects.times)
-        weights = standing() * episodes.shares(times.exit - times.start)
+        weights = cohort_weights() * episodes.shares(times.exit - times.start)
         rule = _loss_rule(stack, columns | losses, found.variables, loss_model, group)
         return population(found.variables, episodes, weights, rule)
 
-    analysed = Analysed(in_file, episodes, measured, found.complete & inside, cohort_shown)
+    analysed = Analysed(
+        in_file=in_file,
+        episodes=episodes,
+        measured=measured,
+        fitted=found.complete & inside,
+        population=as_population,
+    )
     models = learn_models(reading, wanted, intake, found, analysed)
     if not reading.findings.problems:
         _check_covariates(reading, intake, stack, in_file, found, wanted)
@@ -132,7 +147,7 @@ def assemble(
     named |= {f"auxiliary:{k}": v for k, v in found.auxiliaries.items()}
     columns |= named
     if intake.further.describe or intake.scan:
-        columns["population_weight"] = standing()
+        columns["population_weight"] = cohort_weights()
     about = CohortAbout(
         **dict(models),
         sizes=drawing.sizes,
@@ -154,8 +169,9 @@ def assemble(
 
 
 def _design_columns(stack: _Stack, ids: Any, drawing: Drawing) -> dict[str, Any]:
-    """Follow-up and sampling. What would say nothing is left out."""
-    subjects, times = stack.subjects, stack.times(stack.subjects.times)
+    """The columns of follow-up and sampling. Those that this design does not use are left out."""
+    subjects = stack.subjects
+    times = stack.times(stack.subjects.times)
     of_people = {
         "subcohort": subjects.member,
         "stratum": drawing.stratum,
@@ -180,15 +196,20 @@ def _design_columns(stack: _Stack, ids: Any, drawing: Drawing) -> dict[str, Any]
 def _check_covariates(
     reading: Reading, intake: Intake, stack: _Stack, rows: Ints, found: Covariates, wanted: Wanted
 ) -> None:
-    subjects, findings = stack.subjects, reading.findings
+    """Look for covariates that copy the time of exit, and for people who stand on two rows."""
+    subjects = stack.subjects
+    findings = reading.findings
     modelled = {name: found.variables[name] for name in wanted.modelled}
     strata = {
         name: reading.quiet().strata("", [name], rows) for name in intake.terms.baseline_strata
     }
-    times, case = stack.times(subjects.given), stack.ending(subjects.case)
+    times = stack.times(subjects.given)
+    case = stack.ending(subjects.case)
     check_copies_of_time(modelled, times, case, "formula", findings)
     check_copies_of_time(strata, times, case, "baseline_strata", findings)
-    for key, name in (each for each in intake.further.groupings if each[0] != "describe.by"):
+    for key, name in intake.further.groupings:
+        if key == "describe.by":
+            continue
         own = {column: found.variables[column] for column in wanted.grouping_columns(name)}
         check_copies_of_time(own, times, case, key, findings)
     if intake.selection.id is None and intake.sampling.sets is None:
@@ -198,13 +219,14 @@ def _check_covariates(
 
 
 def _of_people(subjects: Subjects, flags: Bools) -> Bools:
-    """From the analysis's rows to the file's people."""
+    """Marks the file's people who have a flag on any of their rows in the analysis."""
     in_file = np.zeros(len(subjects.times.exit), dtype=bool)
     in_file[subjects.rows] = flags
     return subjects.episodes.any(in_file)
 
 
 def _alike_in_copies(complete: Bools, copies: int, findings: Findings) -> Bools:
+    """Marks the first copy's complete rows. It is a problem if another copy has other ones."""
     first, *others = complete.reshape(copies, -1)
     if differing := int(np.any([each != first for each in others], axis=0).sum()):
         findings.problem(
@@ -217,7 +239,7 @@ def _alike_in_copies(complete: Bools, copies: int, findings: Findings) -> Bools:
 def _baseline(
     reading: Reading, intake: Intake, rows: Ints, in_sample: Bools
 ) -> dict[str, Category]:
-    """Each matched set has a baseline of its own."""
+    """The column of baseline strata, if there are any. Each matched set is a stratum of its own."""
     if intake.sampling.sets is not None:
         return {"baseline_stratum": reading.strata("sets", [intake.sampling.sets], rows)}
     if not (names := intake.terms.baseline_strata):
@@ -229,16 +251,18 @@ def _baseline(
 def _losses(
     reading: Reading, intake: Intake, subjects: Subjects, complete: Bools
 ) -> dict[str, Variable]:
-    """Over the file's people."""
+    """The strata and the known weights that `missing` names, with a value for each of the file's
+    people.
+    """
     columns: dict[str, Variable] = {}
     if intake.losses.strata is not None:
-        two = subjects.included & subjects.measured
-        strata = reading.strata("missing.strata", intake.losses.strata, subjects.last_rows(two))
-        columns["missing_stratum"] = spread(strata, np.flatnonzero(two), len(two))
+        sample = subjects.included & subjects.measured
+        strata = reading.strata("missing.strata", intake.losses.strata, subjects.last_rows(sample))
+        columns["missing_stratum"] = spread(strata, np.flatnonzero(sample), len(sample))
     if intake.losses.weights is not None and reading.has(intake.losses.weights):
         rows = subjects.last_rows(complete)
         weights = read_weights(
-            reading, intake.losses.weights, rows, np.ones(len(rows), bool), False
+            reading, intake.losses.weights, rows, needed=np.ones(len(rows), bool), inverse=False
         )
         columns["own_weight3"] = spread(weights, np.flatnonzero(complete), len(complete))
     return columns
@@ -251,7 +275,10 @@ def _loss_rule(
     loss_model: Model | None,
     group: Category | None,
 ) -> LossRule:
-    """Over the people of all groups and copies. `columns` are those of `cohort` so far."""
+    """How people who lack a covariate are made up for, over all groups and copies.
+
+    `columns` are those of `cohort` so far.
+    """
     episodes = Episodes.ending(stack.last)
     of_people = {name: episodes.last(each) for name, each in columns.items()}
     everyone = np.ones(len(of_people["case"]), dtype=bool)
@@ -276,13 +303,14 @@ def _loss_rule(
 
 
 def _in_periods(whole: Assembled, cuts: list[float], findings: Findings) -> Assembled:
-    """Rows split at the cuts. What ends a row stays on its last piece."""
+    """The cohort with its rows split at the cuts. An event stays on the last piece of its row."""
     times, row, period = Times(whole.columns.get("entry"), whole.columns["exit"]).split(cuts)
     ends = np.diff(row, append=-1) != 0
     columns = {name: each[row] for name, each in whole.columns.items()}
     columns.setdefault("last", ends)
-    for name in (name for name in columns if name in ("case", "last") or name.startswith("event:")):
-        columns[name] = columns[name] & ends
+    for name in columns:
+        if name in ("case", "last") or name.startswith("event:"):
+            columns[name] = columns[name] & ends
     events = np.bincount(period[columns["case"]], minlength=len(cuts) + 1)
     if not events.all():
         findings.problem(

@@ -28,10 +28,12 @@ class ColumnsToRead:
     @classmethod
     def of(cls, intake: Intake, in_file: Sequence[str], findings: Findings) -> "ColumnsToRead":
         """From the config and the file's headers alone. Faults in formulas go to `findings`."""
-        selection, markers = intake.selection, intake.scan.columns or []
+        selection = intake.selection
+        markers = intake.scan.columns or []
         if intake.scan.pattern is not None:
             markers = matching_markers(intake.scan.pattern, list(in_file))
-        wanted, design = Wanted.of(intake, markers, findings), design_columns(intake)
+        wanted = Wanted.of(intake, markers, findings)
+        design = design_columns(intake)
         fixed = [*design["id"], *outcome_columns(intake, findings), *chain(*design.values())]
         anonymous = selection.id is None and intake.sampling.sets is None
         identifiers = likely_identifiers(in_file) if anonymous else []
@@ -48,4 +50,4 @@ class ColumnsToRead:
             *identifiers,
             *copies,
         ]
-        return cls(wanted, fixed, identifiers, copies, list(dict.fromkeys(names)))
+        return cls(wanted, fixed, identifiers, copies, names=list(dict.fromkeys(names)))

@@ -15,6 +15,7 @@ from casecohort_lib.study.intake.reading import Reading
 
 
 def parse_condition(text: str, key: str) -> Expression:
+    """Parse the condition that stands under `key`, and name that key in any error."""
     try:
         return parse_expression(text)
     except InputError as error:
@@ -32,6 +33,10 @@ class Condition:
 
     @classmethod
     def read(cls, reading: Reading, text: str, key: str) -> "Condition":
+        """Work out the condition `text`, which stands under `key`, for every row.
+
+        Raises InputError if it is no condition, or if nobody meets a `subset` or `sampled`.
+        """
         expression = parse_condition(text, key)
         variables = {name: _variable(reading, expression, name) for name in expression.columns}
         try:
@@ -50,7 +55,7 @@ class Condition:
         return cls(key, holds, variables, expression)
 
     def decided(self, reading: Reading, needed: Bools | bool = True) -> Bools:
-        """Where it holds. It must be decided for the `needed` rows."""
+        """Marks the rows in which it holds. Raises InputError if a `needed` row is undecided."""
         if (unknown := np.isnan(self.holds) & needed).any():
             name = max(self.variables, key=lambda n: is_missing(self.variables[n])[unknown].sum())
             column = reading.column(name)
@@ -63,6 +68,7 @@ class Condition:
 
 
 def _variable(reading: Reading, condition: Expression, name: str) -> Variable:
+    """A column as the condition needs it. Of dates it can only ask whether they are missing."""
     column = reading.column(name)
     if not condition.reads_values(name) and values.kind(column) == "date":
         return np.where(present(column).codes < 0, np.nan, 0.0)

@@ -20,7 +20,10 @@ from casecohort_lib.study.intake.wanted import Wanted
 
 @dataclass(frozen=True)
 class Covariates:
-    """Arrays over the analysis's rows, in every copy. A value that no stage reads is missing."""
+    """The typed covariates, with a value for each of the analysis's rows in every imputed copy.
+
+    A value that no stage reads, such as that of someone outside the sample, is missing.
+    """
 
     complete: Bools  # the row's person is in phase three
     variables: dict[str, Variable]
@@ -37,19 +40,25 @@ def read_covariates(
     measured: Bools,
     undecided: Bools | bool,
 ) -> Covariates:
-    """`rows` are the analysis's rows in the file, and `measured` marks phase two among them.
+    """Read the covariates and the calibration's columns, and find who has them all.
 
-    For the `undecided` it is not known whether they are in the subset.
+    `rows` are the positions of the analysis's rows in the file, and `measured` marks the sample
+    (phase two) among them. `undecided` marks those of whom it is not known whether they are in the
+    subset: they count as lost.
     """
-    everyone, findings = _needed_for_everyone(wanted, intake), reading.findings
-    phase_two, lacking = np.flatnonzero(measured), ~measured | undecided
+    everyone = _needed_for_everyone(wanted, intake)
+    findings = reading.findings
+    phase_two = np.flatnonzero(measured)
+    lacking = ~measured | undecided
     variables: dict[str, Variable] = {}
     for name in filter(reading.has, wanted.variables):
         if name in everyone:
-            found = variables[name] = reading.variable(name, rows, True, everyone[name])
+            found = reading.variable(name, rows, needed=True, advice=everyone[name])
+            variables[name] = found
         else:
             advice = "'missing.formula' needs it for everyone in the sample, the lost included."
-            found = reading.variable(name, rows[phase_two], name in wanted.losses.columns, advice)
+            needed = name in wanted.losses.columns
+            found = reading.variable(name, rows[phase_two], needed, advice)
             variables[name] = spread(found, phase_two, len(rows))
         check_codes(reading.column(name).where, found, findings)
         if name in wanted.covariates:
@@ -71,7 +80,7 @@ def read_covariates(
         )
     advice = "Calibration needs it for the whole cohort, so fill these in."
     auxiliaries = {
-        name: reading.variable(name, rows, True, advice)
+        name: reading.variable(name, rows, needed=True, advice=advice)
         for name in filter(reading.has, intake.calibration.columns)
     }
     predictions: dict[str, Variable] = {}
@@ -79,19 +88,23 @@ def read_covariates(
         if not reading.has(source):
             continue
         if isinstance(like := variables.get(name), Category):
-            typed = partial(_among, like.levels)
-            predictions[name] = reading.convert(source, typed, True, advice, rows)
+            typed = partial(_with_levels, like.levels)
+            predictions[name] = reading.convert(
+                source, typed, needed=True, advice=advice, rows=rows
+            )
         else:
-            predictions[name] = reading.convert(source, values.numbers, True, advice, rows)
+            predictions[name] = reading.convert(
+                source, values.numbers, needed=True, advice=advice, rows=rows
+            )
     return Covariates(complete, variables, predictions, auxiliaries)
 
 
-def _among(levels: Sequence[str], column: Column, findings: Findings) -> Category:
+def _with_levels(levels: Sequence[str], column: Column, findings: Findings) -> Category:
     return category_of(column, levels, findings)
 
 
 def _needed_for_everyone(wanted: Wanted, intake: Intake) -> dict[str, str]:
-    """Each such column, with what to do if it has gaps."""
+    """The columns that the whole cohort must have, each with the advice to give if it has gaps."""
     needed: dict[str, str] = {}
     for name, cause in intake.further.competing.items():
         if cause.fit == "cohort":

@@ -1,7 +1,6 @@
 """How the sample was drawn: its strata, their sizes, and the user's own weights."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,11 @@ from casecohort_lib.study.tables import Table
 
 @dataclass(frozen=True)
 class Drawing:
-    """Arrays over the file's people, which hold for those whose rows set the weights."""
+    """The sampling design, as far as the file and the config give it.
+
+    Arrays have a value for each of the file's people. It is missing for those who do not count
+    towards the weights.
+    """
 
     stratum: Category
     own_weights: Floats | None
@@ -36,15 +39,24 @@ class Drawing:
 
 
 def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawing:
-    """Where the file lacks part of the cohort, a subset is a domain: all rows set the weights."""
-    sampling, findings = intake.sampling, reading.findings
+    """Read the sampling strata and any weights of the user's, and find the cohort's size.
+
+    The weights usually come from the people in the subset. If the config states sizes or weights,
+    or the sample is nested, they come from everyone in the file, and the subset is a domain.
+    """
+    sampling = intake.sampling
+    findings = reading.findings
     whole_file = sampling.states_sizes or sampling.nested is not None
     counted_people = subjects.followed if whole_file else subjects.included
-    people, rows = np.flatnonzero(counted_people), subjects.last_rows(counted_people)
+    people = np.flatnonzero(counted_people)
+    rows = subjects.last_rows(counted_people)
     size = len(counted_people)
-    pick: Any = slice(None) if len(people) == size else people
-    case, member, certain = subjects.case[pick], subjects.member[pick], subjects.certain[pick]
-    as_drawn, drawn = subjects.case_as_drawn[pick], member & ~certain
+    pick: slice | Ints = slice(None) if len(people) == size else people
+    case = subjects.case[pick]
+    member = subjects.member[pick]
+    certain = subjects.certain[pick]
+    as_drawn = subjects.case_as_drawn[pick]
+    drawn = member & ~certain
     stratum = reading.strata("strata", sampling.strata, rows)
     in_cells = sampling.sampled is not None and sampling.nested is None
     if in_cells:
@@ -67,14 +79,18 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
         return drawing
     if sampling.nested is not None:
         nested = read_nested(reading, sampling.nested, subjects)
-        return (
-            drawing
-            if nested is None
-            else Drawing(drawing.stratum, nested.w2, pools=nested.draws, place=nested.place)
+        if nested is None:
+            return drawing
+        return Drawing(
+            drawing.stratum, own_weights=nested.w2, pools=nested.draws, place=nested.place
         )
-    sure = certain if in_cells else certain | as_drawn
     file = reading.sheet.file
-    in_file = Drawn(sure, member, stratum, weights)
+    in_file = Drawn(
+        certain=certain if in_cells else certain | as_drawn,
+        member=member,
+        stratum=stratum,
+        own_weights=weights,
+    )
     if is_unsized_sample(in_file, sampling):
         check_unsized_sample(in_file, case, file, findings)
         alike = spread(np.where(drawn, 1.0, np.nan), people, size)
@@ -82,7 +98,8 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
     cohort = sizes_beyond_file(in_file, sampling, file, findings)
     if cohort is None:
         return drawing
-    codes, strata = stratum.codes.astype(np.intp), len(stratum.levels)
+    codes = stratum.codes.astype(np.intp)
+    strata = len(stratum.levels)
     counts = StratumCounts.of(codes, strata, case, member)
     if intake.calibration:
         findings.problem(

@@ -1,7 +1,7 @@
-"""Subsets, groups and terms that read who was sampled.
+"""Finds subsets, groups and terms that depend on who was sampled.
 
-Weights take a person's values to be their own, whether or not they were drawn. Among the sampled,
-a column that tells who was drawn also tells who is a case.
+The weights assume that a person's values would be the same whether or not they were drawn. Among
+the sampled, a column that tells who was drawn also tells who is a case.
 """
 
 from dataclasses import astuple
@@ -28,8 +28,8 @@ from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.intake.wanted import Wanted, before_the_event
 
-_SUSPECT = 1e-4
-_SURE = 1e-6
+_P_TO_WARN = 1e-4
+_P_TO_REFUSE = 1e-6
 _MOST_LEVELS = 50
 _NEARLY_CERTAIN = 1.5  # a weight
 _GLANCE = 100  # people
@@ -39,7 +39,11 @@ _MARKERS_TRIED = 10
 def check_reading_the_draw(
     reading: Reading, intake: Intake, wanted: Wanted, subjects: Subjects, drawing: Drawing
 ) -> None:
-    """Refuse what surely reads the draw, and warn of what goes with it more than by chance."""
+    """Check that no subset, group or term depends on who was drawn into the sample.
+
+    One that surely does is a problem. One that goes with the draw more than chance allows gets a
+    warning.
+    """
     if not intake.sampling.is_sampled or reading.findings.problems:
         return
     if intake.selection.subset is not None:
@@ -48,29 +52,28 @@ def check_reading_the_draw(
     cases = subjects.included & subjects.case
     if intake.sampling.subcohort is None or len(np.unique(subjects.member[cases])) < 2:
         return
-    quiet, measured_rows = (
-        reading.quiet(),
-        subjects.last_rows(subjects.followed & subjects.measured),
-    )
+    quiet = reading.quiet()
+    measured_rows = subjects.last_rows(subjects.followed & subjects.measured)
     for key, names in _columns_by_key(intake, wanted).items():
         for name in filter(reading.has, names):
             codes = _codes(quiet.variable(name, subjects.last_rows(cases)))
-            suspect = _tells(codes, subjects.member[cases])
+            suspect = _marks_members(codes, subjects.member[cases])
             if suspect and _is_the_flag(quiet.variable(name, measured_rows), subjects):
                 reading.findings.problem(
                     f"'{key}' holds {name!r}, which says who is in the subcohort. Among the "
                     "sampled that tells who is a case, so the results would be wrong. Remove it."
                 )
             elif _goes_with_the_draw(codes, cases, subjects, drawing):
-                _warn(reading, f"'{key}' holds {name!r}, which")
+                _warn_of_link_to_draw(reading, f"'{key}' holds {name!r}, which")
 
 
 def _check_known_for_everyone(
     reading: Reading, intake: Intake, wanted: Wanted, subjects: Subjects, drawing: Drawing
 ) -> None:
-    """What is read for the whole cohort must be real for those who were not sampled too."""
+    """Note a problem if a column that everyone needs holds a mere code for the unsampled."""
     non_cases = subjects.included & ~subjects.case_as_drawn & ~subjects.certain
-    drawn, others = non_cases & subjects.member, non_cases & ~subjects.member
+    drawn = non_cases & subjects.member
+    others = non_cases & ~subjects.member
     if drawing.own_weights is not None:  # a kind of person that was sampled whole has no others
         drawn &= drawing.own_weights >= _NEARLY_CERTAIN
     if not drawn.any() or not others.any():
@@ -85,9 +88,10 @@ def _check_known_for_everyone(
         values = quiet.variable(name, subjects.last_rows(among))
         if is_missing(values)[others[among]].all():  # an empty column has its own problem
             continue
-        if name in intake.calibration.columns and _tells(_codes(values), drawn[among]):
+        if name in intake.calibration.columns and _marks_members(_codes(values), drawn[among]):
             continue  # no weights can match its total, which raking reports
-        if has_placeholder(values, drawn[among], others[among], drawing.stratum[among], _SURE):
+        strata = drawing.stratum[among]
+        if has_placeholder(values, drawn[among], others[among], strata, _P_TO_REFUSE):
             reading.findings.problem(
                 f"{reading.column(name).where} has one value for all who were not sampled, and "
                 f"others in the sample, so that value most likely means 'not measured'. But "
@@ -96,7 +100,10 @@ def _check_known_for_everyone(
 
 
 def _read_for_everyone(intake: Intake, wanted: Wanted) -> dict[str, tuple[str, str]]:
-    """Each such column, with the key that needs it and what to do if only the sample has it."""
+    """The columns that are read for the whole cohort.
+
+    Each comes with the key that needs it, and the advice to give if only the sample has it.
+    """
     found: dict[str, tuple[str, str]] = {}
     if (by := intake.selection.by) and not (intake.sampling.states_sizes or intake.sampling.nested):
         found[by] = "by", "Give each of its groups an analysis with a 'subset' instead."
@@ -119,6 +126,7 @@ def _read_for_everyone(intake: Intake, wanted: Wanted) -> dict[str, tuple[str, s
 
 
 def _columns_by_key(intake: Intake, wanted: Wanted) -> dict[str, list[str]]:
+    """For each key of the config, the columns under it that must not depend on the draw."""
     columns = before_the_event(intake, wanted)
     del columns["scan"]  # markers are measurements, and may be thousands
     by = intake.further.describe.by if intake.further.describe else None
@@ -134,24 +142,27 @@ def _codes(variable: Variable) -> Ints:
     return np.where(is_missing(variable), -1, np.unique(variable, return_inverse=True)[1])
 
 
-def _tells(codes: Ints, member: Bools) -> bool:
+def _marks_members(codes: Ints, member: Bools) -> bool:
     """Whether the members have one value, and everyone else another."""
-    inside, outside = np.unique(codes[member]), np.unique(codes[~member])
+    inside = np.unique(codes[member])
+    outside = np.unique(codes[~member])
     return len(inside) == len(outside) == 1 and inside[0] != outside[0]
 
 
 def _is_the_flag(values: Variable, subjects: Subjects) -> bool:
     """Whether the values of those who were measured are the subcohort's flag, however coded."""
-    return _tells(_codes(values), subjects.member[subjects.followed & subjects.measured])
+    return _marks_members(_codes(values), subjects.member[subjects.followed & subjects.measured])
 
 
 def _goes_with_the_draw(codes: Ints, cases: Bools, subjects: Subjects, drawing: Drawing) -> bool:
-    """Within a sampling stratum, the subcohort's cases are like the other cases.
+    """Whether the cases in the subcohort differ from the other cases by more than chance.
 
-    `codes` are over the `cases`. Chances that the user gives may differ in any way, and pass.
+    `codes` has a value for each of the `cases`, who are compared within sampling strata. With the
+    user's own weights the chances may differ in any way, so the answer is no.
     """
     strata = drawing.stratum[cases]
-    known, levels = (codes >= 0) & (strata.codes >= 0), np.unique(codes[codes >= 0])
+    known = (codes >= 0) & (strata.codes >= 0)
+    levels = np.unique(codes[codes >= 0])
     if drawing.own_weights is not None or not 2 <= len(levels) <= _MOST_LEVELS:
         return False
     member = subjects.member[cases][known]
@@ -159,12 +170,12 @@ def _goes_with_the_draw(codes: Ints, cases: Bools, subjects: Subjects, drawing: 
         counts = StratumCounts.of(
             strata.codes[known], len(strata.levels), codes[known] == level, member
         )
-        if unlike_shares(*astuple(counts)) * len(levels) < _SUSPECT:
+        if unlike_shares(*astuple(counts)) * len(levels) < _P_TO_WARN:
             return True
     return False
 
 
-def _warn(reading: Reading, start: str) -> None:
+def _warn_of_link_to_draw(reading: Reading, start: str) -> None:
     reading.findings.warn(
         f"{start} differs between the cases in the subcohort and the other cases, by more than a "
         "random draw gives. If the subcohort was drawn within its levels, list it under 'strata'. "
@@ -175,9 +186,11 @@ def _warn(reading: Reading, start: str) -> None:
 def _check_subset(
     reading: Reading, intake: Intake, text: str, subjects: Subjects, drawing: Drawing
 ) -> None:
+    """Refuse a `subset` that chooses people by how they were sampled, or warn if it seems to."""
     condition = Condition.read(reading.quiet(), text, "subset")
     holds = subjects.episodes.last(condition.holds)
-    cases, member = subjects.followed & subjects.case_as_drawn, subjects.member
+    cases = subjects.followed & subjects.case_as_drawn
+    member = subjects.member
     if intake.sampling.subcohort is not None and (cases & ~member).any() and member.any():
         rows = subjects.last_rows(subjects.followed & subjects.measured)
         flags = [name for name, v in condition.variables.items() if _is_the_flag(v[rows], subjects)]
@@ -188,12 +201,13 @@ def _check_subset(
         if _goes_with_the_draw(_codes(holds[cases]), cases, subjects, drawing):
             if not (holds[cases & ~member] == 1).any():
                 raise InputError(_refusal(list(condition.variables), intake))
-            _warn(reading, "Whether people meet 'subset'")
+            _warn_of_link_to_draw(reading, "Whether people meet 'subset'")
     if read := _design_columns(intake, condition.expression.needed_columns):
         people = subjects.followed & subjects.measured
-        left_out, case = holds[people] == 0, cases[people]
+        left_out = holds[people] == 0
+        case = cases[people]
         counts = StratumCounts.of(np.zeros(len(case), np.intp), 1, left_out, case)
-        if len(np.unique(case[left_out])) == 1 and unlike_shares(*astuple(counts)) < _SURE:
+        if len(np.unique(case[left_out])) == 1 and unlike_shares(*astuple(counts)) < _P_TO_REFUSE:
             raise InputError(_refusal(read, intake))
 
 
@@ -216,6 +230,7 @@ def _design_columns(intake: Intake, columns: list[str]) -> list[str]:
 
 
 def _refusal(columns: list[str], intake: Intake) -> str:
+    """The message for a `subset` whose `columns` say who was sampled, and what to do."""
     sampling = intake.sampling
     start = (
         f"'subset' reads {quoted(columns)}, and so chooses people by how they were sampled. The "

@@ -27,6 +27,7 @@ class Layout:
 
     @classmethod
     def of(cls, group: Category | None, copies: list[str], size: int) -> "Layout":
+        """From the `group` of each of a copy's `size` rows, which is None without `by`."""
         if group is None:
             return cls(None, copies, size)
         if len(group.levels) > limits.GROUPS:
@@ -38,7 +39,11 @@ class Layout:
         return cls(dict(zip(group.levels, rows, strict=False)), copies, size)
 
     def table(self, part: Callable[[Ints | None], Table]) -> Table:
-        """From the table of each part's rows; None stands for them all."""
+        """Make a table for each group and copy, and stack them.
+
+        `part` makes the table of the rows at the given positions, or of all rows if it is given
+        None.
+        """
 
         def of_group(rows: Ints | None) -> Table:
             if not self.copies:
@@ -54,6 +59,7 @@ class Layout:
 
 
 def cohort_part(columns: Mapping[str, Any], about: CohortAbout, rows: Ints | None) -> Table:
+    """The table `cohort` for the rows at these positions, or for all rows if `rows` is None."""
     if rows is not None:
         columns = {name: values[rows] for name, values in columns.items()}
         if about.sizes is not None and about.grouped:
@@ -64,7 +70,8 @@ def cohort_part(columns: Mapping[str, Any], about: CohortAbout, rows: Ints | Non
 
 def flow_table(intake: Intake, subjects: Subjects, complete: Bools, about: FlowAbout) -> Table:
     """How many people remain after each exclusion. `complete` is over the file's people."""
-    included, domain = subjects.included, subjects.domain
+    included = subjects.included
+    domain = subjects.domain
     # Each step has who remains, and who is a case: an event outside the window makes none.
     steps: dict[Remaining, tuple[Bools, Bools]] = {
         "in_data": (np.ones_like(complete), subjects.case_in_file),
@@ -82,11 +89,12 @@ def flow_table(intake: Intake, subjects: Subjects, complete: Bools, about: FlowA
         steps["in_domain"] = inside, subjects.case
         complete = complete & inside
     steps["complete"] = complete, subjects.case
-    member, count = subjects.member, np.count_nonzero
-    counts = [
-        (count(left), count(left & member), count(left & case), count(left & case & member))
-        for left, case in steps.values()
-    ]
-    names = ("subjects", "subcohort", "cases", "subcohort_cases")
-    columns = dict(zip(names, np.array(counts).T, strict=True))
+    member = subjects.member
+    count = np.count_nonzero
+    columns = {
+        "subjects": np.array([count(left) for left, _ in steps.values()]),
+        "subcohort": np.array([count(left & member) for left, _ in steps.values()]),
+        "cases": np.array([count(left & case) for left, case in steps.values()]),
+        "subcohort_cases": np.array([count(left & case & member) for left, case in steps.values()]),
+    }
     return Table.of({"step": Worded([Step(who) for who in steps]), **columns}, about)

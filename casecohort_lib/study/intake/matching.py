@@ -20,7 +20,7 @@ from casecohort_lib.study.tables import Table
 
 
 class Chances(NamedTuple):
-    """Arrays are over the file's people."""
+    """A nested sample's weights. `w2` and `place` have a value for each of the file's people."""
 
     w2: Floats
     place: Ints  # among the people of `draws`
@@ -28,9 +28,16 @@ class Chances(NamedTuple):
 
 
 def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances | None:
-    findings, people = reading.findings, np.flatnonzero(subjects.followed)
+    """Work out each sampled person's weight from the matching that `nested` states.
+
+    Also checks that the sample could have come from that matching. Returns None if the columns have
+    problems.
+    """
+    findings = reading.findings
+    people = np.flatnonzero(subjects.followed)
     last = subjects.last_rows(subjects.followed)
-    index_case, measured = subjects.certain[people], subjects.measured[people]
+    index_case = subjects.certain[people]
+    measured = subjects.measured[people]
     if not reading.has(*nested.match, *nested.within) or findings.problems:
         return None
     if measured.all():
@@ -57,16 +64,19 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
     if findings.problems:
         return None
     rows = np.flatnonzero(subjects.given.followed)
-    person, times = subjects.episodes.person, subjects.given.take(rows)
+    person = subjects.episodes.person
+    times = subjects.given.take(rows)
     matching = Matching(
-        FollowUp(times.exit, np.zeros(len(rows), dtype=bool), times.entry),
-        *(index_case, controls, cell.codes.astype(np.intp)),
-        np.array(calipers).reshape(-1, len(people)).T,
-        np.array(list(nested.within.values())),
-        Episodes.ending(None if person is None else np.diff(person[rows], append=-1) != 0),
+        follow_up=FollowUp(times.exit, np.zeros(len(rows), dtype=bool), times.entry),
+        index_case=index_case,
+        controls=controls,
+        cell=cell.codes.astype(np.intp),
+        calipers=np.array(calipers).reshape(-1, len(people)).T,
+        widths=np.array(list(nested.within.values())),
+        episodes=Episodes.ending(None if person is None else np.diff(person[rows], append=-1) != 0),
     )
-    two = np.flatnonzero(measured)
-    found = nested_design(matching, measured, two)
+    sample = np.flatnonzero(measured)
+    found = nested_design(matching, measured, sample)
     w2 = found.design.w2
     if (stray := found.unpooled & measured).any():
         column = reading.column(next(iter(reading.sheet.columns)))
@@ -78,7 +88,8 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
             "holds every case for whom they were."
         )
     elif is_far(w2.sum(), pooled := int((~found.unpooled).sum()), float(w2 @ (w2 - 1))):
-        (findings.warn if 2 / 3 < w2.sum() / pooled < 3 / 2 else findings.problem)(
+        report = findings.warn if 2 / 3 < w2.sum() / pooled < 3 / 2 else findings.problem
+        report(
             f"'nested': the weights stand for {w2.sum():,.0f} people, far from the {pooled:,} who "
             "are cases or could have been drawn. Check 'nested.controls', the matching and "
             "'sampled'."
@@ -101,12 +112,16 @@ def read_nested(reading: Reading, nested: Nested, subjects: Subjects) -> Chances
             "left before the first case, risks are too high.",
             kind="no_pool",
         )
-    weights, place = np.full(len(subjects.followed), np.nan), np.full(len(subjects.followed), -1)
-    weights[people[two]], place[people[two]] = w2, np.arange(len(two))
-    return Chances(weights, place, draws_table(matching.take(two), found.pool_sizes, len(people)))
+    weights = np.full(len(subjects.followed), np.nan)
+    place = np.full(len(subjects.followed), -1)
+    weights[people[sample]] = w2
+    place[people[sample]] = np.arange(len(sample))
+    draws = draws_table(matching.take(sample), found.pool_sizes, len(people))
+    return Chances(w2=weights, place=place, draws=draws)
 
 
 def _controls(reading: Reading, stated: int | str, rows: Ints, index_case: Bools) -> Floats:
+    """How many controls were drawn for each case: the `stated` number, or the column so named."""
     if isinstance(stated, int) or not reading.has(stated):
         return np.full(len(rows), float(stated) if isinstance(stated, int) else np.nan)
     advice = "Each case needs the number of controls that were drawn for it."

@@ -27,7 +27,7 @@ _MOST_GROUPS = 20  # distinct numbers that are still taken for codes
 
 @dataclass(frozen=True)
 class Analysed:
-    """Arrays over the analysis's rows, in every copy."""
+    """The rows from which formulas are learned. Arrays cover the analysis's rows in every copy."""
 
     in_file: Ints
     episodes: Episodes
@@ -39,8 +39,13 @@ class Analysed:
 def learn_models(
     reading: Reading, wanted: Wanted, intake: Intake, found: Covariates, rows: Analysed
 ) -> Models:
-    """Levels and knots come from phase three, the only rows in which every covariate is read."""
-    findings, variables = reading.findings, found.variables
+    """Fix the levels, knots and cuts of every formula in the analysis.
+
+    They come from the sampled people who have all covariates (phase three), since only their rows
+    are read whole. A formula that cannot be learned is noted as a problem, and left out.
+    """
+    findings = reading.findings
+    variables = found.variables
     losses: Model | None = None
 
     def population() -> Population:
@@ -50,15 +55,21 @@ def learn_models(
         at: Any = slice(None) if chosen is None or chosen.all() else np.flatnonzero(chosen)
         person = rows.episodes.person
         return Learner(
-            {name: variables[name][at] for name in names},
-            *(findings, reading.locator(rows.in_file[at]), population),
-            None if person is None else person[at],
+            variables={name: variables[name][at] for name in names},
+            findings=findings,
+            locate=reading.locator(rows.in_file[at]),
+            population=population,
+            person=None if person is None else person[at],
         )
 
     def learn(
         formula: Formula, key: str, chosen: Bools | None, shared: bool = False
     ) -> Model | None:
-        """Without a column (or in a scan, the exposure) the other factors can still be checked."""
+        """The model from the `chosen` rows, or from all if that is None.
+
+        Terms whose column is absent, such as a scan's exposure, are dropped, so that the others can
+        still be checked. `shared` keeps the levels that nobody has, for the groups of `by`.
+        """
         formula = formula.restricted(variables)
         if chosen is None or chosen.any():
             with findings.collecting():
@@ -66,8 +77,9 @@ def learn_models(
                 return own.model(formula, key)
         return None
 
-    def having(names: Sequence[str], key: str, among: Bools = rows.fitted) -> Bools:
-        """The rows of those who have a further estimate's columns too."""
+    def having(names: Sequence[str], key: str) -> Bools:
+        """The fitted rows of those people who also have a value in each of these columns."""
+        among = rows.fitted
         lacking = np.zeros(len(among), dtype=bool)
         for name in filter(variables.__contains__, names):
             lacking |= is_missing(variables[name])
@@ -82,7 +94,8 @@ def learn_models(
     # First, since the weights for loss bear on the other formulas' cuts.
     if wanted.losses.terms and not findings.problems:
         losses = learn(wanted.losses, "missing.formula", rows.measured)
-    grouped, before = intake.selection.by is not None, len(findings.problems)
+    grouped = intake.selection.by is not None
+    before = len(findings.problems)
     main = learn(wanted.formula, "formula", rows.fitted, grouped)
     if main is not None and intake.calibration.method and len(findings.problems) == before:
         _check_for_everyone(main, wanted, found, findings, reading.locator(rows.in_file))
@@ -139,7 +152,9 @@ def learn_models(
 def _in_periods(
     models: Models, main: Model, formula: Formula, periods: Periods, findings: Findings
 ) -> Models:
-    timed, terms = timed_terms(formula, periods.terms), formula.terms
+    """The models with a coefficient in each period for the terms that `periods` lists."""
+    timed = timed_terms(formula, periods.terms)
+    terms = formula.terms
     if fixed := [":".join(t) for t in terms if ":".join(t) not in timed and set(t) & set(timed)]:
         findings.warn(
             listing(fixed), " stays the same in all periods, unless 'periods.terms' lists it."
@@ -151,19 +166,19 @@ def _in_periods(
 
 
 def _grouping(learner: Learner, name: str, wanted: Wanted, key: str) -> Factor:
-    """A category, or numbers that are codes."""
+    """The factor that parts people into the groups which `name` stands for under `key`.
+
+    It is a category, numbers that are codes, or the formula's own grouping of a measurement.
+    """
     text = wanted.groupings[name]
     try:
         if factor := _as_groups(learner, name, text, key):
             return factor
         # A measurement has no groups of its own, so only those that the formula makes can be meant.
         term = wanted.formula.factor_for(name)
-        alone = term is not None and len(wanted.formula.factors[term].columns) == 1
-        if (
-            term
-            and alone
-            and (factor := _as_groups(learner, term, wanted.formula.texts[term], key))
-        ):
+        if term is not None and len(wanted.formula.factors[term].columns) == 1:
+            factor = _as_groups(learner, term, wanted.formula.texts[term], key)
+        if factor:
             learner.findings.warn(
                 f"'{key}': {name!r} is a number with no groups of its own, so the levels shown "
                 f"are those of the formula's {term!r}. Write that in its place to confirm."
@@ -179,7 +194,7 @@ def _grouping(learner: Learner, name: str, wanted: Wanted, key: str) -> Factor:
 
 
 def _as_groups(learner: Learner, name: str, text: str, key: str) -> Factor | None:
-    """None for numbers with too many values to be codes."""
+    """The factor `text` as a category, or None if it has too many numbers to be codes."""
     factor = learner.factor(name, text, key)
     if factor.levels is not None:
         return factor
@@ -196,7 +211,7 @@ def _complete(variables: dict[str, Variable], names: Sequence[str]) -> bool:
 def _check_for_everyone(
     model: Model, wanted: Wanted, found: Covariates, findings: Findings, locate: Locate
 ) -> None:
-    """Calibration computes each factor that it does not impute for the whole cohort."""
+    """Check that everyone has a value of each factor that calibration does not impute."""
     cohort = found.variables | found.predictions
     for factor in model.factors.values():
         columns = factor.expression.columns

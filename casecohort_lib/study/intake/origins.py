@@ -1,4 +1,4 @@
-"""Where a formula's results hang on the point at which a number is 0."""
+"""Warns where a formula's results depend on the point at which a covariate is 0."""
 
 from collections.abc import Collection, Mapping
 
@@ -25,10 +25,14 @@ def check_origins(
     products = [factors for factors in terms if len(factors) > 1]
     for name, factor in model.own_factors.items():
         own = [factors for factors in products if name in factors]
-        if factor.levels is not None or not own or is_zero_one(value := factor.value(variables)):
+        if factor.levels is not None or not own:
+            continue
+        value = factor.value(variables)
+        if is_zero_one(value):
             continue
         lower = [terms[factors - {name}] for factors in own if factors - {name} in terms]
-        low, high = block(value).min(axis=0), block(value).max(axis=0)
+        low = block(value).min(axis=0)
+        high = block(value).max(axis=0)
         if lower and (np.maximum(low, -high) > _FAR * (high - low)).any():
             advice = "give it under 'contrasts', at a usual value"
             if factor.suffixes == [""]:
@@ -48,6 +52,7 @@ def check_origins(
 
 
 def _in_baseline(model: Model, factors: list[str], baseline: Collection[str]) -> bool:
+    """Whether these factors read only columns of the baseline strata, which absorb their effect."""
     columns = {column for name in factors for column in model.factors[name].expression.columns}
     return len(rekeyed(dict.fromkeys(baseline), list(columns))) == len(columns)
 
@@ -55,7 +60,11 @@ def _in_baseline(model: Model, factors: list[str], baseline: Collection[str]) ->
 def _check_lower_term(
     model: Model, term: str, number: str, lower: str | None, findings: Findings
 ) -> None:
-    """`lower` is the product's term without the number, if the formula has it."""
+    """Warn if the product `term` lacks its lower term, in the formula or in `periods.terms`.
+
+    `number` is the product's numeric factor, and `lower` the term without it, if the formula has
+    that.
+    """
     consequence = f"so every result depends on where {number!r} is 0."
     if lower is None:
         rest = ":".join(name for name in model.factors_of(term) if name != number)

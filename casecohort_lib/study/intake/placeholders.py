@@ -19,7 +19,10 @@ def has_placeholder(
     who were not sampled. `by_chance` is the largest p-value that counts.
     """
     values = variable.codes if isinstance(variable, Category) else variable
-    if not others.any() or not (values[others] == (code := values[others][0])).all():
+    if not others.any():
+        return False
+    code = values[others][0]
+    if not (values[others] == code).all():
         return False
     among = drawn | others
     counts = StratumCounts.of(

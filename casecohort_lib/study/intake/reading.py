@@ -30,27 +30,42 @@ V = TypeVar("V", Floats, Category, Variable)
 
 @dataclass(frozen=True)
 class Opener:
-    """The user's data, in a file or in memory."""
+    """The user's data, in a file or in memory. `names` gives its headers, and `sheet` reads
+    columns.
+    """
 
     names: Callable[[], list[str]]
     sheet: Callable[[Sequence[str], Findings], Sheet]
 
     @classmethod
     def of_source(cls, source: Source, id: str | None) -> "Opener":
-        return cls(lambda: read_names(source), lambda want, f: read_sheet(source, want, f, id))
+        """For a file and those joined to it. `id` is the column by which they are joined."""
+        return cls(
+            names=lambda: read_names(source),
+            sheet=lambda wanted, findings: read_sheet(source, wanted, findings, id),
+        )
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Opener":
+        """For a DataFrame that is passed from Python."""
         return cls(
-            lambda: list(map(str, frame.columns)), lambda want, f: from_frame(frame, want, f)
+            names=lambda: list(map(str, frame.columns)),
+            sheet=lambda wanted, findings: from_frame(frame, wanted, findings),
         )
 
 
 class Reading:
+    """A sheet's columns, read as numbers or categories. What is wrong goes to `findings`.
+
+    `declared` has the columns that `categorical` lists, each with its levels if the config states
+    them.
+    """
+
     def __init__(
         self, sheet: Sheet, categorical: dict[str, list[str] | None], findings: Findings
     ) -> None:
-        self.sheet, self.findings = sheet, findings
+        self.sheet = sheet
+        self.findings = findings
         # Through the headers: two spellings may be one column, or `T` and `t` may be two.
         headers = Headers(sheet.file, sheet.names if categorical else [])
         levels = {at: each for key, each in categorical.items() for at in headers.candidates(key)}
@@ -68,25 +83,31 @@ class Reading:
         return other
 
     def quiet(self) -> "Reading":
-        """For a first look, whose findings a later reading makes again."""
+        """The same columns, for a first look whose findings are thrown away."""
         other = copy.copy(self)
         other.findings = Findings()
         return other
 
     def check_declared(self, names: Sequence[str]) -> None:
-        """A slip in a name under `categorical` would leave its column a number, in silence."""
+        """Note a problem for each name under `categorical` that is no column.
+
+        A misspelled name would otherwise leave its column a number, in silence.
+        """
         headers = Headers(self.sheet.file, self.sheet.names)
-        for name in (name for name in names if not headers.candidates(name)):
+        for name in names:
+            if headers.candidates(name):
+                continue
             self.findings.problem(
                 f"'categorical' lists {name!r}, but {self.sheet.file} has no such column."
                 + (suggestion(name, self.sheet.names) or " Remove it.")
             )
 
     def has(self, *names: str | None) -> bool:
+        """Whether all these columns were read. None, for a key that is not set, counts as read."""
         return all(name is None or name in self.sheet.columns for name in names)
 
     def column(self, name: str, rows: Ints | None = None) -> Column:
-        """`rows` are increasing positions, so as many as the file has means all of them."""
+        """The column as the file holds it, at `rows` (increasing positions) or whole."""
         column = self.sheet.columns[name]
         return column if rows is None or len(rows) == len(column) else column.take(rows)
 
@@ -98,8 +119,13 @@ class Reading:
         advice: str,
         rows: Ints | None = None,
     ) -> V:
-        """The column at `rows`. It is a problem if a `needed` value is missing."""
-        column, own = self.column(name, rows), Findings()
+        """The column at `rows`, typed by `converter`.
+
+        `needed` marks the rows that must have a value. If one has none, that is a problem, whose
+        message ends with `advice`.
+        """
+        column = self.column(name, rows)
+        own = Findings()
         result = converter(column, own)
         self.findings.extend(own)
         if needed is not False and (lacking := is_missing(result) & needed).any():
@@ -115,6 +141,8 @@ class Reading:
     def variable(
         self, name: str, rows: Ints | None = None, needed: Bools | bool = False, advice: str = ""
     ) -> Variable:
+        """The column as numbers or a category. The other arguments are as in `convert`."""
+
         def typed(column: Column, own: Findings) -> Variable:
             return variable_of(column, self.declared, own)
 
@@ -123,7 +151,7 @@ class Reading:
     def strata(
         self, key: str, names: Sequence[str], rows: Ints, needed: Bools | bool = True
     ) -> Category:
-        """The combinations of some columns' values, at `rows`."""
+        """The combinations, at `rows`, of the values of the columns listed under `key`."""
 
         def labels(column: Column, own: Findings) -> Category:
             return category_of(column, self.declared.get(column.name), own)
@@ -133,6 +161,8 @@ class Reading:
         return combine(parts, len(rows))
 
     def locator(self, rows: Ints) -> Locate:
+        """A function that says where in the file some of these `rows` stand, for messages."""
+
         def locate(expression: Expression, bad: Bools) -> str:
             column = self.sheet.columns[expression.columns[0]]
             return f"{column.where}, {column.rows(rows[bad])}"

@@ -19,7 +19,7 @@ _SUSPECT_FRACTION = 0.75
 
 @dataclass(frozen=True)
 class Drawn:
-    """Arrays over the rows that count towards the weights."""
+    """How people were sampled, with a value for each person who counts towards the weights."""
 
     certain: Bools  # the cases, and others who are measured whatever the draw
     member: Bools
@@ -28,10 +28,15 @@ class Drawn:
 
 
 def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse: bool) -> Floats:
-    """Inverse sampling probabilities at `rows`; those that are not needed are not checked."""
+    """The weights in the column `name` at `rows`, of which only the `needed` are checked.
+
+    `inverse` says that the column holds sampling probabilities. A value out of range is a problem,
+    and comes back as NaN.
+    """
     advice = "Everyone who was sampled needs a weight."
     found = reading.convert(name, values.numbers, needed, advice, rows)
-    bad = needed & ((found <= 0) | (found > 1) if inverse else found < 1 - 1e-9)
+    out_of_range = (found <= 0) | (found > 1) if inverse else found < 1 - 1e-9
+    bad = needed & out_of_range
     if bad.any():
         column = reading.column(name, rows)
         rule = "A weight is 1 / (sampling probability), so it is at least 1."
@@ -49,8 +54,14 @@ def read_weights(reading: Reading, name: str, rows: Ints, needed: Bools, inverse
 def sizes_beyond_file(
     people: Drawn, sampling: Sampling, file: str, findings: Findings
 ) -> Floats | None:
-    """The strata's sizes if the cohort is more than the file's rows; else None."""
-    stratum, case, member = people.stratum, people.certain, people.member
+    """The cohort's size in each stratum, or None if the file's own rows are the cohort.
+
+    Sizes come from `cohort_size`, `sampling_fraction` or the user's weights, and are checked
+    against the file. If they cannot be used, the problem is noted and None returned.
+    """
+    stratum = people.stratum
+    case = people.certain
+    member = people.member
     codes = stratum.codes.astype(np.intp)
     counts = StratumCounts.of(codes, len(stratum.levels), case, member)
     drawn = int((member & ~case).sum())
@@ -64,7 +75,7 @@ def sizes_beyond_file(
                 f"'{key}' needs a number for each of {quoted(stratum.levels, 12)}."
             )
             return None
-        sizes = _stated(key, stated, stratum, counts, file, findings)
+        sizes = _stated_sizes(key, stated, stratum, counts, file, findings)
         if sizes is None:
             return None
         if unsampled and key == "sampling_fraction" and np.allclose(sizes, counts.cohort, rtol=0.1):
@@ -85,7 +96,7 @@ def sizes_beyond_file(
                 f"With '{key}' given, they play no part."
             )
     if people.own_weights is not None:
-        sizes = _check_own(people, sampling, counts, sizes, unsampled, findings)
+        sizes = _sizes_with_own_weights(people, sampling, counts, sizes, unsampled, findings)
     elif sizes is None and not unsampled and sampling.sampled is not None:
         findings.problem(
             f"{file}: everyone is 'sampled', so all weights would be 1. If the file holds the "
@@ -119,7 +130,7 @@ def is_unsized_sample(people: Drawn, sampling: Sampling) -> bool:
 
 
 def check_unsized_sample(people: Drawn, case: Bools, file: str, findings: Findings) -> None:
-    """What cannot be checked or weighted without the cohort's size."""
+    """Report what cannot be checked or weighted in a sample whose cohort's size is unknown."""
     if not (case & people.member).any():
         findings.problem(
             f"{file}: no case is in the subcohort. That may be chance, or the flag may mark the "
@@ -135,7 +146,7 @@ def check_unsized_sample(people: Drawn, case: Bools, file: str, findings: Findin
         )
 
 
-def _stated(
+def _stated_sizes(
     key: str,
     stated: dict[str, float],
     stratum: Category,
@@ -143,6 +154,7 @@ def _stated(
     file: str,
     findings: Findings,
 ) -> Floats | None:
+    """Each stratum's size from the numbers under `key`, or None if they do not fit the strata."""
     names = list(stratum.levels)
     if list(stated) == [""] and key == "sampling_fraction":
         stated = dict.fromkeys(names, stated[""])
@@ -174,7 +186,10 @@ def _stated(
 
 
 def match_strata(keys: list[str], stratum: Category) -> list[int | None]:
-    """By whole name, or else value by value, so that '1.0/North' finds '1/north'."""
+    """For each name in the config, the position of its stratum, or None if there is none.
+
+    Names are matched whole, or else value by value, so that '1.0/North' finds '1/north'.
+    """
     found = stratum.find(keys)
     split = [name.split("/") for name in stratum.levels]
     if None not in found or len({len(parts) for parts in split}) > 1:
@@ -189,7 +204,7 @@ def match_strata(keys: list[str], stratum: Category) -> list[int | None]:
     return found
 
 
-def _check_own(
+def _sizes_with_own_weights(
     people: Drawn,
     sampling: Sampling,
     counts: StratumCounts,
@@ -200,8 +215,10 @@ def _check_own(
     """Hold the user's weights against the sizes known otherwise, and return the sizes to use."""
     assert people.own_weights is not None
     drawn = people.member & ~people.certain
-    codes, weights = people.stratum.codes[drawn].astype(np.intp), people.own_weights[drawn]
-    strata, column = len(counts.cohort), sampling.weights_column
+    codes = people.stratum.codes[drawn].astype(np.intp)
+    weights = people.own_weights[drawn]
+    strata = len(counts.cohort)
+    column = sampling.weights_column
     _check_case_weights(people, column, bool(unsampled), findings)
     sums = np.bincount(codes, weights, strata)
     totals = counts.cases + sums
@@ -244,11 +261,17 @@ def _far_from_size(
 
 
 def _check_case_weights(people: Drawn, column: str | None, whole: bool, findings: Findings) -> None:
-    """Those measured for certain weigh 1. The column may hold their chance of being drawn."""
+    """Check the user's weights of those who were measured for certain, and so weigh 1.
+
+    The column may instead hold the weight that they would have had as non-cases. Any other value
+    suggests that cases were sampled too. `whole` says that the file holds the whole cohort.
+    """
     assert people.own_weights is not None
-    weights, codes = people.own_weights, people.stratum.codes.astype(np.intp)
+    weights = people.own_weights
+    codes = people.stratum.codes.astype(np.intp)
     unused = people.certain & (np.abs(weights - 1) > 1e-9)
-    drawn, strata = people.member & ~people.certain, len(people.stratum.levels)
+    drawn = people.member & ~people.certain
+    strata = len(people.stratum.levels)
     typical = np.zeros(strata)
     typical[codes[drawn]] = weights[drawn]
     odd = unused & (weights > 0) & ~np.isclose(weights, typical[codes], rtol=0.02)

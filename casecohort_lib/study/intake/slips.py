@@ -24,39 +24,43 @@ _IDENTIFIER = re.compile(
     r"|seqno|subject|patient|person",
     re.IGNORECASE,
 )
-_CODES = np.array(
+# 77, 88, 97, 98 and 99, then 777, 888, 997, 998 and 999, and so on up to eight digits.
+_ROUND_CODES = [
+    int(digits)
+    for length in range(2, 9)
+    for digits in ("7" * length, "8" * length, *("9" * (length - 1) + last for last in "789"))
+]
+_MISSING_CODES = np.concatenate(
     [
-        *(-1, -2, -3, -7, -8, -9, 9, 99.9, 999.9, 99.99, 999.99, 9999.9),
-        *(
-            sign * int(digits)
-            for sign in (1, -1)
-            for n in range(2, 9)
-            for digits in ("7" * n, "8" * n, *("9" * (n - 1) + last for last in "789"))
-        ),
+        [-1, -2, -3, -7, -8, -9, 9, 99.9, 999.9, 99.99, 999.99, 9999.9],
+        _ROUND_CODES,
+        np.negative(_ROUND_CODES),
     ]
 )
-_ORDERS = 1e7  # so many ways to order the cases that the one of their times is no chance
+_BEYOND_CHANCE = 1e7  # a pattern that comes up once in so many tries is taken to be no accident
 _MANY_TIMES = 20
 _COPY = re.compile(r"\.imp|_mi_m|_mj|_?imputation_?", re.IGNORECASE)
 _SAME_TIME = 0.9999  # a correlation that only a copy in other units has
 
 
 def likely_identifiers(names: Sequence[str]) -> list[str]:
+    """Up to three columns whose names suggest that they identify a person."""
     return [name for name in names if _IDENTIFIER.fullmatch(name) and names.count(name) == 1][:3]
 
 
 def likely_copies(names: Sequence[str]) -> list[str]:
-    """The columns by which mice, Stata and SAS number imputed copies."""
+    """The first column, if any, that is named as mice, Stata or SAS names its imputed copies."""
     return [name for name in names if _COPY.fullmatch(name) and names.count(name) == 1][:1]
 
 
 def check_stacked_copies(reading: Reading, names: Sequence[str], outcome: Outcome) -> None:
-    """Each copy repeats the outcomes of the others."""
+    """Raise if one of these columns numbers imputed copies, though `imputations` is not set.
+
+    It does if its last two values have the same times of exit.
+    """
     for name in filter(reading.has, names):
-        copy, times = (
-            category_of(reading.column(name), None, Findings()),
-            read_times(reading.quiet(), outcome, False)[1],
-        )
+        copy = category_of(reading.column(name), None, Findings())
+        _, times = read_times(reading.quiet(), outcome, needed=False)
         last = [np.sort(times[copy.codes == at]) for at in range(len(copy.levels))[-2:]]
         if len(last) == 2 and np.array_equal(last[0], last[1], equal_nan=True):
             raise InputError(
@@ -66,7 +70,10 @@ def check_stacked_copies(reading: Reading, names: Sequence[str], outcome: Outcom
 
 
 def check_unnumbered_copies(reading: Reading, intake: Intake, subjects: Subjects) -> None:
-    """Stacked copies repeat every outcome equally often, whatever their columns are called."""
+    """Report a file in which every person seems to stand several times, as in stacked copies.
+
+    The sign is that the counts of all outcomes share a factor, whatever the columns are called.
+    """
     if intake.sampling.sets is not None or reading.findings.problems:
         return
     exit_ = subjects.episodes.last(subjects.given.exit)
@@ -76,7 +83,7 @@ def check_unnumbered_copies(reading: Reading, intake: Intake, subjects: Subjects
     outcomes = pd.DataFrame({"exit": exit_, "case": subjects.case_in_file, "in": subjects.member})
     counts = outcomes.value_counts().to_numpy()
     copies = int(np.gcd.reduce(counts))
-    if len(counts) * math.log(copies) < math.log(_ORDERS):
+    if len(counts) * math.log(copies) < math.log(_BEYOND_CHANCE):
         return
     message = (
         f"{reading.sheet.file}: each time of exit, with its status, stands on {copies} rows or a "
@@ -92,7 +99,8 @@ def check_unnumbered_copies(reading: Reading, intake: Intake, subjects: Subjects
 
 def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subjects) -> None:
     """With no `id`, look for one person on two rows under a column that is named like one."""
-    times, quiet = subjects.given, reading.quiet()
+    times = subjects.given
+    quiet = reading.quiet()
     for column in map(quiet.column, filter(quiet.has, names)):
         who = values.identifiers(column, quiet.findings, None)
         rows = np.flatnonzero(who.duplicated(keep=False) & who.notna())
@@ -101,7 +109,8 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
             continue
         order = np.lexsort([subjects.case[rows], times.exit[rows], person])
         same = np.diff(person[order]) == 0
-        before, after = rows[order][:-1][same], rows[order][1:][same]
+        before = rows[order][:-1][same]
+        after = rows[order][1:][same]
         # Relatives share a family's identifier, but seldom the very day on which a row ends.
         ends = times.exit[before]
         linked = np.isclose(ends, times.exit[after]) | np.isclose(ends, times.start[after])
@@ -114,7 +123,8 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
         shares = np.unique(ends[informative], return_counts=True)[1] / informative.sum()
         coarse = shares @ shares > 0.1 + 1 / informative.sum()
         if linked[informative].mean() > (0.95 if coarse else 0.5):
-            (reading.findings.warn if coarse else reading.findings.problem)(
+            report = reading.findings.warn if coarse else reading.findings.problem
+            report(
                 f"{column.where} has one value on more than one row for "
                 f"{counted(int(person.max()) + 1, 'person', 'people')} ({column.rows(rows)}), and "
                 "each row would count as a person. Keep one row for each, and set 'id'. "
@@ -126,7 +136,11 @@ def check_repeated_people(reading: Reading, names: Sequence[str], subjects: Subj
 def check_twins(
     variables: Mapping[str, Variable], exit_: Floats, rows: Ints, findings: Findings
 ) -> None:
-    """With no identifier: rows alike in exit and in covariates, one of them finely measured."""
+    """Warn of rows that seem to be one person twice, where there is no identifier to tell.
+
+    They are alike in the time of exit and in all covariates, of which one has too many values for
+    that to be chance.
+    """
     columns = [
         each.codes[rows] if isinstance(each, Category) else each[rows]
         for each in variables.values()
@@ -146,8 +160,13 @@ def check_twins(
 def check_outcome_in_terms(
     reading: Reading, intake: Intake, terms: Mapping[str, list[str]]
 ) -> None:
-    """`terms` has the columns under each key whose values must be known before the event."""
-    outcome, headers = intake.outcome, Headers("", reading.sheet.names)
+    """Note a problem if the status, the time of exit or the sample's flag is used as a covariate.
+
+    `terms` has, for each key of the config, the columns whose values must be known before the
+    event.
+    """
+    outcome = intake.outcome
+    headers = Headers("", reading.sheet.names)
     reasons = {
         **dict.fromkeys(
             [intake.sampling.subcohort, intake.sampling.sampled, intake.sampling.also_sampled],
@@ -168,8 +187,9 @@ def check_outcome_in_terms(
 
 
 def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -> None:
-    """People chosen by when they leave were sure to survive until then."""
-    subset, time = intake.selection.subset, intake.outcome.time
+    """Warn if `subset` reads the time of exit: those it keeps were sure to survive until then."""
+    subset = intake.selection.subset
+    time = intake.outcome.time
     if subset is None or time is None or reading.findings.problems:
         return
     condition = parse_condition(subset, "subset")
@@ -189,14 +209,20 @@ def check_subset_on_time(reading: Reading, intake: Intake, subjects: Subjects) -
 def check_copies_of_time(
     variables: Mapping[str, Variable], times: Times, case: Bools, key: str, findings: Findings
 ) -> None:
-    """The exit time or the length of follow-up, under another name, transformed or grouped."""
+    """Report a variable under `key` that, among the cases, merely restates when they left.
+
+    It may be the time of exit or the length of follow-up, under another name, transformed or
+    grouped.
+    """
     rows = np.flatnonzero(case)
 
     def follows(numbers: Floats, time: Floats, order: Ints) -> bool:
         """Whether they are the time in other units, or any rising or falling function of it."""
         order = order[np.isfinite(numbers + time)[order]]
-        numbers, time = numbers[order], time[order]
-        steps, moved = np.diff(numbers), np.diff(time) > 0
+        numbers = numbers[order]
+        time = time[order]
+        steps = np.diff(numbers)
+        moved = np.diff(time) > 0
         if np.count_nonzero(moved) >= 10 and np.count_nonzero(steps) >= 10:
             with np.errstate(all="ignore"):
                 if abs(np.corrcoef(numbers, time)[0, 1]) > _SAME_TIME:
@@ -205,19 +231,22 @@ def check_copies_of_time(
             return False
         counts = np.unique(numbers, return_counts=True)[1].tolist()
         orders = math.lgamma(len(numbers) + 1) - sum(math.lgamma(n + 1) for n in counts)
-        return orders > math.log(_ORDERS)
+        return orders > math.log(_BEYOND_CHANCE)
 
-    start, exit_ = times.start[rows], times.exit[rows]
-    entry, *ends = ((t, np.argsort(t)) for t in (start, exit_, exit_ - start))
+    start = times.start[rows]
+    exit_ = times.exit[rows]
+    entry = start, np.argsort(start)
+    # Without an entry time, the length of follow-up is the exit time itself.
+    outcomes = [exit_] if times.entry is None else [exit_, exit_ - start]
+    ends = [(time, np.argsort(time)) for time in outcomes]
     for name, variable in variables.items():
         numbers = (
             variable.codes[rows].astype(float) if isinstance(variable, Category) else variable[rows]
         )
-        if any(
-            follows(numbers, *end) for end in ends[: 1 + (times.entry is not None)]
-        ) and not follows(numbers, *entry):
+        if any(follows(numbers, *end) for end in ends) and not follows(numbers, *entry):
             # Each centre may have had one visit of its own.
-            (findings.problem if len(np.unique(exit_)) >= 10 else findings.warn)(
+            report = findings.problem if len(np.unique(exit_)) >= 10 else findings.warn
+            report(
                 f"'{key}' holds {name!r}, which in all {len(rows):,} cases moves with the time of "
                 "exit or the length of follow-up. What is not known until follow-up ends cannot "
                 "be a covariate: if so, remove it. For an effect that changes with time, use "
@@ -227,14 +256,17 @@ def check_copies_of_time(
 
 
 def check_codes(where: str, variable: Variable, findings: Findings) -> None:
-    """A value such as −99 or 999, far from the others, is most likely a code for a missing one."""
+    """Warn of a value such as −99 or 999 that lies far from the others, and may mean 'missing'.
+
+    `where` names the column in the message.
+    """
     if isinstance(variable, Category) or not len(variable):
         return
     ends = np.fmin.reduce(variable), np.fmax.reduce(variable)
-    if not (np.abs(np.subtract.outer(ends, _CODES)) < 1e-3).any():
+    if not (np.abs(np.subtract.outer(ends, _MISSING_CODES)) < 1e-3).any():
         return
     distinct, counts = np.unique(variable[~np.isnan(variable)], return_counts=True)
-    is_code = np.isin(distinct.round(3), _CODES)
+    is_code = np.isin(distinct.round(3), _MISSING_CODES)
     others = distinct[~is_code]
     if len(others) < 2:
         return

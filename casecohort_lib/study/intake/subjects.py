@@ -26,7 +26,11 @@ _BY_CHANCE = 1e-3
 
 @dataclass(frozen=True)
 class Subjects:
-    """`given` and `times` are over the file's rows, and the other arrays over its people."""
+    """Each person's follow-up, case status and place in the sample.
+
+    `given` and `times` have a value for each of the file's rows, and the other arrays for each of
+    its people.
+    """
 
     episodes: Episodes
     given: Times
@@ -44,28 +48,36 @@ class Subjects:
 
     @cached_property
     def included(self) -> Bools:
+        """Marks the people who are in the subset and have follow-up inside the window."""
         return self.in_window & self.in_subset
 
     @cached_property
     def measured(self) -> Bools:
+        """Marks the sample (phase two): those who were drawn, and those measured for certain."""
         return self.member | self.certain
 
     @cached_property
     def rows(self) -> Ints:
-        """Those of the analysis."""
+        """The positions of the file's rows that are analysed."""
         return np.flatnonzero(self.times.followed & self.episodes.spread(self.included))
 
     def last_rows(self, people: Bools) -> Ints:
-        """The rows from which what describes these people is read."""
+        """The position of the last row of each marked person, where their own values are read."""
         return self.episodes.last(np.arange(len(self.times.exit)))[people]
 
 
 def read_subjects(
     by_row: Reading, reading: Reading, intake: Intake, episodes: Episodes
 ) -> Subjects:
-    """`by_row` has each row's own times and status, and `reading` those of the row's person."""
-    findings, sampling = reading.findings, intake.sampling
-    inside, domain = np.ones(reading.sheet.length, dtype=bool), None
+    """Read follow-up, events and sampling, and work out who is in the analysis.
+
+    `by_row` has each row's own times and status. In `reading`, all of a person's rows have the
+    person's.
+    """
+    findings = reading.findings
+    sampling = intake.sampling
+    inside = np.ones(reading.sheet.length, dtype=bool)
+    domain = None
     if (subset := intake.selection.subset) is not None:
         with findings.collecting():
             inside, domain = _subset(reading, intake, subset, episodes)
@@ -85,11 +97,10 @@ def read_subjects(
         ended = np.any([event, *competing.values()], axis=0)
         _check_episodes(by_row, intake, given, ended, episodes.person, followed & inside)
     if (idle := ~followed & inside).any():
+        of_size = " 'cohort_size' is taken not to count them." if sampling.cohort_size else ""
         findings.warn(
             f"Left out: {counted(int(idle.sum()), 'row')} with no follow-up (exit equals entry), "
-            f"among them {counted(int((idle & event).sum()), 'case')}."
-            + " 'cohort_size' is taken not to count them."
-            * bool(sampling.cohort_size)
+            f"among them {counted(int((idle & event).sum()), 'case')}.{of_size}"
         )
 
     window = intake.outcome.follow_up
@@ -99,29 +110,37 @@ def read_subjects(
             f"'follow_up' counts time since entry, and nobody is followed for longer than "
             f"{window[1]:g}, so its horizon censors nobody."
         )
-    counts = followed if window is None else times.followed & times.ends_as_given
+    event_counts = followed if window is None else times.followed & times.ends_as_given
     as_drawn = episodes.any(event & followed)
-    case = as_drawn if window is None else episodes.any(event & counts)
+    case = as_drawn if window is None else episodes.any(event & event_counts)
     # A weights column need not say what a case would have weighed as a non-case.
     sure = as_drawn if sampling.weights_column or sampling.nested else case
     member, certain = _membership(reading, intake, episodes, sure, needed)
-    if window is not None and sampling.subcohort and flags_say_nothing(member, as_drawn):
+    if window is not None and sampling.subcohort and drawn_cases_are_unknown(member, as_drawn):
         certain = certain | as_drawn
     return Subjects(
-        *(episodes, given, times, episodes.any(event), as_drawn, case, member, certain),
+        episodes=episodes,
+        given=given,
+        times=times,
+        case_in_file=episodes.any(event),
+        case_as_drawn=as_drawn,
+        case=case,
+        member=member,
+        certain=certain,
         followed=episodes.any(followed),
         in_subset=episodes.last(inside),
         in_window=episodes.any(followed if window is None else followed & times.followed),
         domain=None if domain is None else episodes.last(domain),
-        competing={name: episodes.any(flags & counts) for name, flags in competing.items()},
+        competing={name: episodes.any(flags & event_counts) for name, flags in competing.items()},
     )
 
 
-def flags_say_nothing(member: Bools, case: Bools) -> bool:
-    """Whether the flag marks every case or none, so that it cannot say which were drawn."""
+def drawn_cases_are_unknown(member: Bools, case: Bools) -> bool:
+    """Whether the subcohort's flag marks all cases or none, and so cannot say which were drawn."""
     if member.all():  # everyone was measured, or the file holds the sample alone
         return True
-    share, flagged = member[~case].mean(), int(member[case].sum())
+    share = member[~case].mean()
+    flagged = int(member[case].sum())
     return bool(abs(flagged - share * case.sum()) > 3 and flagged in (0, case.sum()))
 
 
@@ -137,12 +156,15 @@ def _events(
     needed: Bools | bool,
     ends: Bools | bool = True,
 ) -> Bools:
-    """Only a row that `ends` follow-up needs a status: Stata's stsplit empties the others'."""
+    """Marks the rows that end in one of the values `event` of the column `name`.
+
+    Only a row that `ends` a person's follow-up needs a status: Stata's stsplit empties the others'.
+    """
     if not reading.has(name):
         return np.zeros(reading.sheet.length, dtype=bool)
     advice = "Everyone needs a status: fill it in, or remove the rows."
     status = reading.convert(
-        name, lambda c, own: values.events(c, event, own), needed & ends, advice
+        name, lambda column, own: values.events(column, event, own), needed & ends, advice
     )
     if empty := int((np.isnan(status) & needed & np.logical_not(ends)).sum()):
         reading.findings.warn(
@@ -156,7 +178,8 @@ def _membership(
     reading: Reading, intake: Intake, episodes: Episodes, case: Bools, needed: Bools | bool
 ) -> tuple[Bools, Bools]:
     """Who came up in the draw, and who was measured for certain."""
-    sampling, nobody = intake.sampling, np.zeros(len(case), dtype=bool)
+    sampling = intake.sampling
+    nobody = np.zeros(len(case), dtype=bool)
 
     def meets(key: str) -> Bools:
         text = sampling.conditions[key]
@@ -173,18 +196,23 @@ def _membership(
         member = meets("sampled") if "sampled" in sampling.conditions else ~nobody
         if sampling.nested is None:
             return member, nobody
-        return member, meets("nested.cases") if sampling.nested.cases else case
+        certain = meets("nested.cases") if sampling.nested.cases else case
+        return member, certain
     if sampling.subcohort is None or not reading.has(sampling.subcohort):
         return ~nobody, case
     advice = "Write 0 for those who are not in the subcohort."
     member = episodes.last(reading.convert(sampling.subcohort, values.flags, needed, advice) == 1)
-    return member, case | meets("also_sampled") if sampling.also_sampled else case
+    certain = case | meets("also_sampled") if sampling.also_sampled else case
+    return member, certain
 
 
 def _subset(
     reading: Reading, intake: Intake, text: str, episodes: Episodes
 ) -> tuple[Bools, Floats | None]:
-    """The rows to keep and, if the subset can only be had as a domain of the sample, that."""
+    """Which rows `subset` keeps, and its domain if only the sample has its columns.
+
+    With a domain all rows are kept, and each has 1 (inside), 0 (outside) or NaN (not known).
+    """
     everyone = np.ones(reading.sheet.length, dtype=bool)
     if not reading.has(*parse_condition(text, "subset").columns):
         return everyone, None
@@ -196,7 +224,7 @@ def _subset(
             f"'subset' holds for some rows of a person and not for others ({column.where}, "
             f"{column.rows(changes)}). It chooses people: use a column with one value for each."
         )
-    own = _samples_own(reading.quiet(), intake, condition, episodes)
+    own = _known_for_sample_alone(reading.quiet(), intake, condition, episodes)
     if not own:
         return condition.decided(reading), None
     asked = [
@@ -228,7 +256,7 @@ def _is_covariate(intake: Intake, name: str) -> bool:
     return False
 
 
-def _samples_own(
+def _known_for_sample_alone(
     reading: Reading, intake: Intake, condition: Condition, episodes: Episodes
 ) -> list[str]:
     """The condition's columns that are known for the sample alone.
@@ -237,9 +265,11 @@ def _samples_own(
     """
     if not intake.sampling.is_sampled:
         return []
-    case = episodes.any(_events(reading, intake.outcome.status, intake.outcome.event, False))
-    member, certain = _membership(reading, intake, episodes, case, False)
-    drawn, others, own = member & ~case & ~certain, ~(member | certain | case), []
+    case = episodes.any(_events(reading, intake.outcome.status, intake.outcome.event, needed=False))
+    member, certain = _membership(reading, intake, episodes, case, needed=False)
+    drawn = member & ~case & ~certain
+    others = ~(member | certain | case)
+    own = []
     for name, variable in condition.variables.items():
         last = episodes.last(variable)
         gaps = is_missing(last)
@@ -255,13 +285,15 @@ def _samples_own(
             rows = episodes.last(np.arange(len(variable)))
             strata = reading.strata("", intake.sampling.strata, rows)
             found = has_placeholder(last, drawn, others, strata, _BY_CHANCE)
-        own += [name] * bool(found)
+        if found:
+            own.append(name)
     return own
 
 
 def _check_one_cause(
     reading: Reading, intake: Intake, events: dict[str, Bools], inside: Bools
 ) -> None:
+    """Note a problem if a row ends in two events. The outcome stands in `events` under ""."""
     if len(events) < 2 or not reading.has(intake.outcome.status):
         return
     if (twice := (np.sum(list(events.values()), axis=0) > 1) & inside).any():
@@ -277,9 +309,11 @@ def _check_one_cause(
 def _check_episodes(
     reading: Reading, intake: Intake, times: Times, ends: Bools, person: Ints, used: Bools
 ) -> None:
+    """Note a problem if a person's `used` rows overlap, or go on after an event (`ends`)."""
     rows = np.flatnonzero(used)
     continued = person[rows[:-1]] == person[rows[1:]]
-    before, after = rows[:-1][continued], rows[1:][continued]
+    before = rows[:-1][continued]
+    after = rows[1:][continued]
     column = reading.column(intake.outcome.status)
     if (overlap := just_after(times.start[after]) < times.exit[before]).any():
         reading.findings.problem(

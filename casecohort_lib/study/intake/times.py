@@ -16,6 +16,7 @@ from casecohort_lib.study.intake.reading import Reading
 
 
 def origin_column(outcome: Outcome) -> str | None:
+    """The column that `origin` names, or None if it is a date or is not set."""
     is_date = outcome.origin is None or unambiguous_date(outcome.origin.strip()) is not None
     return None if is_date else outcome.origin
 
@@ -23,7 +24,11 @@ def origin_column(outcome: Outcome) -> str | None:
 def read_times(
     reading: Reading, outcome: Outcome, needed: Bools | bool
 ) -> tuple[Floats | None, Floats]:
-    """Entry and exit. Matched sets have no time, so all their members leave at 1."""
+    """Each row's entry (None if there is no such column) and exit. The `needed` rows must have
+    them.
+
+    Matched sets have no time, so all their members leave at 1.
+    """
     name = origin_column(outcome)
     if outcome.time is None or not reading.has(outcome.time, outcome.entry, name):
         return None, np.full(reading.sheet.length, 1.0 if outcome.time is None else np.nan)
@@ -31,7 +36,9 @@ def read_times(
 
     def times(key: str) -> Floats:
         advice = "Everyone needs a time: fill it in, or remove the rows."
-        return reading.convert(key, lambda c, own: values.times(c, origin, own), needed, advice)
+        return reading.convert(
+            key, lambda column, own: values.times(column, origin, own), needed, advice
+        )
 
     entry = None if outcome.entry is None else times(outcome.entry)
     exit_ = times(outcome.time)
@@ -48,7 +55,7 @@ def read_times(
 
 @dataclass(frozen=True)
 class Times:
-    """Arrays over rows."""
+    """When each row's follow-up starts and ends. Without `entry`, it starts at 0."""
 
     entry: Floats | None
     exit: Floats
@@ -56,15 +63,19 @@ class Times:
 
     @property
     def start(self) -> Floats:
+        """Each row's entry, with 0 if there is none."""
         return np.zeros(len(self.exit)) if self.entry is None else self.entry
 
     @property
     def followed(self) -> Bools:
-        """Exit is not the same as entry. A row with an unknown time has its own problem."""
+        """Marks the rows whose exit differs from their entry. An unknown time is reported
+        elsewhere.
+        """
         start = self.start
         return ~((self.exit <= just_after(start)) & (start <= just_after(self.exit)))
 
     def take(self, rows: Ints) -> "Times":
+        """The entry and exit of the rows at these positions."""
         return Times(None if self.entry is None else self.entry[rows], self.exit[rows])
 
     def within(self, window: list[float | None], episodes: Episodes) -> "Times":
@@ -79,15 +90,13 @@ class Times:
 
     def split(self, cuts: list[float]) -> tuple["Times", Ints, Ints]:
         """Rows cut at these times, with the row that each piece comes from, and its period."""
-        start, edges = self.start, np.array([-np.inf, *cuts, np.inf])
+        start = self.start
+        edges = np.array([-np.inf, *cuts, np.inf])
         last = np.searchsorted(just_after(edges[1:-1]), self.exit, "left")
         first = np.minimum(np.searchsorted(edges[1:-1], just_after(start), "right"), last)
         pieces = last - first + 1
         row = np.repeat(np.arange(len(start)), pieces)
         period = np.arange(len(row)) - (np.cumsum(pieces) - pieces - first)[row]
         entry = np.where(period == first[row], start[row], edges[period])
-        return (
-            Times(entry, np.where(period == last[row], self.exit[row], edges[period + 1])),
-            row,
-            period,
-        )
+        exit_ = np.where(period == last[row], self.exit[row], edges[period + 1])
+        return Times(entry, exit_), row, period

@@ -17,19 +17,23 @@ NOTHING = Formula({}, ())
 
 @dataclass(frozen=True)
 class Wanted:
+    """An analysis's formulas, parsed, and the columns that they read."""
+
     formula: Formula
     predictors: dict[str, Formula]  # by imputed covariate
-    predictions: dict[str, str]
+    predictions: dict[str, str]  # imputed covariate → the column of the user's own predictions
     markers: list[str]
     scanning: bool
     causes: dict[str, Formula]  # of those with a formula of their own
-    against: Formula
-    losses: Formula
+    against: Formula  # of `performance.against`
+    losses: Formula  # of `missing.formula`
     groupings: dict[str, str]  # a modifier or the like → the text of its factor
-    described: list[str]
+    described: list[str]  # the columns of Table 1
 
     @classmethod
     def of(cls, intake: Intake, markers: list[str], findings: Findings) -> "Wanted":
+        """Parse the config's formulas. One that cannot be read is a problem, and is left empty."""
+
         def parsed(text: str | None, key: str) -> Formula:
             with findings.collecting():
                 formula = NOTHING if text is None else parse_formula(text, key)
@@ -38,7 +42,8 @@ class Wanted:
                 raise InputError(f"'{key}' has no term. Name the covariates, as in 'sex + age'.")
             return NOTHING
 
-        calibration, further = intake.calibration, intake.further
+        calibration = intake.calibration
+        further = intake.further
         formula = parsed(intake.terms.formula, "formula")
         if intake.scan and formula.terms and EXPOSURE not in formula.columns:
             findings.problem(
@@ -73,33 +78,34 @@ class Wanted:
             own = parsed(name if is_call else f"`{column or name.strip('`')}`", key)
             if len(own.texts) > 1:
                 findings.problem(f"'{key}': {name!r} is not one column, or one function of it.")
-            groupings |= dict(zip([name], own.texts.values(), strict=False))
+            if own.texts:
+                groupings[name] = next(iter(own.texts.values()))
+        predictors = {
+            name: parsed(text, f"calibration.impute.{name}")
+            for name, text in rekeyed(calibration.impute, formula.columns).items()
+        }
+        causes = {}
+        for name, cause in further.competing.items():
+            own = parsed(cause.formula or intake.terms.formula, f"competing.{name}.formula")
+            if set(map(frozenset, own.terms)) != set(map(frozenset, formula.terms)):
+                causes[name] = own
+        describe = further.describe
         return cls(
-            formula,
-            {
-                name: parsed(text, f"calibration.impute.{name}")
-                for name, text in rekeyed(calibration.impute, formula.columns).items()
-            },
-            rekeyed(calibration.predictions, formula.columns),
-            markers,
-            bool(intake.scan),
-            {
-                name: own
-                for name, cause in further.competing.items()
-                for own in [
-                    parsed(cause.formula or intake.terms.formula, f"competing.{name}.formula")
-                ]
-                if set(map(frozenset, own.terms)) != set(map(frozenset, formula.terms))
-            },
-            parsed(score, "performance.against"),
-            parsed(intake.losses.formula, "missing.formula"),
-            groupings,
-            [*further.describe.columns, *further.describe.medians] if further.describe else [],
+            formula=formula,
+            predictors=predictors,
+            predictions=rekeyed(calibration.predictions, formula.columns),
+            markers=markers,
+            scanning=bool(intake.scan),
+            causes=causes,
+            against=parsed(score, "performance.against"),
+            losses=parsed(intake.losses.formula, "missing.formula"),
+            groupings=groupings,
+            described=[*describe.columns, *describe.medians] if describe else [],
         )
 
     @property
     def covariates(self) -> list[str]:
-        """The main model's. Whoever lacks one of these is lost."""
+        """The main model's columns, except a scan's exposure. Whoever lacks one is lost."""
         return [c for c in self.formula.columns if c != EXPOSURE or not self.scanning]
 
     @property
@@ -109,13 +115,15 @@ class Wanted:
 
     @property
     def predictor_columns(self) -> list[str]:
+        """The columns from which calibration imputes covariates."""
         return [column for formula in self.predictors.values() for column in formula.columns]
 
     def grouping_columns(self, name: str) -> tuple[str, ...]:
+        """The columns that the grouping so named reads."""
         return parse_expression(self.groupings[name]).columns if name in self.groupings else ()
 
     def further_columns(self, intake: Intake) -> list[str]:
-        """Those that lose people for a further estimate alone."""
+        """The columns that only a further estimate needs. Whoever lacks one is lost to it alone."""
         named = [name for key, name in intake.further.groupings if key != "describe.by"]
         factors = [parse_expression(self.groupings[name]) for name in named]
         columns = [*self.modelled, *self.against.columns]
@@ -130,6 +138,7 @@ class Wanted:
         return list(dict.fromkeys([*self.modelled, *self.predictor_columns, *others]))
 
     def is_imputed(self, name: str) -> bool:
+        """Whether calibration imputes this covariate, or takes the user's predictions of it."""
         return name in self.predictors or name in self.predictions
 
 
@@ -156,7 +165,8 @@ def columns_of_people(
 
     How follow-up began and ended describes the person, wherever their rows are split.
     """
-    outcome, read = intake.outcome, wanted.variables
+    outcome = intake.outcome
+    read = wanted.variables
 
     def spellings(*names: str | None) -> list[str]:
         given = [name for name in names if name is not None]
@@ -177,7 +187,9 @@ def columns_of_people(
 
 def design_columns(intake: Intake) -> dict[str, list[str]]:
     """By key, the columns that say who is analysed and how they were sampled."""
-    sampling, selection, nested = intake.sampling, intake.selection, intake.sampling.nested
+    sampling = intake.sampling
+    selection = intake.selection
+    nested = intake.sampling.nested
     named = {
         "id": [selection.id],
         "subcohort": [sampling.subcohort],
@@ -194,7 +206,8 @@ def design_columns(intake: Intake) -> dict[str, list[str]]:
 
 def outcome_columns(intake: Intake, findings: Findings) -> list[str]:
     """The columns of follow-up and its end, and those that conditions read."""
-    outcome, conditions = intake.outcome, {"subset": intake.selection.subset}
+    outcome = intake.outcome
+    conditions = {"subset": intake.selection.subset}
     names = [outcome.time, outcome.entry, origin_column(outcome), outcome.status]
     names += [cause.status for cause in intake.further.competing.values()]
     for key, condition in (conditions | intake.sampling.conditions).items():
@@ -204,6 +217,7 @@ def outcome_columns(intake: Intake, findings: Findings) -> list[str]:
 
 
 def matching_markers(pattern: str, names: list[str]) -> list[str]:
+    """The columns that `scan.pattern` matches, in any letter case. There must be one."""
     markers = [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
     if not markers:
         raise InputError(
