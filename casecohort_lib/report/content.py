@@ -1,34 +1,59 @@
-"""What a report is made from: aggregate tables alone, so it cannot show a person."""
+"""What a report is made from: aggregate tables alone, with the names of small groups hidden.
+
+This is the report's one gate. What the other modules take from here, a reader may see.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
+from casecohort_lib.formula.model import Model
 from casecohort_lib.report.terms import TermNames
 from casecohort_lib.report.wording import Wording
+from casecohort_lib.study.cautions import SOUND
 from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import AGGREGATES
-from casecohort_lib.study.tables import Tables
+from casecohort_lib.study.privacy import PrivateNames
+from casecohort_lib.study.tables import Tables, objects
 
 Row: TypeAlias = dict[str, Any]
+"""One row of a table, by column. Terms, cautions and steps are records."""
 
+# For each table with a column `level`, the column that says what it is a level of.
 _FACTOR_OF_LEVEL = {
-    **dict.fromkeys(["levels", "incidence_curves"], "factor"),
+    "levels": "factor",
+    "incidence_curves": "factor",
     "description": "column",
     "covariates": "covariate",
 }
+_DESIGN_KEYS = frozenset(
+    {
+        "subcohort",
+        "strata",
+        "sampling",
+        "weights",
+        "missing",
+        "calibration",
+        "sampled",
+        "also_sampled",
+        "nested",
+        "imputations",
+    }
+)
 
 
 @dataclass(frozen=True)
 class AnalysisContent:
-    """`tables` holds those of `AGGREGATES` that the analysis has. With `by`, each but `flow` and
-    the pools has a `group` column. Pooled bundles have fewer tables; their `flow` has a `group`
-    column, and counts that may be missing (suppressed).
+    """One analysis, as its readers may see it. Make one with `of`.
+
+    `tables` holds those of `AGGREGATES` that the analysis has, with records in place of their
+    text. With `by`, each but `flow` and the pools has a `group` column. Pooled bundles have fewer
+    tables; their `flow` has a `group` column, and counts that may be missing (suppressed).
     """
 
     settings: Settings
@@ -36,59 +61,71 @@ class AnalysisContent:
     warnings: Sequence[str]
     # Keys on which pooled sites differ, and `settings` is silent.
     differing: frozenset[str] = frozenset()
-    # Its models hold the names of small groups: show them through `words` and `terms` alone.
     about: FlowAbout = field(default_factory=FlowAbout)
+    alone: bool = False  # it is the report's only analysis, so captions need not name it
 
     @classmethod
     def of(cls, settings: Settings, tables: Tables) -> "AnalysisContent":
-        found = (message for table in tables.values() for message in table.warnings)
+        """From the stages' tables, whose warnings passed the gate as they left their stage."""
         about = tables["flow"].about(FlowAbout)
-        words, describe = Wording(settings, about), settings.further.describe
-        frames = {}
-        for name in filter(tables.__contains__, AGGREGATES):
-            frame = as_one_copy(name, tables[name])
-            frames[name] = shown = about.private.frame(frame)
-            # Level by level: a small stratum '1' is no reason to hide every factor's level '1'.
-            if shown is not frame and name in _FACTOR_OF_LEVEL:
-                shown["level"] = list(
-                    map(words.masked, frame[_FACTOR_OF_LEVEL[name]], frame["level"])
-                )
-            if shown is not frame and name == "description" and describe and describe.by:
-                shown["within"] = [words.masked(describe.by, each) for each in frame["within"]]
+        frames = {name: as_one_copy(name, tables[name]) for name in AGGREGATES if name in tables}
+        if about.private:
+            about = _shown_models(about)
+            frames = {
+                name: _shown_table(name, frame, tables[name].records, settings, about)
+                for name, frame in frames.items()
+            }
+        found = (str(notice) for table in tables.values() for notice in table.warnings)
         warnings = list(dict.fromkeys([*settings.notices, *found]))
         return cls(settings, frames, warnings, about=about)
 
+    def profile_words(self, values: Mapping[str, str | None]) -> str:
+        """The values that the config gives to a profile or to one side of a contrast."""
+        private = self.about.private
+        shown = {
+            column: private.level(column, value)
+            for column, value in values.items()
+            if value is not None
+        }
+        return self.words.values(shown)
+
     @cached_property
     def words(self) -> Wording:
-        return Wording(self.settings, self.about)
+        return Wording(self.settings, self.about.labels)
 
     @cached_property
     def terms(self) -> TermNames:
-        return TermNames(self.settings, self.about, self.words, self.rows("coefficients"))
+        trends = [row["term"] for row in self.rows("estimates", quantity=["trend_log_hr"])]
+        return TermNames(self.settings, self.about, self.words, self.rows("coefficients"), trends)
 
     @cached_property
     def _rows(self) -> dict[str, list[Row]]:
         return {}
 
-    def rows(self, table: str, **where: Collection[str]) -> list[Row]:
+    def rows(self, table: str, **where: Collection[object]) -> list[Row]:
         """Rows with one of the given values in each named column; none if there is no such table.
 
         Each has a `group`, as readers call it, and a `caution`. Both may be empty.
         """
         if table not in self._rows:
-            frame = self.tables.get(table)
-            columns = {} if frame is None or frame.empty else {n: frame[n].tolist() for n in frame}
-            if "group" in columns:
-                groups = {name: self.words.group(name) for name in set(columns["group"])}
-                columns["group"] = [groups[name] for name in columns["group"]]
-            self._rows[table] = [
-                {"group": "", "caution": "", **dict(zip(map(str, columns), values, strict=True))}
-                for values in zip(*columns.values(), strict=True)
-            ]
+            self._rows[table] = self._every_row(table)
         rows = self._rows[table]
         for name, values in where.items():
             rows = [row for row in rows if row[name] in values]
         return rows
+
+    def _every_row(self, table: str) -> list[Row]:
+        frame = self.tables.get(table)
+        if frame is None or frame.empty:
+            return []
+        columns = {str(name): frame[name].tolist() for name in frame}
+        if "group" in columns:
+            groups = {name: self.words.group(name) for name in set(columns["group"])}
+            columns["group"] = [groups[name] for name in columns["group"]]
+        return [
+            {"group": "", "caution": SOUND, **dict(zip(columns, values, strict=True))}
+            for values in zip(*columns.values(), strict=True)
+        ]
 
     @property
     def is_pooled(self) -> bool:
@@ -101,22 +138,56 @@ class AnalysisContent:
     @property
     def designs_differ(self) -> bool:
         """For pooled bundles: whether sites sampled, weighted or calibrated in different ways."""
-        keys: tuple[str, ...] = (
-            "subcohort",
-            "strata",
-            "sampling",
-            "weights",
-            "missing",
-            "calibration",
-        )
-        keys += ("sampled", "also_sampled", "nested", "imputations")
-        return not self.differing.isdisjoint(keys)
+        return not self.differing.isdisjoint(_DESIGN_KEYS)
 
 
 @dataclass(frozen=True)
 class StudyContent:
+    """All the analyses of one report, and what they were made from."""
+
     analyses: Sequence[AnalysisContent]
     inputs: Sequence[tuple[str, str]] = ()  # each file's name, without its folder, and SHA-256
     versions: Mapping[str, str] = field(default_factory=dict)
     code_digest: str = ""
     sites: Sequence[str] = ()  # set when bundles were pooled
+
+
+def _shown_models(about: FlowAbout) -> FlowAbout:
+    """The same, with stand-ins for the small levels of every model."""
+    private = about.private
+    model = None if about.model is None else _shown_model(about.model, private)
+    causes = {name: _shown_model(own, private) for name, own in about.causes.items()}
+    # Groupings hold levels too, and the report does not need them.
+    return about.model_copy(update={"model": model, "causes": causes, "groupings": {}})
+
+
+def _shown_model(model: Model, private: PrivateNames) -> Model:
+    factors = dict(model.factors)
+    for name, factor in model.factors.items():
+        if factor.levels is not None:
+            levels = [private.level(name, level) for level in factor.levels]
+            factors[name] = replace(factor, levels=levels)
+    return replace(model, factors=factors)
+
+
+def _shown_table(
+    name: str, frame: pd.DataFrame, worded: Collection[str], settings: Settings, about: FlowAbout
+) -> pd.DataFrame:
+    """The table with stand-ins for small groups. `worded` names its columns of records."""
+    private = about.private
+    shown = frame.copy()
+    for column in worded:
+        shown[column] = objects([private.shown(record) for record in frame[column]])
+    for column in ("group", "stratum"):
+        if column in frame:
+            shown[column] = [private.stratum(each) for each in frame[column]]
+    # Level by level: a small stratum '1' is no reason to hide every factor's level '1'.
+    if name in _FACTOR_OF_LEVEL:
+        shown["level"] = list(map(private.level, frame[_FACTOR_OF_LEVEL[name]], frame["level"]))
+    describe = settings.further.describe
+    if name == "description" and describe and describe.by:
+        shown["within"] = [private.level(describe.by, each) for each in frame["within"]]
+    if name == "coefficients" and about.model:
+        labels = dict(zip(about.model.coefficients(), about.model.labels(), strict=True))
+        shown["label"] = [labels[term] for term in shown["term"]]
+    return shown

@@ -1,13 +1,20 @@
-"""Estimates as readers meet them: named, for the stated increments, and rounded."""
+"""Estimates as readers meet them: named, for the stated increments, and rounded.
+
+The console and the report's sections both lay out these records. Which quantities there are, and
+how each is printed, comes from `QUANTITIES`.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.main_effects import main_effects
 from casecohort_lib.report.numbers import (
     bracketed,
+    count,
     fixed,
     interval,
     p_value,
@@ -16,160 +23,248 @@ from casecohort_lib.report.numbers import (
     significant,
 )
 from casecohort_lib.report.parts import Cell
-from casecohort_lib.report.wording import joined
-from casecohort_lib.study.estimates import TWINS
+from casecohort_lib.report.terms import Named
+from casecohort_lib.report.wording import joined, parted
+from casecohort_lib.study.cautions import Caution, LeftOut, PoolCaution
+from casecohort_lib.study.quantity_table import QUANTITIES, Format, Quantity, Section
+from casecohort_lib.study.terms import Term
 
-RISKS = {"pure_risk": "pure risk", "absolute_risk": "absolute risk"}
-COMPARISONS = {
-    "risk_difference": "risk difference",
-    "risk_ratio": "risk ratio",
-    "attributable_fraction": "attributable fraction",
+_SHOW: dict[Format, Callable[[float], str]] = {
+    "percent": percent,
+    "significant": significant,
+    "three_decimals": partial(fixed, decimals=3),
+    "rate": significant,
 }
-CONCORDANCE = {"c_index": "C-index", "c_index_gain": "gain in C-index"}
-MEASURES = RISKS | COMPARISONS | {"observed_risk": "observed risk"} | CONCORDANCE
-"""The quantities over an interval of time that need no unit, in words."""
-
-TESTS = {
-    "overall": "no effect of the whole term",
-    "trend": "no trend over the groups",
-    "nonlinear": "a straight line",
-    "interaction": "no interaction",
-    "periods": "the same in all periods",
-    "outcomes": "the same for all causes",
-}
-"""What each supposes."""
-
-_UNKNOWN = dict.fromkeys(["estimate", "conf_low", "conf_high", "p_value"], math.nan)
-_SCALED = ("estimate", "conf_low", "conf_high", "prediction_low", "prediction_high")
+_NO_NUMBERS = dict.fromkeys(["estimate", "conf_low", "conf_high", "p_value"], math.nan)
 
 
-def _named(analysis: AnalysisContent, rows: Iterable[Row]) -> list[Row]:
+def quantities_in(section: Section) -> list[str]:
+    """The names of a section's quantities."""
+    return [name for name, quantity in QUANTITIES.items() if quantity.section == section]
+
+
+def ratio_quantities() -> list[str]:
+    """The names of the log hazard ratios of every kind, which share tables and forest plots."""
+    return [name for name in quantities_in("ratios") if QUANTITIES[name].format == "log_ratio"]
+
+
+def other_quantities() -> list[str]:
+    """The names of all but those."""
+    shared = ratio_quantities()
+    return [name for name in QUANTITIES if name not in shared]
+
+
+class Printed(NamedTuple):
+    """An estimate and its interval as text, and the reason for a dagger."""
+
+    value: str
+    limits: str
+    caution: str
+
+    @classmethod
+    def of(
+        cls, format: Format, value: float, low: float, high: float, caution: Caution | PoolCaution
+    ) -> "Printed":
+        if math.isnan(value):
+            # A pool of ratios may be empty because its groups were fragile, which it then says.
+            return cls("no estimate", "", str(caution) if format == "log_ratio" else "")
+        if format == "log_ratio":
+            text, limits = ratios(value, low, high)
+        else:
+            text = _SHOW[format](value)
+            limits = interval(low, high, _SHOW[format])
+        return cls(text, limits or "no interval", str(caution))
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.value, bracketed(self.limits), caution=self.caution)
+
+
+def point_cell(row: Row, format: Format) -> Cell:
+    """A point of a curve, with its interval."""
+    limits = row["conf_low"], row["conf_high"]
+    return Printed.of(format, row["estimate"], *limits, row["caution"]).cell
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A row of `estimates`, `pooled` or `scan`, for the increment or unit that its name states."""
+
+    quantity: Quantity
+    group: str
+    term: Term
+    named: Named
+    interval: tuple[float, float] | None  # of time
+    unit: str  # of a rate: 'per 1,000 person-years'
+    scale: float  # by which the stored numbers were multiplied
+    value: float
+    low: float
+    high: float
+    p_value: float
+    caution: Caution | PoolCaution
+
+    @property
+    def label(self) -> str:
+        return self.named.full
+
+    @property
+    def what(self) -> str:
+        """Its quantity in words, with any unit."""
+        return f"{self.quantity.words} {self.unit}".rstrip()
+
+    @property
+    def printed(self) -> Printed:
+        return Printed.of(self.quantity.format, self.value, self.low, self.high, self.caution)
+
+    @property
+    def cell(self) -> Cell:
+        return self.printed.cell
+
+    @property
+    def p(self) -> str:
+        return p_value(self.p_value) if self.quantity.tested else ""
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An estimate that was pooled over groups by one method, and how the groups differ."""
+
+    estimate: Estimate
+    method: str
+    groups: str  # how many are in it
+    tau2: str
+    i2: str
+    q: Cell  # Cochran's, with its p-value
+    prediction_low: float
+    prediction_high: float
+    left_out: LeftOut
+
+    @property
+    def prediction(self) -> str:
+        """The interval for a new group."""
+        format = self.estimate.quantity.format
+        if format == "log_ratio":
+            return ratios(math.nan, self.prediction_low, self.prediction_high)[1]
+        return interval(self.prediction_low, self.prediction_high, _SHOW[format])
+
+
+def estimates_of(analysis: AnalysisContent, quantities: Collection[str]) -> list[Estimate]:
+    """Those of these quantities. The model's own terms have one even if it has no numbers."""
+    rows = analysis.rows("estimates", quantity=quantities)
+    if "log_hr" in quantities:
+        own = {
+            (row["group"], row["term"]): {**row, **_NO_NUMBERS, "quantity": "log_hr"}
+            for row in analysis.rows("coefficients")
+        }
+        own |= {(row["group"], row["term"]): row for row in rows if row["quantity"] == "log_hr"}
+        rows = [*own.values(), *(row for row in rows if row["quantity"] != "log_hr")]
+    return as_estimates(analysis, rows)
+
+
+def pools_of(analysis: AnalysisContent, quantities: Collection[str]) -> list[Pool]:
+    """The pools of these quantities, one for each term and method."""
+    rows = analysis.rows("pooled", quantity=quantities)
+    return [
+        Pool(
+            estimate=estimate,
+            method=row["method"],
+            groups=count(row["groups"]),
+            tau2=significant(row["tau2"] * estimate.scale**2),
+            i2=percent(row["i2"] / 100, 0),
+            q=Cell(significant(row["q"]), bracketed(p_value(row["q_p_value"]), "p")),
+            prediction_low=row["prediction_low"] * estimate.scale,
+            prediction_high=row["prediction_high"] * estimate.scale,
+            left_out=row["left_out"],
+        )
+        for row, estimate in zip(rows, as_estimates(analysis, rows), strict=True)
+    ]
+
+
+def as_estimates(analysis: AnalysisContent, rows: Sequence[Row]) -> list[Estimate]:
+    """One for each row, which must have a `quantity`."""
+    present = {row["quantity"] for row in rows}
+    rates = {
+        name: _rate_unit(analysis, name) for name in present if QUANTITIES[name].format == "rate"
+    }
     found = []
     for row in rows:
-        named = analysis.terms.ratio(row["quantity"], row["term"])
-        scaled = {key: row[key] * named.scale for key in _SCALED if key in row}
-        found.append({**row, **scaled, "named": named, "label": named.full})
+        quantity = QUANTITIES[row["quantity"]]
+        named = named_row(analysis, row)
+        scale, unit = rates.get(quantity.name, (named.scale, ""))
+        found.append(
+            Estimate(
+                quantity=quantity,
+                group=row["group"],
+                term=row["term"],
+                named=named,
+                interval=interval_of(row),
+                unit=unit,
+                scale=scale,
+                value=row["estimate"] * scale,
+                low=row["conf_low"] * scale,
+                high=row["conf_high"] * scale,
+                p_value=row["p_value"],
+                caution=row["caution"],
+            )
+        )
     return found
 
 
-def log_ratios(analysis: AnalysisContent, quantities: Collection[str] = TWINS) -> list[Row]:
-    """A row for each group and term, with its `label` and `named`. The model's own terms have one
-    even without an estimate."""
-    rows = analysis.rows("estimates", quantity=quantities)
-    found = {(row["group"], row["quantity"], row["term"]): row for row in rows}
-    unknown = {
-        (row["group"], "log_hr", row["term"]): {**row, **_UNKNOWN, "quantity": "log_hr"}
-        for row in (analysis.rows("coefficients") if "log_hr" in quantities else ())
-    }
-    return _named(analysis, (unknown | found).values())
+def interval_of(row: Row) -> tuple[float, float] | None:
+    """The interval of time that a row is for, if it has one."""
+    return None if math.isnan(row.get("start", math.nan)) else (row["start"], row["end"])
 
 
-def pooled_ratios(analysis: AnalysisContent) -> list[Row]:
-    return _named(analysis, ({"quantity": "log_hr", **row} for row in analysis.rows("pooled")))
+def named_row(analysis: AnalysisContent, row: Row) -> Named:
+    """Tables of ratios have no column for an interval of time, so there it joins the name."""
+    quantity = QUANTITIES[row["quantity"]]
+    named = analysis.terms.of_estimate(quantity, row["term"])
+    span = interval_of(row)
+    if span and quantity.name in ratio_quantities():
+        return Named(parted(named.full, analysis.words.span(*span)), scale=named.scale)
+    return named
+
+
+def _rate_unit(analysis: AnalysisContent, quantity: str) -> tuple[float, str]:
+    """A power of ten that makes the rates readable, and its words."""
+    rates = (row["estimate"] for row in analysis.rows("estimates", quantity=[quantity]))
+    highest = max((rate for rate in rates if rate > 0), default=1)
+    power = next((each for each in (1e3, 1e5) if highest * each >= 5), 1e6)
+    unit = analysis.words.time_unit
+    person_time = f"person-{unit}" if unit else "units of person-time"
+    return power, f"per {power:,.0f} {person_time}"
+
+
+def without_bases(estimates: Iterable[Estimate]) -> list[Estimate]:
+    """Leaves out the coefficients of splines, which mean nothing one by one."""
+    return [each for each in estimates if not each.named.basis]
+
+
+def p_cell(test: Row | None) -> Cell | str:
+    """The p-value of a row of `tests`. Empty for None."""
+    return "" if test is None else Cell(p_value(test["p_value"]), caution=str(test["caution"]))
 
 
 def meanings(analysis: AnalysisContent) -> Iterator[str]:
     """What a ratio's name leaves unsaid. It goes wherever the ratios go."""
-    words, mean = analysis.words, " (the mean of the groups' own)" * analysis.is_pooled
-    if sds := [
+    words = analysis.words
+    sds = [
         f"{significant(sd)} {words.given(name).unit or ''}".strip() + f" for {words.said(name)}"
         for name, sd in analysis.terms.sds.items()
-    ]:
+    ]
+    if sds:
+        mean = " (the mean of the groups' own)" if analysis.is_pooled else ""
         yield f"One standard deviation (SD) is {joined(sds)}{mean}."
     model = None if analysis.is_scan else analysis.about.model
+    terms = (row["term"] for row in analysis.rows("coefficients"))
     if held := list(main_effects(model, words) if model else ()):
         yield (
             f"{' '.join(held)} At other values, the ratio of a term in an interaction (×) is "
             "multiplied by the interaction's."
         )
-    elif any(
-        " × " in r["label"] and ":period[" not in r["term"] for r in analysis.rows("coefficients")
-    ):  # pooled bundles whose model stayed at the site
+    elif any(len(term.parts) > 1 and term.period is None for term in terms):
+        # As for pooled bundles whose model stayed at the site.
         yield (
             "A term that is in an interaction (×) has its ratio where the other is at its "
             "reference level, or 0 after any centring; the interaction multiplies it."
         )
-
-
-def strongest(analysis: AnalysisContent) -> list[Row]:
-    """A scan's fitted terms or, if it has groups, their random-effects pools. Ordered as the
-    p-value is, but not tied where that underflows; those without a q-value come last."""
-    if analysis.is_pooled:
-        markers = {row["term"]: row["exposure"] for row in analysis.rows("scan")}
-        pools = analysis.rows("pooled", method=["random"])
-        rows = [{**row, "exposure": markers.get(row["term"], row["term"])} for row in pools]
-    else:
-        rows = [row for row in analysis.rows("scan") if not row["failure"]]
-
-    def order(row: Row) -> tuple[bool, float, float]:
-        if math.isnan(row["p_value"]) or not row["std_error"]:
-            return True, math.inf, 0
-        return math.isnan(row["q_value"]), row["p_value"], -abs(row["estimate"] / row["std_error"])
-
-    def label(row: Row) -> str:
-        return str(row["term"].replace(row["exposure"], analysis.words.name(row["exposure"]), 1))
-
-    return [{**row, "label": label(row)} for row in sorted(rows, key=order)]
-
-
-def measure_label(analysis: AnalysisContent, row: Row) -> str:
-    """Whose risk, rate or C-index it is."""
-    words, settings, term = analysis.words, analysis.settings, str(row["term"])
-    if row["quantity"] in COMPARISONS:
-        pairs = (pair for pair in settings.risk.compare if " vs ".join(pair) == term)
-        return " vs ".join(map(words.own, next(pairs, [term])))
-    if row["quantity"] in CONCORDANCE:
-        against = settings.further.performance and settings.further.performance.against
-        rival = "the other model"
-        if against:
-            rival = words.said(against.column) if against.column else f"‘{against.formula}’"
-        return {"model": "The model", "against": f"Comparator: {rival}"}.get(
-            term, "The model over the comparator"
-        )
-    if row["quantity"] in ("observed_risk", "incidence_rate"):
-        for factor in settings.further.incidence:
-            if term.startswith(f"{factor}["):
-                level = words.level(factor, term[len(factor) + 1 : -1], False)
-                return f"{words.name(factor)}: {level}"
-    return words.own(term)
-
-
-def ratio_cell(row: Row) -> Cell:
-    """From the log scale."""
-    estimate, limits = ratios(row["estimate"], row["conf_low"], row["conf_high"])
-    if not estimate:
-        return Cell("no estimate", caution=row["caution"])
-    return Cell(estimate, bracketed(limits or "no interval"), caution=row["caution"])
-
-
-def ratio_cells(row: Row) -> tuple[Cell, str]:
-    return ratio_cell(row), p_value(row["p_value"])
-
-
-def with_interval(row: Row, show: Callable[[float], str]) -> Cell:
-    if math.isnan(row["estimate"]):
-        return Cell("no estimate")
-    limits = interval(row["conf_low"], row["conf_high"], show)
-    return Cell(show(row["estimate"]), bracketed(limits or "no interval"), caution=row["caution"])
-
-
-def measure_cell(row: Row) -> Cell:
-    if row["quantity"] in CONCORDANCE:
-        return with_interval(row, partial(fixed, decimals=3))
-    return with_interval(row, significant if row["quantity"] == "risk_ratio" else percent)
-
-
-def p_cell(row: Row | None) -> Cell | str:
-    return "" if row is None else Cell(p_value(row["p_value"]), caution=row["caution"])
-
-
-def rate_unit(analysis: AnalysisContent, rates: Sequence[Row]) -> tuple[float, str]:
-    """A power of ten that makes rates readable, and its words."""
-    highest = max((row["estimate"] for row in rates if row["estimate"] > 0), default=1)
-    power = next((each for each in (1e3, 1e5) if highest * each >= 5), 1e6)
-    unit = analysis.words.time_unit
-    return power, f"per {power:,.0f} {f'person-{unit}' if unit else 'units of person-time'}"
-
-
-def rate_cell(row: Row, power: float) -> Cell:
-    return with_interval({**row, **{k: row[k] * power for k in _SCALED[:3]}}, significant)

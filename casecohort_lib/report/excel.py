@@ -1,7 +1,6 @@
 """Every table of the report on a sheet of a workbook, with numbers as numbers."""
 
 import io
-import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cache
@@ -19,6 +18,7 @@ _LONGEST = 32_767  # what a cell can hold
 
 
 def workbook(sections: Sequence[Section]) -> bytes:
+    """The bytes of an .xlsx file, with a sheet of contents first."""
     made = io.BytesIO()
     with xlsxwriter.Workbook(made, {"in_memory": True}) as book:
         book.set_properties({"created": _UNDATED})
@@ -38,19 +38,36 @@ def workbook(sections: Sequence[Section]) -> bytes:
 
 def _format(value: Value) -> str:
     """Excel's code for the digits that the report shows."""
-    if re.search(r"e|×", value.text):
+    if "e" in value.text or "×" in value.text:
         return "0.00E+00"
     if value.text.startswith(("<", ">")):
         return '[<0.001]"<0.001";[>0.99]">0.99";0.0000'
     decimals = len(value.text.partition(".")[2].rstrip("%"))
-    return f"#,##0{'.' * bool(decimals)}{'0' * decimals}{'%' * value.text.endswith('%')}"
+    code = "#,##0." + "0" * decimals if decimals else "#,##0"
+    return f"{code}%" if value.text.endswith("%") else code
+
+
+def _roles(cells: Sequence[Cell], is_label: bool) -> list[str]:
+    """The sheet's columns for one column of a table. '' is the first, then 'lower' and so on."""
+    roles = []
+    if any(cell.text and (is_label or not cell.values) for cell in cells):
+        roles.append("")
+    if not is_label:
+        roles += [value.role for cell in cells for value in cell.values]
+    elif any(cell.detail for cell in cells):
+        roles.append("note")
+    if any(cell.caution for cell in cells):
+        roles.append(_CAUTION)
+    return sorted(dict.fromkeys(roles), key=lambda role: role != "")
 
 
 class _Sheet:
     """Text goes through `write_string` alone, so none is ever taken for a formula or a link."""
 
     def __init__(self, sheet: Any, style: Callable[..., Any]) -> None:
-        self._sheet, self._style, self._row = sheet, style, 0
+        self._sheet = sheet
+        self._style = style
+        self._row = 0
 
     def _text(self, column: int, text: str, **style: object) -> None:
         if text or "bottom" in style:
@@ -67,18 +84,13 @@ class _Sheet:
         places: dict[tuple[int, str], int] = {}  # a cell's further numbers get columns of their own
         for at in range(len(grid.header)):
             cells = [row[at] for row in rows]
-            roles = [value.role for cell in cells for value in cell.values if at >= grid.labels]
-            roles += ["note" for cell in cells if at < grid.labels and cell.detail]
-            plain = [""] * any(
-                cell.text and (at < grid.labels or not cell.values) for cell in cells
-            )
-            marks = [_CAUTION] * any(cell.caution for cell in cells)
-            for role in sorted(dict.fromkeys([*plain, *roles, *marks]), key=bool):
-                places[at, role] = column = len(places)
+            is_label = at < grid.labels
+            for role in _roles(cells, is_label):
+                column = len(places)
+                places[at, role] = column
                 longest = max(len(cell.detail if role else cell.text) for cell in cells)
-                self._sheet.set_column(
-                    column, column, min(max(longest + 4, 12), 50) if at < grid.labels else 13
-                )
+                width = min(max(longest + 4, 12), 50) if is_label else 13
+                self._sheet.set_column(column, column, width)
         self._line(f"{name}. {grid.caption}", bold=True)
         self._header(grid, places)
         for band in grid.bands:
@@ -98,7 +110,8 @@ class _Sheet:
         for name, width in grid.spans:
             self._text(first[at], name, bold=True)
             at += width
-        self._row += any(name for name, _ in grid.spans)
+        if any(name for name, _ in grid.spans):
+            self._row += 1
         for (at, role), column in places.items():
             name = role if column != first[at] else f"{grid.header[at]} {role}".strip()
             align = "right" if at >= grid.labels else "left"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent
@@ -28,11 +28,22 @@ def evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
 
 
 def names(analyses: Iterable[AnalysisContent]) -> str:
+    """The analyses' titles, in a sentence."""
     return joined(analysis.words.title for analysis in analyses)
 
 
+def _heading(analyses: Sequence[AnalysisContent]) -> str:
+    """The same for a table, where a report's only analysis needs no name."""
+    return "" if analyses[0].alone else names(analyses)
+
+
+def in_caption(analyses: Sequence[AnalysisContent]) -> str:
+    """The same for the end of a caption's sentence."""
+    return "" if analyses[0].alone else f": {names(analyses)}"
+
+
 def alike(items: Iterable[T], describe: Callable[[T], Any]) -> dict[Any, list[T]]:
-    """By what is to be said of them, which is then said once. Those with nothing are left out."""
+    """The items, grouped by their descriptions. One with an empty description is left out."""
     found: dict[Any, list[T]] = {}
     for item in items:
         if description := describe(item):
@@ -43,8 +54,10 @@ def alike(items: Iterable[T], describe: Callable[[T], Any]) -> dict[Any, list[T]
 def grouped_by_sentence(
     analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], Iterable[str]]
 ) -> list[tuple[list[AnalysisContent], str]]:
-    """Each sentence once, with the others that are true of the same analyses. The most widely
-    true come first."""
+    """Paragraphs of the sentences that `say` gives, each with the analyses that it is true of.
+
+    Each sentence is said once, and the most widely true come first.
+    """
     users: dict[str, list[int]] = {}
     for at, analysis in enumerate(analyses):
         for sentence in dict.fromkeys(filter(None, say(analysis))):
@@ -59,50 +72,78 @@ def grouped_by_sentence(
 def notes_on(
     analyses: Sequence[AnalysisContent], say: Callable[[AnalysisContent], Iterable[str]]
 ) -> list[str]:
+    """The same as notes, which name their analyses unless they are true of all."""
     return [
         text if len(same) == len(analyses) else f"{names(same)}: {text}"
         for same, text in grouped_by_sentence(analyses, say)
     ]
 
 
-def rest(hidden: int, where: str) -> str:
-    return f"Not shown: {counted(hidden, 'more row')}. All are in {where}." if hidden > 0 else ""
-
-
-def _file(analyses: Iterable[AnalysisContent], table: str) -> str:
-    if table in ("estimates", "tests", "pooled", "scan"):
-        return f"{table}.csv"
-    return listed(f"{analysis.settings.name}/{table}.parquet" for analysis in analyses)
+def _rest(hidden: int, analyses: Iterable[AnalysisContent], source: str) -> str:
+    """Says in which file the rows are that a table has no room for."""
+    if hidden <= 0:
+        return ""
+    if source in ("estimates", "tests", "pooled", "scan"):
+        where = f"{source}.csv"
+    else:
+        where = listed(f"{analysis.settings.name}/{source}.parquet" for analysis in analyses)
+    return f"Not shown: {counted(hidden, 'more row')}. All are in {where}."
 
 
 def stacked(
+    analyses: Sequence[AnalysisContent],
+    rows_of: Callable[[AnalysisContent], Sequence[Cells]],
+    *,
     caption: str,
     header: Sequence[str],
     labels: int,
-    analyses: Sequence[AnalysisContent],
-    table: str,
-    cells: Callable[[AnalysisContent], Sequence[Cells]],
+    source: str,
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
 ) -> list[Part]:
-    """A band for each analysis, shared by those whose rows are the same."""
+    """One table with a band for each analysis, or none if there is no row.
+
+    Analyses whose rows are the same share a band. The first `labels` columns are text. A band
+    shows at `most` so many rows, and sends the reader to the stored table `source` for the others.
+    """
 
     def content(analysis: AnalysisContent) -> Key:
-        rows = tuple(cells(analysis))
-        digits = (value.number for row in rows[:most] for c in row for value in Cell.of(c).values)
-        return rows and (rows, tuple(f"{number:.10g}" for number in digits))
+        rows = tuple(rows_of(analysis))
+        cells = (Cell.of(cell) for row in rows[:most] for cell in row)
+        digits = tuple(f"{value.number:.10g}" for cell in cells for value in cell.values)
+        return (rows, digits) if rows else ()
 
     bands = [
-        Band(names(same), rows[:most], rest(len(rows) - most, _file(same, table)))
+        Band(_heading(same), rows[:most], _rest(len(rows) - most, same, source))
         for (rows, _), same in alike(analyses, content).items()
     ]
-    return [finished(Grid(caption, header, labels, bands, notes))] if bands else []
+    return [_finished(Grid(caption, header, labels, bands, notes))] if bands else []
+
+
+def table_of(
+    analysis: AnalysisContent,
+    rows: Sequence[Cells],
+    *,
+    caption: str,
+    header: Sequence[str],
+    labels: int,
+    source: str,
+    notes: Sequence[str] = (),
+    most: int = MOST_ROWS,
+) -> list[Part]:
+    """As `stacked`, for the rows of one analysis."""
+    if not rows:
+        return []
+    band = Band(_heading([analysis]), rows[:most], _rest(len(rows) - most, [analysis], source))
+    return [_finished(Grid(caption, header, labels, [band], notes))]
 
 
 @dataclass(frozen=True)
 class Column:
-    """An analysis's share of a table. A key is a row's label cells, then anything that tells
-    apart rows which only look the same."""
+    """An analysis's share of a table that has several side by side.
+
+    A key is a row's label cells, then anything that tells apart rows which only look the same.
+    """
 
     analysis: AnalysisContent
     header: Sequence[str]
@@ -110,75 +151,95 @@ class Column:
     title: str | None = None  # if not the analysis's
 
 
-def first_keys(columns: Sequence[Mapping[Key, Any]], most: int) -> tuple[list[Any], int]:
+def first_keys(columns: Sequence[Mapping[Key, object]], most: int) -> tuple[list[Key], int]:
     """Each column's first keys, so that a long one hides no other; and how many more there are."""
     keys = list(dict.fromkeys(key for column in columns for key in islice(column, most)))
     return keys, len({key for column in columns for key in column}) - len(keys)
 
 
 def abreast(
+    columns: Sequence[Column],
+    *,
     caption: str,
     labels: Sequence[str],
-    columns: Sequence[Column],
-    table: str,
+    source: str,
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
-    together: Callable[[Key], Hashable] = lambda key: key,
+    together: Callable[[Key], Key] = lambda key: key,
 ) -> Grid:
-    """One table. Rows whose keys give the same `together` follow one another."""
+    """One table of the columns, after those of text that `labels` heads.
+
+    Rows whose keys give the same `together` follow one another. See `stacked` for the rest.
+    """
     keys, hidden = first_keys([column.rows for column in columns], most)
-    rows = []
-    for key in (key for same in alike(keys, lambda key: (together(key),)).values() for key in same):
-        row = list(key[: len(labels)])
+    rows: list[Cells] = []
+    for key in (key for same in alike(keys, together).values() for key in same):
+        row = list(cast(Cells, key[: len(labels)]))
         for column in columns:
-            row += column.rows.get(key) or [ABSENT] * len(column.header)
+            row += column.rows.get(key) or [ABSENT for _ in column.header]
         rows.append(tuple(row))
-    band = Band("", rows, rest(hidden, _file((c.analysis for c in columns), table)))
+    band = Band("", rows, _rest(hidden, (column.analysis for column in columns), source))
     header = [*labels, *(name for column in columns for name in column.header)]
     spans = [
-        (c.analysis.words.title if c.title is None else c.title, len(c.header)) for c in columns
+        (_heading([column.analysis]) if column.title is None else column.title, len(column.header))
+        for column in columns
     ]
-    gaps = [f"{ABSENT} Not part of that analysis."] * any(ABSENT in row for row in rows)
-    return finished(Grid(caption, header, len(labels), [band], [*notes, *gaps], spans))
+    if any(ABSENT in row for row in rows):
+        notes = [*notes, f"{ABSENT} Not part of that analysis."]
+    return _finished(Grid(caption, header, len(labels), [band], notes, spans))
 
 
 def side_by_side(
+    columns: Sequence[Column],
+    *,
     caption: str,
     labels: Sequence[str],
-    columns: Sequence[Column],
-    table: str,
+    source: str,
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
     across: int = ABREAST,
 ) -> list[Part]:
-    """As many tables as it takes."""
-    runs = evenly([column for column in columns if column.rows], across)
-    return [abreast(caption, labels, run, table, notes, most) for run in runs]
+    """As `abreast`, in as many tables as it takes to have no more than `across` in each."""
+    return [
+        abreast(run, caption=caption, labels=labels, source=source, notes=notes, most=most)
+        for run in evenly([column for column in columns if column.rows], across)
+    ]
+
+
+def caution_words(cautions: Iterable[str]) -> str:
+    """The first few different cautions."""
+    reasons = list(dict.fromkeys(filter(None, cautions)))
+    if len(reasons) > _MOST_REASONS:
+        reasons[_MOST_REASONS:] = ["and others, in the column 'caution' of the results"]
+    return "; ".join(reasons)
 
 
 def caution_note(cautions: Iterable[str]) -> str:
-    """What the daggers mean."""
-    reasons = list(dict.fromkeys(filter(None, cautions)))
-    more = "; and others, in the column 'caution' of the results" * (len(reasons) > _MOST_REASONS)
-    return f"† Caution: {'; '.join(reasons[:_MOST_REASONS])}{more}." if reasons else ""
+    """What the daggers mean. Empty if there are none."""
+    words = caution_words(cautions)
+    return f"† Caution: {words}." if words else ""
 
 
-def finished(grid: Grid) -> Grid:
-    """With a note on its cautions, and without the columns that are empty throughout, such as
-    `Group` where there is no `by`."""
+def _finished(grid: Grid) -> Grid:
+    """With a note on its cautions, and without its empty columns, such as `Group` without `by`."""
     rows = [row for band in grid.bands for row in band.rows]
     used = [at for at in range(len(grid.header)) if any(Cell.of(row[at]).text for row in rows)]
     bands = [
         Band(band.heading, [tuple(row[at] for at in used) for row in band.rows], band.rest)
         for band in grid.bands
     ]
-    spans, start = [], grid.labels
+    spans = []
+    start = grid.labels
     for name, width in grid.spans:
         if kept := sum(start <= at < start + width for at in used):
             spans.append((name, kept))
         start += width
-    header, labels = [grid.header[at] for at in used], sum(at < grid.labels for at in used)
-    cautions = caution_note(c.caution for row in rows for c in row if isinstance(c, Cell))
+    cautions = caution_note(Cell.of(cell).caution for row in rows for cell in row)
     return Grid(
-        grid.caption, header, labels, bands, [*filter(None, [*grid.notes, cautions])], spans
+        caption=grid.caption,
+        header=[grid.header[at] for at in used],
+        labels=sum(at < grid.labels for at in used),
+        bands=bands,
+        notes=[note for note in (*grid.notes, cautions) if note],
+        spans=spans,
     )

@@ -25,11 +25,11 @@ def main_effects(model: Model, words: Wording) -> Iterator[str]:
 def _at_zero(name: str, factor: Factor, words: Wording) -> str:
     """The value at which all of a factor's columns are 0, as in 'age is 60 years'."""
     if factor.levels is not None:
-        return f"{words.said(name)} is ‘{words.level(name, factor.levels[0], False)}’"
+        return f"{words.said(name)} is ‘{words.level(name, factor.levels[0], start=False)}’"
     if factor.suffixes != [""]:
         return f"all terms of the spline of {words.said(name)} are 0"
     if is_flag(words.given(name)):
-        return f"{words.said(name)} is ‘{words.level(name, '0', False)}’"
+        return f"{words.said(name)} is ‘{words.level(name, '0', start=False)}’"
     value = _column_at_zero(factor)
     if value is None:
         return f"‘{name}’ is 0"

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+SMALLEST_P = 1e-300
+"""A smaller p-value is shown as less than this."""
+
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -38,12 +41,13 @@ def _one(number: float, text: str) -> Shown:
 
 
 def bracketed(text: str, role: str = "") -> str:
-    """After a cell's first number. `role` says what a single number is."""
+    """In brackets, to follow a cell's first number. `role` says what a single number is."""
     values = (value._replace(role=value.role or role) for value in values_of(text))
     return shown(f"({text})", *values) if text else ""
 
 
 def fixed(value: float, decimals: int) -> str:
+    """To so many decimals. Here and below, NaN gives no text."""
     return "" if math.isnan(value) else _one(value, f"{value:z,.{decimals}f}")
 
 
@@ -69,6 +73,7 @@ def stated(value: float) -> str:
 
 
 def percent(share: float, decimals: int | None = None) -> str:
+    """A share as a percentage: by default with one decimal, or three digits below 10%."""
     if math.isnan(share):
         return ""
     if decimals is None and 0 < abs(share) < 0.1:
@@ -89,8 +94,9 @@ def small_p(p: float) -> str:
     """For a scan, where it matters how small."""
     if not p < 0.001:
         return p_value(p)
-    digits, _, power = f"{max(p, 1e-300):.1e}".partition("e")
-    return _one(p, f"{'<' * (p < 1e-300)}{digits}×10{str(int(power)).translate(_RAISED)}")
+    digits, power = f"{max(p, SMALLEST_P):.1e}".split("e")
+    text = f"{digits}×10{str(int(power)).translate(_RAISED)}"
+    return _one(p, f"<{text}" if p < SMALLEST_P else text)
 
 
 def count(value: float) -> str:
@@ -101,13 +107,17 @@ def count(value: float) -> str:
 def interval(low: float, high: float, show: Callable[[float], str]) -> str:
     if math.isnan(low) or math.isnan(high):
         return ""
-    lower, upper = Value("lower", low, show(low)), Value("upper", high, show(high))
+    lower = Value("lower", low, show(low))
+    upper = Value("upper", high, show(high))
     return shown(f"{lower.text} to {upper.text}", lower, upper)
 
 
 def ratios(estimate: float, low: float, high: float) -> tuple[str, str]:
-    """A ratio and its interval, from their logarithms, to the decimals that the interval's width
-    calls for. A limit gets more where rounding would hide on which side of 1 it lies."""
+    """A ratio and its interval, from their logarithms.
+
+    The narrower the interval, the more decimals. A limit gets more still where rounding would hide
+    on which side of 1 it lies.
+    """
     width = high - low if high > low else abs(estimate)
     decimals = min(1 - math.floor(math.log10(width)), 12) if 0 < width < 0.04 else 2
     estimate, low, high = (
@@ -126,4 +136,5 @@ def ratios(estimate: float, low: float, high: float) -> tuple[str, str]:
 
 
 def level(confidence: float) -> str:
+    """A level of confidence, as in '95%'."""
     return f"{100 * confidence:.10g}%"

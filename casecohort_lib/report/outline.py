@@ -1,12 +1,13 @@
 """What a report holds, in its order. Every writer is handed these same sections."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.findings import findings, label_warnings
+from casecohort_lib.report.findings import findings
 from casecohort_lib.report.grids import alike, names
+from casecohort_lib.report.label_checks import label_warnings
 from casecohort_lib.report.methods import methods
 from casecohort_lib.report.parts import (
     Band,
@@ -15,13 +16,13 @@ from casecohort_lib.report.parts import (
     Grid,
     Items,
     Part,
-    Picture,
     Prose,
     Section,
 )
 from casecohort_lib.report.sections import exposure, observed
 from casecohort_lib.report.sections.description import description
 from casecohort_lib.report.sections.diagnostics import diagnostics
+from casecohort_lib.report.sections.plain import other_estimates
 from casecohort_lib.report.sections.pools import pooled_results
 from casecohort_lib.report.sections.proportional import proportional_hazards
 from casecohort_lib.report.sections.ratios import model_ratios, ratio_words
@@ -29,7 +30,8 @@ from casecohort_lib.report.sections.risks import risks
 from casecohort_lib.report.sections.sampling import sample
 from casecohort_lib.report.sections.scans import scan_results
 from casecohort_lib.report.sections.splines import splines
-from casecohort_lib.report.wording import capital
+from casecohort_lib.report.wording import capital, cut_short, parted
+from casecohort_lib.study.terms import WholeTerm
 
 _LONGEST_FORMULA = 200
 _MOST_FINDINGS = 6
@@ -37,6 +39,7 @@ _MOST_FINDINGS = 6
 
 def results(analyses: Sequence[AnalysisContent]) -> list[Section]:
     """The answers. Some sections may be empty."""
+    analyses = _marked_if_alone(analyses)
     ratios = f"{ratio_words(analyses)}s"
     return [
         Section("Participants", description(analyses)),
@@ -49,12 +52,17 @@ def results(analyses: Sequence[AnalysisContent]) -> list[Section]:
         Section("Risks", risks(analyses)),
         Section("Observed incidence", observed.incidence(analyses)),
         Section("Performance", observed.performance(analyses)),
+        Section("Other estimates", other_estimates(analyses)),
     ]
 
 
 def outline(content: StudyContent) -> list[Section]:
-    """No table or figure for the paper follows one that is not, so all files number them alike."""
-    analyses = content.analyses
+    """The sections that have something to show.
+
+    No table or figure for the paper follows one that is not, so all files number them alike.
+    """
+    analyses = _marked_if_alone(content.analyses)
+    content = replace(content, analyses=analyses)
     sections = [
         *results(analyses),
         Section("Cohort and sample", [*sample(content), *exposure.levels(analyses)]),
@@ -64,32 +72,26 @@ def outline(content: StudyContent) -> list[Section]:
         Section("Diagnostics", diagnostics(analyses), for_paper=False),
         Section("Proportional hazards", proportional_hazards(analyses), for_paper=False),
     ]
-    if len(analyses) == 1:
-        name = analyses[0].words.title
-        sections = [replace(s, parts=[unnamed(part, name) for part in s.parts]) for s in sections]
     return [section for section in sections if section.parts]
 
 
-def unnamed(part: Part, name: str) -> Part:
-    """A study's only analysis needs no name."""
-    if isinstance(part, Grid):
-        bands = [replace(band, heading="") if band.heading == name else band for band in part.bands]
-        spans = [("" if title == name else title, width) for title, width in part.spans]
-        part = replace(part, bands=bands, spans=spans)
-    if isinstance(part, Grid | Picture):
-        return replace(part, caption=part.caption.replace(f": {name}.", "."))
-    return part
+def _marked_if_alone(analyses: Sequence[AnalysisContent]) -> Sequence[AnalysisContent]:
+    if len(analyses) == 1 and not analyses[0].alone:
+        return [replace(analyses[0], alone=True)]
+    return analyses
 
 
 def warnings(analyses: Sequence[AnalysisContent]) -> list[Items]:
+    """A list for each analysis, shared by those with the same warnings, and one for the labels."""
     found = alike(analyses, lambda analysis: tuple(analysis.warnings))
     parts = [Items(names(same), messages, alert=True) for messages, same in found.items()]
-    unused = label_warnings(analyses)
-    return parts + [Items("Labels", unused, alert=True)] * bool(unused)
+    if unused := label_warnings(analyses):
+        parts.append(Items("Labels", unused, alert=True))
+    return parts
 
 
 def headlines(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    """For the top of the report."""
+    """The first few findings, for the top of the report."""
     found: dict[str, list[AnalysisContent]] = {}
     for analysis in analyses:
         for text in findings(analysis):
@@ -103,6 +105,7 @@ def headlines(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 
 def title(analyses: Sequence[AnalysisContent]) -> str:
+    """The report's title, from the designs."""
     schemes = {each.settings.sampling.scheme for each in analyses}
     if schemes <= {"nested", "sets"}:
         return "Nested case-control analysis" if "nested" in schemes else "Matched analysis"
@@ -112,12 +115,14 @@ def title(analyses: Sequence[AnalysisContent]) -> str:
 
 
 def overview(content: StudyContent) -> Grid:
+    """A row on each analysis, for the top of the report."""
     rows = [_row(analysis, bool(content.sites)) for analysis in content.analyses]
     return Grid("", ["Analysis", "Outcome", "Model", "Design"], 4, [Band("", rows)])
 
 
 def _design(analysis: AnalysisContent) -> str:
-    settings, sampling = analysis.settings, analysis.settings.sampling
+    settings = analysis.settings
+    sampling = settings.sampling
     if analysis.words.matched:
         return "matched sets, conditional logistic regression"
     if not sampling.is_sampled:
@@ -136,38 +141,56 @@ def _design(analysis: AnalysisContent) -> str:
 
 
 def _row(analysis: AnalysisContent, at_sites: bool) -> Cells:
-    settings, words = analysis.settings, analysis.words
-    selection, terms = settings.selection, settings.terms
-    facts: list[object] = [
-        _design(analysis),
-        settings.calibration and "calibrated",
-        settings.sampling.strata and f"sampled by {words.said(*settings.sampling.strata)}",
-    ]
-    if at_sites and analysis.designs_differ:
-        facts = ["each site's own design"]
-    facts += [
-        selection.subset and f"restricted to {selection.subset}",
-        settings.outcome.follow_up and "in a window of follow-up",
-        selection.episodes and "covariates that change with time",
-        selection.imputations and "multiple imputation",
-        settings.further.competing and "competing events",
-        selection.by and f"pooled over {words.said(selection.by)}",
-        settings.scan and "scan of markers",
-    ]
-    formula, model = terms.formula, analysis.about.model
-    if model and not settings.scan and (settings.labels.root or analysis.about.labels):
-        formula = (
-            capital(" + ".join(map(analysis.terms.said, dict.fromkeys(model.owners)))) or formula
-        )
-    if len(formula) > _LONGEST_FORMULA:
-        formula = f"{formula[:_LONGEST_FORMULA]}… (see Methods)"
-    more = [f"baseline hazards by {words.said(*terms.baseline_strata)}"] * bool(
-        terms.baseline_strata
-    )
-    more += [f"by period: {words.said(*terms.periods.terms)}"] if terms.periods else []
+    words = analysis.words
+    name = analysis.settings.name
     return (
-        Cell(words.title, settings.name * (words.title != settings.name)),
+        Cell(words.title, "" if words.title == name else name),
         Cell(capital(words.outcome), "" if words.matched else words.time),
-        Cell(formula, "; ".join(more)),
-        capital(", ".join(str(fact) for fact in facts if fact)),
+        _model(analysis),
+        capital(parted(*_facts(analysis, at_sites))),
     )
+
+
+def _model(analysis: AnalysisContent) -> Cell:
+    settings = analysis.settings
+    words = analysis.words
+    formula = settings.terms.formula
+    model = analysis.about.model
+    labelled = settings.labels.root or analysis.about.labels
+    if model and model.owners and labelled and not settings.scan:
+        terms = (WholeTerm(tuple(model.factors_of(term))) for term in model.terms)
+        formula = capital(" + ".join(map(analysis.terms.said, terms)))
+    more = []
+    if strata := settings.terms.baseline_strata:
+        more.append(f"baseline hazards by {words.said(*strata)}")
+    if periods := settings.terms.periods:
+        more.append(f"by period: {words.said(*periods.terms)}")
+    return Cell(cut_short(formula, _LONGEST_FORMULA, "… (see Methods)"), "; ".join(more))
+
+
+def _facts(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
+    """The design, and whatever else sets the analysis apart."""
+    settings = analysis.settings
+    selection = settings.selection
+    if at_sites and analysis.designs_differ:
+        yield "each site's own design"
+    else:
+        yield _design(analysis)
+        if settings.calibration:
+            yield "calibrated"
+        if settings.sampling.strata:
+            yield f"sampled by {analysis.words.said(*settings.sampling.strata)}"
+    if selection.subset:
+        yield f"restricted to {selection.subset}"
+    if settings.outcome.follow_up:
+        yield "in a window of follow-up"
+    if selection.episodes:
+        yield "covariates that change with time"
+    if selection.imputations:
+        yield "multiple imputation"
+    if settings.further.competing:
+        yield "competing events"
+    if selection.by:
+        yield f"pooled over {analysis.words.said(selection.by)}"
+    if settings.scan:
+        yield "scan of markers"

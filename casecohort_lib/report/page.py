@@ -18,15 +18,17 @@ from casecohort_lib.report.figures.files import Kind, saved_as
 from casecohort_lib.report.figures.names import printable
 from casecohort_lib.report.findings import SIZE
 from casecohort_lib.report.numbers import Shown
-from casecohort_lib.report.parts import Cell, Part, Picture, Section
+from casecohort_lib.report.parts import Cell, Part, Picture, Section, pictures_in
 from casecohort_lib.report.word import document, figures_of
 
 
 def render_report(content: StudyContent) -> dict[str, bytes]:
-    """'report.html', 'tables.docx', 'tables.xlsx', and each figure as 'figures/<name>.svg' and in
-    any format that an analysis asks for."""
+    """Every file of the report, by name: 'report.html', 'tables.docx' and 'tables.xlsx'.
+
+    Each figure is there as 'figures/<name>.svg', and in any format that an analysis asks for.
+    """
     sections = outline.outline(content)
-    pictures = [part for each in sections for part in each.parts if isinstance(part, Picture)]
+    pictures = pictures_in(sections)
     kinds: list[Kind] = ["svg", *(kind for a in content.analyses for kind in a.settings.figures)]
     in_word = len(figures_of(sections))
     drawn = [
@@ -72,7 +74,7 @@ def page(
             warnings=counted(len(distinct), "warning") if warned else "",
             warned=listed(part.heading for part in warned),
             findings=outline.headlines(analyses),
-            by_chance=by_chance * bool(small),
+            by_chance=by_chance if small else "",
             sections=[(_slug(each.title), each.title, each.parts) for each in sections],
             figures=figures,
         )
@@ -92,8 +94,9 @@ def _slug(name: str) -> str:
 
 
 def file_stems(wanted: Iterable[str]) -> list[str]:
-    """Plain, and no two alike."""
-    taken, copies = dict[str, None](), Counter[str]()
+    """A plain file name for each of these names, and no two alike."""
+    taken: dict[str, None] = {}
+    copies: Counter[str] = Counter()
     for stem in map(_slug, wanted):
         name = stem
         while name in taken:

@@ -1,6 +1,6 @@
 """What a report is made of. All text here is plain: each writer escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
@@ -85,6 +85,11 @@ class Section:
     title: str
     parts: Sequence[Part]
     for_paper: bool = True  # else it is for those who check the analysis, and not in the Word file
+
+
+def pictures_in(sections: Iterable[Section]) -> list[Picture]:
+    """The figures, in the order of their numbers."""
+    return [part for section in sections for part in section.parts if isinstance(part, Picture)]
 
 
 def pictures(short: str, name: str, caption: str, pages: Sequence["Drawing"]) -> list[Part]:

@@ -19,11 +19,21 @@ from docx.text.paragraph import Paragraph
 from casecohort_lib.report import outline
 from casecohort_lib.report.content import StudyContent
 from casecohort_lib.report.figures.names import BOLD, printable, width
-from casecohort_lib.report.parts import Cell, Grid, Items, Part, Picture, Prose, Section
+from casecohort_lib.report.parts import (
+    Cell,
+    Grid,
+    Items,
+    Part,
+    Picture,
+    Prose,
+    Section,
+    pictures_in,
+)
 
 _MOST_FIGURES = 30  # python-docx compares each picture with all before it
 _WIDTH = 174  # of the text on A4, in millimetres; it fits Letter too
-_POINT, _PADDING = 25.4 / 72, 2.2  # the latter of a cell; in millimetres too
+_POINT = 25.4 / 72  # in millimetres
+_PADDING = 2.2  # of a cell, in millimetres
 _SIZE = 8.5  # of a table's letters, in points
 _RULE = 'w:val="single" w:sz="{}" w:space="0" w:color="000000"'
 _TABLE_STYLE = (
@@ -44,14 +54,14 @@ class Fit(NamedTuple):
 
 
 def figures_of(sections: Sequence[Section]) -> list[Picture]:
-    """Those that the file holds. They are the report's first."""
-    parts = (part for section in sections if section.for_paper for part in section.parts)
-    return [part for part in parts if isinstance(part, Picture)][:_MOST_FIGURES]
+    """The figures that the Word file holds. They are the report's first."""
+    return pictures_in(section for section in sections if section.for_paper)[:_MOST_FIGURES]
 
 
 def document(content: StudyContent, sections: Sequence[Section], images: Sequence[bytes]) -> bytes:
-    """`images` has a PNG for each of `figures_of`."""
-    writer, analyses = _Writer(images), content.analyses
+    """The bytes of a .docx file. `images` has a PNG for each of `figures_of`."""
+    writer = _Writer(images)
+    analyses = content.analyses
     writer.file.core_properties.title = title = outline.title(analyses)
     writer.file.add_heading(title, 1)
     notes = Section(
@@ -96,18 +106,24 @@ def _styled() -> Document:
         style = file.styles[name]
         for fonts in style.element.findall(f".//{qn('w:rFonts')}"):  # the theme's would prevail
             fonts.getparent().remove(fonts)
-        style.font.name, style.font.size, style.font.bold = "Arial", Pt(size), "Heading" in name
+        style.font.name = "Arial"
+        style.font.size = Pt(size)
+        style.font.bold = name in ("Heading 1", "Heading 2")
         style.font.color.rgb = RGBColor(0, 0, 0)
         spacing = style.paragraph_format
-        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+        spacing.space_before = Pt(before)
+        spacing.space_after = Pt(after)
+        spacing.line_spacing = 1
     file.styles.add_style("Journal", WD_STYLE_TYPE.TABLE).element.append(parse_xml(_TABLE_STYLE))
     return file
 
 
 class _Writer:
     def __init__(self, images: Sequence[bytes]) -> None:
-        self.file, self._images = _styled(), iter(images)
-        self._tables, self._figures = count(1), count(1)
+        self.file = _styled()
+        self._images = iter(images)
+        self._tables = count(1)
+        self._figures = count(1)
 
     def _paragraph(self, style: str, text: str, lead: str = "") -> Paragraph:
         paragraph = self.file.add_paragraph(style=style)
@@ -121,9 +137,8 @@ class _Writer:
             case Prose():
                 self._paragraph("Body Text", part.text, part.lead)
             case Items():
-                self._paragraph(
-                    "Body Text", "", part.heading
-                ).paragraph_format.keep_with_next = True
+                heading = self._paragraph("Body Text", "", part.heading)
+                heading.paragraph_format.keep_with_next = True
                 for item in part.items:
                     self._paragraph("Body Text", item)
             case Picture():
@@ -145,20 +160,23 @@ class _Writer:
         self._paragraph("Caption", caption, f"Figure {next(self._figures)}")
 
     def _table(self, grid: Grid) -> None:
-        lines, heads = list(_lines(grid)), 1 + any(name for name, _ in grid.spans)
+        lines = list(_lines(grid))
+        heads = 2 if any(name for name, _ in grid.spans) else 1
         table = self.file.add_table(0, len(grid.header), "Journal")
-        table.autofit, fit = False, _fit(grid)
+        table.autofit = False
+        fit = _fit(grid)
         for column, millimetres in zip(table.columns, fit.widths, strict=True):
             column.width = Mm(millimetres)
         for number, line in enumerate(lines):
             row = table.add_row()
-            cells, at = row.cells, 0
+            cells = row.cells
+            at = 0
             # A short table stays on one page with its note; a long one repeats its header.
             keep = len(lines) < 35 or number < heads or len(line) == 1
             for cell, span in line:
                 own = cells[at].merge(cells[at + span - 1]) if span > 1 else cells[at]
                 paragraph = own.paragraphs[0]
-                _fill(paragraph, cell, at >= grid.labels, number < heads, fit)
+                _fill(paragraph, cell, number=at >= grid.labels, head=number < heads, fit=fit)
                 if keep and not at:
                     paragraph.paragraph_format.keep_with_next = True
                 if number < heads - 1:
@@ -195,10 +213,13 @@ def _lines(grid: Grid) -> Iterator[list[tuple[Cell, int]]]:
 def _fill(paragraph: Paragraph, cell: Cell, number: bool, head: bool, fit: Fit) -> None:
     if not cell.text:
         return
-    text, detail = printable(cell.text), printable(cell.detail)
+    text = printable(cell.text)
+    detail = printable(cell.detail)
     if number and detail:
         text += ("\n" if fit.broken else " ") + detail
-    run = paragraph.add_run(text + "\xa0†" * bool(cell.caution))
+    if cell.caution:
+        text += "\xa0†"
+    run = paragraph.add_run(text)
     if head or cell.flagged or cell.role == "heading":
         run.bold = True
     if fit.size < _SIZE:
@@ -218,29 +239,27 @@ def _longest(texts: Iterable[str]) -> float:
 
 def _fit(grid: Grid) -> Fit:
     """The first way that is narrow enough. The room that is left goes first to the names."""
-    whole, parted, wanted = [], [], []
+    # Each column's width in ems: with intervals beside their estimates, under them, and at best.
+    whole = []
+    parted = []
+    wanted = []
     for at, name in enumerate(grid.header):
         cells = [Cell.of(row[at]) for band in grid.bands for row in band.rows]
-        head = BOLD * _longest(name.split()) + any(cell.caution for cell in cells) / 2
+        head = BOLD * _longest(name.split())
+        if any(cell.caution for cell in cells):
+            head += 0.5
         if at < grid.labels:
             names = BOLD * _longest(cell.text for cell in cells) + 1
             wanted.append(min(max(names, _longest(cell.detail for cell in cells)), 26))
             whole.append(max(head, min(wanted[-1], 10)))
             parted.append(whole[-1])
         else:
-            ends = ["†" * bool(cell.caution) for cell in cells]
-            pairs = [
-                (c.text, f"{c.detail} {end}".strip()) for c, end in zip(cells, ends, strict=True)
-            ]
+            pairs = [(c.text, f"{c.detail} {'†' if c.caution else ''}".strip()) for c in cells]
             whole.append(max(head, _longest(" ".join(pair).strip() for pair in pairs)))
             parted.append(max(head, _longest(text for pair in pairs for text in pair)))
             wanted.append(BOLD * width(name))
-    ways = [
-        (False, _SIZE),
-        (False, 8),
-        (False, 7.5),
-        *((True, size / 2) for size in range(17, 11, -1)),
-    ]
+    ways = [(False, size) for size in (_SIZE, 8, 7.5)]
+    ways += [(True, size) for size in (_SIZE, 8, 7.5, 7, 6.5, 6)]
     for broken, size in ways:
         least = [ems * size * _POINT + _PADDING for ems in (parted if broken else whole)]
         if sum(least) <= _WIDTH:

@@ -3,48 +3,68 @@
 import ast
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import lru_cache
+from itertools import pairwise
 
-import pandas as pd
+import numpy as np
 
 from casecohort_lib.config.labels import Label
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.label_matching import match_label, match_labels
 from casecohort_lib.errors import InputError
+from casecohort_lib.formula import transforms
+from casecohort_lib.formula.expressions import stated_arguments
 from casecohort_lib.formula.syntax import Expression, parse_expression
 from casecohort_lib.report.numbers import level, stated
-from casecohort_lib.study.flow import FlowAbout
 
 SPLINES = {
     "rcs": "a restricted cubic spline",
     "ns": "a natural cubic spline",
     "bs": "a B-spline",
-    **dict.fromkeys(["cr", "cs"], "a cubic regression spline"),
+    "cr": "a cubic regression spline",
+    "cs": "a cubic regression spline",
     "cc": "a cyclic cubic spline",
     "poly": "a polynomial",
 }
+POOLS = {"fixed": "Fixed effect", "random": "Random effects"}
 _SEEN_THROUGH = (*SPLINES, "C", "I", "cut", "quantiles", "center")
-_RANGE = re.compile(r"([(\[])(-?inf|[-+.e\d]+), (inf|[-+.e\d]+)([)\]])")
 _PLAIN_WORD = re.compile(r"[a-z]{2,}(-[a-z]+)*(?=[ ,:]|$)")
 _NONE = Label.model_construct()
 
 
 def capital(words: str) -> str:
-    """'eGFR' and 'p53' stay as they are."""
+    """With a capital first letter, if the first word is plain: 'eGFR' and 'p53' stay."""
     return words[0].upper() + words[1:] if _PLAIN_WORD.match(words) else words
 
 
 def joined(words: Iterable[str], last: str = "and") -> str:
+    """'a, b and c'."""
     *first, final = list(words) or [""]
     return f"{', '.join(first)} {last} {final}" if first else final
 
 
+def parted(*words: str) -> str:
+    """Those that are not empty, with commas between them."""
+    return ", ".join(filter(None, words))
+
+
+def cut_short(text: str, most: int, ending: str = "…") -> str:
+    """The text or, if it has more than `most` letters, its start and the ending."""
+    return text if len(text) <= most else text[:most] + ending
+
+
 def expression_of(factor: str) -> Expression | None:
-    """None for the name of a column that a formula would need in backquotes."""
+    """A factor as a formula reads it. None for a column's name that would need backquotes."""
     try:
         return parse_expression(factor)
     except InputError:
         return None
+
+
+def function_of(factor: str) -> str | None:
+    """The outermost function of a factor, if it has one."""
+    found = expression_of(factor)
+    return found.function if found else None
 
 
 def column_of(factor: str) -> str:
@@ -64,29 +84,58 @@ def squeezed(name: str) -> str:
 
 def is_flag(label: Label) -> bool:
     """Whether a number's label has its two values as levels."""
-    return (
-        not label.per and len(label.levels) == 2 and None not in match_labels("01", [*label.levels])
-    )
+    if label.per or len(label.levels) != 2:
+        return False
+    return None not in match_labels(["0", "1"], list(label.levels))
 
 
 def between(low: str, high: str, right: bool = True) -> str:
-    """A group of numbers. An open end is ''."""
+    """A group of numbers, which holds its upper end if `right`. An open end is ''."""
     if low and high:
         return f">{low} to {high}" if right else f"{low} to <{high}"
-    return ("≤" if right else "<") + high if high else (">" if right else "≥") + low
+    if high:
+        return f"≤{high}" if right else f"<{high}"
+    return f">{low}" if right else f"≥{low}"
+
+
+@lru_cache(maxsize=4096)
+def _stated_groups(factor: str) -> dict[str, str]:
+    """For a `cut`, the range of each level in words. Empty for any other factor."""
+    expression = expression_of(factor)
+    if expression is None or expression.function != "cut":
+        return {}
+    try:
+        arguments = stated_arguments(expression)
+        right = arguments.get("right", True)
+        levels = transforms.groups(np.empty(0), arguments.get("breaks"), right).levels
+    except InputError:  # a column whose name only looks like a cut
+        return {}
+    ends = pairwise(["", *map(stated, arguments["breaks"]), ""])
+    return {name: between(low, high, right) for name, (low, high) in zip(levels, ends, strict=True)}
+
+
+def levels_in_stratum(name: str) -> list[str]:
+    """A stratum of several columns is named by their levels, with slashes between them."""
+    return name.split("/")
 
 
 class Wording:
-    def __init__(self, settings: Settings, about: FlowAbout) -> None:
-        self._settings, self._about = settings, about
+    """The words for one analysis. It hides nothing: names reach it through `content.py`."""
+
+    def __init__(self, settings: Settings, file_labels: Mapping[str, str]) -> None:
+        self._settings = settings
+        self._file_labels = file_labels
         self._given = {squeezed(name): each for name, each in settings.labels.root.items()}
         self.matched = settings.method.estimator == "conditional"
-        self.ratio, self.short = ("odds ratio", "OR") if self.matched else ("hazard ratio", "HR")
+        self.ratio_of = "odds" if self.matched else "hazard"
+        self.ratio = f"{self.ratio_of} ratio"
+        self.short = "OR" if self.matched else "HR"
         self.interval = f"{level(settings.confidence)} CI"
         self.heading = f"{self.short} ({self.interval})"
         self.title = self.own(settings.name)
 
     def given(self, factor: str) -> Label:
+        """The entry of `labels` for a factor or its column. An empty one if there is none."""
         found = self._given.get(squeezed(factor)) or self._given.get(squeezed(column_of(factor)))
         return found or _NONE
 
@@ -96,7 +145,9 @@ class Wording:
         return capital(label) if label else name
 
     def _label(self, factor: str) -> str | None:
-        column, labels = column_of(factor), self._about.labels
+        """From the config, or the file, or else the labels of the columns inside the factor."""
+        column = column_of(factor)
+        labels = self._file_labels
         own = (self._given.get(squeezed(name), _NONE).label for name in (factor, column))
         if label := next(filter(None, own), None) or labels.get(factor) or labels.get(column):
             return label
@@ -114,79 +165,63 @@ class Wording:
         return capital(label) if label else column_of(factor)
 
     def with_unit(self, factor: str) -> str:
+        """The same, with its unit in brackets."""
         unit = self.given(factor).unit
-        return self.name(factor) + f" ({unit})" * bool(unit)
+        return f"{self.name(factor)} ({unit})" if unit else self.name(factor)
 
     def said(self, *factors: str, last: str = "and") -> str:
-        """The same in a sentence."""
+        """Of columns or factors, in a sentence."""
         return joined((self._label(each) or f"‘{column_of(each)}’" for each in factors), last)
 
-    @cached_property
-    def _stand_ins(self) -> dict[str, dict[str, str]]:
-        private = self._about.private
-        return {
-            column: dict(
-                zip(few, private.frame(pd.DataFrame({"level": few}))["level"], strict=True)
-            )
-            for column, few in private.levels.items()
-        }
-
-    def masked(self, factor: str, level: str) -> str:
-        """The level, unless so few have it that its name could be a person's."""
-        if not self._stand_ins:
-            return level
-        found = expression_of(factor)
-        for column in (factor, *(found.columns if found else ())):
-            if level in self._stand_ins.get(column, ()):
-                return self._stand_ins[column][level]
-        return level
-
     def level(self, factor: str, level: str, start: bool = True) -> str:
-        """`start`: it opens a cell or a line. A label merges nothing, so one that several levels
-        share is followed by the level."""
-        level, labels = self.masked(factor, level), self.given(factor).levels
+        """Of a factor's level, with a capital if it will `start` a cell or a line.
+
+        A label merges nothing, so one that several levels share is followed by the level.
+        """
+        labels = self.given(factor).levels
         if labels and (at := match_label(level, list(labels))) is not None:
             label = list(labels.values())[at]
             if sum(capital(each) == capital(label) for each in labels.values()) > 1:
                 label += f" ({level})"
             return capital(label) if start else label
-        if factor.startswith("cut(") and (ends := _RANGE.fullmatch(level)):
-            low, high = ("" if "inf" in end else stated(float(end)) for end in ends.group(2, 3))
-            return between(low, high, ends[4] == "]" if high else ends[1] == "(")
-        return level
+        return _stated_groups(factor).get(level, level)
 
     def stratum(self, columns: Sequence[str], name: str) -> str:
-        """A combination of levels, which the engine parts with slashes."""
-        parts = name.split("/") if len(columns) > 1 else [name]
+        """Of a combination of these columns' levels."""
+        parts = levels_in_stratum(name) if len(columns) > 1 else [name]
         if len(parts) != len(columns):
             return name
         pairs = enumerate(zip(columns, parts, strict=True))
-        return ", ".join(self.level(column, part, not at) for at, (column, part) in pairs)
+        return ", ".join(self.level(column, part, start=at == 0) for at, (column, part) in pairs)
 
     def group(self, name: str) -> str:
+        """Of a group of `by`, or a site."""
         by = self._settings.selection.by
         return self.level(by, name) if by and name else name
 
-    def values(self, values: Mapping[str, str | None]) -> str:
-        """Of a profile."""
+    def values(self, values: Mapping[str, str]) -> str:
+        """Of a profile's values, by column."""
 
         def one(column: str, value: str) -> str:
-            label, given = self._label(column), self.given(column)
-            unit = f" {given.unit}" * bool(given.unit)
-            start = f"{label}:" if label else f"{column} ="
-            return f"{start} {self.level(column, value, False)}{unit}"
+            label = self._label(column)
+            name = f"{label}:" if label else f"{column} ="
+            words = [name, self.level(column, value, start=False)]
+            if unit := self.given(column).unit:
+                words.append(unit)
+            return " ".join(words)
 
-        return "; ".join(one(key, value) for key, value in values.items() if value is not None)
+        return "; ".join(one(column, value) for column, value in values.items())
 
     @property
     def outcome(self) -> str:
-        """In a sentence."""
+        """The outcome, in a sentence."""
         return self.event(self._settings.outcome.status, self._settings.outcome.event)
 
     def event(self, status: str, values: Sequence[str] | None) -> str:
+        """Of the event that these values of a status column stand for, in a sentence."""
         if not values:
             return self.said(status)
-        labels = [self.level(status, value, False) for value in values]
+        labels = [self.level(status, value, start=False) for value in values]
         if set(labels).isdisjoint(values):
             return joined(labels, "or")
         return f"{self.said(status)} equal to {joined((f'‘{each}’' for each in labels), 'or')}"
@@ -198,21 +233,26 @@ class Wording:
 
     @property
     def time(self) -> str:
-        """For an axis."""
+        """The time scale, for an axis."""
         outcome = self._settings.outcome
         if outcome.origin is not None:
             return f"Years since {self._label(outcome.origin) or outcome.origin}"
-        column, unit = outcome.time or "time", self.time_unit
+        column = outcome.time or "time"
         label = self._label(column)
-        unit = unit or ("" if label or column.casefold() == "time" else column)
-        return capital(label or "time") + f" ({unit})" * bool(unit)
+        unit = self.time_unit
+        if not unit and not label and column.casefold() != "time":
+            unit = column
+        name = capital(label or "time")
+        return f"{name} ({unit})" if unit else name
 
     def span(self, start: float | None, end: float | None) -> str:
-        """Of time. None is an open end."""
+        """Of an interval of time. None is an open end."""
         ends = [stated(each) for each in (start, end) if each is not None]
         side = "up to " if start is None else "after " if end is None else ""
         return f"{side}{' to '.join(ends)} {self.time_unit}".rstrip()
 
     def period(self, cuts: Sequence[float], at: int) -> str:
+        """Of one of the periods between the cuts, counted from 0."""
         ends = [None, *cuts, None]
-        return "time " * (not self.time_unit) + self.span(ends[at], ends[at + 1])
+        span = self.span(ends[at], ends[at + 1])
+        return span if self.time_unit else f"time {span}"

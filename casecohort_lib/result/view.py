@@ -42,7 +42,7 @@ class Result:
         found = (str(notice) for table in tables.values() for notice in table.warnings)
         self.warnings: list[str] = list(dict.fromkeys([*map(str, settings.notices), *found]))
         if settings.resolved.get("labels"):
-            from casecohort_lib.report.findings import label_warnings
+            from casecohort_lib.report.label_checks import label_warnings
             from casecohort_lib.report.wording import is_flag
 
             if any(map(is_flag, settings.labels.root.values())):
@@ -188,7 +188,8 @@ class Result:
     def _content(self, whole: bool = True) -> "AnalysisContent":
         from casecohort_lib.report.content import AnalysisContent
 
-        self._compute(*AGGREGATES * whole)
+        if whole:
+            self._compute(*AGGREGATES)
         return AnalysisContent.of(self._settings, self._tables)
 
     @property

@@ -13,7 +13,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from casecohort_lib.report.figures.files import saved
-from casecohort_lib.report.figures.forest import Forest, Line, Term
+from casecohort_lib.report.figures.forest import Entry, Forest, Line
 from casecohort_lib.report.figures.panels import (
     Curves,
     Incidence,
@@ -36,7 +36,7 @@ def every_kind(name=NAME, points=((0, 0, 0, 0), (1, 0.2, 0.1, 0.3))):
     panels = [
         Panel(name, [Series(0, points, 0.1, [0], [(0, "9"), (1, "5")])], [(0, 0.4), (1, 0.6)])
     ]
-    terms = [Term(name, [line(2, 1, 4)]), Term(name, [line(2, 1, 4, name=name, kind="pool")])]
+    terms = [Entry(name, [line(2, 1, 4)]), Entry(name, [line(2, 1, 4, name=name, kind="pool")])]
     return [
         Forest(terms, [name], name),
         Curves(panels, [name], name, "Risk"),
@@ -97,7 +97,7 @@ def test_flat_and_unbounded_series_are_drawn(points):
 
 
 def test_a_forest_is_drawn_in_hazard_ratios_with_arrowheads_for_the_rest():
-    terms = [Term("a", [line(2, 1.5, 4)])] * 3 + [Term("b", [line(1, 1e-9, 1e9)])]
+    terms = [Entry("a", [line(2, 1.5, 4)])] * 3 + [Entry("b", [line(1, 1e-9, 1e9)])]
     axes = Forest(terms, [], "HR").draw(Figure().add_subplot())
     bar, dot = axes.lines[:2]
     assert np.allclose([*bar.get_xdata(), *dot.get_xdata()], [1.5, 4, 2])
@@ -106,7 +106,7 @@ def test_a_forest_is_drawn_in_hazard_ratios_with_arrowheads_for_the_rest():
 
 
 def test_pages_hold_each_term_once_on_one_scale():
-    terms = [Term(f"term {at}", [line(at + 2, at + 1, at + 3)]) for at in range(70)]
+    terms = [Entry(f"term {at}", [line(at + 2, at + 1, at + 3)]) for at in range(70)]
     pages = [page.draw(Figure().add_subplot()) for page in Forest(terms, [], "HR").pages()]
     written = [text.get_text() for axes in pages for text in axes.texts]
     assert [words for words in written if "term" in words] == [term.label for term in terms]
@@ -115,12 +115,12 @@ def test_pages_hold_each_term_once_on_one_scale():
 
 def test_the_longest_numbers_leave_room_for_the_plot():
     far = Line(-50, -51, -49)
-    assert far.numbers in texts(saved(Forest([Term("long " * 40, [far])], [], "HR"), "svg"))
+    assert far.numbers in texts(saved(Forest([Entry("long " * 40, [far])], [], "HR"), "svg"))
 
 
 @pytest.mark.parametrize("caution", [False, True])
 def test_caution_is_a_hollow_marker_and_a_dagger(caution):
-    forest = Forest([Term("a", [line(2, 1, 4, caution=caution)])], [], "HR")
+    forest = Forest([Entry("a", [line(2, 1, 4, caution=caution)])], [], "HR")
     volcano = Volcano([Marker("a", 1, 1e-5, True, caution)], ("no", "yes"), "x")
     for drawing in (forest, volcano):
         axes = drawing.draw(Figure().add_subplot())

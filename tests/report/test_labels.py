@@ -10,7 +10,7 @@ from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.errors import InputError
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.findings import label_warnings
+from casecohort_lib.report.label_checks import label_warnings
 from casecohort_lib.report.methods import sentences
 from casecohort_lib.report.outline import results, title
 from casecohort_lib.report.single import drawings

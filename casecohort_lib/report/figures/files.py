@@ -54,7 +54,8 @@ def saved(drawing: Composition, kind: Kind) -> bytes:
 def saved_as(drawing: Composition, kinds: Collection[Kind]) -> dict[Kind, bytes]:
     """Laid out once. The viewer sets an SVG's text. The other kinds hold the letters themselves,
     so they borrow East Asian ones from this machine, and have a box for any that it lacks."""
-    installed, found = [name for name in _EAST_ASIAN if name in get_font_names()], {}
+    installed = [name for name in _EAST_ASIAN if name in get_font_names()]
+    found = {}
     with _DRAWING, matplotlib.style.context(["default", SETTINGS]), ExitStack() as undo:
         matplotlib.rcParams["font.family"] = FONTS
         log = logging.getLogger("matplotlib.font_manager")  # which would say that boxes lack a bold

@@ -15,8 +15,11 @@ from casecohort_lib.report.figures import look
 from casecohort_lib.report.figures.names import shortened, width, wrapped
 from casecohort_lib.report.numbers import ratios
 
-_ROW, _GAP = 4 / 3, 0.9  # in ems, which are also the units of the y axis
-_WIDEST_LABEL, _WIDEST_HEADING = 21, 48
+# Lengths are in ems, which are also the units of the y axis.
+_ROW = 4 / 3
+_GAP = 0.9
+_WIDEST_LABEL = 21
+_WIDEST_HEADING = 48
 _TALLEST = 66  # leaves room for a caption on A4 and Letter
 _FURTHEST = math.log(1000)
 _WIDE = math.log(100)
@@ -39,11 +42,13 @@ class Line:
         estimate, limits = ratios(self.estimate, self.low, self.high)
         if self.kind != "range":
             limits = f"{estimate} ({limits or 'no interval'})" if estimate else "no estimate"
-        return limits + " †" * self.caution
+        return f"{limits} †" if self.caution else limits
 
 
 @dataclass(frozen=True)
-class Term:
+class Entry:
+    """One term's lines, with their label."""
+
     label: str
     lines: Sequence[Line]
 
@@ -60,7 +65,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Forest:
-    terms: Sequence[Term]
+    terms: Sequence[Entry]
     legend: Sequence[str]
     heading: str  # of the column of numbers
     quantity: str = "Hazard ratio"
@@ -69,10 +74,12 @@ class Forest:
 
     def pages(self) -> list["Forest"]:
         """As many as it takes for each to fit a printed page."""
-        starts, used = [0], 0.0
+        starts = [0]
+        used = 0.0
         for at, term in enumerate(self.terms):
             if used and used + term.height > _TALLEST - 1.5 * len(self.legend):
-                starts, used = [*starts, at], 0
+                starts.append(at)
+                used = 0
             used += term.height
         return [replace(self, start=a, stop=b) for a, b in pairwise([*starts, len(self.terms)])]
 
@@ -86,7 +93,8 @@ class Forest:
         left, right = self._columns()
         limits = _limits([line for term in self.terms for line in term.lines])
         _write(axes, right, 0, self.heading, color=look.GREY, va="bottom")
-        top, reach = 0.0, (-9, 9) if alone else (0, 1)
+        top = 0.0
+        reach = (-9, 9) if alone else (0, 1)
         for at, term in enumerate(self.terms[self.start : self.stop]):
             if at % 2 == 0:
                 stripe = axes.axhspan(top, top + term.height, *reach, fc=look.STRIPE, lw=0)
@@ -145,7 +153,8 @@ def _ratio_axis(axes: Axes, low: float, high: float) -> None:
 
 def _mark(axes: Axes, line: Line, y: float, limits: tuple[float, float]) -> None:
     """An arrowhead stands for whatever runs off the scale."""
-    style, values = look.STYLES[line.style], np.array([line.estimate, line.low, line.high])
+    style = look.STYLES[line.style]
+    values = np.array([line.estimate, line.low, line.high])
     x, low, high = np.exp(values.clip(*limits))
     dots = style.dots(hollow=line.caution)
     if line.kind == "pool" and (values.clip(*limits) == values).all():

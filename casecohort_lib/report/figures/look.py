@@ -17,7 +17,10 @@ Keywords = dict[str, Any]  # for matplotlib
 
 SIZE = 9  # of text, in points. Other lengths are in ems, which are multiples of it.
 WIDTH = 60
-INK, GREY, FAINT, STRIPE = "#1a1a1a", "#595959", "#dddddd", "#f3f4f6"
+INK = "#1a1a1a"
+GREY = "#595959"
+FAINT = "#dddddd"
+STRIPE = "#f3f4f6"
 SETTINGS: Keywords = {
     **dict.fromkeys(["font.size", "axes.titlesize", "figure.labelsize"], SIZE),
     **dict.fromkeys(["text.color", "axes.labelcolor"], INK),
@@ -59,7 +62,8 @@ STYLES = (
 
 def resize(figure: Figure, height: float, legend: Sequence[str], wide: float = WIDTH) -> None:
     """With room for the legend on top of `height`."""
-    height += 1.5 * math.ceil(len(legend) / _columns(legend)) + bool(legend)
+    if legend:
+        height += 1.5 * math.ceil(len(legend) / _columns(legend)) + 1
     figure.set_size_inches(round(wide * SIZE) / 72, round(height * SIZE) / 72)
 
 
@@ -91,6 +95,10 @@ def tick_label(value: float) -> str:
     return f"{round(value, 14):z,.8g}".replace("-", "−")
 
 
+def percent_label(share: float) -> str:
+    return f"{tick_label(100 * share)}%"
+
+
 def ratio_ticks(axis: Axis, span: float) -> None:
     """On a log scale that covers so many units of the natural logarithm."""
     fold = math.exp(span)
@@ -108,7 +116,7 @@ def frame(axes: Axes, percent: bool = False, most: int = 8) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(lambda at, _: tick_label(at))
-    axes.yaxis.set_major_formatter(lambda at, _: tick_label(at * 100**percent) + "%" * percent)
+    axes.yaxis.set_major_formatter(lambda at, _: percent_label(at) if percent else tick_label(at))
     axes.grid(axis="y", color=FAINT, linewidth=0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines[["left", "top", "right"]].set_visible(False)

@@ -97,7 +97,8 @@ class Curves(Panels):
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         for series in panel.series:
-            style, (time, risk, low, high) = STYLES[series.style], np.transpose(series.points)
+            style = STYLES[series.style]
+            time, risk, low, high = np.transpose(series.points)
             axes.fill_between(time, low, high, color=style.colour, alpha=0.16, linewidth=0)
             axes.plot(time, risk, **style.curve())
         points = self._points
@@ -142,12 +143,12 @@ class RatioCurves(Panels):
         logs = np.r_[0, np.ma.masked_invalid(self._points[:, 1:]).compressed()]
         reach = max(_FURTHEST, np.abs(np.nan_to_num(self._points[:, 1])).max().clip(max=50))
         low, high = np.clip([logs.min() - 0.01, logs.max() + 0.01], -reach, reach)
-        low, high = (
-            low - (0.25 if panel.shares else 0.04) * (high - low),
-            high + 0.04 * (high - low),
-        )
+        span = high - low
+        low -= (0.25 if panel.shares else 0.04) * span
+        high += 0.04 * span
         for series in panel.series:
-            style, (value, *own) = STYLES[series.style], np.transpose(series.points)
+            style = STYLES[series.style]
+            value, *own = np.transpose(series.points)
             ratio, lower, upper = np.exp(np.clip(own, low - 1, high + 1))
             axes.fill_between(value, lower, upper, color=style.colour, alpha=0.16, linewidth=0)
             axes.plot(value, ratio, **style.curve())
@@ -168,13 +169,14 @@ class RatioCurves(Panels):
         look.ratio_ticks(axes.yaxis, high - low)
 
 
-class Calibration(Panels):
+class ObservedAgainstPredicted(Panels):
     """Observed risks against predicted ones, on equal scales."""
 
     keys = ()
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
-        style, points = STYLES[0], np.transpose(panel.series[0].points)
+        style = STYLES[0]
+        points = np.transpose(panel.series[0].points)
         predicted, observed, low, high = points
         top = min(1.05 * np.ma.masked_invalid(points).filled(0).max(), 1) or 1
         axes.plot([0, top], [0, top], color=look.GREY, linewidth=0.7, dashes=(4, 2))
@@ -182,7 +184,7 @@ class Calibration(Panels):
         axes.plot(predicted, observed, linestyle="", clip_on=False, **style.dots())
         axes.set(xlim=(0, top), ylim=(0, top))
         frame(axes, percent=True, most=ticks)
-        axes.xaxis.set_major_formatter(lambda at, _: f"{look.tick_label(100 * at)}%")
+        axes.xaxis.set_major_formatter(lambda at, _: look.percent_label(at))
 
 
 class Residuals(Panels):
@@ -190,7 +192,8 @@ class Residuals(Panels):
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         for at, series in enumerate(panel.series):
-            style, (time, value, low, high) = STYLES[series.style], np.transpose(series.points)
+            style = STYLES[series.style]
+            time, value, low, high = np.transpose(series.points)
             axes.axhline(series.level, color=style.colour, linewidth=0.8, dashes=(4, 2))
             bars = axes.vlines(time, low, high, color=style.colour, linewidth=0.5)
             dots = axes.plot(time, value, linestyle="", **style.dots(3.5))

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from casecohort_lib.report.figures.look import GREY, STYLES, add_legend, frame, resize, write
 from casecohort_lib.report.figures.names import shortened, width
+from casecohort_lib.report.numbers import SMALLEST_P
 
 _NAMED = 10
 
@@ -36,7 +37,9 @@ class Volcano:
         self.draw(figure.add_subplot(), alone=True)
 
     def draw(self, axes: Axes, alone: bool = False) -> Axes:
-        points = np.array([(m.estimate, -np.log10(max(m.p_value, 1e-300))) for m in self.markers])
+        points = np.array(
+            [(m.estimate, -np.log10(max(m.p_value, SMALLEST_P))) for m in self.markers]
+        )
         for kind in product((False, True), repeat=2):
             discovered, caution = kind
             own = points[[(marker.discovered, marker.caution) == kind for marker in self.markers]]
@@ -60,8 +63,12 @@ class Volcano:
         places = (axes.transData.transform(points) - axes.bbox.p0) / em
         taken = [(x - 0.25, x + 0.25, y) for x, y in places]
         for marker, point, (x, y) in zip(self.markers[:_NAMED], points, places, strict=False):
-            name = shortened(marker.name, 17) + " †" * marker.caution
-            for side, align in ((1, "left"), (-1, "right")) if marker.discovered else ():
+            if not marker.discovered:
+                continue
+            name = shortened(marker.name, 17)
+            if marker.caution:
+                name += " †"
+            for side, align in ((1, "left"), (-1, "right")):
                 left, right = sorted([x + side * 0.55, x + side * (0.55 + width(name))])
                 clear = all(b < left or a > right or abs(y - c) > 1.1 for a, b, c in taken)
                 if clear and left >= 0 and right <= axes.bbox.width / em:

@@ -21,7 +21,7 @@ def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]
 def methods(content: StudyContent) -> list[Part]:
     """For each way of sampling, a paragraph that its analyses share, and then how they differ."""
     parts = [
-        Prose(text, names(same) * (len(same) < len(content.analyses)))
+        Prose(text, names(same) if len(same) < len(content.analyses) else "")
         for family in alike(content.analyses, lambda each: each.settings.sampling.scheme).values()
         for same, text in grouped_by_sentence(family, lambda each: sentences(each, content.sites))
     ]

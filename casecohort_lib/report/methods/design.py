@@ -36,19 +36,22 @@ def _any_lost(analysis: AnalysisContent) -> bool:
 
 
 def _sampling(analysis: AnalysisContent) -> Iterator[str]:
-    settings, words, sampling = analysis.settings, analysis.words, analysis.settings.sampling
+    settings = analysis.settings
+    words = analysis.words
+    sampling = settings.sampling
     if sampling.nested is not None:
         yield from _nested(sampling.nested, words)
         return
     if not sampling.is_sampled:
-        yield from ["The whole cohort was analysed, with no subcohort."] * (not words.matched)
+        if not words.matched:
+            yield "The whole cohort was analysed, with no subcohort."
         return
     how = (
         "by independent (Bernoulli) draws"
         if settings.weighting.bernoulli
         else "without replacement"
     )
-    within = f" within strata of {words.said(*sampling.strata)}" * bool(sampling.strata)
+    within = f" within strata of {words.said(*sampling.strata)}" if sampling.strata else ""
     if sampling.scheme == "cells":
         yield (
             "In this two-phase design, cases and non-cases were each treated as sampled at random "
@@ -84,9 +87,10 @@ def _nested(nested: Nested, words: Wording) -> Iterator[str]:
     matched += [
         f"{words.said(name)} (within {stated(width)})" for name, width in nested.within.items()
     ]
+    matching = f", matched on {joined(matched)}" if matched else ""
     yield (
         f"In this nested case-control design, {controls} drawn for each {case} from those at risk "
-        f"at that time{f', matched on {joined(matched)}' * bool(matched)}."
+        f"at that time{matching}."
     )
     yield (
         "The matching was broken: those for whom controls were drawn had a weight of 1, and "
@@ -95,9 +99,12 @@ def _nested(nested: Nested, words: Wording) -> Iterator[str]:
 
 
 def _weights(analysis: AnalysisContent) -> str:
-    settings, sampling = analysis.settings, analysis.settings.sampling
-    estimator, stratified = settings.method.estimator, bool(sampling.strata)
-    fraction = f"the inverse of the {'stratum’s ' * stratified}sampling fraction"
+    settings = analysis.settings
+    sampling = settings.sampling
+    estimator = settings.method.estimator
+    stratified = bool(sampling.strata)
+    whose = "the stratum’s" if stratified else "the"
+    fraction = f"the inverse of {whose} sampling fraction"
     if estimator == "prentice":
         return (
             "Prentice's estimator was used, without weights: a case outside the subcohort was at "
@@ -132,7 +139,8 @@ def _weights(analysis: AnalysisContent) -> str:
 
 
 def _losses(analysis: AnalysisContent, who: str) -> str:
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     start = f"{who} in the sample who lacked a covariate were left out"
     if settings.method.estimator != "weighted":
         return f"{start}."
@@ -190,7 +198,8 @@ def _calibration(analysis: AnalysisContent) -> Iterator[str]:
 
 def _imputed(analysis: AnalysisContent) -> list[str]:
     """An analysis can inherit rules for covariates that its own formula does not have."""
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     used = parse_formula(settings.terms.formula, "formula").columns
 
     def terms(formula: str) -> str:
@@ -223,11 +232,13 @@ def _variance(analysis: AnalysisContent, lost: bool, at_sites: bool) -> str:
             return f"{corrected} wherever a site had the size of its cohort."
         return f"{corrected}."
     sources = ["the sampling of the cohort"]
-    drawn = {"cells": "second phase", "nested": "controls"}.get(
-        settings.sampling.scheme, "subcohort"
-    )
-    sources += [f"the sampling of the {drawn}"] * settings.sampling.is_sampled
-    sources += ["any loss of covariates"] * lost + ["the calibration"] * bool(settings.calibration)
+    if settings.sampling.is_sampled:
+        drawn = {"cells": "second phase", "nested": "controls"}
+        sources.append(f"the sampling of the {drawn.get(settings.sampling.scheme, 'subcohort')}")
+    if lost:
+        sources.append("any loss of covariates")
+    if settings.calibration:
+        sources.append("the calibration")
     if len(sources) == 1:
         return "Variances are sandwich estimates from influence functions (Etievant and Gail 2024)."
     return (

@@ -3,27 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.estimates import CONCORDANCE, RISKS
+from casecohort_lib.report.estimates import other_quantities, quantities_in
 from casecohort_lib.report.methods.model import covariates
 from casecohort_lib.report.numbers import level
 from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.report.wording import joined
-
-_TESTS = {
-    "overall": "A term with several coefficients was tested as a whole, together with any "
-    "interactions that contain it, by a Wald test.",
-    "nonlinear": "Non-linearity was tested by a Wald test of the spline against a straight line.",
-    "trend": "Trend over groups was tested in a further fit with each group's median in place of "
-    "the groups.",
-    "interaction": "Interaction was tested by a Wald test of equal effects in all levels of the "
-    "modifier.",
-    "outcomes": "Whether a coefficient differs between the causes was tested by a Wald test that "
-    "allows for the correlation of their estimates.",
-}
+from casecohort_lib.stats.estimands import LOG_RISK
+from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 
 
 def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     yield (
         f"Confidence intervals for {words.ratio}s are {level(settings.confidence)} Wald intervals "
         "on the log scale, and p-values are two-sided."
@@ -57,18 +48,21 @@ def _whom(analysis: AnalysisContent) -> str:
     return "the weighted sample" if sampled else "the cohort"
 
 
+def _description(analysis: AnalysisContent) -> str:
+    if analysis.words.matched:
+        return "Cases and controls were described without weights."
+    if is_unsized(analysis):
+        return "The cases were described beside the subcohort."
+    if analysis.settings.sampling.is_sampled:
+        return "The characteristics of the cohort were estimated from the weighted sample."
+    return "The cases were described beside the whole cohort."
+
+
 def _exposure(analysis: AnalysisContent) -> Iterator[str]:
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     if analysis.rows("description"):
-        yield (
-            "Cases and controls were described without weights."
-            if words.matched
-            else "The cases were described beside the subcohort."
-            if is_unsized(analysis)
-            else "The characteristics of the cohort were estimated from the weighted sample."
-            if settings.sampling.is_sampled
-            else "The cases were described beside the whole cohort."
-        )
+        yield _description(analysis)
     if not words.matched and any(row["missing"] for row in analysis.rows("description")):
         yield "In that description, people with a value were weighted to stand for those without."
     if analysis.terms.sds:
@@ -111,12 +105,15 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
             f"only a further estimate used, {handled}."
         )
     found = {row["test"] for row in analysis.rows("tests")}
-    yield from (sentence for kind, sentence in _TESTS.items() if kind in found)
+    yield from (kind.methods for kind in TESTS.values() if kind.name in found and kind.methods)
 
 
 def _risks(analysis: AnalysisContent) -> Iterator[str]:
-    settings, words, risk = analysis.settings, analysis.words, analysis.settings.risk
+    settings = analysis.settings
+    words = analysis.words
+    risk = settings.risk
     found = {row["quantity"] for row in analysis.rows("estimates")}
+    has_risks = not found.isdisjoint(quantities_in("risks"))
     if "pure_risk" in found:
         kind = "an Efron-type" if settings.method.efron else "a Breslow-type"
         yield (
@@ -128,33 +125,29 @@ def _risks(analysis: AnalysisContent) -> Iterator[str]:
             "Absolute risks allow for the competing events, from the hazards of all causes "
             "(Benichou and Gail 1990)."
         )
-    if found & {*RISKS, "observed_risk"}:
-        yield "Intervals for risks are " + (
-            "on the complementary log-log scale."
-            if risk.log_log
-            else "on the log scale, capped at 1."
-        )
-    if found & set(RISKS) and settings.terms.periods:
+    if any(QUANTITIES[name].scale == LOG_RISK for name in found if name in QUANTITIES):
+        scale = "complementary log-log scale" if risk.log_log else "log scale, capped at 1"
+        yield f"Intervals for risks are on the {scale}."
+    if has_risks and settings.terms.periods:
         yield "Risks use each period's own coefficients."
-    if found & set(RISKS) and settings.selection.episodes:
+    if has_risks and settings.selection.episodes:
         yield (
             "A risk supposes that the profile's values hold throughout, and has a meaning only for "
             "covariates that the outcome's process does not drive."
         )
-    if found & set(RISKS) and risk.standardize:
+    if has_risks and risk.standardize:
         columns = dict.fromkeys(column for values in risk.standardize.values() for column in values)
-        yield "A standardised risk is the weighted mean of the risks of those analysed" + (
-            f", with {words.said(*columns)} set for everyone where that is stated."
-            if columns
-            else "."
-        )
+        sentence = "A standardised risk is the weighted mean of the risks of those analysed"
+        if columns:
+            sentence += f", with {words.said(*columns)} set for everyone where that is stated"
+        yield f"{sentence}."
     if "risk_difference" in found:
-        fraction = ", and by the attributable fraction, 1 less the ratio to the risk as it is"
-        yield (
-            f"{'Absolute' if 'absolute_risk' in found else 'Pure'} risks were compared by their "
-            f"difference and ratio{fraction * ('attributable_fraction' in found)}."
-        )
-    if "risk_difference" in found or (found & set(RISKS) and any(risk.standardize.values())):
+        kind = "Absolute" if "absolute_risk" in found else "Pure"
+        sentence = f"{kind} risks were compared by their difference and ratio"
+        if "attributable_fraction" in found:
+            sentence += ", and by the attributable fraction, 1 less the ratio to the risk as it is"
+        yield f"{sentence}."
+    if "risk_difference" in found or (has_risks and any(risk.standardize.values())):
         yield (
             "These are causal effects only if the model is right and holds every confounder, each "
             "stated value is possible for everyone and stands for a well-defined intervention, and "
@@ -163,7 +156,8 @@ def _risks(analysis: AnalysisContent) -> Iterator[str]:
 
 
 def _observed(analysis: AnalysisContent) -> Iterator[str]:
-    further, words = analysis.settings.further, analysis.words
+    further = analysis.settings.further
+    words = analysis.words
     estimator = (
         "the Aalen–Johansen estimator (Aalen and Johansen 1978)"
         if further.competing
@@ -175,8 +169,9 @@ def _observed(analysis: AnalysisContent) -> Iterator[str]:
             f"{words.said(*further.incidence) or 'the factors'}, with the events and those at "
             "risk both weighted."
         )
-    if analysis.rows("estimates", quantity=CONCORDANCE):
-        rival, against = "", further.performance.against if further.performance else None
+    if analysis.rows("estimates", quantity=["c_index"]):
+        rival = ""
+        against = further.performance.against if further.performance else None
         if against:
             other = (
                 words.said(against.column) if against.column else f"a model of ‘{against.formula}’"
@@ -195,21 +190,28 @@ def _observed(analysis: AnalysisContent) -> Iterator[str]:
 
 
 def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     where = f"in each group of {words.said(settings.selection.by or 'by')}"
     if sites:
         divided = any(row["group"] not in sites for row in analysis.rows("coefficients"))
-        where = "at each site" + ", or in each of a site's own groups" * divided
-    adjusted = (
-        ", with Hartung–Knapp intervals and tests in place of Wald's (Knapp and Hartung 2003)"
-    )
-    pooled = [f"log {words.ratio}", *["point of a curve"] * bool(analysis.rows("pooled_curves"))]
+        where = "at each site, or in each of a site's own groups" if divided else "at each site"
+    adjusted = ""
+    if settings.hartung_knapp:
+        adjusted = (
+            ", with Hartung–Knapp intervals and tests in place of Wald's (Knapp and Hartung 2003)"
+        )
+    others = analysis.rows("pooled", quantity=other_quantities())
+    pooled = [f"log {words.ratio}"]
+    pooled += dict.fromkeys(QUANTITIES[row["quantity"]].words for row in others)
+    if analysis.rows("pooled_curves"):
+        pooled.append("point of a curve")
     yield (
         f"The model was fitted separately {where}. Each {joined(pooled, 'and each')} was pooled by "
         "inverse variance, as a fixed effect and with random effects, whose variance was estimated "
-        f"by restricted maximum likelihood (Viechtbauer 2005){adjusted * settings.hartung_knapp}."
+        f"by restricted maximum likelihood (Viechtbauer 2005){adjusted}."
     )
-    if any("fragile" in row["left_out"] for row in analysis.rows("pooled")):
+    if any(absent.caution for row in analysis.rows("pooled") for absent in row["left_out"].groups):
         yield "A group whose estimate was gravely fragile was left out of that pool."
     yield "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002)."
 

@@ -1,5 +1,6 @@
 """The Methods' sentences on the model: its outcome, covariates, time and people."""
 
+import math
 from collections.abc import Iterator
 
 from casecohort_lib.formula.model import Factor, Model
@@ -10,7 +11,8 @@ from casecohort_lib.report.wording import SPLINES, Wording, joined
 
 
 def model(analysis: AnalysisContent) -> Iterator[str]:
-    settings, words = analysis.settings, analysis.words
+    settings = analysis.settings
+    words = analysis.words
     if words.matched:
         yield (
             "Odds ratios were estimated by conditional logistic regression (Breslow and Day 1980), "
@@ -41,14 +43,15 @@ def covariates(model: Model | None, formula: str, words: Wording) -> str:
         parts[owner] = [name for name, _ in block if name in model.own_factors]
     return joined(
         f"the interaction {' × '.join(map(words.said, names))}"
-        if names[1:]
+        if len(names) > 1
         else _factor(names[0], model.factors[names[0]], words)
         for names in parts.values()
     )
 
 
 def _factor(name: str, factor: Factor, words: Wording) -> str:
-    function, said = factor.expression.function, words.said(name)
+    function = factor.expression.function
+    said = words.said(name)
     if function in SPLINES:
         knots = (
             list(factor.states.values())[-1].get("knots", ()) if function in ("rcs", "ns") else ()
@@ -57,7 +60,7 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
         return f"{said} ({SPLINES[function]}{where})"
     if function not in ("cut", "quantiles"):
         return said
-    cuts = sorted({end for ends in factor.ranges.values() for end in ends if end == end})
+    cuts = sorted({end for ends in factor.ranges.values() for end in ends if not math.isnan(end)})
     if function == "cut":
         return f"{said} (in groups cut at {joined(map(stated, cuts))})"
     return (
@@ -67,8 +70,10 @@ def _factor(name: str, factor: Factor, words: Wording) -> str:
 
 
 def _time(analysis: AnalysisContent) -> Iterator[str]:
-    settings, words = analysis.settings, analysis.words
-    outcome, unit = settings.outcome, f" {words.time_unit}" * bool(words.time_unit)
+    settings = analysis.settings
+    words = analysis.words
+    outcome = settings.outcome
+    unit = f" {words.time_unit}" if words.time_unit else ""
     scale = words.said(outcome.time or "time")
     if outcome.origin is not None:
         scale = f"years since {words.said(outcome.origin)}, up to {scale}"

@@ -16,18 +16,20 @@ _STATISTICS = {"mean": ", mean (SD)", "median": ", median (IQR)", "share": ""}
 
 
 def description(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    """Analyses of the same people share theirs."""
-    found = alike(
-        analyses,
-        lambda each: (
-            each.rows("description") and repr((each.rows("description"), each.settings.labels))
-        ),
-    )
-    return [part for same in found.values() for part in _tables(same[0], len(found) > 1)]
+    """Analyses of the same people, with the same labels, share their tables."""
+
+    def content(analysis: AnalysisContent) -> str:
+        rows = analysis.rows("description")
+        return repr((rows, analysis.settings.labels)) if rows else ""  # as NaN differs from itself
+
+    found = alike(analyses, content)
+    return [part for same in found.values() for part in _tables(same[0], named=len(found) > 1)]
 
 
 def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
-    words, wanted = analysis.words, analysis.settings.further.describe
+    """One of everyone, and with `describe.by` one for the cases and one for the others."""
+    words = analysis.words
+    wanted = analysis.settings.further.describe
     by = wanted.by if wanted and wanted.by else ""
     # With no size to weight them by, the subcohort's members stand for themselves alone.
     renamed = {"cohort": "subcohort"} if is_unsized(analysis) else {}
@@ -37,6 +39,36 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
     )
     weighted = {who for (who, _), rows in found.items() if any(map(_is_weighted, rows))}
     lacking = {row["column"] for row in analysis.rows("description") if row["missing"]}
+    notes = _notes(analysis, weighted, bool(lacking))
+
+    def table(caption: str, titles: dict[tuple[str, str], str]) -> list[Part]:
+        sampled = any(who in weighted for who, _ in titles)
+        columns = []
+        for (who, within), title in titles.items():
+            cells = _cells(analysis, found[who, within], who in weighted, sampled, lacking)
+            columns.append(Column(analysis, [title], cells, title=""))
+        return side_by_side(
+            columns,
+            caption=f"{caption}: {words.title}." if named else f"{caption}.",
+            labels=["Group", "Characteristic"],
+            source="description",
+            notes=notes,
+            most=_MOST_ROWS,
+            across=_ACROSS,
+        )
+
+    people = [who for who, within in found if not within]
+    caption = f"Characteristics of the {' and the '.join(people)}"
+    parts = table(caption, {(who, ""): who.capitalize() for who in people})
+    for who in people:
+        titles = {key: words.level(by, key[1]) for key in found if key[0] == who and key[1]}
+        parts += table(f"Characteristics of the {who}, by {words.said(by)}", titles)
+    return parts
+
+
+def _notes(analysis: AnalysisContent, weighted: set[str], lacking: bool) -> list[str]:
+    """`weighted` names the people whose numbers are, and `lacking` says if values are missing."""
+    words = analysis.words
     notes = []
     if weighted:
         notes.append(
@@ -52,34 +84,13 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
         notes.append("People with a value are weighted to stand for those without.")
     elif lacking and "share" in statistics:
         notes.append("Shares are of those with a value.")
-    notes += ["SD: standard deviation."] * ("mean" in statistics)
-    notes += ["IQR: interquartile range."] * ("median" in statistics)
+    if "mean" in statistics:
+        notes.append("SD: standard deviation.")
+    if "median" in statistics:
+        notes.append("IQR: interquartile range.")
     if analysis.settings.selection.imputations:
         notes.append("All are means over the imputed copies.")
-
-    def table(caption: str, titles: dict[tuple[str, str], str]) -> list[Part]:
-        sampled = any(who in weighted for who, _ in titles)
-        columns = [
-            Column(
-                analysis,
-                [title],
-                _cells(analysis, found[key], key[0] in weighted, sampled, lacking),
-                "",
-            )
-            for key, title in titles.items()
-        ]
-        caption += f": {words.title}" * named + "."
-        return side_by_side(
-            caption, ["Group", "Characteristic"], columns, "description", notes, _MOST_ROWS, _ACROSS
-        )
-
-    people = [who for who, within in found if not within]
-    caption = f"Characteristics of the {' and the '.join(people)}"
-    parts = table(caption, {(who, ""): who.capitalize() for who in people})
-    for who in people:
-        titles = {key: words.level(by, key[1]) for key in found if key[0] == who and key[1]}
-        parts += table(f"Characteristics of the {who}, by {words.said(by)}", titles)
-    return parts
+    return notes
 
 
 def _is_weighted(row: Row) -> bool:
@@ -89,7 +100,9 @@ def _is_weighted(row: Row) -> bool:
 def _cells(
     analysis: AnalysisContent, rows: Sequence[Row], weighted: bool, sampled: bool, lacking: set[str]
 ) -> dict[Key, Cells]:
-    words, found = analysis.words, dict[Key, Cells]()
+    """One column. `sampled` adds the size of the sample, and `lacking` rows for missing values."""
+    words = analysis.words
+    found: dict[Key, Cells] = {}
     for (group, column), same in alike(rows, lambda row: (row["group"], row["column"])).items():
         first = same[0]
         if first["statistic"] == "total":
@@ -100,16 +113,18 @@ def _cells(
         heading = Cell(words.with_unit(column) + _STATISTICS[first["statistic"]], role="heading")
         found["", heading, group, column] = ("" if first["level"] else _summary(first),)
         for row in same if first["level"] else ():
-            share, name = percent(row["value"], 1), words.level(column, row["level"])
-            cell = (
-                Cell(share) if weighted else Cell(count(row["subjects"]), bracketed(share, "share"))
-            )
-            found["", Cell(name, role="level"), group, column, row["level"]] = (
-                cell if share else "too few",
-            )
+            name = Cell(words.level(column, row["level"]), role="level")
+            found["", name, group, column, row["level"]] = (_share(row, weighted),)
         if column in lacking:
             found["", Cell("Missing", role="level"), group, column] = (count(first["missing"]),)
     return found
+
+
+def _share(row: Row, weighted: bool) -> Cell:
+    share = percent(row["value"], 1)
+    if not share:
+        return Cell("too few")
+    return Cell(share) if weighted else Cell(count(row["subjects"]), bracketed(share, "share"))
 
 
 def _summary(row: Row) -> Cell:

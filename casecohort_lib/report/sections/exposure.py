@@ -2,10 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import TESTS, log_ratios, meanings, p_cell, ratio_cells
-from casecohort_lib.report.figures.forest import Term
+from casecohort_lib.report.estimates import (
+    Estimate,
+    estimates_of,
+    meanings,
+    p_cell,
+    ratio_quantities,
+    without_bases,
+)
+from casecohort_lib.report.figures.forest import Entry
 from casecohort_lib.report.grids import (
     ABREAST,
     Column,
@@ -13,9 +21,12 @@ from casecohort_lib.report.grids import (
     abreast,
     alike,
     evenly,
+    in_caption,
     side_by_side,
     stacked,
+    table_of,
 )
+from casecohort_lib.report.lines import wald_lines
 from casecohort_lib.report.numbers import apart, count, fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part
 from casecohort_lib.report.sections.ratios import (
@@ -23,166 +34,217 @@ from casecohort_lib.report.sections.ratios import (
     abbreviations,
     forest,
     line_of,
-    ratio_words,
     term_of,
     term_rows,
 )
 from casecohort_lib.report.sections.sampling import is_unsized
-from casecohort_lib.report.wording import between, capital
+from casecohort_lib.report.terms import Named
+from casecohort_lib.report.wording import between, capital, function_of
+from casecohort_lib.study.terms import Given, InSubgroup, Modified, OfCause
+
+_WITH_A_TABLE_OF_THEIR_OWN = ("log_hr", "subgroup_log_hr", "competing_log_hr")
 
 
 def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """Contrasts, trends, and any other kind of ratio that no table is made for."""
+    quantities = [name for name in ratio_quantities() if name not in _WITH_A_TABLE_OF_THEIR_OWN]
     columns = []
     for analysis in (each for each in analyses if not each.is_pooled):
         rows: dict[Key, Cells] = {
-            (Cell(row["label"], _compared(analysis, row)),): ratio_cells(row)
-            for row in log_ratios(analysis, ["log_contrast", "trend_log_hr"])
+            (Cell(ratio.label, _sides(analysis, ratio)),): (ratio.cell, ratio.p)
+            for ratio in estimates_of(analysis, quantities)
         }
         columns.append(Column(analysis, [analysis.words.heading, "p"], rows))
     shown = [column.analysis for column in columns if column.rows]
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
         notes.append("A trend is the slope over the groups' medians, per unit unless stated.")
-    return side_by_side("Contrasts and trends.", ["Comparison"], columns, "estimates", notes)
-
-
-def _compared(analysis: AnalysisContent, row: Row) -> str:
-    pair = analysis.settings.contrasts.get(row["term"].partition(":period[")[0], ())
-    return " against ".join(
-        map(analysis.words.values, pair if row["quantity"] == "log_contrast" else ())
+    caption = "Contrasts and trends."
+    return side_by_side(
+        columns, caption=caption, labels=["Comparison"], source="estimates", notes=notes
     )
 
 
+def _sides(analysis: AnalysisContent, ratio: Estimate) -> str:
+    """The values that a contrast compares."""
+    if ratio.quantity.name != "log_contrast" or not isinstance(ratio.term, Given):
+        return ""
+    pair = analysis.settings.contrasts.get(ratio.term.name, ())
+    return " against ".join(map(analysis.profile_words, pair))
+
+
 def subgroups(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """The effect in each level of each modifier, as a table and a forest plot."""
     return [part for each in analyses if not each.is_pooled for part in _subgroups(each)]
 
 
 def _subgroups(analysis: AnalysisContent) -> list[Part]:
-    words, found = analysis.words, log_ratios(analysis, ["subgroup_log_hr"])
+    words = analysis.words
+    found = estimates_of(analysis, ["subgroup_log_hr"])
     if not found:
         return []
-    tests = {r["term"]: r for r in analysis.rows("tests", test=["interaction"])}
-    split = [(*analysis.terms.subgroup(row["term"]), row) for row in found]
-    effects = list(dict.fromkeys(effect.full for effect, *_ in split))
+
+    def subgroup(ratio: Estimate) -> InSubgroup:
+        assert isinstance(ratio.term, InSubgroup)
+        return ratio.term
+
+    def effect(ratio: Estimate) -> Named:
+        return analysis.terms[subgroup(ratio).effect]
+
+    def level(ratio: Estimate) -> str:
+        return words.level(subgroup(ratio).modifier, subgroup(ratio).level)
+
+    first = effect(found[0])
+    several = len({effect(ratio).full for ratio in found}) > 1
+    tests = {row["term"]: row for row in analysis.rows("tests", test=["interaction"])}
     rows: list[Cells] = []
-    terms: list[Term] = []
-    for (modifier,), same in alike(split, lambda each: (each[1],)).items():
-        test = tests.get(f"{same[0][0].owner} | {modifier}")
-        rows.append((Cell(words.with_unit(modifier), role="heading"), "", "", "", p_cell(test)))
-        same = [each for each in same if not each[0].basis]
-        several = len(effects) > 1
-        rows += [
-            (
-                Cell(words.level(modifier, level), role="level"),
-                effect.full * several,
-                *ratio_cells(row),
-                "",
-            )
-            for effect, _, level, row in same
-        ]
-        p = p_value(test["p_value"]) if test else ""
-        label = words.with_unit(modifier) + f" (p for interaction {p})" * bool(p)
-        for name, own in alike(same, lambda each: each[0].full).items():
-            lines = [line_of(row, 0, words.level(modifier, level)) for _, _, level, row in own]
-            terms.append(Term(f"{name}; " * several + label, lines))
-    what = effects[0] if len(effects) == 1 else split[0][0].heading
-    caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups."
-    header = ["Subgroup", "Comparison", words.heading, "p", "p for interaction"]
+    entries: list[Entry] = []
+    for modifier, every in alike(found, lambda ratio: subgroup(ratio).modifier).items():
+        test = tests.get(Modified(effect(every[0]).owner, modifier))
+        heading = words.with_unit(modifier)
+        rows.append((Cell(heading, role="heading"), "", "", "", p_cell(test)))
+        ratios = without_bases(every)
+        for ratio in ratios:
+            comparison = effect(ratio).full if several else ""
+            rows.append((Cell(level(ratio), role="level"), comparison, ratio.cell, ratio.p, ""))
+        if test and (p := p_value(test["p_value"])):
+            heading += f" (p for interaction {p})"
+        for name, own in alike(ratios, lambda ratio: effect(ratio).full).items():
+            lines = [line_of(ratio, name=level(ratio)) for ratio in own]
+            entries.append(Entry(f"{name}; {heading}" if several else heading, lines))
+    what = first.heading if several else first.full
+    caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups"
     notes = [abbreviations([analysis]), *meanings(analysis)]
-    notes += ["A spline's coefficients are in estimates.csv."] * split[0][0].basis
-    table = stacked(caption, header, 2, [analysis], "estimates", lambda _: rows, notes)
-    name, caption = f"subgroups-{analysis.settings.name}", f"{caption[:-1]}: {words.title}."
-    return table + forest("subgroups", name, caption, terms[:MOST_TERMS], [analysis], found)
+    if first.basis:
+        notes.append("A spline's coefficients are in estimates.csv.")
+    table = table_of(
+        analysis,
+        rows,
+        caption=f"{caption}.",
+        header=["Subgroup", "Comparison", words.heading, "p", "p for interaction"],
+        labels=2,
+        source="estimates",
+        notes=notes,
+    )
+    return table + forest(
+        entries[:MOST_TERMS],
+        [analysis],
+        found,
+        name=f"subgroups-{analysis.settings.name}",
+        caption=f"{caption}{in_caption([analysis])}.",
+        short="subgroups",
+    )
 
 
 def causes(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """The outcome's ratios beside those of each competing cause."""
     return [part for each in analyses if not each.is_pooled for part in _causes(each)]
 
 
 def _causes(analysis: AnalysisContent) -> list[Part]:
-    words, terms = analysis.words, analysis.terms
-    found: dict[str, list[Row]] = {}
-    for row in log_ratios(analysis, ["competing_log_hr"]):
-        cause, named = terms.cause(row["term"])
-        own = {**row, "named": named, "label": named.full, "term": row["term"][len(cause) + 1 :]}
-        found.setdefault(cause, []).append(own)
-    if not found:
+    words = analysis.words
+    by_cause: dict[str, list[Estimate]] = {}
+    for ratio in estimates_of(analysis, ["competing_log_hr"]):
+        assert isinstance(ratio.term, OfCause)
+        own = replace(ratio, term=ratio.term.effect, named=analysis.terms.of_cause(ratio.term))
+        by_cause.setdefault(ratio.term.cause, []).append(own)
+    if not by_cause:
         return []
-    outcome = log_ratios(analysis, ["log_hr"])
 
-    def column(title: str, rows: Sequence[Row], at: int = 1, header: str = words.heading) -> Column:
-        cells = {key: (each[at],) for key, each in term_rows(analysis, rows, own=False).items()}
-        return Column(analysis, [header], cells, title)
+    def column(title: str, ratios: Sequence[Estimate]) -> Column:
+        cells: dict[Key, Cells] = {key: (row.ratio,) for key, row in term_rows(ratios).items()}
+        return Column(analysis, [words.heading], cells, title)
 
-    tests = {row["term"]: row for row in analysis.rows("tests", test=["outcomes"])}
-    p_values = [
-        {**r, "p_value": tests.get(r["term"], {}).get("p_value", math.nan)} for r in outcome
-    ]
-    last = [column("", p_values, 2, "p for equal causes")] * bool(tests)
-    caption = f"Cause-specific {ratio_words([analysis]).lower()}s: {words.title}."
-    notes = [abbreviations([analysis]), *meanings(analysis)]
-    notes += ["The test compares the causes whose models have the same terms."] * bool(tests)
+    outcome = estimates_of(analysis, ["log_hr"])
     first = column(capital(words.outcome), outcome)
+    others = [column(words.own(cause), ratios) for cause, ratios in by_cause.items()]
+    last = []
+    notes = [abbreviations([analysis]), *meanings(analysis)]
+    if tests := {row["term"]: row["p_value"] for row in analysis.rows("tests", test=["outcomes"])}:
+        tested = [replace(ratio, p_value=tests.get(ratio.term, math.nan)) for ratio in outcome]
+        p_values: dict[Key, Cells] = {key: (row.p,) for key, row in term_rows(tested).items()}
+        last.append(Column(analysis, ["p for equal causes"], p_values, title=""))
+        notes.append("The test compares the causes whose models have the same terms.")
     return [
         abreast(
-            caption,
-            ["Characteristic"],
             [first, *run, *last],
-            "estimates",
-            notes,
-            2 * MOST_TERMS,
-            term_of,
+            caption=f"Cause-specific {words.ratio}s{in_caption([analysis])}.",
+            labels=["Characteristic"],
+            source="estimates",
+            notes=notes,
+            most=2 * MOST_TERMS,
+            together=term_of,
         )
-        for run in evenly([column(words.own(c), rows) for c, rows in found.items()], ABREAST - 1)
+        for run in evenly(others, ABREAST - 1)
     ]
 
 
 def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    """By the unit of time, which the header names."""
-
-    def cells(analysis: AnalysisContent) -> list[Cells]:
-        words, periods, rows = analysis.words, analysis.settings.terms.periods, list[Cells]()
-        for (group, factor), same in alike(
-            analysis.rows("levels"), lambda r: (r["group"], r["factor"])
-        ).items():
-            is_period = periods is not None and factor == "period"
-            heading = Cell("Period" if is_period else words.with_unit(factor), role="heading")
-            rows.append((group, heading, *[""] * 5))
-            show = apart(row["high"] for row in same)
-            for at, row in enumerate(same):
-                name = words.level(factor, row["level"])
-                name = capital(words.period(periods.cuts, at)) if periods and is_period else name
-                learned = factor.startswith("quantiles(")  # a stated range is the level's name
-                rows.append(
-                    (
-                        *("", Cell(name, role="level")),
-                        between(show(row["low"]), show(row["high"])) * learned,
-                        *(show(row["median"]), count(row["subjects"]), count(row["cases"])),
-                        fixed(row["person_time"], 0),
-                    )
-                )
-        return rows
-
+    """People, cases and person-time in each level. There is a table for each unit of time."""
     parts: list[Part] = []
     for unit, same in alike(analyses, lambda each: each.words.time_unit or "time").items():
         header = ["Group", "Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
         notes = ["People and cases are counts of those analysed."]
         if not all(each.words.matched or is_unsized(each) for each in same):
             notes.append("Person-time is weighted to stand for the cohort.")
-        parts += stacked("People and cases in each level.", header, 2, same, "levels", cells, notes)
+        parts += stacked(
+            same,
+            _level_rows,
+            caption="People and cases in each level.",
+            header=header,
+            labels=2,
+            source="levels",
+            notes=notes,
+        )
     return parts
 
 
-def tests(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    def cells(analysis: AnalysisContent) -> list[Cells]:
-        return [
-            (
-                *(row["group"], analysis.terms.test(row["test"], row["term"])),
-                *(capital(TESTS[row["test"]]), fixed(row["statistic"], 2) or "no test"),
-                *(count(row["df"]), p_cell(row)),
+def _level_rows(analysis: AnalysisContent) -> list[Cells]:
+    words = analysis.words
+    rows: list[Cells] = []
+    by_factor: dict[tuple[str, str], list[Row]] = alike(
+        analysis.rows("levels"), lambda row: (row["group"], row["factor"])
+    )
+    for (group, factor), same in by_factor.items():
+        is_period = analysis.settings.terms.periods is not None and factor == "period"
+        heading = "Period" if is_period else words.with_unit(factor)
+        rows.append((group, Cell(heading, role="heading"), "", "", "", "", ""))
+        show = apart(row["high"] for row in same)
+        learned = function_of(factor) == "quantiles"  # a stated range is the level's name
+        for number, row in enumerate(same, 1):
+            if is_period:
+                name = capital(analysis.terms.period(number))
+            else:
+                name = words.level(factor, row["level"])
+            rows.append(
+                (
+                    "",
+                    Cell(name, role="level"),
+                    between(show(row["low"]), show(row["high"])) if learned else "",
+                    show(row["median"]),
+                    count(row["subjects"]),
+                    count(row["cases"]),
+                    fixed(row["person_time"], 0),
+                )
             )
-            for row in analysis.rows("tests")
+    return rows
+
+
+def tests(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """Every row of the table `tests`."""
+
+    def rows(analysis: AnalysisContent) -> list[Cells]:
+        return [
+            (line.group, line.term, capital(line.hypothesis), line.statistic, line.df, line.p)
+            for line in wald_lines(analysis)
         ]
 
-    header = ["Group", "Term", "Hypothesis", "Statistic", "df", "p"]
-    return stacked("Wald tests.", header, 3, analyses, "tests", cells, ["df: degrees of freedom."])
+    return stacked(
+        analyses,
+        rows,
+        caption="Wald tests.",
+        header=["Group", "Term", "Hypothesis", "Statistic", "df", "p"],
+        labels=3,
+        source="tests",
+        notes=["df: degrees of freedom."],
+    )

@@ -3,23 +3,33 @@
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
-from casecohort_lib.report import estimates
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import CONCORDANCE, measure_cell, measure_label, with_interval
+from casecohort_lib.report.estimates import estimates_of, interval_of, point_cell, quantities_in
 from casecohort_lib.report.figures.look import STYLES
-from casecohort_lib.report.figures.panels import MOST_PANELS, Calibration, Incidence, Panel, Series
-from casecohort_lib.report.grids import alike, stacked
+from casecohort_lib.report.figures.panels import (
+    MOST_PANELS,
+    Incidence,
+    ObservedAgainstPredicted,
+    Panel,
+    Series,
+)
+from casecohort_lib.report.grids import alike, in_caption, table_of
 from casecohort_lib.report.numbers import count, level, percent
 from casecohort_lib.report.parts import Cells, Part, Picture
-from casecohort_lib.report.sections.risks import risk_points, when
-from casecohort_lib.report.wording import capital
+from casecohort_lib.report.sections.plain import plain_tables, when
+from casecohort_lib.report.sections.risks import risk_points
+from casecohort_lib.report.wording import capital, parted
 
 OPTIMISM = "A model that is judged on the data that it was fitted to looks too good."
 _AT_RISK_EVERY = 10  # of a curve's points
 
 
 def incidence(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    return [part for each in analyses for part in (*_rates(each), *_curves(each))]
+    """Rates beside observed risks, their curves, and any other quantity of this section."""
+    parts = [part for each in analyses for part in (*_rates(each), *_curves(each))]
+    shown = ("incidence_rate", "observed_risk")
+    others = [name for name in quantities_in("observed") if name not in shown]
+    return parts + plain_tables(analyses, others)
 
 
 def _estimator(analysis: AnalysisContent) -> str:
@@ -28,28 +38,34 @@ def _estimator(analysis: AnalysisContent) -> str:
 
 
 def _rates(analysis: AnalysisContent) -> list[Part]:
-    def key(row: Row) -> tuple[object, ...]:
-        return row["group"], row["term"], row["start"], row["end"]
-
-    words, rates = analysis.words, analysis.rows("estimates", quantity=["incidence_rate"])
-    risks = {key(row): row for row in analysis.rows("estimates", quantity=["observed_risk"])}
-    power, unit = estimates.rate_unit(analysis, rates)
-    rows: list[Cells] = [
-        (
-            *(row["group"], measure_label(analysis, row), when(analysis, row)),
-            estimates.rate_cell(row, power),
-            measure_cell(risks[key(row)]) if key(row) in risks else "",
-        )
-        for row in rates
-    ]
-    header = ["Group", "Level", "Interval", f"Rate {unit} ({words.interval})"]
-    header.append(f"Observed risk ({words.interval})")
-    caption, note = f"Incidence of {words.outcome}.", f"Risks are {_estimator(analysis)} estimates."
-    return stacked(caption, header, 3, [analysis], "estimates", lambda _: rows, [note])
+    words = analysis.words
+    rates = estimates_of(analysis, ["incidence_rate"])
+    if not rates:
+        return []
+    risks = {
+        (risk.group, risk.term, risk.interval): risk.cell
+        for risk in estimates_of(analysis, ["observed_risk"])
+    }
+    rows: list[Cells] = []
+    for rate in rates:
+        risk = risks.get((rate.group, rate.term, rate.interval), "")
+        rows.append((rate.group, rate.label, when(analysis, rate.interval), rate.cell, risk))
+    numbers = [f"{capital(rates[0].what)} ({words.interval})", f"Observed risk ({words.interval})"]
+    return table_of(
+        analysis,
+        rows,
+        caption=f"Incidence of {words.outcome}.",
+        header=["Group", "Level", "Interval", *numbers],
+        labels=3,
+        source="estimates",
+        notes=[f"Risks are {_estimator(analysis)} estimates."],
+    )
 
 
 def _curves(analysis: AnalysisContent) -> list[Part]:
-    words, parts = analysis.words, list[Part]()
+    """A figure for each grouping in each group, with a curve for each level."""
+    words = analysis.words
+    parts: list[Part] = []
     found = alike(analysis.rows("incidence_curves"), lambda row: (row["factor"], row["group"]))
     for (factor, group), rows in list(found.items())[:MOST_PANELS]:
         curves = list(alike(rows, lambda row: row["term"]).values())
@@ -58,22 +74,27 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
             Series(
                 style,
                 risk_points(own),
-                counts=[(r["end"], count(r["at_risk"])) for r in own[::_AT_RISK_EVERY]],
+                counts=[(row["end"], count(row["at_risk"])) for row in own[::_AT_RISK_EVERY]],
             )
             for style, own in enumerate(drawn)
         ]
+        whose = f": {words.title}, {group}" if group else in_caption([analysis])
         caption = (
             f"Observed risk of {words.outcome} by {words.said(factor)} ({_estimator(analysis)}), "
-            f"with pointwise {level(analysis.settings.confidence)} confidence bands: "
-            f"{words.title}{f', {group}' * bool(group)}. Straight lines join a grid of times."
+            f"with pointwise {level(analysis.settings.confidence)} confidence bands{whose}. "
+            "Straight lines join a grid of times."
         )
-        caption += " Numbers at risk are weighted." * analysis.settings.sampling.is_sampled
-        hidden = {"more level": len(curves) - len(drawn), "more figure": len(found) - MOST_PANELS}
-        for what, many in hidden.items():
-            caption += f" Not drawn: {counted(many, what)}." * (many > 0)
-        legend = [words.level(factor, own[0]["level"]) for own in drawn]
+        if analysis.settings.sampling.is_sampled:
+            caption += " Numbers at risk are weighted."
+        if len(curves) > len(drawn):
+            caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more level')}."
+        if len(found) > MOST_PANELS:
+            caption += f" Not drawn: {counted(len(found) - MOST_PANELS, 'more figure')}."
         drawing = Incidence(
-            [Panel(words.with_unit(factor), series)], legend, words.time, "Observed risk"
+            [Panel(words.with_unit(factor), series)],
+            legend=[words.level(factor, own[0]["level"]) for own in drawn],
+            time=words.time,
+            quantity="Observed risk",
         )
         name = f"incidence-{analysis.settings.name}-{factor}"
         parts.append(Picture("incidence", name, caption, drawing))
@@ -81,62 +102,75 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
 
 
 def performance(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    return [part for each in analyses for part in (*_concordance(each), *_tenths(each))]
+    """The quantities of the section 'performance', and observed against predicted risks."""
+    return [part for each in analyses for part in (*_discrimination(each), *_tenths(each))]
 
 
-def _concordance(analysis: AnalysisContent) -> list[Part]:
-    rows: list[Cells] = [
-        (
-            *(row["group"], capital(CONCORDANCE[row["quantity"]]), measure_label(analysis, row)),
-            *(when(analysis, row), measure_cell(row)),
-        )
-        for row in analysis.rows("estimates", quantity=CONCORDANCE)
-    ]
-    header = ["Group", "Measure", "Of", "Interval", f"Estimate ({analysis.words.interval})"]
+def _discrimination(analysis: AnalysisContent) -> list[Part]:
+    rows: list[Cells] = []
+    for each in estimates_of(analysis, quantities_in("performance")):
+        interval = when(analysis, each.interval)
+        rows.append((each.group, capital(each.what), each.label, interval, each.cell, each.p))
     notes = [OPTIMISM]
     if analysis.rows("estimates", quantity=["c_index_gain"]):
         notes.append(
             "The gain has no p-value: between nested models it is not normal when the added terms "
             "have no effect, so test those terms themselves."
         )
-    return stacked("Discrimination.", header, 4, [analysis], "estimates", lambda _: rows, notes)
+    return table_of(
+        analysis,
+        rows,
+        caption="Discrimination.",
+        header=["Group", "Measure", "Of", "Interval", f"Estimate ({analysis.words.interval})", "p"],
+        labels=4,
+        source="estimates",
+        notes=notes,
+    )
 
 
 def _tenths(analysis: AnalysisContent) -> list[Part]:
-    words, found = analysis.words, analysis.rows("risk_tenths")
+    found = analysis.rows("risk_tenths")
     if not found:
         return []
     rows: list[Cells] = [
         (
-            *(row["group"], when(analysis, row), row["tenth"], count(row["people"])),
-            *(percent(row["predicted"]), with_interval(row, percent)),
+            row["group"],
+            when(analysis, interval_of(row)),
+            str(row["tenth"]),
+            count(row["people"]),
+            percent(row["predicted"]),
+            point_cell(row, "percent"),
         )
         for row in found
     ]
-    header = ["Group", "Interval", "Tenth", "People", "Predicted", f"Observed ({words.interval})"]
     kind = "absolute" if analysis.settings.further.competing else "pure"
     caption = f"Calibration: observed against predicted {kind} risk, in tenths of the predicted"
     notes = [f"Observed risks are {_estimator(analysis)} estimates. Equal risks stay together."]
-    notes += ["People are weighted."] * analysis.settings.sampling.is_sampled + [OPTIMISM]
-    table = stacked(f"{caption}.", header, 3, [analysis], "risk_tenths", lambda _: rows, notes)
-    panels = [
-        Panel(
-            ", ".join(filter(None, [group, words.span(start, end)])),
-            [
-                Series(
-                    0, [(r["predicted"], r["estimate"], r["conf_low"], r["conf_high"]) for r in own]
-                )
-            ],
-        )
-        for (group, start, end), own in alike(
-            found, lambda r: (r["group"], r["start"], r["end"])
-        ).items()
-    ]
-    caption += f", with confidence intervals: {words.title}. On the dashed line they are equal."
+    if analysis.settings.sampling.is_sampled:
+        notes.append("People are weighted.")
+    observed = f"Observed ({analysis.words.interval})"
+    table = table_of(
+        analysis,
+        rows,
+        caption=f"{caption}.",
+        header=["Group", "Interval", "Tenth", "People", "Predicted", observed],
+        labels=3,
+        source="risk_tenths",
+        notes=[*notes, OPTIMISM],
+    )
+    return [*table, _tenths_figure(analysis, found, caption)]
+
+
+def _tenths_figure(analysis: AnalysisContent, rows: Sequence[Row], caption: str) -> Part:
+    panels = []
+    for (group, interval), own in alike(rows, lambda r: (r["group"], interval_of(r))).items():
+        points = [(r["predicted"], r["estimate"], r["conf_low"], r["conf_high"]) for r in own]
+        panels.append(Panel(parted(group, analysis.words.span(*interval)), [Series(0, points)]))
+    caption += f", with confidence intervals{in_caption([analysis])}."
+    caption += " On the dashed line they are equal."
     if len(panels) > MOST_PANELS:
         caption += f" Not drawn: {counted(len(panels) - MOST_PANELS, 'more panel')}."
-    drawing = Calibration(panels[:MOST_PANELS], [], "Predicted risk", "Observed risk")
-    return [
-        *table,
-        Picture("calibration", f"calibration-{analysis.settings.name}", caption, drawing),
-    ]
+    drawing = ObservedAgainstPredicted(
+        panels[:MOST_PANELS], legend=[], time="Predicted risk", quantity="Observed risk"
+    )
+    return Picture("calibration", f"calibration-{analysis.settings.name}", caption, drawing)

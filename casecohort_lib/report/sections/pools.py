@@ -1,23 +1,27 @@
-"""Ratios pooled over the groups of `by`, or over sites."""
+"""Estimates pooled over the groups of `by`, or over sites."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import log_ratios, meanings, pooled_ratios, ratio_cells
-from casecohort_lib.report.figures.forest import Line, Term
-from casecohort_lib.report.grids import Column, Key, abreast, alike, stacked
-from casecohort_lib.report.numbers import bracketed, count, p_value, percent, ratios, significant
-from casecohort_lib.report.parts import Cell, Cells, Items, Part
-from casecohort_lib.report.sections.ratios import (
-    MOST_TERMS,
-    abbreviations,
-    forest,
-    line_of,
+from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.estimates import (
+    Estimate,
+    Pool,
+    estimates_of,
+    meanings,
+    other_quantities,
+    pools_of,
+    ratio_quantities,
+    without_bases,
 )
-from casecohort_lib.report.sections.splines import POOLS
+from casecohort_lib.report.figures.forest import Entry, Line
+from casecohort_lib.report.grids import Column, Key, abreast, alike, in_caption, table_of
+from casecohort_lib.report.parts import Cell, Cells, Items, Part
+from casecohort_lib.report.sections.plain import plain_pools
+from casecohort_lib.report.sections.ratios import MOST_TERMS, abbreviations, forest, line_of
+from casecohort_lib.report.wording import POOLS, cut_short
 
 _MOST_GROUPS = 40  # with its pools, a term then fills a page
 _MOST_LINES = 400
@@ -25,101 +29,128 @@ _LONGEST_REASON = 2000
 
 
 def pooled_results(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """The pools, each group's own ratios, and who was left out. A scan has its own section."""
     parts: list[Part] = []
     for analysis in (each for each in analyses if each.is_pooled and not each.is_scan):
-        every = pooled_ratios(analysis)
-        if pools := [row for row in every if not row["named"].basis]:
-            groups = [row for row in log_ratios(analysis) if not row["named"].basis]
-            parts += [_table(analysis, pools), *_heterogeneity(analysis, pools)]
-            parts += [*_forest(analysis, pools, groups), *_groups(analysis, groups)]
-        parts += _left_out(analysis, every)
+        groups = without_bases(estimates_of(analysis, ratio_quantities()))
+        every = pools_of(analysis, ratio_quantities())
+        if pools := [pool for pool in every if not pool.estimate.named.basis]:
+            parts.append(_table(analysis, pools))
+            parts += _heterogeneity(analysis, pools)
+            parts += _forest(analysis, pools, groups)
+        parts += _groups(analysis, groups)
+        parts += plain_pools(analysis)
+        parts += _left_out(analysis, every, pools_of(analysis, other_quantities()))
     return parts
 
 
-def _key(row: Row) -> Key:
-    return row["label"], row["quantity"], row["term"]
+def _key(ratio: Estimate) -> Key:
+    return ratio.label, ratio.quantity.name, ratio.term
 
 
-def _table(analysis: AnalysisContent, pools: Sequence[Row]) -> Part:
+def _table(analysis: AnalysisContent, pools: Sequence[Pool]) -> Part:
     words = analysis.words
-    columns = [Column(analysis, ["Groups"], {_key(r): (count(r["groups"]),) for r in pools}, "")]
-    columns += [
-        Column(
-            analysis, [words.heading, "p"], {_key(r): ratio_cells(r) for r in own}, POOLS[method]
-        )
-        for method, own in alike(pools, lambda row: row["method"]).items()
-    ]
-    caption = f"Pooled {words.ratio}s for {words.outcome}: {words.title}."
-    notes = [abbreviations([analysis]), *meanings(analysis)]
-    return abreast(caption, ["Characteristic"], columns, "pooled", notes, MOST_TERMS)
-
-
-def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Row]) -> list[Part]:
-    rows: list[Cells] = [
-        (
-            *(row["label"], significant(row["tau2"] * row["named"].scale ** 2)),
-            *(
-                percent(row["i2"] / 100, 0),
-                Cell(significant(row["q"]), bracketed(p_value(row["q_p_value"]), "p")),
-            ),
-            ratios(math.nan, row["prediction_low"], row["prediction_high"])[1],
-        )
-        for row in pools
-        if row["method"] == "random"
-    ]
-    header, ratio = (
-        ["Characteristic", "τ²", "I²", "Q (p)", "Prediction interval"],
-        analysis.words.ratio,
+    sizes: dict[Key, Cells] = {_key(pool.estimate): (pool.groups,) for pool in pools}
+    columns = [Column(analysis, ["Groups"], sizes, title="")]
+    for method, own in alike(pools, lambda pool: pool.method).items():
+        ratios = [pool.estimate for pool in own]
+        rows: dict[Key, Cells] = {_key(ratio): (ratio.cell, ratio.p) for ratio in ratios}
+        columns.append(Column(analysis, [words.heading, "p"], rows, title=POOLS[method]))
+    return abreast(
+        columns,
+        caption=f"Pooled {words.ratio}s for {words.outcome}{in_caption([analysis])}.",
+        labels=["Characteristic"],
+        source="pooled",
+        notes=[abbreviations([analysis]), *meanings(analysis)],
+        most=MOST_TERMS,
     )
-    notes = [
+
+
+def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Pool]) -> list[Part]:
+    rows: list[Cells] = [
+        (pool.estimate.label, pool.tau2, pool.i2, pool.q, pool.prediction)
+        for pool in pools
+        if pool.method == "random"
+    ]
+    ratio = analysis.words.ratio
+    note = (
         f"τ²: the variance of the true log {ratio} between groups. I²: the share of the variation "
         f"that is not due to chance, from τ². Q: Cochran's test of equal {ratio}s. The prediction "
         f"interval is for the true {ratio} in a new group. With few groups, all four are imprecise."
-    ]
-    caption = "Heterogeneity between the groups."
-    return stacked(caption, header, 1, [analysis], "pooled", lambda _: rows, notes, MOST_TERMS)
+    )
+    return table_of(
+        analysis,
+        rows,
+        caption="Heterogeneity between the groups.",
+        header=["Characteristic", "τ²", "I²", "Q (p)", "Prediction interval"],
+        labels=1,
+        source="pooled",
+        notes=[note],
+        most=MOST_TERMS,
+    )
 
 
-def _left_out(analysis: AnalysisContent, pools: Sequence[Row]) -> list[Part]:
+def _left_out(
+    analysis: AnalysisContent, ratios: Sequence[Pool], others: Sequence[Pool]
+) -> list[Part]:
+    """Each list of groups and reasons once, after the names of the pools that lack them."""
+    named = [(pool.estimate.label, pool) for pool in ratios]
+    named += [(f"the {p.estimate.quantity.words} of {p.estimate.label}", p) for p in others]
+    names: dict[str, dict[str, None]] = {}
+    for name, pool in named:
+        if pool.left_out:
+            names.setdefault(str(pool.left_out), {})[name] = None
+    ending = "… (the rest is in pooled.csv)"
     items = [
-        f"{listed(own, len(own))} — {why[:_LONGEST_REASON]}"
-        + "… (the rest is in pooled.csv)" * (len(why) > _LONGEST_REASON)
-        for why, rows in alike(pools, lambda row: row["left_out"]).items()
-        for own in [dict.fromkeys(row["label"] for row in rows)]
+        f"{listed(own, len(own))} — {cut_short(why, _LONGEST_REASON, ending)}"
+        for why, own in names.items()
     ]
     heading = f"{analysis.words.title}: groups left out of a term's pool"
     return [Items(heading, items, alert=True)] if items else []
 
 
-def _forest(analysis: AnalysisContent, pools: Sequence[Row], groups: Sequence[Row]) -> list[Part]:
-    lines: dict[Key, list[Line]] = {_key(row): [] for row in pools}
-    many = len({row["group"] for row in groups}) > _MOST_GROUPS
-    for row in () if many else groups:
-        lines.setdefault(_key(row), []).append(line_of(row, 0, row["group"]))
-    for row in pools:
-        own = lines[_key(row)]
-        own.append(replace(line_of(row, 1, POOLS[row["method"]]), kind="pool"))
-        if not math.isnan(row["prediction_low"]):
-            ends = row["prediction_low"], row["prediction_high"]
-            own.append(Line(math.nan, *ends, 1, "Prediction interval", "range"))
-    terms, words = [Term(str(key[0]), own) for key, own in lines.items()], analysis.words
-    most = _MOST_LINES // max(len(term.lines) for term in terms)
-    what = f"Pooled {words.ratio}s" if many else f"Each group's {words.ratio}, and the pooled ones"
-    caption = f"{what} (diamonds), with confidence intervals: {words.title}."
-    if many:
+def _forest(
+    analysis: AnalysisContent, pools: Sequence[Pool], groups: Sequence[Estimate]
+) -> list[Part]:
+    words = analysis.words
+    lines: dict[Key, list[Line]] = {_key(pool.estimate): [] for pool in pools}
+    too_many = len({ratio.group for ratio in groups}) > _MOST_GROUPS
+    if not too_many:
+        for ratio in groups:
+            lines.setdefault(_key(ratio), []).append(line_of(ratio, name=ratio.group))
+    for pool in pools:
+        own = lines[_key(pool.estimate)]
+        own.append(replace(line_of(pool.estimate, style=1, name=POOLS[pool.method]), kind="pool"))
+        if not math.isnan(pool.prediction_low):
+            ends = pool.prediction_low, pool.prediction_high
+            own.append(Line(math.nan, *ends, style=1, name="Prediction interval", kind="range"))
+    entries = [Entry(str(key[0]), own) for key, own in lines.items()]
+    most = _MOST_LINES // max(len(entry.lines) for entry in entries)
+    what = f"Each group's {words.ratio}, and the pooled ones"
+    if too_many:
+        what = f"Pooled {words.ratio}s"
+    caption = f"{what} (diamonds), with confidence intervals{in_caption([analysis])}."
+    if too_many:
         caption += f" With more than {_MOST_GROUPS} groups, single groups are not drawn."
-    if len(terms) > most:
-        caption += f" Not drawn: {counted(len(terms) - most, 'more term')}."
+    if len(entries) > most:
+        caption += f" Not drawn: {counted(len(entries) - most, 'more term')}."
+    drawn = [*groups, *(pool.estimate for pool in pools)]
     name = f"pooled-{analysis.settings.name}"
-    return forest("forest", name, caption, terms[:most], [analysis], [*groups, *pools])
+    return forest(entries[:most], [analysis], drawn, name=name, caption=caption)
 
 
-def _groups(analysis: AnalysisContent, groups: Sequence[Row]) -> list[Part]:
+def _groups(analysis: AnalysisContent, groups: Sequence[Estimate]) -> list[Part]:
     rows: list[Cells] = []
-    for (label, *_), same in alike(groups, _key).items():
-        rows.append((Cell(label, role="heading"), "", ""))
-        rows += [(Cell(row["group"], role="level"), *ratio_cells(row)) for row in same]
-    header = ["Characteristic and group", analysis.words.heading, "p"]
-    caption = f"{analysis.words.ratio.capitalize()}s in each group."
-    notes = [abbreviations([analysis]), *meanings(analysis)]
-    return stacked(caption, header, 1, [analysis], "estimates", lambda _: rows, notes, MOST_TERMS)
+    for same in alike(groups, _key).values():
+        rows.append((Cell(same[0].label, role="heading"), "", ""))
+        rows += [(Cell(ratio.group, role="level"), ratio.cell, ratio.p) for ratio in same]
+    return table_of(
+        analysis,
+        rows,
+        caption=f"{analysis.words.ratio.capitalize()}s in each group.",
+        header=["Characteristic and group", analysis.words.heading, "p"],
+        labels=1,
+        source="estimates",
+        notes=[abbreviations([analysis]), *meanings(analysis)],
+        most=MOST_TERMS,
+    )

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Panel, Residuals, Series
 from casecohort_lib.report.findings import SIZE
-from casecohort_lib.report.grids import Column, Key, alike, evenly, names, side_by_side
+from casecohort_lib.report.grids import Column, Key, alike, evenly, in_caption, names, side_by_side
 from casecohort_lib.report.numbers import fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
 
@@ -29,14 +30,14 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
         "not proportional, the hazard ratio is an average over follow-up, and risks may be off: "
         "the key 'periods' gives one for each period of time."
     )
-    caption = "Score tests of each term's product with time."
-    parts = side_by_side(caption, ["Group", "Term"], columns, "proportional_hazards", [note])
-
-    def comparable(analysis: AnalysisContent) -> Key:
-        settings, binned = analysis.settings, len(analysis.tables.get("residuals", ()))
-        return (analysis.words.time, settings.selection.by and settings.name) if binned else ()
-
-    runs = [run for same in alike(analyses, comparable).values() for run in evenly(same, 4)]
+    parts = side_by_side(
+        columns,
+        caption="Score tests of each term's product with time.",
+        labels=["Group", "Term"],
+        source="proportional_hazards",
+        notes=[note],
+    )
+    runs = [run for same in alike(analyses, _comparable).values() for run in evenly(same, 4)]
     worst = sorted(range(len(runs)), key=lambda at: _smallest_p(runs[at]))[:_MOST_FIGURES]
     parts += [_figure(runs[at]) for at in sorted(worst)]
     if len(runs) > len(worst):
@@ -49,10 +50,20 @@ def proportional_hazards(analyses: Sequence[AnalysisContent]) -> list[Part]:
     if few := [
         each
         for each in analyses
-        if each.rows("proportional_hazards") and "residuals" in each.tables and not comparable(each)
+        if each.rows("proportional_hazards")
+        and "residuals" in each.tables
+        and not _comparable(each)
     ]:
         parts.append(Prose(f"There are too few events in {names(few)} for a plot of residuals."))
     return parts
+
+
+def _comparable(analysis: AnalysisContent) -> Key:
+    """What analyses must share to be drawn in one figure. Empty for one without residuals."""
+    if not analysis.rows("residuals"):
+        return ()
+    settings = analysis.settings
+    return analysis.words.time, settings.name if settings.selection.by else None
 
 
 def _smallest_p(analyses: Sequence[AnalysisContent]) -> float:
@@ -69,13 +80,14 @@ def _cells(row: Row) -> Cells:
 def _figure(analyses: Sequence[AnalysisContent]) -> Part:
     """A panel for each term, and in it a series for each analysis, or each group of one."""
     styles: dict[str, int] = {}
-    series: dict[tuple[str, str], list[Series]] = {}
-    evidence: dict[tuple[str, str], float] = {}
+    series: dict[tuple[str, Coefficient], list[Series]] = {}
+    evidence: dict[tuple[str, Coefficient], float] = {}
     for analysis in analyses:
-        bins: dict[tuple[str, str], list[tuple[float, float, float, float]]] = {}
+        bins: dict[tuple[str, Coefficient], list[tuple[float, float, float, float]]] = {}
         for row in analysis.rows("residuals"):
             scale = analysis.terms[row["term"]].scale
-            value, error = row["coefficient"] * scale, row["std_error"] * scale
+            value = row["coefficient"] * scale
+            error = row["std_error"] * scale
             point = (row["time"], value, value - error, value + error)
             bins.setdefault((row["group"], row["term"]), []).append(point)
         tests = {(r["group"], r["term"]): r["z"] for r in analysis.rows("proportional_hazards")}
@@ -85,15 +97,16 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
             style = styles.setdefault(row["group"] or analysis.words.title, len(styles))
             if style < len(STYLES):
                 named = analysis.terms[row["term"]]
-                term, level = (named.full, row["term"]), row["estimate"] * named.scale
+                term = named.full, row["term"]
+                level = row["estimate"] * named.scale
                 series.setdefault(term, []).append(Series(style, bins[own], level))
                 evidence[term] = max(evidence.get(term, 0), abs(tests.get(own, 0)))
     worst = sorted(series, key=lambda term: -evidence[term])[:MOST_PANELS]
     panels = [Panel(term[0], own) for term, own in series.items() if term in worst]
     caption = (
-        f"The log hazard ratio over time: {names(analyses)}. A point is the estimate (dashed line) "
-        "plus the mean scaled Schoenfeld residual of at least 10 events, with one rough standard "
-        "error either way. Under proportional hazards, the points show no trend."
+        f"The log hazard ratio over time{in_caption(analyses)}. A point is the estimate (dashed "
+        "line) plus the mean scaled Schoenfeld residual of at least 10 events, with one rough "
+        "standard error either way. Under proportional hazards, the points show no trend."
     )
     if len(series) > len(panels):
         caption += f" Of {len(series):,} terms, the {len(panels)} with the smallest p are drawn."

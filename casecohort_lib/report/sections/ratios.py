@@ -1,12 +1,14 @@
 """Each model's hazard or odds ratios as a journal prints them, side by side, and their forests."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from casecohort_lib.errors import counted
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import log_ratios, meanings, p_cell, ratio_cells
-from casecohort_lib.report.figures.forest import Forest, Line, Term
+from casecohort_lib.report.estimates import Estimate, estimates_of, meanings, p_cell, without_bases
+from casecohort_lib.report.figures.forest import Entry, Forest, Line
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.grids import (
     ABREAST,
@@ -17,156 +19,194 @@ from casecohort_lib.report.grids import (
     caution_note,
     evenly,
     first_keys,
-    names,
+    in_caption,
     notes_on,
 )
 from casecohort_lib.report.numbers import count
 from casecohort_lib.report.parts import Cell, Cells, Grid, Part, pictures
-from casecohort_lib.report.wording import capital, joined
+from casecohort_lib.report.wording import capital, joined, parted
+from casecohort_lib.study.quantity_table import TESTS
+from casecohort_lib.study.terms import Term, WholeTerm
 
 MOST_TERMS = 120
-_BENEATH = {"trend": "p for trend", "nonlinear": "p for non-linearity"}
+
+
+class RatioRow(NamedTuple):
+    """The cells of one row in a table of ratios."""
+
+    cases: str = ""
+    ratio: Cell | str = ""
+    p: Cell | str = ""
 
 
 def ratio_words(analyses: Sequence[AnalysisContent]) -> str:
     """'Hazard ratio', 'Odds ratio', or both."""
-    kinds = dict.fromkeys(each.words.ratio.split()[0] for each in analyses)
+    kinds = dict.fromkeys(each.words.ratio_of for each in analyses)
     return capital(f"{joined(kinds) or 'hazard'} ratio")
 
 
 def ratio_heading(analyses: Sequence[AnalysisContent]) -> str:
+    """'HR (95% CI)', or as much of that as the analyses share."""
     headings = {each.words.heading for each in analyses}
     shorts = " or ".join(dict.fromkeys(each.words.short for each in analyses))
     return headings.pop() if len(headings) == 1 else f"{shorts} (CI)"
 
 
 def abbreviations(analyses: Sequence[AnalysisContent]) -> str:
+    """The note that explains that heading."""
     kinds = dict.fromkeys(f"{each.words.short}: {each.words.ratio}." for each in analyses)
     return " ".join([*kinds, "CI: confidence interval."])
 
 
-def line_of(row: Row, style: int = 0, name: str = "") -> Line:
-    limits = row["conf_low"], row["conf_high"]
-    return Line(row["estimate"], *limits, style, name, caution=bool(row["caution"]))
+def line_of(ratio: Estimate, style: int = 0, name: str = "") -> Line:
+    """A log ratio as a line of a forest plot."""
+    return Line(ratio.value, ratio.low, ratio.high, style, name, caution=bool(ratio.caution))
 
 
 def forest(
-    short: str,
+    entries: Sequence[Entry],
+    analyses: Sequence[AnalysisContent],
+    drawn: Sequence[Estimate],
+    *,
     name: str,
     caption: str,
-    terms: Sequence[Term],
-    analyses: Sequence[AnalysisContent],
-    rows: Sequence[Row],
+    short: str = "forest",
     legend: Sequence[str] = (),
 ) -> list[Part]:
-    """`rows` are those drawn, for their cautions."""
-    if not terms:
+    """A forest plot, over as many pages as it takes. The caption gains the cautions of `drawn`."""
+    if not entries:
         return []
-    drawing = Forest(terms, legend, ratio_heading(analyses), ratio_words(analyses))
-    notes = [*notes_on(analyses, meanings), caution_note(row["caution"] for row in rows)]
-    caption = " ".join([caption, *notes]).strip()
-    return pictures(short, name, caption, drawing.pages())
+    drawing = Forest(entries, legend, ratio_heading(analyses), ratio_words(analyses))
+    notes = [*notes_on(analyses, meanings), caution_note(str(each.caution) for each in drawn)]
+    return pictures(short, name, " ".join([caption, *notes]).strip(), drawing.pages())
 
 
 def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
     """Models of one outcome stand side by side, and so do those with an outcome to themselves.
-    Those with periods have other rows, and so tables of their own."""
+
+    Those with periods have other rows, and so tables of their own.
+    """
     single = [each for each in analyses if not each.is_pooled and each.rows("coefficients")]
     models = Counter(each.words.outcome for each in single)
 
     def kind(analysis: AnalysisContent) -> Key:
-        words, periods = analysis.words, analysis.settings.terms.periods
-        return (
-            words.ratio,
-            periods and tuple(periods.cuts),
-            models[words.outcome] > 1 and words.outcome,
-        )
+        words = analysis.words
+        periods = analysis.settings.terms.periods
+        cuts = tuple(periods.cuts) if periods else None
+        shared_outcome = words.outcome if models[words.outcome] > 1 else None
+        return words.ratio, cuts, shared_outcome
 
     parts: list[Part] = []
     for same in alike(single, kind).values():
-        several = len({each.words.outcome for each in same}) > 1  # each then has its own cases
-        parts += [_table(run) for run in evenly(same, ABREAST - several)]
+        # With several outcomes, each needs room for its own column of cases.
+        several = len({each.words.outcome for each in same}) > 1
+        parts += [_table(run) for run in evenly(same, ABREAST - 1 if several else ABREAST)]
         parts += [part for run in evenly(same, len(STYLES)) for part in _forest(run)]
     return parts
 
 
 def _caption(analyses: Sequence[AnalysisContent]) -> str:
+    caption = f"{ratio_words(analyses)}s"
     outcomes = {each.words.outcome for each in analyses}
-    of = f" for {outcomes.pop()}" if len(outcomes) == 1 else ""
-    return f"{ratio_words(analyses)}s{of}" + " in each period" * bool(
-        analyses[0].settings.terms.periods
-    )
+    if len(outcomes) == 1:
+        caption += f" for {outcomes.pop()}"
+    if analyses[0].settings.terms.periods:
+        caption += " in each period"
+    return caption
 
 
-def term_rows(analysis: AnalysisContent, rows: Sequence[Row], own: bool = True) -> dict[Key, Cells]:
-    """Cases, the ratio and p, under each term's heading. Counts and tests are those of the
-    analysis's `own` model."""
-    cases = {(r["factor"], r["level"]): count(r["cases"]) for r in analysis.rows("levels") if own}
-    tests = {(r["test"], r["term"]): r for r in analysis.rows("tests") if own}
-    found: dict[Key, Cells] = {}
-    for (owner, heading), same in alike(
-        rows, lambda r: (r["named"].owner, r["named"].heading)
-    ).items():
-        first, top = same[0]["named"], Cell(heading, role="heading")
+def _in_any_period(ratio: Estimate) -> Coefficient:
+    assert isinstance(ratio.term, Coefficient)
+    return ratio.term.in_any_period
+
+
+def term_rows(
+    ratios: Sequence[Estimate], levels: Sequence[Row] = (), tests: Sequence[Row] = ()
+) -> dict[Key, RatioRow]:
+    """One model's ratios under each term's heading, with the cases of `levels` and the `tests`.
+
+    A key is the row's first cell, its term and heading, and what else tells it from the others.
+    """
+    cases = {(WholeTerm((row["factor"],)), row["level"]): count(row["cases"]) for row in levels}
+    tested = {(row["test"], row["term"]): row for row in tests}
+    by_term = alike(ratios, lambda each: (each.named.owner, each.named.heading))
+    found: dict[Key, RatioRow] = {}
+    for (owner, heading), same in by_term.items():
+        first = same[0].named
+        top = Cell(heading, role="heading"), owner, heading
         if len(same) == 1 and not (first.row or first.period or first.basis):
-            found[top, owner] = ("", *ratio_cells(same[0]))
+            found[top] = RatioRow(ratio=same[0].cell, p=same[0].p)
             continue
-        found[top, owner] = ("", "spline" * first.basis, p_cell(tests.get(("overall", owner))))
-        for text, which, cells in _beneath(same, cases, tests):
+        overall = p_cell(tested.get(("overall", owner)))
+        found[top] = RatioRow(ratio="spline" if first.basis else "", p=overall)
+        for text, which, cells in _beneath(same, cases, tested):
             found[Cell(text, role="level"), owner, heading, which] = cells
     return found
 
 
+def term_of(key: Key) -> Key:
+    """What a heading and its rows share, among the keys of `term_rows`."""
+    return key[1:3]
+
+
 def _beneath(
-    rows: Sequence[Row], cases: Mapping[tuple[str, str], str], tests: Mapping[tuple[str, str], Row]
-) -> Iterator[tuple[str, str, Cells]]:
+    ratios: Sequence[Estimate],
+    cases: Mapping[tuple[WholeTerm, str], str],
+    tests: Mapping[tuple[str, Term], Row],
+) -> Iterator[tuple[str, Hashable, RatioRow]]:
     """A term's rows: their text, what tells them apart, and their cells."""
-    first = rows[0]["named"]
-    counts = {} if first.period else cases  # those of a level are over all periods
+    first = ratios[0].named
+
+    def cases_in(level: str) -> str:
+        """A level's cases are counted over all periods, so they suit no single one."""
+        return "" if first.period else cases.get((first.owner, level), "")
+
     if first.reference:
         level, text = first.reference
-        yield text, level, (counts.get((first.owner, level), ""), "Reference", "")
-    for stem, same in alike(rows, lambda row: row["term"].partition(":period[")[0]).items():
-        for row in () if first.basis else same:
-            named = row["named"]
-            text = f"{named.row}, {named.period}" if named.row else capital(named.period)
-            cells = (counts.get((first.owner, named.level), ""), *ratio_cells(row))
-            yield text.removesuffix(", "), named.level or row["label"], cells
-        if not first.basis and (test := tests.get(("periods", stem))):
-            yield "p for equal periods", stem, ("", "", p_cell(test))
-    for kind, text in _BENEATH.items():
-        if test := tests.get((kind, first.owner)):
-            yield text, kind, ("", "", p_cell(test))
-
-
-def term_of(key: Key) -> Key:
-    """What a heading and its rows share."""
-    return key[1], Cell.of(key[0]).text if len(key) == 2 else key[2]  # type: ignore[arg-type]
+        yield text, level, RatioRow(cases_in(level), "Reference")
+    if not first.basis:
+        for coefficient, same in alike(ratios, _in_any_period).items():
+            for ratio in same:
+                named = ratio.named
+                text = parted(named.row, named.period) if named.row else capital(named.period)
+                cells = RatioRow(cases_in(named.level), ratio.cell, ratio.p)
+                yield text, named.level or ratio.label, cells
+            if test := tests.get(("periods", coefficient)):
+                yield "p for equal periods", coefficient, RatioRow(p=p_cell(test))
+    for kind in TESTS.values():
+        if kind.beneath and (test := tests.get((kind.name, first.owner))):
+            yield kind.beneath, kind.name, RatioRow(p=p_cell(test))
 
 
 def _table(analyses: Sequence[AnalysisContent]) -> Grid:
-    found = [term_rows(each, log_ratios(each, ["log_hr"])) for each in analyses]
-    cases = {key: cells[:1] for rows in found for key, cells in rows.items()}
-    shared = len(found) > 1 and all(c[:1] == cases[k] for rows in found for k, c in rows.items())
-    columns = [Column(analyses[0], ["Cases"], cases, "")] * shared + [
-        Column(
-            analysis,
-            ["Cases", analysis.words.heading, "p"][shared:],
-            {key: cells[shared:] for key, cells in rows.items()},
-        )
-        for analysis, rows in zip(analyses, found, strict=True)
+    found = [
+        term_rows(estimates_of(each, ["log_hr"]), each.rows("levels"), each.rows("tests"))
+        for each in analyses
     ]
+    cases = {key: row.cases for rows in found for key, row in rows.items()}
+    same_cases = all(row.cases == cases[key] for rows in found for key, row in rows.items())
+    shared = len(found) > 1 and same_cases
+    columns = []
+    if shared:
+        counts: dict[Key, Cells] = {key: (number,) for key, number in cases.items()}
+        columns.append(Column(analyses[0], ["Cases"], counts, title=""))
+    for analysis, rows in zip(analyses, found, strict=True):
+        if shared:
+            own: dict[Key, Cells] = {key: (row.ratio, row.p) for key, row in rows.items()}
+            columns.append(Column(analysis, [analysis.words.heading, "p"], own))
+        else:
+            columns.append(Column(analysis, ["Cases", analysis.words.heading, "p"], rows))
     notes = [abbreviations(analyses), *notes_on(analyses, _size), *notes_on(analyses, meanings)]
     if any(each.rows("tests", test=["overall"]) for each in analyses):
         notes.append("A p-value beside a heading is for the whole term, with any interactions.")
     return abreast(
-        f"{_caption(analyses)}.",
-        ["Characteristic"],
         columns,
-        "estimates",
-        notes,
-        2 * MOST_TERMS,
-        term_of,
+        caption=f"{_caption(analyses)}.",
+        labels=["Characteristic"],
+        source="estimates",
+        notes=notes,
+        most=2 * MOST_TERMS,
+        together=term_of,
     )
 
 
@@ -177,30 +217,39 @@ def _size(analysis: AnalysisContent) -> Iterator[str]:
 
 
 def _forest(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    """A term's periods stand under its name."""
+    """A term's periods stand under its name, each with a line for every analysis."""
     columns = [
         alike(
-            (row for row in log_ratios(each, ["log_hr"]) if not row["named"].basis),
-            lambda row: (row["named"].base, row["term"].partition(":period[")[0]),
+            without_bases(estimates_of(each, ["log_hr"])),
+            lambda ratio: (ratio.named.base, _in_any_period(ratio)),
         )
         for each in analyses
     ]
     keys, hidden = first_keys(columns, MOST_TERMS)
-    terms, drawn = [], []
+    entries = []
+    drawn = []
     for key in keys:
-        own = [
-            (at, style, row)
-            for style, rows in enumerate(columns)
-            for at, row in enumerate(rows.get(key, ()))
-        ]
-        own.sort(key=lambda each: each[:2])
-        lines = [line_of(row, style, capital(row["named"].period)) for _, style, row in own]
-        terms.append(Term(key[0], lines))
-        drawn += [row for *_, row in own]
-    mixed = len({each.words.interval for each in analyses}) > 1
-    legend = [each.words.title + f" ({each.words.interval})" * mixed for each in analyses]
-    caption = f"{_caption(analyses)}, with confidence intervals: {names(analyses)}."
+        own = [column.get(key, []) for column in columns]
+        lines = []
+        for period in range(max(map(len, own))):
+            for style, ratios in enumerate(own):
+                if period < len(ratios):
+                    ratio = ratios[period]
+                    lines.append(line_of(ratio, style, capital(ratio.named.period)))
+                    drawn.append(ratio)
+        entries.append(Entry(str(key[0]), lines))
+    caption = f"{_caption(analyses)}, with confidence intervals{in_caption(analyses)}."
     if hidden:
         caption += f" Not drawn: {counted(hidden, 'more term')}."
-    name = f"{ratio_words(analyses)}s" + "-by-period" * bool(analyses[0].settings.terms.periods)
-    return forest("forest", name, caption, terms, analyses, drawn, legend * (len(legend) > 1))
+    name = f"{ratio_words(analyses)}s"
+    if analyses[0].settings.terms.periods:
+        name += "-by-period"
+    return forest(entries, analyses, drawn, name=name, caption=caption, legend=_legend(analyses))
+
+
+def _legend(analyses: Sequence[AnalysisContent]) -> list[str]:
+    if len(analyses) == 1:
+        return []
+    if len({each.words.interval for each in analyses}) == 1:
+        return [each.words.title for each in analyses]
+    return [f"{each.words.title} ({each.words.interval})" for each in analyses]

@@ -4,13 +4,25 @@ from collections.abc import Sequence
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import COMPARISONS, RISKS, measure_cell, measure_label
+from casecohort_lib.report.estimates import estimates_of, quantities_in
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Curves, Panel, Series
-from casecohort_lib.report.grids import ABSENT, Column, Key, alike, evenly, names, side_by_side
-from casecohort_lib.report.numbers import level, p_value, stated
+from casecohort_lib.report.grids import (
+    ABREAST,
+    ABSENT,
+    Column,
+    Key,
+    alike,
+    evenly,
+    in_caption,
+    side_by_side,
+)
+from casecohort_lib.report.numbers import level, stated
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
-from casecohort_lib.report.wording import capital, joined
+from casecohort_lib.report.sections.plain import when
+from casecohort_lib.report.wording import capital, cut_short, joined
+from casecohort_lib.study.quantity_table import QUANTITIES
+from casecohort_lib.study.terms import Compared, Given
 
 _LONGEST_PROFILE = 200
 _MOST_FIGURES = 10
@@ -22,97 +34,114 @@ _MEANINGS = {
 
 
 def risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
+    """The tables of the sections 'risks' and 'comparisons', and the curves."""
     return [*_risks(analyses), *_comparisons(analyses), *_curves(analyses)]
 
 
-def when(analysis: AnalysisContent, row: Row) -> Cell:
-    """With the time scale, unless the unit says enough."""
-    words, outcome = analysis.words, analysis.settings.outcome
-    plain = words.time == "Time" or (words.time_unit and not (outcome.entry or outcome.origin))
-    return Cell(words.span(row["start"], row["end"]), "" if plain else words.time)
-
-
 def _profile(analysis: AnalysisContent, name: str) -> str:
+    """Whose risk it is, from the config."""
     risk = analysis.settings.risk
     if "risk" in analysis.differing:
         return "as the site defined it"
     if name not in risk.standardize:
-        return analysis.words.values(risk.profiles.get(name, {}))
-    values = analysis.words.values(risk.standardize[name])
+        return analysis.profile_words(risk.profiles.get(name, {}))
     selection = analysis.settings.selection
     whom = "group" if selection.by else "subset" if selection.subset else "cohort"
-    return f"standardised to the {whom}, {f'all with {values}' if values else 'as it is'}"
+    if values := analysis.profile_words(risk.standardize[name]):
+        return f"standardised to the {whom}, all with {values}"
+    return f"standardised to the {whom}, as it is"
+
+
+def _kinds(analysis: AnalysisContent, table: str = "estimates") -> tuple[str, ...]:
+    """The kinds of risk that the table has."""
+    found = {row["quantity"] for row in analysis.rows(table)}
+    return tuple(name for name in quantities_in("risks") if name in found)
+
+
+def _together(kinds: Sequence[str], noun: str) -> str:
+    """'Pure and absolute risks'. The noun is said once, if every kind's words end in 'risk'."""
+    words = [QUANTITIES[kind].words for kind in kinds]
+    if all(each.endswith(" risk") for each in words):
+        return f"{capital(joined(each.removesuffix(' risk') for each in words))} {noun}"
+    return capital(joined(words))
 
 
 def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    def column(analysis: AnalysisContent, kinds: Sequence[str]) -> Column:
-        rows: dict[Key, Cells] = {}
-        found = analysis.rows("estimates", quantity=RISKS)
-        for key, same in alike(
-            found, lambda r: (r["group"], r["term"], r["start"], r["end"])
-        ).items():
-            # Analyses may give one name to different profiles, which then get a row each.
-            values = _profile(analysis, key[1])
-            cut = values[:_LONGEST_PROFILE] + "…" * (len(values) > _LONGEST_PROFILE)
-            name = Cell(analysis.words.own(key[1]), cut)
-            cells = {row["quantity"]: measure_cell(row) for row in same}
-            rows[key[0], name, when(analysis, same[0]), values, *key] = tuple(
-                cells.get(kind, ABSENT) for kind in kinds
-            )
-        return Column(
-            analysis, [f"{capital(RISKS[k])} ({analysis.words.interval})" for k in kinds], rows
-        )
-
     parts: list[Part] = []
     for kinds, same in alike(analyses, _kinds).items():
         outcomes = {each.words.outcome for each in same}
-        caption = capital(joined(RISKS[kind].split()[0] for kind in kinds)) + " risks"
-        caption += f" of {outcomes.pop()}." if len(outcomes) == 1 else "."
-        columns, notes = [column(each, kinds) for each in same], [_MEANINGS[kind] for kind in kinds]
-        labels, across = ["Group", "Profile", "Interval"], 4 // len(kinds)
-        parts += side_by_side(caption, labels, columns, "estimates", notes, across=across)
+        caption = _together(kinds, "risks")
+        if len(outcomes) == 1:
+            caption += f" of {outcomes.pop()}"
+        parts += side_by_side(
+            [_risk_column(each, kinds) for each in same],
+            caption=f"{caption}.",
+            labels=["Group", "Profile", "Interval"],
+            source="estimates",
+            notes=[_MEANINGS[kind] for kind in kinds if kind in _MEANINGS],
+            across=max(ABREAST // len(kinds), 1),
+        )
     return parts
 
 
-def _kinds(analysis: AnalysisContent) -> tuple[str, ...]:
-    found = {row["quantity"] for row in analysis.rows("estimates", quantity=RISKS)}
-    return tuple(kind for kind in RISKS if kind in found)
+def _risk_column(analysis: AnalysisContent, kinds: Sequence[str]) -> Column:
+    found = estimates_of(analysis, kinds)
+    what = {each.quantity.name: each.what for each in found}
+    header = []
+    for kind in kinds:
+        header.append(f"{capital(what[kind])} ({analysis.words.interval})")
+        if QUANTITIES[kind].tested:
+            header.append("p")
+    rows: dict[Key, Cells] = {}
+    by_row = alike(found, lambda each: (each.group, each.term, each.interval))
+    for (group, term, interval), same in by_row.items():
+        by_kind = {each.quantity.name: each for each in same}
+        cells: list[Cell | str] = []
+        for kind in kinds:
+            cells.append(by_kind[kind].cell if kind in by_kind else ABSENT)
+            if QUANTITIES[kind].tested:
+                cells.append(by_kind[kind].p if kind in by_kind else ABSENT)
+        # Analyses may give one name to different profiles, which then get a row each.
+        values = _profile(analysis, term.name) if isinstance(term, Given) else ""
+        name = Cell(same[0].label, cut_short(values, _LONGEST_PROFILE))
+        rows[group, name, when(analysis, interval), values, term, interval] = tuple(cells)
+    return Column(analysis, header, rows)
 
 
 def _comparisons(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    def column(analysis: AnalysisContent) -> Column:
-        rows: dict[Key, Cells] = {}
-        for row in analysis.rows("estimates", quantity=COMPARISONS):
-            key = row["group"], measure_label(analysis, row), when(analysis, row)
-            sides = [_profile(analysis, name) for name in row["term"].split(" vs ")]
-            measure = capital(COMPARISONS[row["quantity"]])
-            rows[*key, measure, *sides] = measure_cell(row), p_value(row["p_value"])
-        return Column(analysis, [f"Estimate ({analysis.words.interval})", "p"], rows)
+    def compared(analysis: AnalysisContent) -> str:
+        return "absolute_risk" if "absolute_risk" in _kinds(analysis) else "pure_risk"
 
-    labels, parts = ["Group", "Comparison", "Interval", "Measure"], list[Part]()
     note = "A difference is in percentage points. The Methods say when these can be read as causal."
-    for kind, same in alike(analyses, lambda each: ("pure_risk", *_kinds(each))[-1]).items():
-        caption, columns = f"Comparisons of {RISKS[kind]}s.", list(map(column, same))
-        parts += side_by_side(caption, labels, columns, "estimates", [note], across=2)
+    parts: list[Part] = []
+    for kind, same in alike(analyses, compared).items():
+        parts += side_by_side(
+            [_comparison_column(each) for each in same],
+            caption=f"Comparisons of {QUANTITIES[kind].words}s.",
+            labels=["Group", "Comparison", "Interval", "Measure"],
+            source="estimates",
+            notes=[note],
+            across=2,
+        )
     return parts
 
 
-def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    def comparable(analysis: AnalysisContent) -> Key:
-        rows, settings = analysis.rows("risk_curves"), analysis.settings
-        if not rows:
-            return ()
-        profiles = dict.fromkeys(row["profile"] for row in rows)
-        return (
-            tuple((name, _profile(analysis, name)) for name in profiles),
-            *(rows[0]["start"], analysis.words.time, settings.confidence, _kinds(analysis)),
-            settings.selection.by and settings.name,
-        )
+def _comparison_column(analysis: AnalysisContent) -> Column:
+    rows: dict[Key, Cells] = {}
+    for each in estimates_of(analysis, quantities_in("comparisons")):
+        term = each.term
+        names = (term.first, term.second) if isinstance(term, Compared) else ()
+        sides = tuple(_profile(analysis, name) for name in names)
+        key = each.group, each.label, when(analysis, each.interval), capital(each.what), sides
+        rows[key] = each.cell, each.p
+    return Column(analysis, [f"Estimate ({analysis.words.interval})", "p"], rows)
 
+
+def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
     runs = [
         run
-        for same in alike(analyses, comparable).values()
-        for run in evenly(same, MOST_PANELS // max(len(_kinds(same[0])), 1))
+        for same in alike(analyses, _comparable).values()
+        for run in evenly(same, MOST_PANELS // max(len(_kinds(same[0], "risk_curves")), 1))
     ]
     parts = list(map(_figure, runs[:_MOST_FIGURES]))
     if len(runs) > len(parts):
@@ -125,39 +154,66 @@ def _curves(analyses: Sequence[AnalysisContent]) -> list[Part]:
     return parts
 
 
+def _comparable(analysis: AnalysisContent) -> Key:
+    """What analyses must share to be drawn in one figure. Empty for one without curves."""
+    rows = analysis.rows("risk_curves")
+    if not rows:
+        return ()
+    settings = analysis.settings
+    profiles = dict.fromkeys(row["profile"] for row in rows)
+    return (
+        tuple((each, _profile(analysis, each.name)) for each in profiles),
+        rows[0]["start"],
+        analysis.words.time,
+        settings.confidence,
+        _kinds(analysis, "risk_curves"),
+        settings.name if settings.selection.by else None,  # its groups take the panels
+    )
+
+
 def risk_points(rows: Sequence[Row]) -> list[tuple[float, float, float, float]]:
-    """Before the first event there is no band."""
-    return [
-        (r["end"], r["estimate"], *((r["conf_low"], r["conf_high"]) if r["estimate"] else (0, 0)))
-        for r in rows
-    ]
+    """Each row's time, risk and limits. Before the first event there is no band."""
+    points = []
+    for row in rows:
+        low, high = (row["conf_low"], row["conf_high"]) if row["estimate"] else (0, 0)
+        points.append((row["end"], row["estimate"], low, high))
+    return points
 
 
 def _figure(analyses: Sequence[AnalysisContent]) -> Part:
-    first, rows = analyses[0], analyses[0].rows("risk_curves")
-    profiles, start = list(dict.fromkeys(row["profile"] for row in rows)), rows[0]["start"]
-    drawn, both = profiles[: len(STYLES)], len(_kinds(first)) > 1
+    """A panel for each analysis or group and each kind of risk, with a curve for each profile."""
+    first = analyses[0]
+    rows = first.rows("risk_curves")
+    start = rows[0]["start"]
+    kinds = _kinds(first, "risk_curves")
+    profiles = list(dict.fromkeys(row["profile"] for row in rows))
+    drawn = profiles[: len(STYLES)]
     panels = []
     for analysis in analyses:
         found = analysis.rows("risk_curves", profile=drawn)
-        for (group, kind), own in alike(found, lambda r: (r["group"], r.get("quantity"))).items():
-            title = group or analysis.words.title * bool(analyses[1:])
-            if both:
-                title = f"{title}: {RISKS[kind]}" if title else capital(RISKS[kind])
+        for (group, kind), own in alike(found, lambda r: (r["group"], r["quantity"])).items():
+            title = group or (analysis.words.title if len(analyses) > 1 else "")
+            if len(kinds) > 1:
+                what = QUANTITIES[kind].words
+                title = f"{title}: {what}" if title else capital(what)
             series = [
-                Series(drawn.index(name), [(start, 0, 0, 0), *risk_points(same)])
-                for name, same in alike(own, lambda row: row["profile"]).items()
+                Series(drawn.index(profile), [(start, 0, 0, 0), *risk_points(same)])
+                for profile, same in alike(own, lambda row: row["profile"]).items()
             ]
             panels.append(Panel(title, series))
     since = f"{stated(start)} {first.words.time_unit}".strip()
     caption = (
-        f"{'Pure and absolute' if both else 'Pure'} risk from {since}, with "
-        f"pointwise {level(first.settings.confidence)} confidence bands: {names(analyses)}. "
+        f"{_together(kinds, 'risk')} from {since}, with pointwise "
+        f"{level(first.settings.confidence)} confidence bands{in_caption(analyses)}. "
         "Straight lines join a grid of times."
     )
     hidden = {"more profile": len(profiles) - len(drawn), "more panel": len(panels) - MOST_PANELS}
     if omitted := [counted(many, what) for what, many in hidden.items() if many > 0]:
         caption += f" Not drawn: {listed(omitted)}, in each analysis's risk_curves.parquet."
-    legend, quantity = list(map(first.words.own, drawn)), "Risk" if both else "Pure risk"
-    drawing = Curves(panels[:MOST_PANELS], legend, first.words.time, quantity)
+    drawing = Curves(
+        panels[:MOST_PANELS],
+        legend=list(map(first.terms.label, drawn)),
+        time=first.words.time,
+        quantity="Risk" if len(kinds) > 1 else _together(kinds, "risk"),
+    )
     return Picture("risks", "risk-curves", caption, drawing)

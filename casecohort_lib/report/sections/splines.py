@@ -4,107 +4,109 @@ from collections.abc import Mapping, Sequence
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import ratio_cell
+from casecohort_lib.report.estimates import point_cell
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import Panel, RatioCurves, Series
-from casecohort_lib.report.grids import Column, Key, alike, caution_note, side_by_side
+from casecohort_lib.report.grids import Column, Key, alike, caution_words, in_caption, side_by_side
 from casecohort_lib.report.numbers import apart, level, p_value, stated
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.ratios import abbreviations
-from casecohort_lib.report.wording import capital
+from casecohort_lib.report.wording import POOLS, capital, parted
 
-POOLS = {"fixed": "Fixed effect", "random": "Random effects"}
 _EVERY = 7  # of a curve's points, for the table
 
 
 def splines(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    return [part for analysis in analyses for part in _splines(analysis)]
-
-
-def _splines(analysis: AnalysisContent) -> list[Part]:
-    table = "pooled_curves" if analysis.is_pooled else "ratio_curves"
     parts: list[Part] = []
-    for column, rows in alike(
-        analysis.rows(table), lambda r: analysis.terms.curve(r["term"])[0]
-    ).items():
-
-        def name(row: Row) -> tuple[str]:
-            period = analysis.terms.curve(row["term"])[1]
-            return (capital(", ".join(filter(None, [POOLS.get(row.get("method", "")), period]))),)
-
-        curves = {
-            key[0]: sorted(own, key=lambda r: r["value"]) for key, own in alike(rows, name).items()
-        }
-        words, reference = analysis.words, rows[0]["reference"]
-        grid = sorted({row["value"] for row in rows} - {reference})
-        chosen = {*grid[::_EVERY], *grid[-1:]}
-        show = apart([*chosen, reference])
-        against = (stated if reference in analysis.settings.reference.values() else show)(reference)
-        shown = {value: show(value) for value in chosen} | {reference: against}
-        caption = (
-            f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
-            f"{against} {words.given(column).unit or ''}"
-        ).strip()
-        if others := {c: None for own in analysis.terms.with_column(column).values() for c in own}:
-            caption += (
-                f", with {words.said(*others)} at the reference level (or 0 after any centring)"
-            )
-        parts.append(_figure(analysis, column, curves, caption))
-        columns = [
-            Column(analysis, [words.heading], _cells(own, shown), title or None)
-            for title, own in curves.items()
-        ]
-        notes = [abbreviations([analysis])]
-        parts += side_by_side(f"{caption}.", [words.with_unit(column)], columns, table, notes)
+    for analysis in analyses:
+        source = "pooled_curves" if analysis.is_pooled else "ratio_curves"
+        for column, rows in alike(analysis.rows(source), lambda row: row["term"].name).items():
+            parts += _spline(analysis, column, rows, source)
     return parts
 
 
+def _spline(analysis: AnalysisContent, column: str, rows: Sequence[Row], source: str) -> list[Part]:
+    """The figure and table of one column, with a curve for each period and method of pooling."""
+    words = analysis.words
+    curves: dict[str, list[Row]] = {}
+    for row in rows:
+        method = POOLS[row["method"]] if analysis.is_pooled else ""
+        name = capital(parted(method, analysis.terms.period(row["term"].period)))
+        curves.setdefault(name, []).append(row)
+    for own in curves.values():
+        own.sort(key=lambda row: row["value"])
+
+    reference = rows[0]["reference"]
+    grid = sorted({row["value"] for row in rows} - {reference})
+    chosen = {*grid[::_EVERY], *grid[-1:]}
+    show = apart([*chosen, reference])
+    is_stated = reference in analysis.settings.reference.values()
+    against = stated(reference) if is_stated else show(reference)
+    shown = {value: show(value) for value in chosen} | {reference: against}
+
+    caption = (
+        f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
+        f"{against} {words.given(column).unit or ''}"
+    ).strip()
+    products = analysis.terms.with_column(column).values()
+    if others := dict.fromkeys(factor for own in products for factor in own):
+        caption += f", with {words.said(*others)} at the reference level (or 0 after any centring)"
+    columns = [
+        Column(analysis, [words.heading], _cells(own, shown), title=name or None)
+        for name, own in curves.items()
+    ]
+    table = side_by_side(
+        columns,
+        caption=f"{caption}.",
+        labels=[words.with_unit(column)],
+        source=source,
+        notes=[abbreviations([analysis])],
+    )
+    return [_figure(analysis, column, curves, caption), *table]
+
+
 def _cells(rows: Sequence[Row], shown: Mapping[float, str]) -> dict[Key, Cells]:
-    return {
-        (shown[row["value"]], row["value"]): (
-            "Reference" if row["value"] == row["reference"] else ratio_cell(row),
-        )
-        for row in rows
-        if row["value"] in shown
-    }
+    """For the points whose values are `shown`."""
+    cells: dict[Key, Cells] = {}
+    for row in rows:
+        value = row["value"]
+        if value in shown:
+            cell = "Reference" if value == row["reference"] else point_cell(row, "log_ratio")
+            cells[shown[value], value] = (cell,)
+    return cells
 
 
 def _figure(
-    analysis: AnalysisContent, column: str, curves: dict[str, list[Row]], caption: str
+    analysis: AnalysisContent, column: str, curves: Mapping[str, Sequence[Row]], caption: str
 ) -> Part:
-    words, drawn = analysis.words, list(curves)[: len(STYLES)]
+    words = analysis.words
+    drawn = list(curves)[: len(STYLES)]
     series = [
         Series(
             style,
             [(r["value"], r["estimate"], r["conf_low"], r["conf_high"]) for r in curves[name]],
+            marked=[at for at, row in enumerate(curves[name]) if row["caution"]],
         )
         for style, name in enumerate(drawn)
     ]
     shares = [(row["value"], row["share"]) for row in curves[drawn[0]] if "share" in row]
     confidence = level(analysis.settings.confidence)
-    caption += f", with a pointwise {confidence} confidence band: {words.title}."
-    caption += " The bars show where the data lie." * bool(shares)
+    caption += f", with a pointwise {confidence} confidence band{in_caption([analysis])}."
+    if shares:
+        caption += " The bars show where the data lie."
     alone = [term for term, others in analysis.terms.with_column(column).items() if not others]
-    for row in () if analysis.is_pooled else analysis.rows("tests", test=["overall", "nonlinear"]):
-        if [row["term"]] == alone:
-            what = "the whole term" if row["test"] == "overall" else "non-linearity"
-            caption += f" p for {what}: {p_value(row['p_value'])}."
-    if marked := [row["caution"] for rows in curves.values() for row in rows if row["caution"]]:
-        caption += f" Hollow points: {caution_note(marked).removeprefix('† Caution: ')}"
-        series = [
-            Series(
-                each.style,
-                each.points,
-                marked=[at for at, row in enumerate(curves[name]) if row["caution"]],
-            )
-            for each, name in zip(series, drawn, strict=True)
-        ]
+    if len(alone) == 1 and not analysis.is_pooled:
+        tested = {"overall": "the whole term", "nonlinear": "non-linearity"}
+        for row in analysis.rows("tests", test=tested, term=alone):
+            caption += f" p for {tested[row['test']]}: {p_value(row['p_value'])}."
+    if cautions := caution_words(str(row["caution"]) for rows in curves.values() for row in rows):
+        caption += f" Hollow points: {cautions}."
     if len(curves) > len(drawn):
         caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more curve')}."
     drawing = RatioCurves(
         [Panel("", series, shares)],
-        drawn * (len(drawn) > 1),
-        words.with_unit(column),
-        f"{capital(words.ratio)} (log scale)",
+        legend=drawn if len(drawn) > 1 else [],
+        time=words.with_unit(column),
+        quantity=f"{capital(words.ratio)} (log scale)",
     )
     return Picture("spline", f"spline-{analysis.settings.name}-{column}", caption, drawing)
