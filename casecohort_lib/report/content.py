@@ -75,8 +75,8 @@ class AnalysisContent:
                 name: _shown_table(name, frame, tables[name].records, settings, about)
                 for name, frame in frames.items()
             }
-        found = (str(notice) for table in tables.values() for notice in table.warnings)
-        warnings = list(dict.fromkeys([*settings.notices, *found]))
+        notices = [*settings.notices, *(each for own in tables.values() for each in own.warnings)]
+        warnings = list(dict.fromkeys(map(str, notices)))
         return cls(settings, frames, warnings, about=about)
 
     def profile_words(self, values: Mapping[str, str | None]) -> str:
