@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from casecohort_lib.audit.corrections import corrections_for, faults, is_affected_release
-from casecohort_lib.audit.migration import efron_correction, former_caution, fragility_correction
+from casecohort_lib.audit.migration import efron_caution, efron_correction, fragility_correction
 from casecohort_lib.audit.store import GATHERED
 from casecohort_lib.audit.stored import StoredResults
 from casecohort_lib.study.cautions import PoolCaution
@@ -183,7 +183,7 @@ def _correction(
     """Why a number of an earlier release is no longer given, if a correction is the reason."""
     settings = old.analyses[row["analysis"]]
     if old.manifest["format_version"] == 1:
-        if table == "estimates" and former_caution(row["quantity"], settings.method.efron):
+        if table == "estimates" and efron_caution(row["quantity"], settings.method.efron):
             return efron_correction(settings)
         caution = row.get("caution_new")
         left_out = isinstance(caution, PoolCaution) and bool(caution.left_out)

@@ -9,19 +9,21 @@ from pathlib import Path
 from casecohort_lib.audit.files import digest, fingerprint
 from casecohort_lib.errors import CaseCohortError, InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of stored results and bundles. Raise it only together with a migration of the older ones."""
 
+FIRST_WITH_RECORDS = 3
+"""Earlier formats kept terms and cautions as text alone."""
+
 _PACKAGE = Path(__file__).resolve().parents[1]
-_NUMERICAL = (
-    *("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic"),
-    *("pyreadstat", "rdata", "rds2py", "python-calamine", "charset-normalizer"),
-)
+_COMPUTING = ("numpy", "scipy", "pandas", "pyarrow", "pandera", "formulaic")
+_READING = ("pyreadstat", "rdata", "rds2py", "python-calamine", "charset-normalizer")
 _SOURCE = (".py", ".html", ".css", ".js", ".jinja")
 _DRAWING = ("matplotlib", "jinja2", "python-docx", "xlsxwriter")
 
 
 def check_format(found: object, what: str) -> None:
+    """Raise InputError unless this release can read the version that was found in `what`."""
     if not isinstance(found, int) or found < 1:
         raise InputError(f"{what} has no format version, so casecohort did not write it.")
     if found > FORMAT_VERSION:
@@ -57,5 +59,7 @@ def _source_digest() -> str:
 @cache
 def versions(drawing: bool = True) -> dict[str, str]:
     """Versions of Python and the numerical libraries and, if asked, of those behind the report."""
-    names = ("casecohort", *_NUMERICAL, *(_DRAWING if drawing else ()))
+    names = ["casecohort", *_COMPUTING, *_READING]
+    if drawing:
+        names += _DRAWING
     return {"python": platform.python_version(), **{name: version(name) for name in names}}

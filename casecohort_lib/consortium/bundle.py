@@ -1,59 +1,42 @@
-"""A bundle: every field that may leave a site.
+"""A bundle: every field that may leave a site, and what must be true of one that arrives.
 
 docs/consortia.md lists these fields for those who must approve them. Change the two together.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from collections import Counter
+from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from casecohort_lib import limits
-from casecohort_lib.config.resolving import resolve
-from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.disclosure import STEP
-from casecohort_lib.consortium.meaning import formula_of
-from casecohort_lib.errors import InputError
-from casecohort_lib.formula.model import Factor, Model
-from casecohort_lib.formula.terms import Formula, timed_terms
-from casecohort_lib.study.estimates import TWINS
+from casecohort_lib.consortium.shared_model import Models, Shared, SharedModel
+from casecohort_lib.errors import InputError, quoted
+from casecohort_lib.formula.coefficients import Coefficient
+from casecohort_lib.study.cautions import Caution, Reason
+from casecohort_lib.study.quantity_table import QUANTITIES, TESTS, quantity_of
+from casecohort_lib.study.terms import Given, Term
 
-MODEL_KEYS = (
-    *("time", "entry", "origin", "status", "event", "formula", "categorical", "baseline_strata"),
-    *("ties", "estimator", "subset", "confidence", "pooling", "follow_up", "periods", "scan"),
-)
-ASKED_KEYS = ("risk", "performance", "contrasts", "subgroups", "competing", "reference")
-DESIGN_KEYS = (
-    *("subcohort", "strata", "sampling", "weights", "missing", "calibration", "sampled"),
-    *("also_sampled", "nested", "sets", "episodes", "imputations", "seed"),
-)
-SHOWN_KEYS = ("labels", "figures")
-SHARED_KEYS = (*MODEL_KEYS, *ASKED_KEYS, *DESIGN_KEYS, *SHOWN_KEYS, "by")
-"""The config's keys that travel."""
-LOCAL_KEYS = ("data", "id", "cohort_size", "sampling_fraction", "describe", "incidence")
-"""The others: paths, and whatever holds or gives exact counts or people's own values."""
+Real: TypeAlias = float | Literal["inf", "-inf"] | None
+"""JSON has no infinity, and None stands for NaN."""
 
-RISKS = (
-    *("cumulative_hazard", "pure_risk", "absolute_risk", "risk_difference", "risk_ratio"),
-    *("attributable_fraction", "c_index", "c_index_gain"),
-)
-QUANTITIES = (*TWINS, *TWINS.values(), *RISKS)
-"""Those that travel. The variance of an observed rate or risk would give its exact cases."""
-
-Real = float | Literal["inf", "-inf"] | None  # JSON has no infinity, and None stands for NaN
-Count = Annotated[int, Field(ge=STEP, le=10**12, multiple_of=STEP)] | None
-Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+NotNegative: TypeAlias = Annotated[float, Field(ge=0)] | Literal["inf"] | None
+Probability: TypeAlias = Annotated[float, Field(ge=0, le=1)] | None
+Count: TypeAlias = Annotated[int, Field(ge=STEP, le=10**12, multiple_of=STEP)] | None
+Digest: TypeAlias = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+AnyTerm: TypeAlias = Annotated[Term, Field(discriminator="kind")]
 
 
 def real(value: float) -> Real:
+    """A number as a bundle holds it."""
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     return None if math.isnan(value) else float(value)
 
 
 def checked_site(name: str) -> str:
-    """'/' is kept for joining a site's name to those of its groups."""
+    """The name, if it can be a site's. '/' is kept for joining it to those of the site's groups."""
     plain = name == name.strip() and name.isprintable() and "/" not in name
     if not plain or not 0 < len(name) <= limits.NAME_LENGTH:
         raise InputError(
@@ -63,11 +46,27 @@ def checked_site(name: str) -> str:
     return name
 
 
-class _Record(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+def travels(quantity: str) -> bool:
+    """Whether this value of the column `quantity` is declared, and may ever leave a site."""
+    allowed = (each for each in QUANTITIES.values() if each.withheld != "always")
+    return any(quantity in (each.name, each.twin) for each in allowed)
 
 
-class Counts(_Record):
+def _checked_quantity(quantity: str) -> str:
+    if not travels(quantity):
+        raise ValueError("this quantity does not travel")
+    return quantity
+
+
+def _checked_test(test: str) -> str:
+    if test not in TESTS:
+        raise ValueError("there is no such test")
+    return test
+
+
+class Counts(Shared):
+    """A unit's people, each count rounded down. One that is withheld is None."""
+
     subjects: Count
     subcohort: Count
     cases: Count
@@ -75,67 +74,79 @@ class Counts(_Record):
     complete_cases: Count
 
 
-def _travels(quantity: str) -> str:
-    if quantity not in QUANTITIES:
-        raise ValueError("this quantity does not travel")
-    return quantity
+class Estimate(Shared):
+    """A row of the table `estimates`."""
 
-
-class Estimate(_Record):
-    quantity: Annotated[str, AfterValidator(_travels)]
-    term: str
+    quantity: Annotated[str, AfterValidator(_checked_quantity)]
+    term: AnyTerm
     start: Real
     end: Real
     estimate: Real
-    std_error: Real
+    std_error: NotNegative
     conf_low: Real
     conf_high: Real
-    p_value: Real
+    p_value: Probability
     variance: Real
     variance_phase1: Real
     variance_phase2: Real
     variance_phase3: Real
     variance_robust: Real
-    caution: str
+    caution: Caution
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        low, high = self.conf_low, self.conf_high
+        if low is not None and high is not None and float(low) > float(high):
+            raise ValueError("the lower limit is above the upper")
+        return self
 
 
-class SharedTest(_Record):
-    test: str
-    term: str
+class SharedTest(Shared):
+    """A row of the table `tests`."""
+
+    test: Annotated[str, AfterValidator(_checked_test)]
+    term: AnyTerm
     statistic: Real
     df: Annotated[int, Field(ge=0, le=10**9)]
-    p_value: Real
-    caution: str
+    p_value: Probability
+    caution: Caution
 
 
 class MarkerRow(NamedTuple):
-    """A row of a scan. It is written without its names, since there may be very many."""
+    """A row of a scan. It is written short, without its fields' names: there may be very many."""
 
     exposure: str
-    term: str = ""
-    family: str = ""
+    family: int | None = None  # a position in the unit's `families`, if there is an estimate
     reference: str = ""  # the reference levels of the categories in the marker's terms
     estimate: Real = None
     variance: Real = None
     df: Real = None  # with imputations
     cases: Count = None
     failure: Literal["", "no fit", "withheld"] = ""
-    caution: str = ""
+    reasons: tuple[Reason, ...] = ()  # those of its caution
 
 
-class FragilePoints(_Record):
+class NoEstimate(Shared):
+    """A term of the model for which a unit sends no estimate."""
+
+    term: Coefficient
+    why: str
+
+
+class FragilePoints(Shared):
     """Places on a curve's grid. The exact shares would show where an outlying person lies."""
 
+    curve: Given
     marked: list[int]
     grave: list[int]  # those of them that stay out of the pool
 
 
-class Unit(_Record):
-    """What is pooled: a site or, with `by`, one of its groups."""
+class Unit(Shared):
+    """The summary of what is pooled: a site or, with `by`, one of its groups."""
 
     group: str
     counts: Counts
-    left_out: dict[str, str]  # term → why it has no estimate
+    left_out: list[NoEstimate]
     risks_withheld: bool
     ratios_withheld: bool
     breakdown_withheld: bool
@@ -143,99 +154,75 @@ class Unit(_Record):
     tests: list[SharedTest]
     covariance: list[list[Real]]  # of the log hazard ratios, in their order
     covariance_robust: list[list[Real]]
-    fragile_points: dict[str, FragilePoints]  # by curve
+    fragile_points: list[FragilePoints]
+    families: list[Coefficient]  # a scan's terms, with `exposure` in the marker's place
     markers: list[MarkerRow]
 
     def rows(self, quantity: str) -> list[Estimate]:
+        """Its estimates of one quantity."""
         return [row for row in self.estimates if row.quantity == quantity]
 
     @model_validator(mode="after")
-    def _square(self) -> Self:
-        rows = self.rows("log_hr")
-        ratios = [row for row in self.estimates if row.quantity in TWINS]
-        fitted = [row for row in self.markers if not row.failure]
-        if not all(isinstance(row.estimate, float) for each in (ratios, fitted) for row in each):
+    def _check_estimates(self) -> Self:
+        logs = [row for row in self.estimates if row.quantity in QUANTITIES]
+        ratios = [row for row in logs if quantity_of(row.quantity).twin]
+        if not all(isinstance(row.estimate, float) for row in ratios):
             raise ValueError("a log hazard ratio is not a number")
-        names = {(row.quantity, row.term) for row in ratios} | {row[:2] for row in fitted}
-        if len(names) < len(ratios) + len(fitted):
+        if len({(row.quantity, row.term) for row in ratios}) < len(ratios):
             raise ValueError("an estimate is there twice")
-        if [row.term for row in rows] != [row.term for row in self.rows("hazard_ratio")]:
+        terms = [row.term for row in self.rows("log_hr")]
+        if terms != [row.term for row in self.rows("hazard_ratio")]:
             raise ValueError("the hazard ratios are not those of the log hazard ratios")
         for matrix in (self.covariance, self.covariance_robust):
-            if [len(line) for line in matrix] != [len(rows)] * len(rows):
+            if len(matrix) != len(terms) or any(len(line) != len(terms) for line in matrix):
                 raise ValueError("a covariance does not fit the log hazard ratios")
         return self
 
-
-class SharedFactor(_Record):
-    """A model's factor without what it learned: knots and bounds are people's own values."""
-
-    levels: Annotated[list[str], Field(min_length=1)] | None  # the reference first
-    suffixes: list[str]
-
-
-Factors = dict[str, SharedFactor]
-
-
-def settings_from(keys: Mapping[str, Any], name: str = "") -> Settings:
-    """`episodes` needs an `id`, which does not travel."""
-    return resolve(name, {**keys, "id": "id"} if keys.get("episodes") else keys, set(), None)
+    @model_validator(mode="after")
+    def _check_markers(self) -> Self:
+        fitted = [row for row in self.markers if not row.failure]
+        if not all(isinstance(row.estimate, float) for row in fitted):
+            raise ValueError("a log hazard ratio is not a number")
+        places = {row.family for row in self.markers if not row.failure or row.family is not None}
+        if not places <= set(range(len(self.families))):
+            raise ValueError("a marker's term is not among the 'families'")
+        repeats_family = len(set(self.families)) < len(self.families)
+        if repeats_family or len({(row.exposure, row.family) for row in fitted}) < len(fitted):
+            raise ValueError("an estimate is there twice")
+        return self
 
 
-def _model(formula: Formula, shared: Factors) -> Model:
-    if set(formula.texts) != set(shared):
-        raise ValueError("the factors are not those of the formula")
-    factors = {
-        name: Factor(formula.texts[name], {}, each.levels, each.suffixes)
-        for name, each in shared.items()
-    }
-    blocks = formula.scoped({name for name in factors if factors[name].levels})
-    owners = [next(t for t in formula.terms if set(dict(b)) <= set(t)) for b in blocks]
-    return Model(factors, blocks, list(map(":".join, owners))).checked("formula")
+class SharedAnalysis(SharedModel):
+    """One analysis at one site."""
 
-
-def models_from(
-    settings: Settings, factors: Factors, causes: Mapping[str, Factors]
-) -> dict[str, Model]:
-    """The outcome's under '', and each competing cause's. A scan's is that of its adjusters."""
-    main = formula_of(settings)
-    models = {"": _model(main, factors)}
-    for name, cause in settings.further.competing.items():
-        own = causes.get(name, {} if cause.formula else factors)
-        models[name] = _model(formula_of(settings, name), own)
-    if (periods := settings.terms.periods) is None or settings.scan:
-        return models
-    timed = timed_terms(main, periods.terms)
-    return {name: model.in_periods(timed, periods.cuts) for name, model in models.items()}
-
-
-class SharedAnalysis(_Record):
-    settings: dict[str, Any]
     data_digest: Digest
     results_format: Annotated[int, Field(ge=1)]  # of the results that it was exported from
     fragility_checked: bool
     warnings: Annotated[int, Field(ge=0)]  # how many; their texts hold counts
     names_withheld: bool
-    factors: Factors
-    causes: dict[str, Factors]  # those with a formula of their own
     units: Annotated[list[Unit], Field(min_length=1, max_length=limits.GROUPS)]
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
-        if not set(self.settings) <= set(SHARED_KEYS):
-            raise ValueError("the settings hold a key that does not travel")
-        settings = settings_from(self.settings)
-        model = models_from(settings, self.factors, self.causes)[""]
-        terms = [] if settings.scan else sorted(model.names())
+    def _check_terms(self) -> Self:
+        models = Models.of(self)
+        wanted = Counter[Term]([] if models.settings.scan else models.outcome.coefficients())
         for unit in self.units:
-            if sorted([*(row.term for row in unit.rows("log_hr")), *unit.left_out]) != terms:
+            found = [row.term for row in unit.rows("log_hr")] + [row.term for row in unit.left_out]
+            if Counter(found) != wanted:
                 raise ValueError("the estimates are not those of the formula's terms")
+            terms = [row.term for row in unit.estimates] + [row.term for row in unit.tests]
+            unknown = [term for term in terms if not models.has(term)]
+            unknown += [family for family in unit.families if not models.has_family(family)]
+            if unknown:
+                raise ValueError(f"{quoted(unknown[:1])} is not a term of the analysis")
         if len({unit.group for unit in self.units}) < len(self.units):
             raise ValueError("a group is there twice")
         return self
 
 
-class Bundle(_Record):
+class Bundle(Shared):
+    """All that one site sends."""
+
     kind: Literal["casecohort bundle"]
     format_version: int
     site: Annotated[str, AfterValidator(checked_site)]

@@ -1,7 +1,7 @@
 """Splines' curves on a grid that follows from the config alone, and so is the same at each site."""
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +9,11 @@ import numpy as np
 from casecohort_lib.consortium.meaning import arguments
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError
-from casecohort_lib.formula.model import Factor, Model, block
+from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.study.quantities.contrasts import per_period
+from casecohort_lib.study.quantities.splines import curve_directions
+from casecohort_lib.study.terms import Given, Term
 
 _POINTS = 50
 _SIZES = np.geomspace(1e-12, 1e12, 97)
@@ -18,14 +21,27 @@ _SIZES = np.geomspace(1e-12, 1e12, 97)
 
 @dataclass(frozen=True)
 class Grid:
-    term: str
+    """The points of one curve."""
+
+    curve: Given
     values: Floats
     reference: float
-    directions: Floats  # (values, terms): what the coefficients are multiplied by
+    directions: dict[Term, Floats]  # what each coefficient is multiplied by, at each value
+
+    def needs_only(self, terms: Collection[Term]) -> bool:
+        """Whether these coefficients are enough to draw the curve."""
+        return all(term in terms for term, weights in self.directions.items() if weights.any())
+
+    def directions_for(self, terms: Sequence[Term]) -> Floats:
+        """What these coefficients are multiplied by: (values, terms)."""
+        matrix = np.zeros((len(self.values), len(terms)))
+        for at, term in enumerate(terms):
+            matrix[:, at] = self.directions.get(term, 0.0)
+        return matrix
 
 
 def grids(model: Model, reference: Mapping[str, float], findings: Findings) -> Iterator[Grid]:
-    """From the lowest stated knot or bound to the highest, with all else at 0 or its reference."""
+    """Each spline's curves, from its lowest stated knot or bound to its highest."""
     splines: dict[str, Factor] = {}
     for factor in model.own_factors.values():
         if not factor.levels and factor.suffixes != [""] and len(factor.expression.columns) == 1:
@@ -33,21 +49,24 @@ def grids(model: Model, reference: Mapping[str, float], findings: Findings) -> I
     stated = rekeyed(reference, list(splines))
     for column, spline in splines.items():
         try:
-            points = np.array([_undone(spline, knot) for knot in _stated_points(spline)])
+            points = np.array([_value_at(spline, knot) for knot in _stated_points(spline)])
             if len(points) < 2:
                 raise InputError("it states no knots or bounds, as numbers, to draw one between.")
             middle = stated.get(column, float(np.median(points)))
             values = np.union1d(np.linspace(points.min(), points.max(), _POINTS), middle)
-            matrices = model.over_periods(_blocks(model, column, values), len(values))
+            directions = curve_directions(_unlearned(model), column, values, middle, Findings())
         except InputError as error:
             findings.warn(f"There is no curve for {column!r}: {error} Use 'contrasts'.")
             continue
-        directions = matrices - matrices[:, values == middle]
-        if (directions == directions[0]).all():
-            yield Grid(column, values, middle, directions[0])
-        else:
-            for at, each in enumerate(directions, 1):
-                yield Grid(f"{column}:period[{at}]", values, middle, each)
+        for curve, matrix in per_period(column, directions).items():
+            by_term = dict[Term, Floats](zip(model.coefficients(), matrix.T, strict=True))
+            yield Grid(curve, values, reference=middle, directions=by_term)
+
+
+def _unlearned(model: Model) -> Model:
+    """A copy to evaluate, since factors keep what they learn from the first values they see."""
+    factors = {name: replace(factor, states={}) for name, factor in model.factors.items()}
+    return replace(model, factors=factors)
 
 
 def with_stated_knots(model: Model) -> Model:
@@ -70,7 +89,7 @@ def _stated_points(spline: Factor) -> list[float]:
         return []
 
 
-def _undone(spline: Factor, knot: float) -> float:
+def _value_at(spline: Factor, knot: float) -> float:
     """The column's value at a knot, which for rcs(log(x), ...) is a value of log(x)."""
     from scipy.optimize import brentq
 
@@ -78,21 +97,11 @@ def _undone(spline: Factor, knot: float) -> float:
         return spline.argument({spline.expression.columns[0]: values}) - knot
 
     trials = np.r_[-_SIZES[::-1], 0, _SIZES]
-    above = np.where(np.isfinite(gaps := gap(trials)), gaps >= 0, np.nan)
+    gaps = gap(trials)
+    above = np.where(np.isfinite(gaps), gaps >= 0, np.nan)
     crossings = np.flatnonzero(np.abs(np.diff(above)) == 1)
     if len(crossings) != 1:
         raise InputError("a knot does not stand for one value of it.")
     ends = trials[crossings[0] : crossings[0] + 2]
     root = brentq(lambda value: gap(np.array([value]))[0], *ends, xtol=1e-30, maxiter=500)
     return float(f"{root:.12g}")
-
-
-def _blocks(model: Model, column: str, values: Floats) -> dict[str, Floats]:
-    blocks = {}
-    for name, factor in model.own_factors.items():
-        if factor.expression.columns == (column,):
-            blocks[name] = block(replace(factor, states={}).value({column: values}))
-        else:
-            first = np.eye(1, len(factor.levels or factor.suffixes)) * bool(factor.levels)
-            blocks[name] = first.repeat(len(values), axis=0)
-    return blocks

@@ -21,6 +21,7 @@ _NO_KAPPA = 1e-12
 
 
 def blurred(count: int) -> int | None:
+    """The count rounded down to a multiple of `STEP`, or None if that would be 0."""
     return count // STEP * STEP or None
 
 
@@ -36,7 +37,11 @@ def breakdown_tells_counts(kappa: Floats, lost: int) -> bool:
 def shared_counts(
     case: Bools, member: Bools, complete: Bools, whole_cohort: bool
 ) -> dict[str, int | None]:
-    """Arrays over a unit's rows. The rows of a sample alone are the union, so they go uncounted."""
+    """The counts that leave, from arrays over a unit's people.
+
+    Unless those are the `whole_cohort`, their number is withheld: it would be that of the union
+    of subcohort and cases.
+    """
     counted = {
         "subjects": np.full(len(case), whole_cohort),
         "subcohort": member,

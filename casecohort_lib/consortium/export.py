@@ -9,17 +9,17 @@ from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
 from casecohort_lib.audit.stored import StoredResults
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.consortium.bundle import (
-    SHARED_KEYS,
-    Bundle,
-    Factors,
-    SharedAnalysis,
-    SharedFactor,
-    models_from,
-)
+from casecohort_lib.consortium.bundle import Bundle, SharedAnalysis
+from casecohort_lib.consortium.head_counts import HeadCounter, Persons
 from casecohort_lib.consortium.meaning import modifiers, site_bound
-from casecohort_lib.consortium.units import Site, first_copy, head_counts
-from casecohort_lib.consortium.withholding import Heads
+from casecohort_lib.consortium.shared_model import (
+    SHARED_KEYS,
+    Factors,
+    Models,
+    SharedFactor,
+    SharedModel,
+)
+from casecohort_lib.consortium.units import UnitSharer, first_copy
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.model import Model
@@ -32,6 +32,7 @@ from casecohort_lib.study.tables import Tables
 
 
 def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle:
+    """The bundle of every analysis in a site's results. Warns of what stays at the site."""
     manifest, shown = stored.manifest, stored.folder.shown
     if not manifest["steps"]:
         raise InputError(f"{shown} was pooled from bundles. Export a site's own results.")
@@ -41,10 +42,14 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         made = (table for stage in stages_of(settings) for table in stage.makes)
         tables = {t: stored.table(f"{name}/{t}") for t in made if stored.has(f"{name}/{t}")}
         data = fingerprint([manifest["inputs"][settings.source.path], settings.source.sheet])
-        warnings, version = len(manifest["warnings"][name]), manifest["format_version"]
-        analyses[name] = share(tables, settings, data, warnings, version)
-        for notice in _notices(analyses[name], settings):
-            findings.warn(f"Analysis {name!r}{notice}")
+        analyses[name] = share(
+            tables,
+            settings,
+            data_digest=data,
+            warnings=len(manifest["warnings"][name]),
+            results_format=manifest["format_version"],
+        )
+        _warn_of_what_stays(analyses[name], settings, findings)
     return Bundle(
         kind="casecohort bundle",
         format_version=FORMAT_VERSION,
@@ -57,21 +62,24 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
     )
 
 
-def _notices(shared: SharedAnalysis, settings: Settings) -> list[str]:
-    notices = [f" cannot be pooled with other sites: {why}" for why in site_bound(settings)]
+def _warn_of_what_stays(shared: SharedAnalysis, settings: Settings, findings: Findings) -> None:
+    analysis = f"Analysis {settings.name!r}"
+    for why in site_bound(settings):
+        findings.warn(f"{analysis} cannot be pooled with other sites: {why}")
     if local := [key for key in ("describe", "incidence") if key in settings.resolved]:
-        notices.append(f": the results of {quoted(local)} stay here, as they give exact counts.")
+        findings.warn(
+            f"{analysis}: the results of {quoted(local)} stay here, as they give exact counts."
+        )
     if not shared.fragility_checked:
-        notices.append(
-            " comes from an earlier release, which did not check markers for fragility. Run the "
-            "study again, and then export."
+        findings.warn(
+            f"{analysis} comes from an earlier release, which did not check markers for "
+            "fragility. Run the study again, and then export."
         )
     if shared.names_withheld or any(u.ratios_withheld or u.risks_withheld for u in shared.units):
-        notices.append(
-            f": names and estimates that rest on fewer than {FEWEST} events or people stay here. "
-            "Merge sparse levels, groups or periods to have them pooled."
+        findings.warn(
+            f"{analysis}: names and estimates that rest on fewer than {FEWEST} events or people "
+            "stay here. Merge sparse levels, groups or periods to have them pooled."
         )
-    return notices
 
 
 def share(
@@ -81,25 +89,30 @@ def share(
     warnings: int,
     results_format: int = FORMAT_VERSION,
 ) -> SharedAnalysis:
-    """One analysis's part of a bundle, from the tables that its stages made."""
+    """One analysis's part of a bundle, from the tables that its stages made.
+
+    `warnings` is how many the analysis had, and `results_format` the format of those tables.
+    """
     _refuse_identifiers(settings)
     groups = tables["cohort"].groups() or {"": tables["cohort"]}
     cohorts = {group: Cohort.read(first_copy(table)) for group, table in groups.items()}
     first = next(iter(cohorts.values()))
-    learned = {"": first.model, **first.about.causes}
-    heads = list(map(Heads, cohorts.values()))
-    causes = {name: _factors(model, heads, settings) for name, model in learned.items()}
-    hidden = any(
-        each.levels != learned[name].factors[factor].levels
-        for name, own in causes.items()
-        for factor, each in own.items()
+    counters = list(map(HeadCounter, cohorts.values()))
+    model = SharedModel(
+        settings=_keys(settings),
+        factors=_factors(first.model, counters, settings),
+        causes={
+            name: _factors(own, counters, settings) for name, own in first.about.causes.items()
+        },
     )
-    factors = causes.pop("")
-    site = Site(tables, settings, models_from(settings, factors, causes), results_format)
+    hides_levels = _hides_levels(first.model, model.factors) or any(
+        _hides_levels(own, model.causes[name]) for name, own in first.about.causes.items()
+    )
+    sharer = UnitSharer(tables, settings, Models.of(model), results_format)
     units = [
-        site.unit(group, cohort)
+        sharer.unit(group, cohort)
         for group, cohort in cohorts.items()
-        if not group or len(head_counts(cohort)[0]) >= FEWEST
+        if not group or len(Persons.of(cohort).case) >= FEWEST
     ]
     if not units:
         raise InputError(
@@ -107,33 +120,37 @@ def share(
             "nothing may leave. Merge groups."
         )
     return SharedAnalysis(
-        settings=_keys(settings),
+        **dict(model),
         data_digest=data_digest,
         results_format=results_format,
         fragility_checked=results_format > 1 or not settings.scan,
         warnings=warnings,
-        names_withheld=hidden or len(units) < len(cohorts),
-        factors=factors,
-        causes=causes,
+        names_withheld=hides_levels or len(units) < len(cohorts),
         units=units,
     )
 
 
 def _keys(settings: Settings) -> dict[str, Any]:
     keys = {key: settings.resolved[key] for key in SHARED_KEYS if key in settings.resolved}
-    # The markers are named in their rows.
-    return keys | ({"scan": {"pattern": "*", "per_sd": settings.per_sd}} if settings.scan else {})
+    if settings.scan:  # The markers are named in their rows.
+        keys["scan"] = {"pattern": "*", "per_sd": settings.per_sd}
+    return keys
 
 
-def _factors(model: Model, groups: Sequence[Heads], settings: Settings) -> Factors:
-    """Without the levels that only the data name, and that very few people have."""
+def _hides_levels(model: Model, shared: Factors) -> bool:
+    return any(factor.levels != model.factors[name].levels for name, factor in shared.items())
+
+
+def _factors(model: Model, counters: Sequence[HeadCounter], settings: Settings) -> Factors:
+    """The model's factors, without the levels that only the data name and very few have."""
     stated = {level for levels in settings.terms.categorical.values() for level in levels or ()}
     shared = {}
     for name, factor in model.own_factors.items():
         levels = factor.levels and list(factor.levels)
         if levels and factor.expression.function not in ("cut", "quantiles"):
-            people = np.sum([heads.of_factor(factor) for heads in groups], axis=0)
-            kept = [v for v, n in zip(levels, people, strict=True) if n >= FEWEST or v in stated]
+            people = np.sum([counter.of_factor(factor) for counter in counters], axis=0)
+            counts = zip(levels, people, strict=True)
+            kept = [level for level, count in counts if count >= FEWEST or level in stated]
             if levels[0] not in kept:
                 raise InputError(
                     f"Analysis {settings.name!r}: fewer than {FEWEST} people have the reference "
@@ -169,7 +186,7 @@ def _columns_with_values(settings: Settings) -> Mapping[str, Sequence[str | None
 
 
 def _refuse_identifiers(settings: Settings) -> None:
-    """A matched set is often named after its case."""
+    """Raise InputError if a key uses an identifier. A matched set is often named after its case."""
     joined = [file.id for file in settings.source.join] if settings.source else []
     for identifier in filter(None, (settings.selection.id, settings.sampling.sets, *joined)):
         for key, columns in _columns_with_values(settings).items():

@@ -1,146 +1,158 @@
-"""A scan's rows: as they leave a site, and as the coordinator's table."""
+"""A scan's rows: as they leave a site, and back as the fits from which `by` makes its tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.consortium.bundle import MarkerRow, real
+from casecohort_lib.consortium.bundle import MarkerRow, Unit, real
 from casecohort_lib.consortium.disclosure import blurred
+from casecohort_lib.consortium.head_counts import HeadCounter
 from casecohort_lib.consortium.meaning import marker_formula
-from casecohort_lib.consortium.withholding import Heads
-from casecohort_lib.data.values.variables import Category, Variable
+from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, counted, quoted
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.formula.expressions import evaluate
-from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.formula.transforms import STATEFUL
-from casecohort_lib.stats import wald
+from casecohort_lib.study.cautions import SOUND, Caution
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
-from casecohort_lib.study.markers import Markers
-from casecohort_lib.study.pools import sound_q_values
+from casecohort_lib.study.markers import NO_EFFECT, Markers, marker_term, marker_values
 from casecohort_lib.study.privacy import FEWEST
-from casecohort_lib.study.schemas import empty_frame
-from casecohort_lib.study.tables import Table, text
+from casecohort_lib.study.scans import as_failed, markers_in, with_other_reference
+from casecohort_lib.study.tables import Table, objects, text
 
 _FAILURES = {
     "": "",
     "no fit": "there is no fit, for a reason given in the site's own results",
     "withheld": f"withheld, as it rests on fewer than {FEWEST} events or people",
 }
+_UNLIKE = "its reference level differs between sites"
+_POOLED_OVER_OTHERS = "Each is pooled over the others: see the columns 'groups' and 'left_out'."
 
 
-def _values(markers: Table) -> Iterator[tuple[str, Variable]]:
-    about = markers.about(Markers)
-    matrix = markers.column("value").reshape(len(about.markers), about.rows)
-    for name, values in zip(about.markers, matrix, strict=True):
-        levels = about.levels.get(name)
-        yield name, values if levels is None else Category(values.astype(np.intp), levels)
+class MarkerSharer:
+    """Makes one unit's rows. The texts of failures and warnings stay, since they count people."""
 
+    def __init__(self, cohort: Cohort, settings: Settings) -> None:
+        self._cohort = cohort
+        self._per_sd = settings.per_sd
+        self._cuts = settings.terms.periods.cuts if settings.terms.periods else []
+        learning = {*STATEFUL, "quantiles"}
+        factors = sorted(marker_formula(settings).factors.items())
+        self._factors = [each for _, each in factors if learning.isdisjoint(each.functions)]
+        self._places: dict[Coefficient, int] = {}
 
-def _references(cohort: Cohort, factors: Sequence[Expression], cuts: list[float]) -> str | None:
-    """The reference levels in a marker's terms, or None if those rest on too few."""
-    heads, found = Heads(cohort), []
-    if heads.in_periods(cuts, cohort.sample.rows.follow_up.case).min() < FEWEST:
-        return None
-    marker = cohort.sample.rows.variables[EXPOSURE]
-    values = [evaluate(each, cohort.sample.rows.variables, {}, Findings()) for each in factors]
-    for value in values or [marker]:
-        if isinstance(value, Category):
-            people = heads.in_levels(value)
-            if people[people > 0].min() < FEWEST:
-                return None
-            found.append(value.levels[np.flatnonzero(people)[0]])
-        elif heads.among(value != heads.usual(value)) < FEWEST:
+    @property
+    def families(self) -> list[Coefficient]:
+        """The terms to which the rows so far point."""
+        return list(self._places)
+
+    def rows(self, markers: Table, fits: Table) -> list[MarkerRow]:
+        """For one batch. A marker that is withheld, or has no fit, has one row that says so."""
+        frame, about = fits.with_records(), markers.about(Markers)
+        fitted = set(frame["exposure"][frame["failure"] == ""])
+        references = {
+            name: self._references(
+                self._cohort.with_marker(marker_values(markers, at), about.of_everyone)
+            )
+            for at, name in enumerate(about.markers)
+            if name in fitted
+        }
+        rows: dict[tuple[str, int | None], MarkerRow] = {}
+        for fit in frame.to_dict("records"):
+            name = fit["exposure"]
+            if (reference := references.get(name)) is None:
+                row = MarkerRow(name, failure="withheld" if name in fitted else "no fit")
+            else:
+                scale = fit["sd"] if self._per_sd else 1.0
+                df = fit.get("df", np.inf)  # format 1 has neither this column nor cautions
+                row = MarkerRow(
+                    exposure=name,
+                    family=self._places.setdefault(fit["family"], len(self._places)),
+                    reference=reference,
+                    estimate=real(fit["estimate"] * scale),
+                    variance=real(fit["variance"] * scale**2),
+                    df=None if np.isinf(df) else real(df),
+                    cases=blurred(fit["cases"]),
+                    reasons=fit.get("caution", SOUND).reasons,
+                )
+            rows[name, row.family] = row
+        return list(rows.values())
+
+    def _references(self, cohort: Cohort) -> str | None:
+        """The reference levels in the terms of the cohort's marker; None if it must be withheld."""
+        counter, rows = HeadCounter(cohort), cohort.sample.rows
+        if counter.in_periods(self._cuts, rows.follow_up.case).min() < FEWEST:
             return None
-    return ", ".join(found)
+        values = [evaluate(each, rows.variables, {}, Findings()) for each in self._factors]
+        references = []
+        for value in values or [rows.variables[EXPOSURE]]:
+            if isinstance(value, Category):
+                people = counter.in_levels(value)
+                if people[people > 0].min() < FEWEST:
+                    return None
+                references.append(value.levels[np.flatnonzero(people)[0]])
+            elif counter.among(value != counter.usual(value)) < FEWEST:
+                return None
+        return ", ".join(references)
 
 
-def shared_markers(
-    cohort: Cohort, markers: Table, fits: pd.DataFrame, settings: Settings
-) -> list[MarkerRow]:
-    """One batch in one unit. Failures and warnings are told in words that count people."""
-    learning = {*STATEFUL, "quantiles"}
-    factors = [
-        each
-        for _, each in sorted(marker_formula(settings).factors.items())
-        if learning.isdisjoint(each.functions)
-    ]
-    cuts = settings.terms.periods.cuts if settings.terms.periods else []
-    fitted = set(fits["exposure"][fits["failure"] == ""])
-    references = {
-        name: _references(
-            cohort.with_marker(values, markers.about(Markers).of_everyone), factors, cuts
-        )
-        for name, values in _values(markers)
-        if name in fitted
-    }
-    rows = {}
-    for fit in fits.to_dict("records"):
-        name, unit = fit["exposure"], fit["sd"] if settings.per_sd else 1.0
-        if (reference := references.get(name)) is None:
-            rows[name, ""] = MarkerRow(name, failure="withheld" if name in fitted else "no fit")
-            continue
-        df = fit.get("df", np.inf)
-        rows[name, fit["term"]] = MarkerRow(
-            *(name, fit["term"], fit["family"], reference),
-            estimate=real(fit["estimate"] * unit),
-            variance=real(fit["variance"] * unit**2),
-            df=None if np.isinf(df) else real(df),
-            cases=blurred(fit["cases"]),
-            caution=fit.get("caution", ""),
-        )
-    return list(rows.values())
+def marker_fits(units: Mapping[str, Unit], settings: Settings, findings: Findings) -> pd.DataFrame:
+    """The units' rows as the fits that `scan_table` takes, with gaps for what does not travel."""
+    formula = marker_formula(settings)
+    rows = [(name, unit, row) for name, unit in units.items() for row in unit.markers]
+    families = [NO_EFFECT if r.family is None else unit.families[r.family] for _, unit, r in rows]
+    fits = pd.DataFrame([row for _, _, row in rows], columns=list(MarkerRow._fields))
+    fits = fits.astype(
+        dict.fromkeys(["exposure", "reference", "failure"], "str")
+        | dict.fromkeys(["estimate", "variance", "df", "cases"], "float64")
+    )
+    pairs = zip(fits["exposure"], families, strict=True)
+    fits = fits.assign(
+        group=text([name for name, _, _ in rows]),
+        term=objects([marker_term(formula, marker, family) for marker, family in pairs]),
+        family=objects(families),
+        caution=objects(list(map(Caution, fits["reasons"]))),
+        df=fits["df"].fillna(np.inf),
+        warnings=text([""] * len(fits)),
+        **dict.fromkeys(["variance_robust", "sd", "subjects", "lost"], np.nan),
+    )
+    _warn_of_gaps(fits, len(units), findings)
+    fits["failure"] = text([_FAILURES[each] for each in fits["failure"]])
+    return _comparable(fits, findings)
 
 
-def scan_table(
-    units: Mapping[str, Sequence[MarkerRow]], settings: Settings, findings: Findings
-) -> pd.DataFrame:
-    """As under `by`, with gaps for what does not travel."""
-    rows = pd.DataFrame(
-        [(group, *row) for group, own in units.items() for row in own],
-        columns=["group", *MarkerRow._fields],
-    ).astype(dict.fromkeys(["estimate", "variance", "df", "cases"], float))
-    fitted = rows["failure"] == ""
-    _notices(rows, len(units), findings)
-    rows["failure"] = rows["failure"].map(_FAILURES)
-    references = rows[fitted].groupby("exposure")["reference"].nunique()
-    if unlike := references.index[references > 1].tolist():
+def _comparable(fits: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The fits, with a failure in place of each that compares other things than the rest."""
+    fitted, is_category = fits["failure"] == "", fits["reference"] != ""
+    as_number = fits["exposure"].isin(markers_in(fits, fitted & ~is_category))
+    as_category = fits["exposure"].isin(markers_in(fits, fitted & is_category))
+    read_both_ways = fitted & as_number & as_category
+    if names := sorted(markers_in(fits, read_both_ways)):
         findings.warn(
-            f"Not pooled: {counted(len(unlike), 'marker')} ({quoted(unlike)}) whose reference "
-            "level differs between sites, or that only some read as a category. Code them alike."
+            f"Not pooled: {counted(len(names), 'marker')} ({quoted(names)}) that only some sites "
+            "read as a category. Code them alike."
         )
-        apart = fitted & rows["exposure"].isin(unlike)
-        rows.loc[apart, "failure"] = "its reference level differs between sites"
-        rows.loc[apart, ["estimate", "variance"]] = np.nan
-    estimate, error = rows["estimate"].to_numpy(), wald.root(rows["variance"].to_numpy())
-    df = None if rows["df"].isna().all() else rows["df"].fillna(np.inf).to_numpy()
-    low, high = wald.limits(estimate, error, settings.confidence, df)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = wald.two_sided(estimate / error, df)
-    families = list(zip(rows["group"].tolist(), rows["family"].tolist(), strict=True))
-    return rows.assign(
-        analysis=text([settings.name] * len(rows)),
-        std_error=error,
-        conf_low=low,
-        conf_high=high,
-        p_value=p_value,
-        q_value=sound_q_values(p_value, (rows["caution"] != "").to_numpy(), families),
-        warnings=text([""] * len(rows)),
-    ).reindex(columns=empty_frame("scan").columns)
+    other_reference = with_other_reference(fits) & ~read_both_ways
+    if names := markers_in(fits, other_reference):
+        findings.warn(
+            f"At some site the reference level is not that of the other sites, for "
+            f"{counted(len(names), 'marker')} ({quoted(names)}). {_POOLED_OVER_OTHERS}"
+        )
+    return as_failed(fits, read_both_ways | other_reference, _UNLIKE)
 
 
-def _notices(rows: pd.DataFrame, units: int, findings: Findings) -> None:
-    groups = rows.groupby("exposure", sort=False)["group"].nunique()
-    for what, names in {
-        "Only some sites have": groups.index[groups < units],
-        "At some site there is no fit for": rows["exposure"][rows["failure"] == "no fit"],
-        f"For resting on fewer than {FEWEST} events or people, some site withheld": rows[
-            "exposure"
-        ][rows["failure"] == "withheld"],
-    }.items():
-        if markers := list(dict.fromkeys(names)):
+def _warn_of_gaps(fits: pd.DataFrame, units: int, findings: Findings) -> None:
+    units_with_marker = fits.groupby("exposure")["group"].transform("nunique")
+    withheld = f"For resting on fewer than {FEWEST} events or people, some site withheld"
+    gaps = {
+        "Only some sites have": units_with_marker < units,
+        "At some site there is no fit for": fits["failure"] == "no fit",
+        withheld: fits["failure"] == "withheld",
+    }
+    for what, marked in gaps.items():
+        if names := markers_in(fits, marked):
             findings.warn(
-                f"{what} {counted(len(markers), 'marker')} ({quoted(markers)}). Each is pooled "
-                "over the others: see the columns 'groups' and 'left_out'."
+                f"{what} {counted(len(names), 'marker')} ({quoted(names)}). {_POOLED_OVER_OTHERS}"
             )

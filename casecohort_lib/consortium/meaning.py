@@ -2,15 +2,12 @@
 
 import ast
 from collections.abc import Iterator
-from typing import TypeAlias
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name, parse_expression
 from casecohort_lib.formula.terms import Formula, parse_formula
 from casecohort_lib.study.cohort import EXPOSURE
-
-TermKey: TypeAlias = frozenset[tuple[str, str, bool]]
 
 _BOUNDED = "knots=[...], lower_bound=..., upper_bound=..."
 _SHIFT = "Subtract a stated number instead, as in I(age - 50)."
@@ -43,12 +40,13 @@ def modifiers(settings: Settings) -> dict[str, Expression]:
 
 
 def arguments(call: ast.Call) -> dict[str, ast.expr]:
+    """A call's arguments after the first, by name, however they were given."""
     named = dict(zip(FUNCTIONS[function_name(call)], call.args[1:], strict=False))
     return named | {str(keyword.arg): keyword.value for keyword in call.keywords}
 
 
 def _respelled(node: ast.expr, columns: tuple[str, ...]) -> ast.expr:
-    """A copy, since parsed trees are cached and shared."""
+    """The tree in one fixed spelling. It is a copy, since parsed trees are cached and shared."""
 
     def again(child: ast.expr) -> ast.expr:
         return _respelled(child, columns)
@@ -93,19 +91,13 @@ def block_keys(model: Model) -> list[str]:
     keys = {name: factor_key(factor) for name, factor in model.own_factors.items()}
 
     def part(name: str, reduced: bool) -> str:
-        return keys[name] + "[every level]" * (bool(model.factors[name].levels) and not reduced)
+        has_every_level = model.factors[name].levels and not reduced
+        return f"{keys[name]}[every level]" if has_every_level else keys[name]
 
-    return sorted(":".join(sorted(part(*f) for f in each if f[0] in keys)) for each in model.blocks)
-
-
-def term_keys(model: Model) -> list[TermKey]:
-    """For each of `model.names()`, what it shares with the same term in another spelling."""
-    keys = {name: factor_key(factor) for name, factor in model.factors.items()}
-    columns = {name: factor.levels or factor.suffixes for name, factor in model.factors.items()}
-    return [
-        frozenset((keys[name], columns[name][at], reduced) for name, at, reduced in term)
-        for term in model.layout
-    ]
+    return sorted(
+        ":".join(sorted(part(name, reduced) for name, reduced in block if name in keys))
+        for block in model.blocks
+    )
 
 
 def _remedy(call: ast.Call) -> str | None:
@@ -114,7 +106,9 @@ def _remedy(call: ast.Call) -> str | None:
 
     def value(key: str, default: object) -> object:
         node = given.get(key)
-        return default if node is None else node.value if isinstance(node, ast.Constant) else node
+        if node is None:
+            return default
+        return node.value if isinstance(node, ast.Constant) else node
 
     bounded = {"lower_bound", "upper_bound"} <= set(given)
     if name == "scale" and value("scale", True) is True:
@@ -160,7 +154,8 @@ def _expressions(settings: Settings) -> Iterator[tuple[str, Expression]]:
     texts = {f"competing.{name}.formula": cause.formula for name, cause in causes.items()}
     for key, text in {"formula": settings.terms.formula, **texts}.items():
         if text:
-            harmless = centred(formula := parse_formula(text, key))
+            formula = parse_formula(text, key)
+            harmless = centred(formula)
             yield from ((key, e) for name, e in formula.factors.items() if name not in harmless)
     yield from (("subgroups.by", each) for each in modifiers(settings).values())
     if subset := settings.selection.subset:

@@ -1,47 +1,64 @@
-"""One name for each term, however the sites spell it."""
+"""One record for each term, however the sites spell its factors or order them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
-from casecohort_lib.consortium.compare import Part
-from casecohort_lib.consortium.meaning import TermKey, factor_key, term_keys
+from casecohort_lib.consortium.compare import SiteAnalysis
+from casecohort_lib.consortium.meaning import factor_key
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.formula.model import Model
+from casecohort_lib.study.terms import InSubgroup, Modified, OfCause, Term, WholeTerm
 
 
-def _whole_terms(model: Model) -> dict[str, frozenset[str]]:
-    """The formula's factors and terms, by which trends and tests are named."""
-    keys = {name: factor_key(factor) for name, factor in model.own_factors.items()}
-    found = {name: frozenset([key]) for name, key in keys.items()}
-    for owner, scoped in zip(model.owners, model.blocks, strict=True):
-        found[owner] = found.get(owner, frozenset()) | {keys[f] for f, _ in scoped if f in keys}
-    return found
+class Spellings:
+    """The first site that has a term gives it its spelling, and its place among the terms."""
+
+    def __init__(self, sites: Sequence[SiteAnalysis]) -> None:
+        self._effects: dict[Hashable, Coefficient] = {}
+        self._whole_terms: dict[Hashable, WholeTerm] = {}
+        self._factor_keys = {
+            (site.name, cause): _factor_keys(model)
+            for site in sites
+            for cause, model in {"": site.models.outcome, **site.models.causes}.items()
+        }
+        self.labels: dict[Coefficient, str] = {}
+        """Every coefficient of the outcome that some site has, with its name for readers."""
+        for site in sites:
+            model = site.models.outcome
+            for effect, label in zip(model.coefficients(), model.labels(), strict=True):
+                self.labels.setdefault(self.effect(site, effect), label)
+            for cause, own in site.models.causes.items():
+                for effect in own.coefficients():
+                    self.effect(site, effect, cause)
+            for term in model.terms:
+                self._whole_term(site, WholeTerm(tuple(model.factors_of(term))))
+
+    def term(self, site: SiteAnalysis, term: Term) -> Term:
+        """The common record for any of a site's terms."""
+        match term:
+            case Coefficient():
+                return self.effect(site, term)
+            case InSubgroup():
+                return replace(term, effect=self.effect(site, term.effect))
+            case OfCause():
+                return replace(term, effect=self.effect(site, term.effect, term.cause))
+            case WholeTerm():
+                return self._whole_term(site, term)
+            case Modified():
+                return replace(term, term=self._whole_term(site, term.term))
+        return term
+
+    def effect(self, site: SiteAnalysis, effect: Coefficient, cause: str = "") -> Coefficient:
+        """The common record for a site's effect on the outcome, or on a competing cause."""
+        keys = self._factor_keys[site.name, cause]
+        meaning = frozenset(replace(part, factor=keys[part.factor]) for part in effect.parts)
+        common = self._effects.setdefault((cause, meaning), effect)
+        return replace(common, period=effect.period)
+
+    def _whole_term(self, site: SiteAnalysis, term: WholeTerm) -> WholeTerm:
+        keys = self._factor_keys[site.name, ""]
+        return self._whole_terms.setdefault(frozenset(keys[name] for name in term.factors), term)
 
 
-class Names:
-    """The first of the parts that has a term gives it its place and spelling."""
-
-    def __init__(self, parts: Sequence[Part]) -> None:
-        common: dict[tuple[str, TermKey | frozenset[str]], str] = {}
-        self.labels: dict[str, str] = {}
-        self._own: dict[str, dict[str, str]] = {}
-        for part in parts:
-            own = self._own[part.site] = {}
-            for name, whole in _whole_terms(part.model).items():
-                own[name] = common.setdefault(("", whole), name)
-            for cause, model in part.models.items():
-                start = f"{cause}/" if cause else ""
-                terms = zip(term_keys(model), model.names(), model.labels(), strict=True)
-                for key, name, label in terms:
-                    own[start + name] = common.setdefault((cause, key), start + name)
-                    if not cause:
-                        self.labels.setdefault(own[name], label)
-            for name, (first, *_) in part.model.in_each_period().items():
-                own.setdefault(name, own[part.model.names()[first]].rpartition(":period[")[0])
-
-    def of(self, part: Part, term: str) -> str:
-        """Also for a name that goes on after a term's: 'x | sex=f', 'cut(x, [1]):period[2]'."""
-        own = self._own[part.site]
-        if term in own:
-            return own[term]
-        starts = [name for name in own if term.startswith((f"{name} | ", f"{name}:period["))]
-        start = max(starts, key=len, default="")
-        return own.get(start, "") + term.removeprefix(start)
+def _factor_keys(model: Model) -> dict[str, str]:
+    return {name: factor_key(factor) for name, factor in model.own_factors.items()}

@@ -1,79 +1,74 @@
 """What one unit, a site or a group of its `by`, puts in a bundle."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
-from casecohort_lib.audit.migration import former_caution
+from casecohort_lib.audit.migration import efron_caution
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import (
-    QUANTITIES,
-    RISKS,
     Counts,
     Estimate,
     FragilePoints,
+    NoEstimate,
+    Real,
     SharedTest,
     Unit,
     real,
+    travels,
 )
-from casecohort_lib.consortium.curves import grids
+from casecohort_lib.consortium.curves import Grid, grids
 from casecohort_lib.consortium.disclosure import BREAKDOWN, breakdown_tells_counts, shared_counts
-from casecohort_lib.consortium.markers import shared_markers
+from casecohort_lib.consortium.head_counts import Persons
+from casecohort_lib.consortium.markers import MarkerSharer
 from casecohort_lib.consortium.meaning import site_bound
-from casecohort_lib.consortium.withholding import Withholding, person_codes
+from casecohort_lib.consortium.shared_model import Models, Shared
+from casecohort_lib.consortium.withholding import Withholding
 from casecohort_lib.errors import Findings
-from casecohort_lib.formula.model import Model
-from casecohort_lib.stats.arrays import Bools
-from casecohort_lib.study.cautions import fragile, gravest, is_grave
+from casecohort_lib.study.cautions import Caution, gravest
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.fragility import fragile
 from casecohort_lib.study.privacy import FEWEST
-from casecohort_lib.study.tables import Table, Tables
+from casecohort_lib.study.quantity_table import Withheld, quantity_of
+from casecohort_lib.study.tables import Table, Tables, objects
+from casecohort_lib.study.terms import Term
 
-R = TypeVar("R", bound=BaseModel)
+R = TypeVar("R", bound=Shared)
+
 _NO_FIT = "the model could not be fitted, for a reason given in the site's own report"
 _THIN = f"withheld, as it rests on fewer than {FEWEST} events or people"
 
 
 def first_copy(table: Table) -> Table:
+    """One group's table in its first imputed copy, or the table itself if it has no copies."""
     return next(iter((table.copies() or {"": table}).values()))
 
 
-def head_counts(cohort: Cohort) -> tuple[Bools, Bools, Bools]:
-    """For each person in the domain: whether a case, in the subcohort, and complete."""
-    people = cohort.people
-    who = cohort.rows.episodes.last(person_codes(cohort))  # one person may be in several sets
-    inside = np.unique(who if people.domain is None else who[people.domain])
-    case, member, complete = (
-        (np.bincount(who, marks) > 0)[inside]
-        for marks in (people.case, people.member, people.complete)
-    )
-    return case, member, complete
-
-
 @dataclass(frozen=True)
-class Site:
-    """One analysis's results. `models` lack the levels whose names stay at the site."""
+class UnitSharer:
+    """Makes the units of one analysis, from the tables of all its groups."""
 
     tables: Tables
     settings: Settings
-    models: Mapping[str, Model]
+    models: Models
     results_format: int
 
     def unit(self, group: str, cohort: Cohort) -> Unit:
+        """The summary of one group of `by`, or of the whole site if `group` is empty."""
         split = {name: table.groups() or {group: table} for name, table in self.tables.items()}
         tables = {name: parts[group] for name, parts in split.items() if group in parts}
-        sampling = self.settings.sampling
+        sampling, persons = self.settings.sampling, Persons.of(cohort)
         whole_cohort = not (sampling.states_sizes or sampling.sets or cohort.about.sample_only)
-        unit = Unit(
+        counts = shared_counts(persons.case, persons.member, persons.complete, whole_cohort)
+        empty = Unit(
             group=group,
-            counts=Counts(**shared_counts(*head_counts(cohort), whole_cohort)),
-            left_out={},
+            counts=Counts(**counts),
+            left_out=[],
             risks_withheld=False,
             ratios_withheld=False,
             breakdown_withheld=False,
@@ -81,108 +76,127 @@ class Site:
             tests=[],
             covariance=[],
             covariance_robust=[],
-            fragile_points={},
+            fragile_points=[],
+            families=[],
             markers=[],
         )
         if self.settings.scan:
-            found = self._scan(cohort, tables)
+            fields = self._scan(cohort, tables)
         elif "estimates" in tables:
-            found = self._fit(cohort, tables)
-        else:  # why a group failed is told in words that count people
-            found = {"left_out": dict.fromkeys(self.models[""].names(), _NO_FIT)}
-        return Unit.model_validate({**dict(unit), **found})
+            fields = self._fit(cohort, tables)
+        else:  # The reason why a group failed would count people.
+            terms = self.models.outcome.coefficients()
+            fields = {"left_out": [NoEstimate(term=term, why=_NO_FIT) for term in terms]}
+        return Unit.model_validate({**dict(empty), **fields})
 
-    def _scan(self, cohort: Cohort, tables: Tables) -> dict[str, Any]:
-        rows = [
-            row
-            for name, fits in tables.items()
-            if name.startswith("scan/fits-")
-            for markers in [first_copy(tables[name.replace("fits", "markers")])]
-            for row in shared_markers(cohort, markers, fits.frame, self.settings)
-        ]
-        return {"markers": rows, "ratios_withheld": any(r.failure == "withheld" for r in rows)}
+    def _scan(self, cohort: Cohort, tables: Tables) -> dict[str, object]:
+        sharer, rows = MarkerSharer(cohort, self.settings), []
+        for batch in range(1, self.settings.scan.batches + 1):
+            if (fits := tables.get(f"scan/fits-{batch}")) is not None:
+                rows += sharer.rows(first_copy(tables[f"scan/markers-{batch}"]), fits)
+        return {
+            "families": sharer.families,
+            "markers": rows,
+            "ratios_withheld": any(row.failure == "withheld" for row in rows),
+        }
 
-    def _fit(self, cohort: Cohort, tables: Tables) -> dict[str, Any]:
-        rules, pairs = Withholding(cohort, self.settings, self.models), tables["covariance"].frame
-        frame = self._estimates(tables)
-        if bare := self._tells_counts(cohort, first_copy(tables["strata"])):
+    def _fit(self, cohort: Cohort, tables: Tables) -> dict[str, object]:
+        rules = Withholding(cohort, self.settings, self.models)
+        frame, pairs = self._estimates(tables), tables["covariance"].frame
+        hides_breakdown = self._breakdown_tells_counts(cohort, first_copy(tables["strata"]))
+        if hides_breakdown:
             frame = frame.assign(**dict.fromkeys(BREAKDOWN, np.nan))
             pairs = pairs.assign(covariance_robust=np.nan)
-        rows, withheld = [], set()
-        for row in frame[frame["quantity"].isin(QUANTITIES)].to_dict("records"):
-            if rules.allows(row["quantity"], row["term"], row["start"], row["end"]):
-                rows.append(_record(Estimate, row))
+        estimates = []
+        withheld_under: set[Withheld] = set()
+        for row in frame[frame["quantity"].map(travels)].to_dict("records"):
+            rule = quantity_of(row["quantity"]).withheld
+            if rules.allows(rule, row["term"], row["start"], row["end"]):
+                estimates.append(_shared(Estimate, row))
             else:
-                withheld.add(row["quantity"])
-        terms = [row.term for row in rows if row.quantity == "log_hr"]
-        coefficients = as_one_copy("coefficients", tables["coefficients"])
-        problems = dict(zip(coefficients["term"], coefficients["problem"], strict=True))
-        tests = tables["tests"].frame.to_dict("records") if "tests" in tables else []
+                withheld_under.add(rule)
+        sent = [row.term for row in estimates if row.quantity == "log_hr"]
+        tests = tables["tests"].with_records().to_dict("records") if "tests" in tables else []
         return {
-            "left_out": {
-                t: problems[t] or _THIN for t in self.models[""].names() if t not in terms
-            },
-            "risks_withheld": not withheld.isdisjoint(RISKS),
-            "ratios_withheld": not withheld.issubset(RISKS),
-            "breakdown_withheld": bare,
-            "estimates": rows,
+            "left_out": self._left_out(tables["coefficients"], sent),
+            "risks_withheld": bool(withheld_under - {"few_people"}),
+            "ratios_withheld": "few_people" in withheld_under,
+            "breakdown_withheld": hides_breakdown,
+            "estimates": estimates,
             "tests": [
-                _record(SharedTest, t) for t in tests if rules.allows_test(t["test"], t["term"])
+                _shared(SharedTest, row)
+                for row in tests
+                if rules.allows_test(row["test"], row["term"])
             ],
-            "covariance": _square(pairs, terms, "covariance"),
-            "covariance_robust": _square(pairs, terms, "covariance_robust"),
-            "fragile_points": self._fragile_points(tables, terms),
+            "covariance": _matrix(pairs, sent, "covariance"),
+            "covariance_robust": _matrix(pairs, sent, "covariance_robust"),
+            "fragile_points": self._fragile_points(tables, sent),
         }
 
     def _estimates(self, tables: Tables) -> pd.DataFrame:
         """Results of format 1 have no cautions, but all that is needed to work them out."""
-        frame, method = tables["estimates"].frame, self.settings.method
+        frame, method = tables["estimates"].with_records(), self.settings.method
         if self.results_format > 1:
             return frame
         fitted = Fitted(tables, method)
-        cautions = dict(zip(fitted.cohort.model.names(), fitted.cautions, strict=True))
-        return frame.assign(
-            caution=[
-                former_caution(quantity, method.efron) if quantity in RISKS else cautions[term]
-                for quantity, term in zip(frame["quantity"], frame["term"], strict=True)
-            ]
-        )
+        of_terms = dict(zip(fitted.cohort.model.coefficients(), fitted.cautions, strict=True))
+        cautions = [
+            of_terms.get(term, efron_caution(quantity, method.efron))
+            for quantity, term in zip(frame["quantity"], frame["term"], strict=True)
+        ]
+        return frame.assign(caution=objects(cautions))
 
-    def _tells_counts(self, cohort: Cohort, strata: Table) -> bool:
+    def _left_out(self, table: Table, sent: Sequence[Term]) -> list[NoEstimate]:
+        coefficients = as_one_copy("coefficients", table)
+        problems = dict(zip(coefficients["term"], coefficients["problem"], strict=True))
+        return [
+            NoEstimate(term=term, why=problems[term] or _THIN)
+            for term in self.models.outcome.coefficients()
+            if term not in sent
+        ]
+
+    def _breakdown_tells_counts(self, cohort: Cohort, strata: Table) -> bool:
         """A cause that is fitted to the whole cohort has no κ term either."""
+        if self.settings.method.estimator != "weighted":
+            return False
         lost = int((cohort.sample.people.measured & ~cohort.sample.complete).sum())
-        return self.settings.method.estimator == "weighted" and (
-            bool(cohort.about.cohort_fits) or breakdown_tells_counts(strata.column("kappa"), lost)
-        )
+        kappa = strata.column("kappa")
+        return bool(cohort.about.cohort_fits) or breakdown_tells_counts(kappa, lost)
 
-    def _fragile_points(self, tables: Tables, terms: list[str]) -> dict[str, FragilePoints]:
+    def _fragile_points(self, tables: Tables, sent: Sequence[Term]) -> list[FragilePoints]:
         """The coordinator can work out a curve, but not where one person carries it."""
         if self.results_format == 1 or site_bound(self.settings):
-            return {}
-        found, names = {}, np.array(self.models[""].names())
-        for grid in grids(self.models[""], self.settings.reference, Findings()):
-            if not set(names[grid.directions.any(axis=0)]) <= set(terms):
-                continue
-            copies = [
-                fragile(each.sample, each.fit, grid.directions @ places)
-                for each in Fitted.each(tables, self.settings.method)
-                for places in [names[:, None] == each.cohort.model.names()]
-            ]
-            cautions = [gravest(point) for point in zip(*copies, strict=True)]
-            found[grid.term] = FragilePoints(
-                marked=[at for at, why in enumerate(cautions) if why],
-                grave=[at for at, why in enumerate(cautions) if is_grave(why)],
-            )
+            return []
+        found = []
+        for grid in grids(self.models.outcome, self.settings.reference, Findings()):
+            if grid.needs_only(sent):
+                cautions = _cautions_along(grid, Fitted.each(tables, self.settings.method))
+                marked = [at for at, caution in enumerate(cautions) if caution]
+                grave = [at for at in marked if cautions[at].is_grave]
+                found.append(FragilePoints(curve=grid.curve, marked=marked, grave=grave))
         return found
 
 
-def _record(kind: type[R], row: Mapping[Any, Any]) -> R:
+def _cautions_along(grid: Grid, copies: Sequence[Fitted]) -> list[Caution]:
+    """For each point of a curve, the gravest caution that any imputed copy gives it."""
+    by_copy = [
+        fragile(copy.sample, copy.fit, grid.directions_for(copy.cohort.model.coefficients()))
+        for copy in copies
+    ]
+    return list(map(gravest, zip(*by_copy, strict=True)))
+
+
+def _shared(kind: type[R], row: Mapping[Hashable, object]) -> R:
+    """Only the columns that are fields of `kind` leave."""
     values = {name: row[name] for name in kind.model_fields}
     return kind.model_validate(
         {name: real(value) if isinstance(value, float) else value for name, value in values.items()}
     )
 
 
-def _square(pairs: pd.DataFrame, terms: list[str], column: str) -> list[list[Any]]:
-    found = dict(zip(zip(pairs["row"], pairs["column"], strict=True), pairs[column], strict=True))
-    return [[real(found[row, other]) for other in terms] for row in terms]
+def _matrix(pairs: pd.DataFrame, terms: Sequence[Term], column: str) -> list[list[Real]]:
+    """From the table `covariance`, which has a row for each pair of names."""
+    keys = zip(pairs["row"], pairs["column"], strict=True)
+    values = dict(zip(keys, pairs[column], strict=True))
+    names = list(map(str, terms))
+    return [[real(values[row, other]) for other in names] for row in names]

@@ -1,223 +1,255 @@
-"""Which of a unit's names, estimates and tests rest on too few people or events to leave a site.
+"""Which of a unit's estimates and tests rest on too few people or events to leave a site.
 
 Events are counted in a unit, period, subgroup, cause or interval, and never in a level of an
 exposure: leaving out the sites with few exposed cases would bias the pool.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.values.variables import Category
+from casecohort_lib.consortium.head_counts import HeadCounter
+from casecohort_lib.consortium.shared_model import Models
 from casecohort_lib.errors import Findings
-from casecohort_lib.formula.model import Factor, Model
-from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.stats.risk_sets import just_after
+from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.formula.model import Model
+from casecohort_lib.stats.arrays import Bools, Ints
+from casecohort_lib.stats.risk_sets import FollowUp, just_after
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.estimates import TWINS
 from casecohort_lib.study.people import from_profiles, model_columns
 from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities.contrasts import contrast_directions
 from casecohort_lib.study.quantities.subgroups import subgroup_term
+from casecohort_lib.study.quantity_table import Withheld
+from casecohort_lib.study.terms import (
+    Baseline,
+    Compared,
+    Given,
+    InLevel,
+    InSubgroup,
+    Judged,
+    Modified,
+    OfCause,
+    Term,
+    WholeTerm,
+)
 
-_WITH_CAUSES = ("absolute_risk", "risk_difference", "risk_ratio", "attributable_fraction")
-_LOGS = {twin: log for log, twin in TWINS.items()}
-
-
-class Heads:
-    """Counts people among the analysed rows: several rows, or matched sets, may be one person's."""
-
-    def __init__(self, cohort: Cohort) -> None:
-        self.cohort, self.rows = cohort, cohort.sample.analysed_rows
-        self._people = person_codes(cohort)[cohort.sample.row_positions]
-
-    @classmethod
-    def having(cls, cohort: Cohort, columns: Sequence[str]) -> "Heads":
-        """For a further estimate, which loses the people who lack its columns."""
-        return cls(cohort.without(cohort.sample.lacking(columns)))
-
-    def among(self, marks: Bools) -> int:
-        """`marks` are over the sample's rows."""
-        return int(np.count_nonzero(np.bincount(self._people[marks & self.rows])))
-
-    def in_levels(self, groups: Category, marks: Bools | bool = True) -> Ints:
-        return np.array(
-            [self.among((groups.codes == at) & marks) for at in range(len(groups.levels))]
-        )
-
-    def of_factor(self, factor: Factor) -> Ints:
-        groups = factor.value(self.cohort.sample.rows.variables)
-        assert isinstance(groups, Category)
-        return self.in_levels(groups)
-
-    def in_periods(self, cuts: Sequence[float], case: Bools) -> Ints:
-        exits = self.cohort.sample.rows.follow_up.exit
-        codes = np.searchsorted(just_after(np.array(cuts, dtype=float)), exits)
-        return np.array([self.among(case & (codes == at)) for at in range(len(cuts) + 1)])
-
-    def usual(self, values: Floats) -> Floats:
-        return np.asarray(np.median(values[self.rows], axis=0))
-
-
-def person_codes(cohort: Cohort) -> Ints:
-    """For each row."""
-    if cohort.about.scheme == "sets":
-        return np.asarray(cohort.people.ids.factorize()[0])
-    return np.asarray(cohort.rows.episodes.spread(np.arange(len(cohort.people))))
+Verdicts = Iterator[tuple[Term, bool]]
+"""Terms, each with whether it rests on enough people and events."""
 
 
 class Withholding:
-    """`models` are the bundle's, which lack the levels whose names stay at the site."""
+    """The rules for one unit. What rests on fewer than `FEWEST` people or events is 'thin'."""
 
-    def __init__(self, cohort: Cohort, settings: Settings, models: Mapping[str, Model]) -> None:
-        self._cohort, self._settings, self._heads = cohort, settings, Heads(cohort)
-        self._models, self._case = models, cohort.sample.rows.follow_up.case
-        self.thin = self._thin_terms(cohort.model, self._case, self._heads)
-        self._thin_modifiers: set[str] = set()
-        self._ratios = {
-            "log_hr": self._sound(cohort.model, self.thin, ""),
-            "log_contrast": self._contrasts(),
-            "trend_log_hr": self._trends(),
-            "subgroup_log_hr": self._subgroups(),
-            "competing_log_hr": set(),
-        }
-        # Absolute risks rest on the people who have the columns of every cause.
-        of_all_causes = Heads.having(cohort, model_columns(cohort))
-        self._thin_cause = bool(cohort.causes) and of_all_causes.among(self._case) < FEWEST
-        for name, model in zip(cohort.causes, cohort.models[1:], strict=True):
-            event = cohort.sample.rows.timeline.events[name]
-            thin = self._thin_terms(model, event, Heads.having(cohort, model.columns))
-            self._thin_cause |= bool(self._thin_terms(model, event, of_all_causes).any())
-            sound = self._sound(model, thin, name)
-            self._ratios["competing_log_hr"] |= {f"{name}/{term}" for term in sound}
+    def __init__(self, cohort: Cohort, settings: Settings, shared: Models) -> None:
+        self._cohort = cohort
+        self._settings = settings
+        self._shared = shared
+        self._counter = HeadCounter(cohort)
+        self._case = cohort.sample.rows.follow_up.case
+        self._thin = self._thin_columns(cohort.model, self._case, self._counter)
+        self._events: dict[tuple[float, float], Ints] = {}
 
-    def allows(self, quantity: str, term: str, start: float, end: float) -> bool:
-        if (ratios := self._ratios.get(_LOGS.get(quantity, quantity))) is not None:
-            return term in ratios
-        if self._thin_cause and quantity in _WITH_CAUSES:
+    def allows(self, rule: Withheld, term: Term, start: float, end: float) -> bool:
+        """Whether an estimate may leave, under its quantity's rule.
+
+        `start` and `end` are its interval. If they are NaN, it rests on all of follow-up.
+        """
+        if rule == "always" or (rule == "few_events_of_any_cause" and self._has_thin_cause):
             return False
-        events = self._events[start, end]
-        if quantity == "cumulative_hazard":
-            return bool(events[self._cohort.baseline_names.index(term)] >= FEWEST)
-        if quantity.startswith("c_index"):
-            return bool(events.sum() >= FEWEST)
-        pairs = {f"{one} vs {other}": [one, other] for one, other in self._settings.risk.compare}
-        names = [term] if quantity.endswith("_risk") else pairs[term]
-        return all(events[self._strata[name]].sum() >= FEWEST for name in names)
+        if rule == "few_people" and term in self._ratios:
+            return self._ratios[term]
+        if math.isnan(start):
+            start, end = -math.inf, math.inf
+        return self._has_enough_events(term, start, end)
 
-    def allows_test(self, test: str, term: str) -> bool:
+    def allows_test(self, test: str, term: Term) -> bool:
         """A test travels only if all that it compares does."""
-        if test == "outcomes":
-            model = self._cohort.model
-            tested = model.columns_containing(model.names().index(term))
-            sound = self._ratios["log_hr"].issuperset(model.names()[at] for at in tested)
-            return sound and not self._thin_cause
-        if test == "interaction" and term.endswith(tuple(self._thin_modifiers)):
-            return False
         model = self._cohort.model
-        if test == "periods" or term not in model.terms:
-            return not self.thin.any()
-        return not self.thin[model.with_interactions(term)].any()
+        match term:
+            case Coefficient() if test == "outcomes":
+                effects = model.coefficients()
+                tested = model.columns_containing(effects.index(term))
+                return all(self._ratios[effects[at]] for at in tested) and not self._has_thin_cause
+            case Modified() if term.modifier in self._thin_modifiers:
+                return False
+            case WholeTerm(factors):
+                for name in model.terms:
+                    if tuple(model.factors_of(name)) == factors:
+                        return not self._thin[model.with_interactions(name)].any()
+        return not self._thin.any()
 
-    def _thin_terms(self, model: Model, case: Bools, heads: Heads) -> Bools:
-        if heads.among(case) < FEWEST:
+    def _thin_columns(self, model: Model, event: Bools, counter: HeadCounter) -> Bools:
+        """Mark the model's columns with few events, few people in a level, or few who differ."""
+        if counter.among(event) < FEWEST:
             return np.ones(len(model.layout), dtype=bool)
-        people = {name: heads.of_factor(f) for name, f in model.own_factors.items() if f.levels}
+        counts = {name: counter.of_factor(f) for name, f in model.own_factors.items() if f.levels}
         if model.cuts:
-            people["period"] = heads.in_periods(model.cuts, case)
+            counts["period"] = counter.in_periods(model.cuts, event)
+
+        def is_small(factor: str, level: int, against_reference: bool) -> bool:
+            if factor not in counts:
+                return False
+            small_reference = against_reference and 0 < counts[factor][0] < FEWEST
+            return bool(counts[factor][level] < FEWEST or small_reference)
+
         matrix = self._cohort.sample.matrix(model)
-        unusual = matrix != heads.usual(matrix)
-        return np.array(
-            [
-                heads.among(unusual[:, column]) < FEWEST
-                or any(
-                    people[name][at] < FEWEST or (reduced and 0 < people[name][0] < FEWEST)
-                    for name, at, reduced in term
-                    if name in people
-                )
-                for column, term in enumerate(model.layout)
-            ],
-            dtype=bool,
+        unusual = matrix != counter.usual(matrix)
+        thin = [
+            counter.among(unusual[:, at]) < FEWEST or any(is_small(*part) for part in parts)
+            for at, parts in enumerate(model.layout)
+        ]
+        return np.array(thin, dtype=bool)
+
+    @property
+    def _causes(self) -> Iterator[tuple[str, Model, Bools]]:
+        """Each competing cause's name and model, and the sample's rows with its event."""
+        cohort = self._cohort
+        for name, model in zip(cohort.causes, cohort.models[1:], strict=True):
+            yield name, model, cohort.sample.rows.timeline.events[name]
+
+    @cached_property
+    def _has_thin_cause(self) -> bool:
+        """Among the people who have the columns of every cause, on whom absolute risks rest."""
+        if not self._cohort.causes:
+            return False
+        counter = HeadCounter.having(self._cohort, model_columns(self._cohort))
+        if counter.among(self._case) < FEWEST:
+            return True
+        return any(self._thin_columns(m, event, counter).any() for _, m, event in self._causes)
+
+    @cached_property
+    def _ratios(self) -> dict[Term, bool]:
+        """Every term that can have a hazard ratio, with whether that may leave."""
+        families = (
+            self._coefficients(),
+            self._of_causes(),
+            self._contrasts(),
+            self._trends(),
+            self._subgroups(),
         )
+        return {term: bool(enough) for family in families for term, enough in family}
 
-    def _sound(self, model: Model, thin: Bools, cause: str) -> set[str]:
-        sound = {term for term, few in zip(model.names(), thin, strict=True) if not few}
-        return sound & set(self._models[cause].names())
+    @cached_property
+    def _thin_modifiers(self) -> set[str]:
+        withheld = (term for term, enough in self._ratios.items() if not enough)
+        return {term.modifier for term in withheld if isinstance(term, InSubgroup)}
 
-    def _contrasts(self) -> set[str]:
-        sound = set()
+    def _coefficients(self) -> Verdicts:
+        for term, thin in zip(self._cohort.model.coefficients(), self._thin, strict=True):
+            yield term, not thin and self._shared.has(term)
+
+    def _of_causes(self) -> Verdicts:
+        for name, model, event in self._causes:
+            counter = HeadCounter.having(self._cohort, model.columns)
+            thin_columns = self._thin_columns(model, event, counter)
+            for effect, thin in zip(model.coefficients(), thin_columns, strict=True):
+                term = OfCause(name, effect)
+                yield term, not thin and self._shared.has(term)
+
+    def _contrasts(self) -> Verdicts:
         for name, pair in self._settings.contrasts.items():
-            leaning = contrast_directions(self._cohort, name, pair, Findings())[:, self.thin]
-            sound |= {name} if not leaning.any() else set()
-            sound |= {f"{name}:period[{at}]" for at, own in enumerate(leaning, 1) if not own.any()}
-        return sound
+            on_thin = contrast_directions(self._cohort, name, pair, Findings())[:, self._thin]
+            yield Given(name), not on_thin.any()
+            for period, in_period in enumerate(on_thin, 1):
+                yield Given(name, period), not in_period.any()
 
-    def _in_periods(self, name: str, case: Bools) -> dict[str, bool]:
-        """Whether a term has enough of these events: in all, and in each period."""
-        counts = self._heads.in_periods(self._cohort.model.cuts, case)
-        each = {f"{name}:period[{at}]": bool(n >= FEWEST) for at, n in enumerate(counts, 1)}
-        return {name: self._heads.among(case) >= FEWEST, **each}
-
-    def _trends(self) -> set[str]:
+    def _trends(self) -> Verdicts:
         """With two groups a trend is their hazard ratio again, so two must be large enough."""
-        return {
-            term
-            for name, factor in self._cohort.model.own_factors.items()
-            if factor.medians and (self._heads.of_factor(factor) >= FEWEST).sum() > 1
-            for term, enough in self._in_periods(name, self._case).items()
-            if enough
-        }
+        model, counter = self._cohort.model, self._counter
+        for name, factor in model.own_factors.items():
+            if not factor.medians:
+                continue
+            has_groups = (counter.of_factor(factor) >= FEWEST).sum() > 1
+            parts = (Part(name),)
+            yield Coefficient(parts), has_groups and counter.among(self._case) >= FEWEST
+            for period, events in enumerate(counter.in_periods(model.cuts, self._case), 1):
+                yield Coefficient(parts, period), has_groups and events >= FEWEST
 
-    def _subgroups(self) -> set[str]:
-        cohort, sound = self._cohort, set[str]()
+    def _subgroups(self) -> Verdicts:
         if (wanted := self._settings.further.subgroups) is None:
-            return sound
-        model = cohort.model
-        names, columns = model.names(), model.terms[subgroup_term(model, wanted.term)]
+            return
+        cohort, model = self._cohort, self._cohort.model
+        effects = model.coefficients()
+        columns = model.terms[subgroup_term(model, wanted.term)]
         for modifier in wanted.by:
             groups = cohort.grouping(modifier)
-            heads = Heads.having(cohort, cohort.about.groupings[modifier].expression.needed_columns)
-            for at, level in enumerate(groups.levels):
-                if not heads.among(inside := groups.codes == at):
+            needed = cohort.about.groupings[modifier].expression.needed_columns
+            counter = HeadCounter.having(cohort, needed)
+            for code, level in enumerate(groups.levels):
+                inside = groups.codes == code
+                if not counter.among(inside):
                     continue
-                events = heads.in_periods(model.cuts, self._case & inside)
-                for column in columns:
-                    period = [k for f, k, _ in model.layout[column] if f not in model.own_factors]
-                    values = cohort.covariates[:, column]
-                    unusual = inside & (values != np.median(values[inside & heads.rows]))
-                    fewest = min(events[period or slice(None)].sum(), heads.among(unusual))
-                    if fewest >= FEWEST and not self.thin[column]:
-                        sound.add(f"{names[column]} | {modifier}={level}")
-                    else:
-                        self._thin_modifiers.add(f" | {modifier}")
-        return sound
+                by_period = counter.in_periods(model.cuts, self._case & inside)
+                for at in columns:
+                    period = effects[at].period
+                    events = by_period.sum() if period is None else by_period[period - 1]
+                    values = cohort.covariates[:, at]
+                    unusual = inside & (values != np.median(values[inside & counter.rows]))
+                    enough = min(events, counter.among(unusual)) >= FEWEST and not self._thin[at]
+                    yield InSubgroup(effects[at], modifier, level), enough
+
+    def _has_enough_events(self, term: Term, start: float, end: float) -> bool:
+        """In the interval, among the people whom the term is about."""
+        events = self._events_by_stratum(start, end)
+        match term:
+            case Baseline(stratum):
+                count = events[self._cohort.baseline_names.index(stratum)]
+            case Judged():
+                count = events.sum()
+            case Given(name):
+                count = events[self._strata_behind(name)].sum()
+            case Compared(first, second):
+                count = min(events[self._strata_behind(name)].sum() for name in (first, second))
+            case InLevel(factor, level):
+                groups = self._cohort.grouping(factor)
+                inside = groups.codes == groups.levels.index(level)
+                cases = _cases_between(self._cohort.sample.rows.follow_up, start, end)
+                count = self._counter.among(inside & cases)
+            case WholeTerm() | Modified():
+                count = events.sum() if self.allows_test("", term) else 0
+            case _:
+                count = events.sum() if self._ratios.get(term) else 0
+        return bool(count >= FEWEST)
+
+    def _events_by_stratum(self, start: float, end: float) -> Ints:
+        """The cohort's events in the interval, in each baseline stratum."""
+        if (start, end) not in self._events:
+            rows = self._cohort.rows
+            cases = _cases_between(rows.follow_up, start, end) & rows.timeline.in_domain
+            stratum = rows.follow_up.stratum
+            codes = np.zeros(len(cases), dtype=np.intp) if stratum is None else stratum
+            strata = len(self._cohort.baseline_names)
+            self._events[start, end] = np.bincount(codes[cases], minlength=strata)
+        return self._events[start, end]
+
+    def _strata_behind(self, name: str) -> list[int]:
+        """The baseline strata of something that the config names; none if it needs a thin term."""
+        if name in self._strata_of_profiles:
+            return self._strata_of_profiles[name]
+        as_observed = self._settings.risk.standardize.get(name) == {}
+        if self._thin.any() and not as_observed:
+            return []
+        return list(range(len(self._cohort.baseline_names)))
 
     @cached_property
-    def _events(self) -> dict[tuple[float, float], Ints]:
-        """In each interval, by baseline stratum."""
-        cohort, found = self._cohort, {}
-        follow_up = cohort.rows.follow_up
-        case = follow_up.case & cohort.rows.timeline.in_domain
-        stratum = np.zeros(len(case), int) if follow_up.stratum is None else follow_up.stratum
-        for start, end in self._settings.risk.intervals:
-            after, until = just_after(np.array([start, end]))
-            inside = case & (follow_up.exit > after) & (follow_up.exit <= until)
-            found[start, end] = np.bincount(stratum[inside], minlength=len(cohort.baseline_names))
-        return found
-
-    @cached_property
-    def _strata(self) -> dict[str, list[int]]:
-        """The baseline strata behind each named risk; none if it leans on a withheld term."""
-        cohort, risk = self._cohort, self._settings.risk
-        everywhere = list(range(len(cohort.baseline_names)))
-        found = {
-            name: [] if values and self.thin.any() else everywhere
-            for name, values in risk.standardize.items()
+    def _strata_of_profiles(self) -> dict[str, list[int]]:
+        """A profile needs a thin term only if its value there is not the usual one."""
+        cohort, profiles = self._cohort, self._settings.risk.profiles
+        people = from_profiles(profiles, cohort, Findings())
+        unusual = people.covariates[0] != self._counter.usual(cohort.covariates)
+        return {
+            name: [] if unusual[:, at, self._thin].any() else [int(people.stratum[at])]
+            for at, name in enumerate(profiles)
         }
-        people = from_profiles(risk.profiles, cohort, Findings())
-        unusual = people.covariates[0] != self._heads.usual(cohort.covariates)
-        for at, name in enumerate(risk.profiles):
-            found[name] = [] if unusual[:, at, self.thin].any() else [int(people.stratum[at])]
-        return found
+
+
+def _cases_between(follow_up: FollowUp, start: float, end: float) -> Bools:
+    """Mark the rows with an event in (start, end]."""
+    ends = np.array([start, end])
+    finite = np.isfinite(ends)
+    ends[finite] = just_after(ends[finite])
+    return np.asarray(follow_up.case & (follow_up.exit > ends[0]) & (follow_up.exit <= ends[1]))

@@ -1,6 +1,7 @@
 """Writes pooled results as a results folder that `verify` and `diff` can read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,27 +10,31 @@ from casecohort_lib.audit.csv_output import csv_bytes
 from casecohort_lib.audit.folder import PRIVATE, RUN_LOG, ResultsFolder
 from casecohort_lib.audit.manifest import NAME, build_manifest, last_complete
 from casecohort_lib.audit.store import GATHERED
+from casecohort_lib.consortium.combine import PooledAnalysis
 from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.execute import Made, gathered, keep, reported
 from casecohort_lib.pipeline.plan import Plan
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.study.tables import Table
+from casecohort_lib.study.tables import Table, stacked_records
 
 _CURVES = ("ratio_curves", "pooled_curves")
 
 
 def write_pooled(
     folder: ResultsFolder,
-    analyses: Sequence[AnalysisContent],
+    analyses: Sequence[PooledAnalysis],
     inputs: dict[str, str],
     sites: Sequence[str],
     findings: Findings,
 ) -> str:
-    """`inputs` gives each bundle's digest. Returns the summary for the console."""
+    """Publish the tables and reports, and return the summary for the console.
+
+    `inputs` gives each bundle's digest, by file.
+    """
     _refuse_a_study(folder)
     files = _tables(analyses)
-    report = reported(analyses, inputs, sites)
+    report = reported(list(map(content_of, analyses)), inputs, sites)
     settings = {each.settings.name: each.settings for each in analyses}
     names = [*files, *report, NAME]
 
@@ -52,19 +57,26 @@ def write_pooled(
     return report["summary.txt"].decode()
 
 
-def _tables(analyses: Sequence[AnalysisContent]) -> Made:
+def content_of(analysis: PooledAnalysis) -> AnalysisContent:
+    """What its report is made from."""
+    content = AnalysisContent.of(analysis.settings, analysis.tables)
+    return replace(content, differing=analysis.differing)
+
+
+def _tables(analyses: Sequence[PooledAnalysis]) -> Made:
     """Each kind with every analysis's rows: pooled results have no folder for an analysis."""
-    warnings = list(dict.fromkeys(message for each in analyses for message in each.warnings))
+    warnings = list(dict.fromkeys(notice for each in analyses for notice in each.settings.notices))
     files: Made = {}
     for kind in (*GATHERED, *_CURVES):
         found = {each.settings.name: each.tables[kind] for each in analyses if kind in each.tables}
         if kind not in ("scan", *_CURVES):
             files |= gathered(kind, list(found.values()), warnings)
-        elif named := [own.assign(analysis=name) for name, own in found.items() if len(own)]:
-            # What stayed at the sites leaves gaps, which a run's schemas do not admit.
+        elif with_rows := {name: table for name, table in found.items() if len(table.frame)}:
+            named = [table.frame.assign(analysis=name) for name, table in with_rows.items()]
             frame = pd.concat(named, ignore_index=True)
             frame.insert(0, "analysis", frame.pop("analysis"))
-            files[f"{kind}.parquet"] = Table(frame, warnings=warnings)
+            records = stacked_records(with_rows.values())
+            files[f"{kind}.parquet"] = Table(frame, warnings=warnings, records=records)
             files[f"{kind}.csv"] = csv_bytes(frame)
     return files
 

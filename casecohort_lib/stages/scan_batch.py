@@ -10,10 +10,8 @@ from typing import cast
 import numpy as np
 
 from casecohort_lib.config.settings import CalibrationSettings, Method, Terms, Weighting
-from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings, InputError
 from casecohort_lib.formula.coefficients import Coefficient
-from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.stats.raking import Auxiliaries, Calibration
@@ -27,7 +25,7 @@ from casecohort_lib.study.fragility import fragile
 from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.imputing import imputed_covariates
 from casecohort_lib.study.marker_models import MarkerModel, MarkerModels
-from casecohort_lib.study.markers import NO_EFFECT, MarkerFit, Markers
+from casecohort_lib.study.markers import NO_EFFECT, MarkerFit, Markers, marker_values
 from casecohort_lib.study.model_fit import Required, fit_model
 from casecohort_lib.study.privacy import PrivateNames
 from casecohort_lib.study.solvers import warn_of_no_estimate
@@ -153,16 +151,9 @@ class _Scanner:
             return {}
         return dict(zip(terms, outcome.fit.beta, strict=True))
 
-    @cached_property
-    def matrix(self) -> Floats:
-        about = self.markers.about(Markers)
-        return np.asarray(self.markers.column("value").reshape(len(about.markers), about.rows))
-
     def with_marker(self, at: int) -> Cohort:
-        about, values = self.markers.about(Markers), self.matrix[at]
-        levels = about.levels.get(about.markers[at])
-        marker = values if levels is None else Category(values.astype(np.intp), levels)
-        return Cohort.of(self.tables).with_marker(marker, about.of_everyone)
+        of_everyone = self.markers.about(Markers).of_everyone
+        return Cohort.of(self.tables).with_marker(marker_values(self.markers, at), of_everyone)
 
     def fit(self, name: str, cohort: Cohort, model: MarkerModel, findings: Findings) -> _Found:
         """The steps of a single analysis, from the weights for loss to the variance."""

@@ -51,3 +51,9 @@ def joint(statistic: float, df: int, increase: float, copies: int) -> float:
     else:
         denominator = between_df * (1 + 1 / df) * (1 + 1 / increase) ** 2 / 2
     return float(fdtrc(df, denominator, statistic / df))
+
+
+def combinations(weights: Floats, values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Linear combinations (m, k) of k estimates, and the standard error of each."""
+    variances = ((weights @ covariance) * weights).sum(axis=1)
+    return weights @ values, root(variances)

@@ -1,11 +1,17 @@
 """A scan's markers, and their fits, as its batches hand them on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 
-from casecohort_lib.formula.coefficients import Coefficient
+import numpy as np
+
+from casecohort_lib.data.values.variables import Category, Variable
+from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.formula.syntax import parse_expression
+from casecohort_lib.formula.terms import Formula
 from casecohort_lib.study.cautions import SOUND, Caution
-from casecohort_lib.study.tables import Record
+from casecohort_lib.study.cohort import EXPOSURE
+from casecohort_lib.study.tables import Record, Table
 from casecohort_lib.study.terms import OfMarker
 
 NO_EFFECT = Coefficient(())
@@ -19,6 +25,28 @@ class Markers(Record):
     levels: dict[str, list[str]]  # of those that are categories
     rows: int
     of_everyone: bool = False  # those rows are the whole cohort's, and not the sample's
+
+
+def marker_values(batch: Table, at: int) -> Variable:
+    """The values of the marker at this position, in a batch's table for one group and copy."""
+    about = batch.about(Markers)
+    matrix = batch.derived(
+        "markers", lambda: np.asarray(batch.column("value")).reshape(len(about.markers), about.rows)
+    )
+    levels = about.levels.get(about.markers[at])
+    return matrix[at] if levels is None else Category(matrix[at].astype(np.intp), levels)
+
+
+def marker_term(formula: Formula, marker: str, family: Coefficient) -> OfMarker:
+    """One of a scan's terms, with the marker's name put in for `exposure`."""
+
+    def named(part: Part) -> Part:
+        expression = parse_expression(formula.texts[part.factor])
+        if EXPOSURE not in expression.columns:
+            return part
+        return replace(part, factor=expression.name({EXPOSURE: marker}))
+
+    return OfMarker(marker, replace(family, parts=tuple(map(named, family.parts))))
 
 
 @dataclass(frozen=True)

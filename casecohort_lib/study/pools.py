@@ -15,7 +15,7 @@ from casecohort_lib.stats import pooling
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.study.cautions import Absent, Caution, LeftOut, PoolCaution
 from casecohort_lib.study.quantity_table import QUANTITIES
-from casecohort_lib.study.schemas import empty_frame
+from casecohort_lib.study.table_rows import table_of_rows
 from casecohort_lib.study.tables import Table
 
 Reasons: TypeAlias = Mapping[str, str]
@@ -56,6 +56,27 @@ def _estimates_by(
     for key, estimate in zip(row_keys, estimates, strict=True):
         found.setdefault(key, []).append(estimate)
     return found
+
+
+def _to_pool(estimates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The rows of the quantities that are declared as pooled.
+
+    A row of `pooled` names no interval, so a term with several intervals is not pooled.
+    """
+    names = [quantity.name for quantity in QUANTITIES.values() if quantity.pooled]
+    rows = estimates[estimates["quantity"].isin(names)]
+    if rows["start"].isna().all():
+        return rows
+    intervals = rows.drop_duplicates(["quantity", "term", "start", "end"])
+    several = intervals[intervals.duplicated(["quantity", "term"])]
+    for quantity, term in zip(several["quantity"], several["term"], strict=True):
+        findings.warn(
+            f"The {QUANTITIES[quantity].words} of ",
+            listing([term]),
+            " is given for several intervals, so it is not pooled. Ask for one interval.",
+        )
+        rows = rows[(rows["quantity"] != quantity) | (rows["term"] != term)]
+    return rows
 
 
 @dataclass(frozen=True)
@@ -108,19 +129,21 @@ class Pooler:
             for each in estimates:
                 del reasons[each.group]
             pool = self._pool(estimates, {**absent, **reasons})
-            for row in pool.rows(quantity="log_hr", term=term):
+            for row in pool.rows(analysis=self.analysis, quantity="log_hr", term=term):
                 rows.append(row)
                 families.append((family, row["method"]))
                 fragile.append(all(each.caution for each in estimates))
         p_values = np.array([row["p_value"] for row in rows], dtype=float)
-        q_value = sound_q_values(p_values, np.array(fragile, dtype=bool), families)
+        adjusted = sound_q_values(p_values, np.array(fragile, dtype=bool), families)
+        for row, q_value in zip(rows, adjusted.tolist(), strict=True):
+            row["q_value"] = q_value
         if marked := sum(1 for row in rows if row["caution"] and row["method"] == "fixed"):
             findings.warn(
                 f"For {counted(marked, 'term')}, some groups are fragile, and the worst are left "
                 "out of the pool: see the column 'caution'. A term that is fragile in every group "
                 "has no q-value."
             )
-        return table_of_rows("pooled", rows, analysis=self.analysis, q_value=q_value)
+        return table_of_rows("pooled", rows)
 
     def _pool(self, estimates: Sequence[_UnitEstimate], lacking: Reasons) -> _Pool:
         """A gravely fragile unit stays out: its variance is too small, and would drag the pool."""
@@ -154,11 +177,10 @@ class Pooler:
     ) -> Table:
         """`lacking` has every term of the model, so that one without any estimate has its rows."""
         frame = table.with_records()
-        wanted = frame[frame["quantity"].isin([q.name for q in QUANTITIES.values() if q.pooled])]
         found: dict[tuple[Hashable, ...], list[_UnitEstimate]] = {
             ("log_hr", term): [] for term in lacking
         }
-        found |= _estimates_by(wanted, "quantity", "term")
+        found |= _estimates_by(_to_pool(frame, findings), "quantity", "term")
         units = {*frame["group"], *(group for each in lacking.values() for group in each)}
         rows = []
         for (quantity, term), estimates in found.items():
@@ -167,7 +189,7 @@ class Pooler:
             else:
                 reasons = dict.fromkeys(units - {each.group for each in estimates}, _NO_ESTIMATE)
             pool = self._pool(estimates, reasons)
-            rows += pool.rows(quantity=quantity, term=term)
+            rows += pool.rows(analysis=self.analysis, quantity=quantity, term=term)
             if pool.caution:
                 findings.warn(
                     "The pool of ", listing([term]), " has groups ", pool.caution.notice, "."
@@ -177,9 +199,8 @@ class Pooler:
                     "Fewer than two groups estimate ",
                     listing([term]),
                     ", so there is nothing to pool.",
-                    kind="no_pool",
                 )
-        return table_of_rows("pooled", rows, analysis=self.analysis, q_value=np.nan)
+        return table_of_rows("pooled", rows)
 
     def _curves(self, table: Table) -> Table:
         """Point by point. At its reference a curve is 0 in every unit, with no error."""
@@ -193,17 +214,6 @@ class Pooler:
                     row.update(at_reference, groups=len(estimates))
                 rows.append(row)
         return table_of_rows("pooled_curves", rows)
-
-
-def table_of_rows(name: str, rows: Sequence[Mapping[str, object]], **columns: object) -> Table:
-    """The table with this name, from rows that have records for their terms and cautions.
-
-    `columns` gives whole columns that the rows lack.
-    """
-    types = empty_frame(name).dtypes
-    worded = [column for column in ("term", "caution", "left_out") if column in types]
-    frame = pd.DataFrame(rows, columns=types.index).assign(**columns)  # type: ignore[arg-type]
-    return Table.of_frame(frame.astype(types.drop(worded)), worded)
 
 
 def sound_q_values(p_values: Floats, fragile: Bools, families: Sequence[Hashable]) -> Floats:

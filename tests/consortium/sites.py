@@ -1,6 +1,8 @@
 """Small synthetic sites, and their bundles made in memory."""
 
+from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,12 @@ import pandas as pd
 from casecohort_lib import analyze
 from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
+from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import Bundle
-from casecohort_lib.consortium.combine import combine
+from casecohort_lib.consortium.bundle_file import bundle_bytes, read_bundle
+from casecohort_lib.consortium.combine import PooledAnalysis, combine
 from casecohort_lib.consortium.export import share
 from casecohort_lib.errors import Findings
-from casecohort_lib.report.content import AnalysisContent
 
 SITES = ("east", "north", "west")
 KEYS = {
@@ -74,5 +77,28 @@ def bundle(site: str, frame: pd.DataFrame | None = None, /, **keys: Any) -> Bund
     )
 
 
-def pooled(*bundles: Bundle) -> AnalysisContent:
+def combined(*bundles: Bundle) -> PooledAnalysis:
+    """The first analysis of these bundles, pooled."""
     return combine({f"{at}.json": each for at, each in enumerate(bundles)}, Findings())[0]
+
+
+@dataclass(frozen=True)
+class InWords:
+    """A pooled analysis as its files have it, with text in place of records."""
+
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    settings: Settings
+    differing: frozenset[str]
+
+
+def pooled(*bundles: Bundle) -> InWords:
+    found = combined(*bundles)
+    frames = {name: table.frame for name, table in found.tables.items()}
+    return InWords(frames, list(map(str, found.settings.notices)), found.settings, found.differing)
+
+
+def as_read(shared: Bundle, folder: Path) -> Bundle:
+    """The bundle after it was written to a file, and read from it."""
+    (path := folder / f"{shared.site}.json").write_bytes(bundle_bytes(shared))
+    return read_bundle(path)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,13 @@ from casecohort_lib import analyze, limits
 from casecohort_lib.audit.files import fingerprint, json_bytes
 from casecohort_lib.config.keys import Analysis
 from casecohort_lib.consortium import bundle as format_
-from casecohort_lib.consortium.bundle import real
+from casecohort_lib.consortium import shared_model
+from casecohort_lib.consortium.bundle import Unit, real
 from casecohort_lib.consortium.bundle_file import bundle_bytes, read_bundle
 from casecohort_lib.errors import InputError
+from casecohort_lib.formula.terms import parse_formula
+from casecohort_lib.study.cautions import Caution
+from casecohort_lib.study.markers import marker_term
 from tests.consortium.sites import KEYS, bundle, people, pooled
 
 STORED = Path(__file__).with_name("format-1.json")
@@ -43,19 +48,34 @@ def test_old_and_new_bundles_pool_and_the_unchecked_are_named() -> None:
     assert len(new.analyses["markers"].units[0].markers) == 2
 
 
-def test_a_bundle_of_the_first_release_loses_nothing() -> None:
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_bundle_of_an_earlier_release_loses_nothing(version: int) -> None:
     def within(old: Any, new: Any) -> bool:
+        if isinstance(new, Unit):
+            formula = parse_formula("exposure", "formula")
+            fields = dict(new)
+            fields["left_out"] = {str(each.term): each.why for each in new.left_out}
+            fields["fragile_points"] = {str(each.curve): each for each in new.fragile_points}
+            fields["markers"] = [
+                [row.exposure, marker_term(formula, row.exposure, family), family, *row[2:-1], why]
+                for row in new.markers
+                for family, why in [(new.families[row.family], Caution(row.reasons))]
+            ]
+            return within(old, fields)
         if isinstance(old, dict):
-            return all(within(old[key], new[key]) for key in old.keys() - {"checksum"})
+            return all(within(old[key], dict(new)[key]) for key in old.keys() - {"checksum"})
         if isinstance(old, list):
             return all(within(*pair) for pair in zip(old, new, strict=True))
-        return bool(old == new)
+        return bool(old == (str(new) if is_dataclass(new) else new))
 
-    assert within(json.loads(STORED.read_text()), read_bundle(STORED).model_dump())
+    path = STORED.with_name(f"format-{version}.json")
+    assert within(json.loads(path.read_text()), read_bundle(path))
 
 
 def test_every_key_travels_or_is_known_to_stay() -> None:
-    assert sorted([*format_.SHARED_KEYS, *format_.LOCAL_KEYS]) == sorted(Analysis.model_fields)
+    assert sorted([*shared_model.SHARED_KEYS, *shared_model.LOCAL_KEYS]) == sorted(
+        Analysis.model_fields
+    )
 
 
 def test_every_digit_comes_back(tmp_path: Path) -> None:
@@ -74,11 +94,10 @@ def test_any_float_survives_json(value: float) -> None:
 
 def test_the_docs_list_every_field() -> None:
     page = (Path(__file__).parents[2] / "docs" / "consortia.md").read_text()
-    records = [
-        v for v in vars(format_).values() if isinstance(v, type) and issubclass(v, BaseModel)
-    ]
+    defined = [*vars(format_).values(), *vars(shared_model).values()]
+    records = [v for v in defined if isinstance(v, type) and issubclass(v, BaseModel)]
     fields = {name for record in records if record is not BaseModel for name in record.model_fields}
-    assert not [name for name in (*fields, *format_.SHARED_KEYS) if f"`{name}`" not in page]
+    assert not [name for name in (*fields, *shared_model.SHARED_KEYS) if f"`{name}`" not in page]
 
 
 @pytest.mark.parametrize(
@@ -115,17 +134,78 @@ def test_a_damaged_file_is_refused(
 def test_a_right_checksum_does_not_vouch_for_the_content(
     tmp_path: Path, place: str, value: Any, message: str
 ) -> None:
-    content = json.loads(STORED.read_text())
+    with pytest.raises(InputError, match=f"not a valid bundle.*{message}"):
+        read_bundle(changed(STORED.read_bytes(), f"main.{place}", value, tmp_path))
+
+
+def changed(written: bytes, place: str, value: Any, folder: Path) -> Path:
+    """A bundle's file with another value at one place in its analyses, and the right checksum."""
+    content = json.loads(written)
     del content["checksum"]
-    inside, (*path, last) = content["analyses"]["main"], place.split(".")
-    for step in path:
-        inside = inside[int(step) if step.isdigit() else step]
+    *steps, last = (int(step) if step.isdigit() else step for step in place.split("."))
+    inside = content["analyses"]
+    for step in steps:
+        inside = inside[step]
     inside[last] = value
-    (file := tmp_path / "b.json").write_text(
+    (file := folder / "b.json").write_text(
         json.dumps({**content, "checksum": fingerprint(content)})
     )
+    return file
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        ("main.units.0.estimates.0.term", "y", "'y' is not a term of the analysis"),
+        ("main.units.0.estimates.0.caution", "trust it", "'trust it' is not a known caution"),
+        ("main.units.0.estimates.0.caution", 7, "of format 2"),
+        ("markers.units.0.markers.0.2", "age[", "is not a term of the analysis"),
+    ],
+)
+def test_text_that_no_earlier_release_wrote_is_refused(
+    tmp_path: Path, place: str, value: Any, message: str
+) -> None:
+    written = STORED.with_name("format-2.json").read_bytes()
     with pytest.raises(InputError, match=f"not a valid bundle.*{message}"):
-        read_bundle(file)
+        read_bundle(changed(written, place, value, tmp_path))
+
+
+@pytest.fixture(scope="module")
+def present() -> bytes:
+    """A bundle of the present format. Its estimates 6 and 7 are those in the subgroups."""
+    main = bundle("east", subgroups={"term": "x", "by": "sex"})
+    scan = bundle("east", formula="exposure + grade", scan=["x", "age"]).analyses["main"]
+    return bundle_bytes(main.model_copy(update={"analyses": {**main.analyses, "markers": scan}}))
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        ("main.units.0.estimates.0.term", "x", "term"),
+        ("main.units.0.estimates.0.term.kind", "other", "does not match any of the expected"),
+        ("main.units.0.estimates.0.term.note", "x", "Unexpected keyword"),
+        ("main.units.0.estimates.0.caution.reasons", [{"doubt": "none"}], "doubt"),
+        ("main.units.0.estimates.0.p_value", 7, "p_value"),
+        ("main.units.0.estimates.0.std_error", -1, "std_error"),
+        ("main.units.0.estimates.0.conf_low", 99, "lower limit is above the upper"),
+        ("main.units.0.estimates.0.variance", math.nan, "variance"),
+        ("main.units.0.estimates.6.quantity", "incidence_rate", "does not travel"),
+        ("main.units.0.estimates.6.term.modifier", "ward", "not a term of the analysis"),
+        ("main.units.0.estimates.6.term.effect.period", 3, "not a term of the analysis"),
+        ("main.units.0.estimates.6.term.effect.parts", [], "not a term of the analysis"),
+        ("main.units.0.tests.0.term.factors", ["ward"], "not a term of the analysis"),
+        ("main.units.0.tests.0.test", "other", "no such test"),
+        ("markers.units.0.markers.0.1", 1, "not among the 'families'"),
+        ("markers.units.0.markers.0.1", None, "not among the 'families'"),
+        ("markers.units.0.markers.0.0", "age", "there twice"),
+        ("markers.units.0.families.0.parts.0.factor", "ward", "not a term of the analysis"),
+    ],
+)
+def test_records_and_numbers_that_cannot_be_are_refused(
+    present: bytes, tmp_path: Path, place: str, value: Any, message: str
+) -> None:
+    with pytest.raises(InputError, match=f"not a valid bundle.*{message}"):
+        read_bundle(changed(present, place, value, tmp_path))
 
 
 def test_the_size_is_limited_both_ways(monkeypatch: pytest.MonkeyPatch) -> None:

@@ -94,6 +94,35 @@ def test_risks_that_rest_on_few_events_are_withheld() -> None:
     assert any("Withheld at 'east'" in warning for warning in found.warnings)
 
 
+@pytest.mark.parametrize("formula", [None, "age"])
+@pytest.mark.parametrize(("deaths", "travels"), [(4, False), (5, True)])
+def test_all_that_rests_on_a_cause_with_few_events_is_withheld(
+    deaths: int, travels: bool, formula: str | None
+) -> None:
+    frame = people("east").dropna()
+    dead = frame.query("died == 1 and subcohort == 1 and time < 5").index[:deaths]
+    frame = frame.assign(died=frame.index.isin(dead).astype(int))
+    risk = {
+        "intervals": [0, 5],
+        "profiles": {"low": {"x": 0, "age": 55}, "high": {"x": 1, "age": 55}},
+    }
+    keys = {
+        "formula": "x + age",
+        "categorical": {},
+        "competing": {"death": {"status": "died", "formula": formula}},
+        "risk": {**risk, "compare": ["high", "low"]},
+    }
+    on_cause = {"competing_log_hr", "competing_hazard_ratio", "absolute_risk"}
+    on_cause |= {"risk_difference", "risk_ratio"}
+    own = analyze(frame, **{**KEYS, **keys})
+    made = set(own.estimates["quantity"])
+    assert on_cause < made and ("outcomes" in set(own.table("tests")["test"])) == (formula is None)
+    (unit,) = bundle("east", frame, **keys).analyses["main"].units
+    assert {row.quantity for row in unit.estimates} == (made if travels else made - on_cause)
+    assert bool(unit.tests) == (travels and formula is None)
+    assert unit.ratios_withheld == unit.risks_withheld == (not travels)
+
+
 @pytest.mark.parametrize("keys", [{"subcohort": None}, {"sampling": "bernoulli"}])
 def test_variances_that_give_the_cohorts_size_are_withheld(keys: dict[str, Any]) -> None:
     own = analyze(people("east"), **{**KEYS, **keys}).estimates.iloc[0]

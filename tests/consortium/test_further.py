@@ -1,5 +1,6 @@
 """Contrasts, subgroups, causes, curves, scans and further designs, through bundles."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pytest
 from casecohort_lib import analyze
 from casecohort_lib.consortium.bundle_file import bundle_bytes, read_bundle
 from casecohort_lib.errors import InputError
-from tests.consortium.sites import KEYS, SITES, bundle, joined, people, pooled
+from tests.consortium.sites import KEYS, SITES, as_read, bundle, combined, joined, people, pooled
 
 CLOSE = {"rtol": 1e-7, "atol": 1e-10}
 UP = {"up": [{"x": 1}, {"x": 0}]}
@@ -122,10 +123,53 @@ def test_a_scan_pools_as_under_by_also_markers_that_a_site_lacks(tmp_path: Path)
         pooled(read_bundle(tmp_path / "east"), bundle("north", **SCAN, scan="x"))
 
 
-def test_a_marker_with_another_reference_level_is_not_pooled() -> None:
-    found = pooled(*(bundle(site, **SCAN, scan=["x", "grade"]) for site in SITES))
+def test_by_and_pool_both_pool_the_others_if_a_centre_lacks_a_markers_reference() -> None:
+    """Unlisted levels go in alphabetical order, and nobody in the west has 'high'."""
+    keys = {**SCAN, "scan": ["x", "grade"]}
+    found = pooled(*(bundle(site, **keys) for site in SITES))
+    expected = analyze(joined(), **{**KEYS, **keys}, by="centre")
+    pd.testing.assert_frame_equal(found.tables["pooled"], expected.pooled, **CLOSE)
+    levels = found.tables["pooled"].query("term != 'x'")
+    assert set(levels["term"]) == {"grade[T.low]", "grade[T.mid]"}
+    assert set(levels["groups"]) == {2} and set(levels["left_out"]) == {"west: it has no fit"}
+    columns = ["group", "term", "estimate", "std_error", "p_value", "q_value"]
+    same(found.tables["scan"][columns], expected.scan[columns], "group", "term")
+    assert any("reference level" in each and "'grade'" in each for each in found.warnings)
+
+
+def test_a_marker_that_only_some_sites_read_as_a_category_is_not_pooled() -> None:
+    keys = {**SCAN, "scan": ["x", "stage"]}
+    as_text = people("north").assign(stage=lambda rows: "s" + rows["stage"].astype(str))
+    found = pooled(bundle("east", **keys), bundle("north", as_text, **keys), bundle("west", **keys))
     assert set(found.tables["pooled"]["term"]) == {"x"}
-    assert any("Not pooled: 1 marker ('grade')" in warning for warning in found.warnings)
+    assert any("Not pooled: 1 marker ('stage')" in warning for warning in found.warnings)
+
+
+EVERYTHING = {
+    "formula": "x + sex + cut(age, [55])",
+    "categorical": {},
+    "periods": {"cuts": 5, "terms": "x"},
+    "contrasts": UP,
+    "subgroups": {"term": "x", "by": "sex"},
+    "competing": {"d": {"status": "died"}},
+    "risk": {"intervals": [0, 5], "standardize": {"all": {}, "none": {"x": 0}}}
+    | {"compare": ["all", "none"]},
+}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [EVERYTHING, {**SCAN, "formula": "log(exposure) * sex", "scan": ["age", "stage"]}],
+    ids=["fit", "scan"],
+)
+def test_pooled_tables_carry_the_records_of_by(keys: dict[str, Any], tmp_path: Path) -> None:
+    found = combined(*(as_read(bundle(site, **keys), tmp_path) for site in SITES)).tables
+    expected = analyze(joined(), **{**KEYS, **keys}, by="centre")._tables
+    names = ["scan"] if "scan" in keys else ["estimates", "tests", "coefficients"]
+    for name in ("pooled", *names):
+        assert found[name].records.keys() == expected[name].records.keys()
+        for column, records in expected[name].records.items():
+            assert len(records) > 1 and Counter(found[name].records[column]) == Counter(records)
 
 
 def test_small_groups_levels_and_subgroups_stay_at_the_site() -> None:
@@ -139,7 +183,7 @@ def test_small_groups_levels_and_subgroups_stay_at_the_site() -> None:
         analyze(frame, **{**KEYS, **keys}, by="centre").estimates["term"]
     )
     text = bundle_bytes(shared := bundle("two", frame, by="centre", **keys)).decode()
-    assert "secret" not in text and "ward=small" not in text and "ward=large" in text
+    assert "secret" not in text and '"small"' not in text and '"level": "large"' in text
     assert not shared.analyses["main"].units[0].tests
     assert (
         "secret"
@@ -152,13 +196,15 @@ def test_small_groups_levels_and_subgroups_stay_at_the_site() -> None:
 def test_a_period_with_few_events_is_withheld_with_its_contrast() -> None:
     cut = np.sort(people("east").dropna().query("status == 1")["time"])[3]
     shared = bundle("east", periods={"cuts": cut, "terms": "x"}, contrasts=UP)
-    terms = {row.term for row in shared.analyses["main"].units[0].estimates}
+    terms = {str(row.term) for row in shared.analyses["main"].units[0].estimates}
     assert {term for term in terms if "period" in term} == {"x:period[2]", "up:period[2]"}
 
 
 @pytest.mark.parametrize("key", ["also_sampled", "sampled"])
 def test_a_condition_that_names_people_is_not_exported(key: str) -> None:
-    condition = "id == 'person-east-7'" + " or subcohort == 1 or status == 1" * (key == "sampled")
+    condition = "id == 'person-east-7'"
+    if key == "sampled":
+        condition += " or subcohort == 1 or status == 1"
     keys = {key: condition, "subcohort": None if key == "sampled" else "subcohort"}
     with pytest.raises(InputError, match=f"uses the identifier 'id' in '{key}'"):
         bundle("east", people("east")[:400], **keys)

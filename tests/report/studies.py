@@ -12,11 +12,12 @@ import yaml
 from casecohort_lib import analyze
 from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
+from casecohort_lib.pipeline.pooled import content_of
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.outline import headlines, outline
 from casecohort_lib.report.page import fragment, render_report
 from casecohort_lib.study.graph import AGGREGATES, stages_of
-from tests.consortium.sites import bundle, pooled
+from tests.consortium.sites import bundle, combined
 
 ROOT = Path(__file__).parents[2]
 BASE = {
@@ -140,7 +141,9 @@ def awkward():
 def from_sites(**north):
     """Two sites' bundles, pooled; `north` are the keys in which that site departs."""
     risk = {"intervals": [[0, 5]], "profiles": {"typical": {"x": 0, "grade": "mid"}}}
-    both = pooled(bundle("east", risk=risk), bundle("north", **{"risk": risk, **north}))
+    both = content_of(
+        combined(bundle("east", risk=risk), bundle("north", **{"risk": risk, **north}))
+    )
     return study(both, sites=["east", "north"])
 
 

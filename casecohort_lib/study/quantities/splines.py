@@ -29,8 +29,7 @@ def spline_curves(
     for column, (low, median, high) in reversed(spans.items()):
         middle = stated.get(column, median)
         values = np.union1d(np.linspace(low, high, _POINTS), middle)
-        matrices = _along(model, column, values, findings)
-        directions = matrices - matrices[:, values == middle]
+        directions = curve_directions(model, column, values, middle, findings)
         if not np.isfinite(directions).all():
             raise InputError(
                 f"'reference': the formula has no value where {column!r} is {middle:g}."
@@ -50,8 +49,13 @@ def spline_curves(
                 yield Curve(rows, columns)
 
 
-def _along(model: Model, column: str, values: Floats, findings: Findings) -> Floats:
-    """The covariates (periods, values, terms) of people who differ in this column alone."""
+def curve_directions(
+    model: Model, column: str, values: Floats, reference: float, findings: Findings
+) -> Floats:
+    """The covariates (periods, values, terms) at a column's values, less those at `reference`.
+
+    That is one of the values. Every other factor is 0, or at its reference level.
+    """
     own = [name for name, f in model.own_factors.items() if f.expression.columns == (column,)]
     blocks = {}
     for name, factor in model.own_factors.items():
@@ -68,7 +72,8 @@ def _along(model: Model, column: str, values: Floats, findings: Findings) -> Flo
             f"The curve of {column!r} holds where {quoted(others)} is 0, or at its reference "
             "level, since the two interact. Centre such a number, or use 'contrasts'."
         )
-    return model.over_periods(blocks, len(values))
+    matrices = model.over_periods(blocks, len(values))
+    return np.asarray(matrices - matrices[:, values == reference])
 
 
 def _shares_near(fitted: Fitted, column: str, values: Floats) -> Floats:
