@@ -3,13 +3,12 @@
 import gc
 import sys
 import threading
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -36,8 +35,6 @@ Made: TypeAlias = dict[str, Table | bytes]
 # back and forth than they gain, so in one process its batches take turns: 1,500 markers then
 # take 7 s, against 8 to 10.
 _SCANNING = threading.Lock()
-_SHORT = 10_000  # rows
-_CONFORMING: set[Hashable] = set()
 _CHECKED_WITH: set[int] = set()  # numbers of loaded modules
 
 
@@ -114,27 +111,8 @@ def _stage(project: Project, job: Job) -> Made:
         read = {table: stored_table(project.folder.path / name) for table, name in paths}
         with _SCANNING if job.stage.batch else nullcontext():
             tables = apply(job.stage, read, settings)
-    for name, table in tables.items():
-        _conform(name, table)
-        release()
+    release()
     return {path: tables[name] for name, path in zip(job.stage.makes, job.outputs, strict=True)}
-
-
-def _conform(name: str, table: Table) -> None:
-    """A schema judges types, gaps and signs, so short tables that are alike in these are judged
-    once. That spares a small analysis a quarter of its time."""
-    frame = table.frame
-    if len(frame) > _SHORT:
-        conform(name, frame)
-        return
-    traits = []
-    for column, dtype in zip(table.names, frame.dtypes, strict=True):
-        values = table.column(column)
-        negative = dtype.kind in "if" and np.less(values, 0).any()
-        traits.append((column, str(dtype), pd.isna(values).any(), negative))
-    if (kind := (name, not len(frame), *traits)) not in _CONFORMING:
-        conform(name, frame)
-        _CONFORMING.add(kind)
 
 
 def _collect(project: Project, job: Job) -> Made:

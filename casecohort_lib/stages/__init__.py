@@ -11,6 +11,7 @@ from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import Stage
 from casecohort_lib.study.groups import for_each_group
 from casecohort_lib.study.intake.reading import Opener
+from casecohort_lib.study.schemas import conform
 from casecohort_lib.study.tables import Table, Tables, copies_of, stack_copies
 
 Step = Callable[[Any, Findings], dict[str, Table]]
@@ -25,7 +26,10 @@ def blas() -> Any:
 
 
 def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str, Table]:
-    """The stage's tables, each with the stage's warnings. `validate` takes the user's data."""
+    """Run a stage on earlier tables or, for `validate`, on the user's data.
+
+    Returns the tables that it makes, each checked against its schema and with the stage's warnings.
+    """
     function = getattr(import_module(f"{__name__}.{stage.name}"), stage.name)
     step: Step = partial(function, **settings.pick(stage.keys))
     findings = Findings()
@@ -33,18 +37,22 @@ def apply(stage: Stage, inputs: Tables | Opener, settings: Settings) -> dict[str
         outputs = step(inputs, findings)
         flow = outputs["flow"]
     else:
-        tables, flow = {name: inputs[name] for name in stage.needs}, inputs["flow"]
-        step = partial(_for_each_copy, step) if stage.scope == "copy" else step
-        step = step if stage.scope == "analysis" else partial(for_each_group, step)
-        outputs = step(tables, findings)
+        if stage.scope == "copy":
+            step = partial(_for_each_copy, step)
+        if stage.scope != "analysis":
+            step = partial(for_each_group, step)
+        outputs = step({name: inputs[name] for name in stage.needs}, findings)
+        flow = inputs["flow"]
     findings.raise_problems()
     warnings = list(map(flow.about(FlowAbout).private.shown, findings.warnings))
-    for table in outputs.values():
-        table.warnings = warnings
+    for name in stage.makes:
+        conform(name, outputs[name].frame, matched_sets=settings.sampling.sets is not None)
+        outputs[name].warnings = warnings
     return {name: outputs[name] for name in stage.makes}
 
 
 def _for_each_copy(step: Step, tables: Tables, findings: Findings) -> dict[str, Table]:
+    """Run the step on each imputed copy, and stack its tables. Without copies it runs once."""
     made = {copy: step(own, findings) for copy, own in copies_of(tables).items()}
     if "" in made:
         return made[""]

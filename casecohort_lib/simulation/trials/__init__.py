@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from numpy.random import Generator
 
 from casecohort_lib.simulation.scenarios import Scenario
-from casecohort_lib.simulation.tally import Tally
+from casecohort_lib.simulation.tally import Outcome, Tally
 from casecohort_lib.simulation.trials import coverage, guards, sparse
 from casecohort_lib.simulation.trials.files import Files
+from casecohort_lib.study.schemas import unchecked
 
 STUDIES = {
     "designs": coverage.designs,
@@ -22,6 +23,13 @@ STUDIES = {
 
 
 def run_trials(scenario: Scenario, streams: Iterable[Generator]) -> Tally:
-    """A replicate for each random stream."""
-    study = STUDIES[scenario.study]
-    return Tally.of([[trial.run() for trial in study(Files(scenario, each))] for each in streams])
+    """A replicate for each random stream. Only the first has its tables checked, for speed."""
+
+    def replicate(stream: Generator) -> list[Outcome]:
+        return [trial.run() for trial in STUDIES[scenario.study](Files(scenario, stream))]
+
+    first, *later = streams
+    outcomes = [replicate(first)]
+    with unchecked():
+        outcomes += map(replicate, later)
+    return Tally.of(outcomes)
