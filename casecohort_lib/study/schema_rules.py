@@ -172,11 +172,14 @@ class Schema:
 
     @cached_property
     def _pandera(self) -> pandera.DataFrameSchema:
-        """Each column is a check of the frame: a `pandera.Column` takes three times as long."""
+        """Columns of one kind share a check. A `pandera.Column` for each takes twice as long."""
         named = dict.fromkeys(_PARTS, TEXT.if_present) | dict(self.columns)
+        alike: dict[Values, list[str]] = {}
+        for name, values in named.items():
+            alike.setdefault(replace(values, required=True), []).append(name)
         rules = [
-            _no_other_columns(named, self.families),
-            *(_column_rule(name, values) for name, values in named.items()),
+            _names_rule(named, self.families),
+            *(_columns_rule(names, values) for values, names in alike.items()),
             *(_family_rule(prefix, values) for prefix, values in self.families.items()),
             *self.rules,
         ]
@@ -184,22 +187,23 @@ class Schema:
         return pandera.DataFrameSchema(checks=checks)
 
 
-def _no_other_columns(names: Collection[str], families: Collection[str]) -> Rule:
+def _names_rule(columns: Mapping[str, Values], families: Collection[str]) -> Rule:
+    required = {name for name, values in columns.items() if values.required}
     prefixes = tuple(f"{prefix}:" for prefix in families)
 
     def holds(frame: pd.DataFrame) -> bool:
         found = frame.columns.tolist()
-        known = all(name in names or name.startswith(prefixes) for name in found)
-        return known and len(set(found)) == len(found)
+        known = all(name in columns or name.startswith(prefixes) for name in found)
+        return known and required.issubset(found) and len(set(found)) == len(found)
 
-    return Rule("no column is unknown or repeated", holds)
+    return Rule("no column is lacking, unknown or repeated", holds)
 
 
-def _column_rule(name: str, values: Values) -> Rule:
+def _columns_rule(names: Sequence[str], values: Values) -> Rule:
     def holds(frame: pd.DataFrame) -> bool:
-        return values.describe(frame[name]) if name in frame else not values.required
+        return all(values.describe(frame[name]) for name in names if name in frame)
 
-    return Rule(f"there is a column {name!r}, {values}", holds)
+    return Rule(f"any column {' or '.join(map(repr, names))} is {values}", holds)
 
 
 def _family_rule(prefix: str, values: Values) -> Rule:
@@ -207,4 +211,4 @@ def _family_rule(prefix: str, values: Values) -> Rule:
         members = (name for name in frame.columns.tolist() if name.startswith(f"{prefix}:"))
         return all(values.describe(frame[name]) for name in members)
 
-    return Rule(f"each column '{prefix}:...' is {values}", holds)
+    return Rule(f"any column '{prefix}:...' is {values}", holds)
