@@ -18,6 +18,7 @@ from casecohort_lib.study.people import from_profiles
 from casecohort_lib.study.quantities.contrasts import contrast_directions
 from casecohort_lib.study.quantities.standardised import everyone_with
 from casecohort_lib.study.quantities.subgroups import subgroup_term
+from casecohort_lib.study.schemas import conform
 from casecohort_lib.study.tables import Table
 
 
@@ -48,6 +49,8 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
 
 def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> str:
     """Weigh and fit, without calibration. Returns the counts in words."""
+    for name, table in tables.items():
+        conform(name, table.frame, matched_sets=settings.sampling.sets is not None)
     for stage in stages_of(replace(settings, calibration=CalibrationSettings(None, [], {}, {}))):
         if stage.name in ("weigh", "fit"):
             tables |= apply(stage, tables, settings)

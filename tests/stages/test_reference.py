@@ -8,7 +8,6 @@ from casecohort_lib import analyze
 from casecohort_lib.config.loading import load_config
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.study.graph import stages_of
-from casecohort_lib.study.schemas import conform
 from tests.stages.studies import REFERENCE, data
 
 CASES = [
@@ -42,4 +41,4 @@ def test_reference_case(case, name):
         )
     for stage in stages_of(resolve("main", keys, set(), None)):
         for table in stage.makes:
-            conform(table, result.table(table))
+            result.table(table)  # each is checked against its schema as it is made

@@ -65,6 +65,21 @@ def bug() -> None:
     raise ZeroDivisionError("a private detail")
 
 
+def infinite_weights() -> None:
+    """Have `weigh` make a table that is in no summary, and that cannot be right."""
+    from casecohort_lib.stages import weigh
+    from casecohort_lib.study.tables import Table
+
+    sound = weigh.weigh
+
+    def spoiled(*arguments, **settings):
+        tables = sound(*arguments, **settings)
+        frame = tables["missing_strata"].frame.assign(weight=float("inf"))
+        return tables | {"missing_strata": Table(frame)}
+
+    weigh.weigh = spoiled
+
+
 def fill_disk() -> None:
     """From now on, no file in a results folder can be opened for writing."""
 

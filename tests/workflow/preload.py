@@ -11,7 +11,6 @@ from casecohort_lib.audit import software
 from casecohort_lib.pipeline import execute, wiring  # noqa: F401
 from casecohort_lib.report import page
 from casecohort_lib.report.content import StudyContent
-from casecohort_lib.study.schemas import conform
 from tests.workflow.harness import CONFIG, cohort
 
 COMMANDS = {"casecohort": casecohort_lib.cli.main, "snakemake": snakemake.cli.main}
@@ -31,5 +30,5 @@ for _module in ("smart_open", "snakemake.api", "snakemake.workflow"):
     importlib.import_module(_module)
 snakemake.cli.get_argument_parser()  # finds the plugins
 _keys = {key: value for key, value in CONFIG.items() if key != "data"}
-conform("solvers", casecohort_lib.analyze(cohort(), **_keys).table("solvers"))
+casecohort_lib.analyze(cohort(), **_keys).table("solvers")
 gc.freeze()

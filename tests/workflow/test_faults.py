@@ -30,6 +30,12 @@ def assert_readable(study: Study, files: dict[str, str | None]) -> None:
             stored.table(name.removesuffix(".parquet"))
 
 
+def test_a_table_that_breaks_its_schema_ends_the_run(study: Study, finished: Study, run) -> None:
+    release(study)
+    run(fault=faults.infinite_weights).refused(1, "'missing_strata' breaks its schema", "'weight'")
+    assert_readable(study, finished.files())
+
+
 def test_a_kill_at_each_stage_in_turn(study: Study, finished: Study) -> None:
     release(study).configure(calibration=CALIBRATION)
     calibration = ["impute", "auxiliaries", "calibrate"]
