@@ -8,8 +8,9 @@ from typing import Any, get_args
 from casecohort_lib import limits
 from casecohort_lib.config import settings
 from casecohort_lib.config.combinations import reconcile
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, Scan, parse_analysis
+from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, Scan
 from casecohort_lib.config.labels import Labels
+from casecohort_lib.config.parsing import parse_analysis
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.source import Source

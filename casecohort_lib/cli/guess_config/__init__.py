@@ -57,7 +57,10 @@ def guess_config(path: str) -> str:
     traits = [Traits.of(name, column) for name, column in columns.items()]
     roles = guess_roles(traits)
     timing = (roles[key].guess for key in ("time", "entry", "origin"))
-    if any(c and c.kind == "date" and _needs_date_format(columns[c.name]) for c in timing):
+    if any(
+        column and column.kind == "date" and _needs_date_format(columns[column.name])
+        for column in timing
+    ):
         lines += [
             "  # '%d/%m/%Y' if the day comes first, '%m/%d/%Y' if the month does.",
             f"  date_format: {_quoted(FILL_IN)}",

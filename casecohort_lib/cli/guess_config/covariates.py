@@ -19,34 +19,44 @@ def guess_terms(
     Only the user can tell the candidates from an outcome or a time.
     """
     taken = [choice.guess for key, choice in roles.items() if key != "strata"]
-    taken += [c for key in ("id", "time", "status", "subcohort") for c in roles[key].others]
-    possible = [c for c in columns if c not in taken and _may_be_term(c)]
+    taken += [
+        column for key in ("id", "time", "status", "subcohort") for column in roles[key].others
+    ]
+    possible = [column for column in columns if column not in taken and _may_be_term(column)]
     time, status, subcohort = (roles[key].guess for key in ("time", "status", "subcohort"))
     if time is None or status is None:
         return [], possible
     codes, counts = np.unique(status.numbers, return_counts=True)
     cases = status.yes if status.is_flag else status.numbers != codes[counts.argmax()]
     sample = cases | subcohort.yes if subcohort else np.ones_like(cases)
-    assays = [c for c in possible if subcohort and is_assay(c, subcohort.yes, cases)]
+    assays = [column for column in possible if subcohort and is_assay(column, subcohort.yes, cases)]
     # On the age scale, age is the time.
     aged = time.is_called(vocabulary.AGE) or roles["entry"].guess is not None
-    ages = [c for c in columns if c.is_called(vocabulary.AGE)]
+    ages = [column for column in columns if column.is_called(vocabulary.AGE)]
 
-    def is_safe(c: Traits) -> bool:
-        if c in ages and (
-            aged or any(other.is_before(c) for other in ages if other.levels > LEVELS)
+    def is_safe(column: Traits) -> bool:
+        if column in ages and (
+            aged or any(other.is_before(column) for other in ages if other.levels > LEVELS)
         ):
             return False
         # The stage of an incident tumour is known for cases alone.
-        if share(c.filled[sample]) < 0.6 or c.levels_among(~cases) < min(2, (~cases).sum()):
+        if share(column.filled[sample]) < 0.6 or column.levels_among(~cases) < min(
+            2, (~cases).sum()
+        ):
             return False
-        if c.moves_with(time) or c.moves_with(status):
+        if column.moves_with(time) or column.moves_with(status):
             return False
-        signed = c.kind == "number" and c.levels_among(c.numbers < 0) >= FEW
-        return c.is_called(vocabulary.COVARIATE) or signed or (c in assays and not c.is_flag)
+        signed = column.kind == "number" and column.levels_among(column.numbers < 0) >= FEW
+        return (
+            column.is_called(vocabulary.COVARIATE)
+            or signed
+            or (column in assays and not column.is_flag)
+        )
 
-    safe = sorted(filter(is_safe, possible), key=lambda c: c not in assays)[:_TERMS]
-    return [c for c in possible if c in safe], [c for c in possible if c not in safe]
+    safe = sorted(filter(is_safe, possible), key=lambda column: column not in assays)[:_TERMS]
+    return [column for column in possible if column in safe], [
+        column for column in possible if column not in safe
+    ]
 
 
 def are_codes(column: Traits) -> bool:

@@ -27,16 +27,20 @@ class Choice:
     ) -> "Choice":
         """Guess the `best` column if there is just one. Between several, the user chooses."""
         guess = best[0] if len(best) == 1 else None
-        return cls(guess, [c for c in dict.fromkeys([*best, *others]) if c is not guess], needed)
+        return cls(
+            guess,
+            [column for column in dict.fromkeys([*best, *others]) if column is not guess],
+            needed,
+        )
 
 
 def guess_roles(columns: list[Traits]) -> dict[str, Choice]:
     """A choice of column for each key that names one, in the config's order."""
     identifier = _identifier(columns)
-    columns = [c for c in columns if c is not identifier.guess]
-    times = [c for c in columns if c.may_be_time]
+    columns = [column for column in columns if column is not identifier.guess]
+    times = [column for column in columns if column.may_be_time]
     time = _time(columns, None)
-    named = _best(columns, "subcohort", lambda c: c.is_flag)
+    named = _best(columns, "subcohort", lambda column: column.is_flag)
     status = _status(columns, [time.guess] if time.guess else times, Choice.among(named).guess)
     time = _time(columns, status.guess)
     subcohort = _subcohort(columns, named, status.guess, time.guess)
@@ -71,7 +75,10 @@ def is_assay(column: Traits, subcohort: Bools, cases: Bools) -> bool:
 
 def _named(columns: list[Traits], key: str) -> list[Traits]:
     """The columns whose names suggest this key, the likeliest first."""
-    return sorted((c for c in columns if c.rank(key)), key=lambda c: c.rank(key) or ())
+    return sorted(
+        (column for column in columns if column.rank(key)),
+        key=lambda column: column.rank(key) or (),
+    )
 
 
 def _best(
@@ -79,7 +86,7 @@ def _best(
 ) -> list[Traits]:
     """Of the columns that `fits` accepts, those whose names suggest this key most strongly."""
     found = list(filter(fits, _named(columns, key)))
-    return [c for c in found if c.rank(key) == found[0].rank(key)]
+    return [column for column in found if column.rank(key) == found[0].rank(key)]
 
 
 def _identifier(columns: list[Traits]) -> Choice:
@@ -88,11 +95,11 @@ def _identifier(columns: list[Traits]) -> Choice:
     Without `id`, nobody would notice that a person stands on two rows.
     """
     found = [
-        c
-        for c in _named(columns, "id")
-        if _is_surely_named(c, "id") or c.levels > max(LEVELS, len(c.numbers) / 20)
+        column
+        for column in _named(columns, "id")
+        if _is_surely_named(column, "id") or column.levels > max(LEVELS, len(column.numbers) / 20)
     ]
-    found += [c for c in columns[:2] if _is_serial(c) and not c.rank("time")]
+    found += [column for column in columns[:2] if _is_serial(column) and not column.rank("time")]
     return Choice.among(found[:1], found)
 
 
@@ -113,16 +120,22 @@ def _is_serial(column: Traits) -> bool:
 
 
 def _time(columns: list[Traits], status: Traits | None) -> Choice:
-    times = [c for c in columns if c.may_be_time and not c.rank("origin")]
-    best = _best(times, "time", lambda c: not c.rank("entry"))
+    times = [column for column in columns if column.may_be_time and not column.rank("origin")]
+    best = _best(times, "time", lambda column: not column.rank("entry"))
     # Follow-up may stand twice: as its length, and as ages or dates.
-    best = [c for c in best if not any(o.is_span(s, c) for o in best for s in times if o is not c)]
-    if len(best) == 1 or len({vocabulary.stem(c.name) for c in best}) == 1:
-        best = _last([c for c in times if _same_stem(c, best[0])]) or best
+    best = [
+        column
+        for column in best
+        if not any(
+            other.is_span(start, column) for other in best for start in times if other is not column
+        )
+    ]
+    if len(best) == 1 or len({vocabulary.stem(column.name) for column in best}) == 1:
+        best = _last([column for column in times if _same_stem(column, best[0])]) or best
     if not best:
-        ages = [c for c in times if c.is_called(vocabulary.AGE)]
-        best = _last([c for c in times if c.kind == "date"]) or _last(ages)
-    early = [c for c in times if status and _ends_early(c, status)]
+        ages = [column for column in times if column.is_called(vocabulary.AGE)]
+        best = _last([column for column in times if column.kind == "date"]) or _last(ages)
+    early = [column for column in times if status and _ends_early(column, status)]
     return Choice.among(best or early, [*_named(columns, "time"), *early])
 
 
@@ -132,7 +145,11 @@ def _same_stem(one: Traits, other: Traits) -> bool:
 
 def _last(columns: list[Traits]) -> list[Traits]:
     """The one, if any, that comes after all the others."""
-    last = [c for c in columns if all(o is c or o.is_before(c) for o in columns)]
+    last = [
+        column
+        for column in columns
+        if all(other is column or other.is_before(column) for other in columns)
+    ]
     return last if len(columns) > 1 else []
 
 
@@ -145,48 +162,64 @@ def _start(times: list[Traits], time: Traits | None) -> tuple[Choice, Choice]:
     """The choices for `entry` and for `origin`, given the column of exit times."""
     if time is None:
         return Choice.among([], _named(times, "entry")), Choice()
-    alike = [c for c in times if c.kind == time.kind and c is not time]
-    earlier = [c for c in alike if c.is_before(time) or not (c.filled & time.filled).any()]
+    alike = [column for column in times if column.kind == time.kind and column is not time]
+    earlier = [
+        column
+        for column in alike
+        if column.is_before(time) or not (column.filled & time.filled).any()
+    ]
     if time.kind == "date":
         births = _best(earlier, "origin")
-        starts = [c for c in earlier if c not in births]
+        starts = [column for column in earlier if column not in births]
         best = _best(starts, "entry") or starts
         if births:
             return Choice.among(best, starts, needed=True), Choice.among(births, needed=True)
         return Choice(), Choice.among(best, starts, needed=True)
     # An age at entry goes with an age at exit, not with years of follow-up.
     aged = time.is_called(vocabulary.AGE)
-    ages = [c for c in earlier if c.is_called(vocabulary.AGE) and np.nanmax(time.numbers) < 120]
-    starts = [c for c in earlier if c in ages or not c.is_called(vocabulary.AGE)]
-    starts = [c for c in starts if not any(time.is_span(c, end) for end in alike)]
-    best = _best(starts, "entry") or [c for c in starts if _same_stem(c, time) or c in ages]
+    ages = [
+        column
+        for column in earlier
+        if column.is_called(vocabulary.AGE) and np.nanmax(time.numbers) < 120
+    ]
+    starts = [
+        column for column in earlier if column in ages or not column.is_called(vocabulary.AGE)
+    ]
+    starts = [column for column in starts if not any(time.is_span(column, end) for end in alike)]
+    best = _best(starts, "entry") or [
+        column for column in starts if _same_stem(column, time) or column in ages
+    ]
     return Choice.among(best, _named(starts, "entry"), needed=aged or bool(best)), Choice()
 
 
 def _status(columns: list[Traits], times: list[Traits], subcohort: Traits | None) -> Choice:
     coded = [
-        c
-        for c in columns
-        if 2 <= c.levels <= LEVELS
-        and c.is_complete
-        and c.kind != "date"
-        and not c.rank("subcohort")
+        column
+        for column in columns
+        if 2 <= column.levels <= LEVELS
+        and column.is_complete
+        and column.kind != "date"
+        and not column.rank("subcohort")
     ]
-    censoring = [c for c in coded if c.is_called(vocabulary.CENSORING)]
-    coded = [c for c in coded if c not in censoring]
+    censoring = [column for column in coded if column.is_called(vocabulary.CENSORING)]
+    coded = [column for column in coded if column not in censoring]
     rare = [
-        c for c in coded if c.is_flag and share(c.yes[subcohort.yes] if subcohort else c.yes) < 0.5
+        column
+        for column in coded
+        if column.is_flag and share(column.yes[subcohort.yes] if subcohort else column.yes) < 0.5
     ]
-    sampled = [c for c in rare if subcohort and _make_the_sample(columns, subcohort, c)]
+    sampled = [
+        column for column in rare if subcohort and _make_the_sample(columns, subcohort, column)
+    ]
     # With the time known, the cases may be most of the file, as in a file of the sample alone.
     early = [
-        c
-        for c in (coded if len(times) == 1 else rare)
-        if any(_ends_early(time, c) for time in times)
+        column
+        for column in (coded if len(times) == 1 else rare)
+        if any(_ends_early(time, column) for time in times)
     ]
     best = _best(coded, "status")
     if not best and not subcohort:
-        sampled = [c for c in early if _subcohort(columns, [], c, None).guess]
+        sampled = [column for column in early if _subcohort(columns, [], column, None).guess]
     if len(sampled) == 1:  # The design outranks names: of several outcomes, this one was sampled.
         best = sampled if not best or best[0].is_flag else best
     others = [*_named(coded, "status"), *sampled, *early, *censoring]
@@ -197,43 +230,59 @@ def _make_the_sample(columns: list[Traits], subcohort: Traits, status: Traits) -
     """Whether subcohort and cases together are all rows, or those that have some assay."""
     if (~subcohort.yes).sum() >= FEW and status.yes[~subcohort.yes].all():
         return True
-    return any(is_assay(c, subcohort.yes, status.yes) for c in columns if not c.is_complete)
+    return any(
+        is_assay(column, subcohort.yes, status.yes) for column in columns if not column.is_complete
+    )
 
 
 def _subcohort(
     columns: list[Traits], named: list[Traits], status: Traits | None, time: Traits | None
 ) -> Choice:
-    flags = [c for c in columns if c.is_flag and c.levels == 2 and c is not status]
+    flags = [
+        column
+        for column in columns
+        if column.is_flag and column.levels == 2 and column is not status
+    ]
     drawn = []
     if status and status.is_flag:
         drawn = [
-            c
-            for c in flags
+            column
+            for column in flags
             # A flag for "measured" holds nearly every case, and one for "survived" the late ones.
-            if 0 < share(c.yes[status.yes]) < 0.7
-            and not (c.rank("status") or c.is_called(vocabulary.CENSORING))
-            and not (time and time.lower_among(status.yes & ~c.yes, status.yes & c.yes) > 0.65)
-            and _make_the_sample(columns, c, status)
+            if 0 < share(column.yes[status.yes]) < 0.7
+            and not (column.rank("status") or column.is_called(vocabulary.CENSORING))
+            and not (
+                time and time.lower_among(status.yes & ~column.yes, status.yes & column.yes) > 0.65
+            )
+            and _make_the_sample(columns, column, status)
         ]
-    best = [c for c in named if c in drawn] or named or drawn
-    hinted = [c for c in flags if c.is_called(r".*(sampl|select|phase|ph$|cohort|observed).*")]
+    best = [column for column in named if column in drawn] or named or drawn
+    hinted = [
+        column
+        for column in flags
+        if column.is_called(r".*(sampl|select|phase|ph$|cohort|observed).*")
+    ]
     return Choice.among(best, [*_named(flags, "subcohort"), *drawn, *hinted])
 
 
 def _strata(columns: list[Traits], subcohort: Traits | None, status: Traits | None) -> Choice:
-    if best := _best(columns, "strata", lambda c: c.levels > 1):
+    if best := _best(columns, "strata", lambda column: column.levels > 1):
         return Choice.among(best, needed=True)
     if not (subcohort and status):
         return Choice()
     # Sampling fractions that differ betray strata, and the column that they go with.
     rows = subcohort.yes & ~status.yes
     pattern = "|".join([vocabulary.PROBABILITY, vocabulary.WEIGHT, vocabulary.STRATUM_SIZE])
-    design = [c for c in columns if c.is_called(pattern) and 1 < c.levels_among(rows) <= 5 * LEVELS]
+    design = [
+        column
+        for column in columns
+        if column.is_called(pattern) and 1 < column.levels_among(rows) <= 5 * LEVELS
+    ]
     paired = [
-        c
-        for c in columns
-        if not c.is_called(vocabulary.NO_COVARIATE)
-        and any(_same_groups(c, other, rows) for other in design)
+        column
+        for column in columns
+        if not column.is_called(vocabulary.NO_COVARIATE)
+        and any(_same_groups(column, other, rows) for other in design)
     ]
     return Choice.among(paired, needed=bool(design))
 

@@ -107,9 +107,8 @@ def assemble(
     inside = columns.get("domain", True)
     undecided = columns.get("undecided", False)
     found = read_covariates(reading, wanted, intake, in_file, episodes, measured, undecided)
-    complete = _of_people(
-        subjects, _alike_in_copies(found.complete, stack.copies, reading.findings)
-    )
+    complete_rows = _alike_in_copies(found.complete, stack.copies, reading.findings)
+    complete = _of_people(subjects, complete_rows)
 
     losses = _losses(arranged.reading, intake, subjects, complete)
     losses = {name: stack.of_people(each) for name, each in losses.items()}
@@ -142,16 +141,18 @@ def assemble(
     in_sample = measured | stack.of_people(with_event) | bool(cohort_fits)
     columns |= {"complete": found.complete, **_baseline(reading, intake, in_file, in_sample)}
     columns |= losses
-    named: dict[str, Variable] = {f"x:{k}": v for k, v in found.variables.items()}
-    named |= {f"predicted:{k}": v for k, v in found.predictions.items()}
-    named |= {f"auxiliary:{k}": v for k, v in found.auxiliaries.items()}
+    named: dict[str, Variable] = {f"x:{name}": each for name, each in found.variables.items()}
+    named |= {f"predicted:{name}": each for name, each in found.predictions.items()}
+    named |= {f"auxiliary:{name}": each for name, each in found.auxiliaries.items()}
     columns |= named
     if intake.further.describe or intake.scan:
         columns["population_weight"] = cohort_weights()
     about = CohortAbout(
         **dict(models),
         sizes=drawing.sizes,
-        aliases={k: dict(v.aliases) for k, v in named.items() if isinstance(v, Category)},
+        aliases={
+            name: dict(each.aliases) for name, each in named.items() if isinstance(each, Category)
+        },
         baseline_strata=intake.terms.baseline_strata,
         baseline_aliases=dict(getattr(columns.get("baseline_stratum"), "aliases", {})),
         grouped=group is not None,

@@ -58,8 +58,8 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
     as_drawn = subjects.case_as_drawn[pick]
     drawn = member & ~certain
     stratum = reading.strata("strata", sampling.strata, rows)
-    in_cells = sampling.sampled is not None and sampling.nested is None
-    if in_cells:
+    cases_were_sampled = sampling.sampled is not None and sampling.nested is None
+    if cases_were_sampled:
         status = Category(as_drawn.astype(np.int8), ["non-cases", "cases"])
         stratum = combine([stratum, status] if sampling.strata else [status], len(rows))
     weights = None
@@ -68,6 +68,7 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
         weights = read_weights(reading, sampling.weights_column, rows, drawn, inverse)
     own = None if weights is None else spread(np.where(drawn, weights, np.nan), people, size)
     drawing = Drawing(spread(stratum, people, size), own)
+    # Without a sample there is no more to find. The other faults are reported where they are read.
     if (
         not (sampling.is_sampled and len(rows))
         or not reading.has(intake.outcome.status, sampling.subcohort, sampling.weights_column)
@@ -86,7 +87,7 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
         )
     file = reading.sheet.file
     in_file = Drawn(
-        certain=certain if in_cells else certain | as_drawn,
+        certain=certain if cases_were_sampled else certain | as_drawn,
         member=member,
         stratum=stratum,
         own_weights=weights,
@@ -107,7 +108,7 @@ def read_drawing(reading: Reading, intake: Intake, subjects: Subjects) -> Drawin
             f"{len(rows):,} of {cohort.sum():,.0f}. Use the whole cohort's file, or "
             "remove 'calibration'."
         )
-    cases = counts.cases * cohort / counts.cohort if in_cells else counts.cases
+    cases = counts.cases * cohort / counts.cohort if cases_were_sampled else counts.cases
     sizes = Sizes.of(
         replace(counts, cohort=cohort, cases=cases),
         StratumCounts.of(codes, strata, certain, member),
