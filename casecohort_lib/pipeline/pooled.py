@@ -16,6 +16,7 @@ from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.execute import Made, gathered, keep, reported
 from casecohort_lib.pipeline.plan import Plan
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.study.schemas import conform_pooled
 from casecohort_lib.study.tables import Table, stacked_records
 
 _CURVES = ("ratio_curves", "pooled_curves")
@@ -33,6 +34,9 @@ def write_pooled(
     `inputs` gives each bundle's digest, by file.
     """
     _refuse_a_study(folder)
+    for analysis in analyses:
+        for name, table in analysis.tables.items():
+            conform_pooled(name, table.frame)
     files = _tables(analyses)
     report = reported(list(map(content_of, analyses)), inputs, sites)
     settings = {each.settings.name: each.settings for each in analyses}

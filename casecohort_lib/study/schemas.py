@@ -441,11 +441,11 @@ _OF_SCANS_AND_POOLS = {
 
 
 def _with(schema: Schema, **columns: Values) -> Schema:
-    """The same, with further columns first and with others in place of their namesakes."""
-    further = {name: values for name, values in columns.items() if name not in schema.columns}
-    return replace(schema, columns={**further, **schema.columns, **columns})
+    """The same, with these columns added or in place of their namesakes."""
+    return replace(schema, columns={**schema.columns, **columns})
 
 
+_STRATA = _OF_THE_DESIGN["strata"]
 SCHEMAS: dict[str, Schema] = {
     **_OF_THE_DESIGN,
     **_OF_CALIBRATION,
@@ -453,7 +453,7 @@ SCHEMAS: dict[str, Schema] = {
     **_OF_CURVES,
     **_OF_DESCRIPTIONS,
     **_OF_SCANS_AND_POOLS,
-    "counts": _with(_OF_THE_DESIGN["strata"], analysis=TEXT),
+    "counts": replace(_STRATA, columns={"analysis": TEXT, **_STRATA.columns}),
 }
 """By the table's name. A scan's `scan/fits-3` is under 'fits'."""
 
@@ -462,8 +462,9 @@ _OF_SITES = SCHEMAS | {
     "scan": _with(
         SCHEMAS["scan"], subjects=_MAY_STAY_AT_SITE, cases=_MAY_STAY_AT_SITE, lost=_MAY_STAY_AT_SITE
     ),
-    "ratio_curves": _with(SCHEMAS["ratio_curves"], analysis=TEXT, share=PROBABILITY.or_missing),
-    "pooled_curves": _with(SCHEMAS["pooled_curves"], analysis=TEXT),
+    "ratio_curves": _with(SCHEMAS["ratio_curves"], share=PROBABILITY.or_missing),
+    # Each count is blurred apart from the others, so they are in no order.
+    "flow": Schema(dict.fromkeys(SCHEMAS["flow"].columns, _MAY_STAY_AT_SITE) | {"step": TEXT}),
 }
 # One person may be a control in several matched sets, and later a case.
 _OF_MATCHED_SETS = SCHEMAS | {
