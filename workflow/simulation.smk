@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 
 from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR as RESULTS
-from casecohort_lib.simulation.plan import BATCHES, Plan
+from casecohort_lib.simulation.plan import BATCHES, SimulationPlan
 from casecohort_lib.simulation.scenarios import Scenario
 
-plan = Plan(**config)
+plan = SimulationPlan(**config)
 
 
 rule summarise:

@@ -44,9 +44,9 @@ def simulate(
     """Run a simulation study, and compare it with the paper's results or the nominal ones."""
     from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
     from casecohort_lib.cli.launch import catching_exits, check_profile, launch
-    from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software, software_key
+    from casecohort_lib.simulation.plan import OUTPUTS, SimulationPlan, check_software, software_key
 
-    plan = Plan(study, n, k, p_y, replicates, seed, batch_size, software=software_key())
+    plan = SimulationPlan(study, n, k, p_y, replicates, seed, batch_size, software=software_key())
     plan.check()
     check_profile(profile)
     folder = ResultsFolder(Path(results))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.errors import EstimationError
-from casecohort_lib.simulation.population import BETA, PROFILES, Cohort, Subcohort
+from casecohort_lib.simulation.population import BETA, PROFILES, SimulatedCohort, Subcohort
 from casecohort_lib.stats import auxiliaries
 from casecohort_lib.stats.arrays import Bools, Floats, Ints, take_rows
 from casecohort_lib.stats.cox import CoxOutcome, Derivatives, fit_cox
@@ -23,23 +23,27 @@ from casecohort_lib.stats.sample import Sample
 
 
 @dataclass(frozen=True)
-class Analysis:
+class SimulatedAnalysis:
     """A sample of a cohort, and how it is weighted. Steps raise EstimationError if they fail."""
 
-    cohort: Cohort
+    cohort: SimulatedCohort
     rows: Ints  # of phase two, in the cohort
     sample: Sample
 
     @classmethod
-    def whole(cls, cohort: Cohort) -> "Analysis":
+    def whole(cls, cohort: SimulatedCohort) -> "SimulatedAnalysis":
         case = cohort.follow_up.case
         sample = Sample(cohort.risk_sets, cohort.people.covariates, Design.whole_cohort(len(case)))
         return cls(cohort, np.arange(len(case)), sample)
 
     @classmethod
     def sampled(
-        cls, cohort: Cohort, drawn: Subcohort, poststratified: bool = False, bernoulli: bool = False
-    ) -> "Analysis":
+        cls,
+        cohort: SimulatedCohort,
+        drawn: Subcohort,
+        poststratified: bool = False,
+        bernoulli: bool = False,
+    ) -> "SimulatedAnalysis":
         case, member = cohort.follow_up.case, drawn.member
         counts = StratumCounts.of(drawn.stratum, drawn.strata, case, member)
         noncases, drawn_noncases = counts.drawn(poststratified=True)
@@ -54,28 +58,28 @@ class Analysis:
             cohort, rows, Sample(risk_sets, take_rows(cohort.people.covariates, rows), design)
         )
 
-    def by(self, estimator: Estimator = "weighted", efron: bool = False) -> "Analysis":
+    def by(self, estimator: Estimator = "weighted", efron: bool = False) -> "SimulatedAnalysis":
         return replace(self, sample=replace(self.sample, estimator=estimator, efron=efron))
 
-    def with_design(self, design: Design) -> "Analysis":
+    def with_design(self, design: Design) -> "SimulatedAnalysis":
         # Lost covariates are blanked, so that an analysis that peeked at them would fail.
         covariates = self.sample.covariates.copy(order="F")
         covariates[~design.complete] = np.nan
         return replace(self, sample=replace(self.sample, design=design, covariates=covariates))
 
-    def with_known_losses(self, kept: Bools, chance: Floats) -> "Analysis":
+    def with_known_losses(self, kept: Bools, chance: Floats) -> "SimulatedAnalysis":
         """Both arguments are over the cohort, as in the next method."""
         design = self.sample.design.with_known_losses(kept[self.rows], 1 / chance[self.rows])
         return self.with_design(design)
 
-    def with_estimated_losses(self, kept: Bools, stratum: Ints) -> "Analysis":
+    def with_estimated_losses(self, kept: Bools, stratum: Ints) -> "SimulatedAnalysis":
         complete, stratum = kept[self.rows], stratum[self.rows]
         stratum = (np.cumsum(np.bincount(stratum) > 0) - 1)[stratum]  # numbered without gaps
         if not np.bincount(stratum, complete).all():
             raise EstimationError("a phase-three stratum has lost all its covariates")
         return self.with_design(lost_in_strata(self.sample.design, complete, stratum))
 
-    def calibrated(self, method: AuxiliaryMethod = "shin") -> "Analysis":
+    def calibrated(self, method: AuxiliaryMethod = "shin") -> "SimulatedAnalysis":
         """By default raked on Shin's auxiliaries, as section 4.1 has it."""
         self._need_cases()
         cohort, sample = self.cohort, self.sample

@@ -62,7 +62,7 @@ def stream(seed: int, scenario: Scenario, replicate: int) -> np.random.Generator
     return np.random.default_rng(int(fingerprint([seed, scenario.name, replicate]), 16))
 
 
-def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.Method]:
+def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.ComparedMethod]:
     return STUDIES[scenario.study](scenario, stream(seed, scenario, replicate))
 
 

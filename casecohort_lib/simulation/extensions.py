@@ -6,10 +6,10 @@ from functools import cache, partial
 import numpy as np
 from numpy.random import Generator
 
-from casecohort_lib.simulation.analysis import Analysis
-from casecohort_lib.simulation.population import INTERVAL, Cohort, People
+from casecohort_lib.simulation.analysis import SimulatedAnalysis
+from casecohort_lib.simulation.population import INTERVAL, SimulatedCohort, SimulatedPeople
 from casecohort_lib.simulation.scenarios import Scenario
-from casecohort_lib.simulation.studies import KEPT, Method, draw
+from casecohort_lib.simulation.studies import KEPT, ComparedMethod, draw
 from casecohort_lib.stats.arrays import Floats, Ints
 from casecohort_lib.stats.risk_sets import FollowUp
 
@@ -24,7 +24,7 @@ TYPICAL_AGE = 62  # at which the baseline hazard is the scenario's
 AGE_INTERVAL = (55.0, 70.0)
 
 
-def extensions(scenario: Scenario, random: Generator) -> list[Method]:
+def extensions(scenario: Scenario, random: Generator) -> list[ComparedMethod]:
     cohort, subcohorts = draw(scenario, random)
     people, case = cohort.people, cohort.follow_up.case
     stratified, unstratified = subcohorts["SCC"], subcohorts["USCC"]
@@ -37,61 +37,61 @@ def extensions(scenario: Scenario, random: Generator) -> list[Method]:
     by_age = _on_age_scale(people, scenario, random.uniform(*ENTRY_AGES, scenario.n))
     yearly = _seen_yearly(cohort, scenario)
 
-    plain = cache(lambda: Analysis.sampled(cohort, stratified))
-    simple = partial(Analysis.sampled, cohort, unstratified)
-    centres = partial(Analysis.sampled, by_centre, stratified)
-    ages = partial(Analysis.sampled, by_age, stratified)
-    tied = cache(lambda: Analysis.sampled(yearly, stratified))
-    counted = cache(lambda: Analysis.sampled(cohort, tossed, bernoulli=True))
-    as_fixed = partial(Analysis.sampled, cohort, tossed)
+    plain = cache(lambda: SimulatedAnalysis.sampled(cohort, stratified))
+    simple = partial(SimulatedAnalysis.sampled, cohort, unstratified)
+    centres = partial(SimulatedAnalysis.sampled, by_centre, stratified)
+    ages = partial(SimulatedAnalysis.sampled, by_age, stratified)
+    tied = cache(lambda: SimulatedAnalysis.sampled(yearly, stratified))
+    counted = cache(lambda: SimulatedAnalysis.sampled(cohort, tossed, bernoulli=True))
+    as_fixed = partial(SimulatedAnalysis.sampled, cohort, tossed)
 
-    def lost_by_status() -> Analysis:
+    def lost_by_status() -> SimulatedAnalysis:
         return plain().with_estimated_losses(kept_by_status, case.astype(np.intp))
 
-    def known_chances() -> Analysis:
+    def known_chances() -> SimulatedAnalysis:
         analysis = counted()
         weight = np.where(case, 1, 1 / chance)[analysis.rows]
         return analysis.with_design(replace(analysis.sample.design, w2=weight))
 
-    same_cohort = partial(Method, relative_to="SCC")
+    same_cohort = partial(ComparedMethod, relative_to="SCC")
     return [
-        Method("SCC", cohort, plain, relative_to=""),
+        ComparedMethod("SCC", cohort, plain, relative_to=""),
         same_cohort("Lost.Calib", cohort, lambda: lost_by_status().calibrated()),
         same_cohort(
             "Lost.ByCentre", cohort, lambda: plain().with_estimated_losses(kept_by_centre, centre)
         ),
-        Method("BaselineStrata", by_centre, centres, relative_to=""),
-        Method("AgeScale", by_age, ages, relative_to=""),
-        Method("Ties.Breslow", yearly, tied, relative_to=""),
-        Method("Ties.Efron", yearly, lambda: tied().by(efron=True), relative_to=""),
+        ComparedMethod("BaselineStrata", by_centre, centres, relative_to=""),
+        ComparedMethod("AgeScale", by_age, ages, relative_to=""),
+        ComparedMethod("Ties.Breslow", yearly, tied, relative_to=""),
+        ComparedMethod("Ties.Efron", yearly, lambda: tied().by(efron=True), relative_to=""),
         same_cohort("Bernoulli.Known", cohort, known_chances),
         same_cohort("Bernoulli.Counted", cohort, counted),
-        Method("Bernoulli.AsFixed", cohort, as_fixed, relative_to=""),
+        ComparedMethod("Bernoulli.AsFixed", cohort, as_fixed, relative_to=""),
         same_cohort("Prentice", cohort, lambda: simple().by("prentice")),
         same_cohort("BorganI", cohort, lambda: plain().by("borgan_i")),
     ]
 
 
-def _with_centres(people: People, scenario: Scenario, centre: Ints) -> Cohort:
+def _with_centres(people: SimulatedPeople, scenario: Scenario, centre: Ints) -> SimulatedCohort:
     """A baseline hazard for each centre, and one profile's risk in each."""
     hazard = scenario.baseline_hazard * CENTRE_HAZARD
     failure = people.tolerance / hazard[centre]
     exit_, case = np.minimum(failure, people.censoring), failure <= people.censoring
     follow_up = FollowUp(exit_, case, stratum=centre, strata=len(hazard))
-    return Cohort(people, follow_up, hazard * INTERVAL[1], profile_stratum=(0, 1, 2))
+    return SimulatedCohort(people, follow_up, hazard * INTERVAL[1], profile_stratum=(0, 1, 2))
 
 
-def _on_age_scale(people: People, scenario: Scenario, entry: Floats) -> Cohort:
+def _on_age_scale(people: SimulatedPeople, scenario: Scenario, entry: Floats) -> SimulatedCohort:
     """Delayed entry, under Gompertz's hazard."""
     scale = scenario.baseline_hazard / AGEING * np.exp(-AGEING * TYPICAL_AGE)
     failure = np.log(np.exp(AGEING * entry) + people.tolerance / scale) / AGEING
     censoring = entry + people.censoring
     follow_up = FollowUp(np.minimum(failure, censoring), failure <= censoring, entry)
     start, end = scale * np.exp(AGEING * np.array(AGE_INTERVAL))
-    return Cohort(people, follow_up, np.full(3, end - start), AGE_INTERVAL)
+    return SimulatedCohort(people, follow_up, np.full(3, end - start), AGE_INTERVAL)
 
 
-def _seen_yearly(cohort: Cohort, scenario: Scenario) -> Cohort:
+def _seen_yearly(cohort: SimulatedCohort, scenario: Scenario) -> SimulatedCohort:
     """Events are found, and follow-up ends, at yearly visits: ten event times in all."""
     failure = np.ceil(cohort.people.tolerance / scenario.baseline_hazard)
     last_visit = np.ceil(cohort.people.censoring)

@@ -12,13 +12,13 @@ from casecohort_lib.report.figures.files import saved
 from casecohort_lib.simulation.batch import Batch
 from casecohort_lib.simulation.comparison import compare
 from casecohort_lib.simulation.figure import Efficiency
-from casecohort_lib.simulation.plan import OUTPUTS, Plan, check_software
+from casecohort_lib.simulation.plan import OUTPUTS, SimulationPlan, check_software
 from casecohort_lib.simulation.scenarios import TRIALS
 from casecohort_lib.simulation.summary import count_failures, summarise, summarise_tally
 from casecohort_lib.simulation.tally import Tally
 
 
-def write_outputs(plan: Plan, results: Path) -> None:
+def write_outputs(plan: SimulationPlan, results: Path) -> None:
     summaries, failures = [], []
     for scenario in plan.scenarios:
         paths = [results / name for name in plan.batches(scenario)]

@@ -24,7 +24,7 @@ OUTPUTS = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     """The command's flags, and the software that they were given to: plain JSON values."""
 
     study: str

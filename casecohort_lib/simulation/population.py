@@ -22,7 +22,7 @@ DROPOUT_HAZARD = -math.log(0.98) / YEARS  # the paper prints its inverse
 
 
 @dataclass(frozen=True)
-class People:
+class SimulatedPeople:
     """All that is drawn for each subject, before any baseline hazard is chosen."""
 
     covariates: Floats  # (cohort, 3)
@@ -32,7 +32,7 @@ class People:
     censoring: Floats  # years from entry
 
     @classmethod
-    def draw(cls, size: int, random: Generator, x1_noise: float = PROXY_NOISE) -> "People":
+    def draw(cls, size: int, random: Generator, x1_noise: float = PROXY_NOISE) -> "SimulatedPeople":
         x1 = random.standard_normal(size)
         band = np.add(x1 >= scenarios.X1_CUTS[0], x1 >= scenarios.X1_CUTS[1], dtype=np.intp)
         below = np.cumsum(scenarios.X2_SHARES, axis=1).T
@@ -56,17 +56,17 @@ class People:
 
 
 @dataclass(frozen=True)
-class Cohort:
+class SimulatedCohort:
     """People followed up, with the truth about the risks that are to be estimated."""
 
-    people: People
+    people: SimulatedPeople
     follow_up: FollowUp
     true_hazard: Floats  # the cumulative baseline hazard over the interval, for each profile
     interval: tuple[float, float] = INTERVAL
     profile_stratum: tuple[int, int, int] = (0, 0, 0)  # the baseline stratum of each profile
 
     @classmethod
-    def on_study_time(cls, people: People, scenario: Scenario) -> "Cohort":
+    def on_study_time(cls, people: SimulatedPeople, scenario: Scenario) -> "SimulatedCohort":
         failure = people.tolerance / scenario.baseline_hazard
         follow_up = FollowUp(np.minimum(failure, people.censoring), failure <= people.censoring)
         return cls(people, follow_up, np.full(3, scenario.baseline_hazard * INTERVAL[1]))
@@ -89,11 +89,15 @@ class Subcohort:
     strata: int
 
     @classmethod
-    def stratified(cls, people: People, scenario: Scenario, random: Generator) -> "Subcohort":
+    def stratified(
+        cls, people: SimulatedPeople, scenario: Scenario, random: Generator
+    ) -> "Subcohort":
         return cls._draw(people.stratum, scenario.subcohort_sizes, random)
 
     @classmethod
-    def unstratified(cls, people: People, scenario: Scenario, random: Generator) -> "Subcohort":
+    def unstratified(
+        cls, people: SimulatedPeople, scenario: Scenario, random: Generator
+    ) -> "Subcohort":
         """As large as the stratified one."""
         return cls._draw(np.zeros_like(people.stratum), (sum(scenario.subcohort_sizes),), random)
 

@@ -15,7 +15,7 @@ Scores = Mapping[tuple[str, str], tuple[float, float]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     method: str
     scores: Scores
     failure: str = ""
@@ -29,7 +29,7 @@ class Tally:
     scores: Floats  # (replicates, cells, 2): sums and their counts, both 0 after a failure
 
     @classmethod
-    def of(cls, replicates: Sequence[Sequence[Outcome]]) -> "Tally":
+    def of(cls, replicates: Sequence[Sequence[TrialOutcome]]) -> "Tally":
         scored = [
             {
                 (each.method, *cell): score

@@ -12,13 +12,13 @@ from casecohort_lib.stats.cox import CoxFit, Derivatives, PartialLikelihood
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.estimands import Estimand, Estimates
-from casecohort_lib.stats.estimands.cause import Cause
+from casecohort_lib.stats.estimands.cause import FittedCause
 from casecohort_lib.stats.hazard import BaselineHazard
 from casecohort_lib.stats.influence import Influences, pass_back
 from casecohort_lib.stats.kinds import Estimator
 from casecohort_lib.stats.raking import Calibration
 from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.stats.variance import Formula
+from casecohort_lib.stats.variance import CovarianceFormula
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,9 @@ class Sample:
             self.weighted_events,
         )
 
-    def cause(self, fit: CoxFit) -> Cause:
+    def cause(self, fit: CoxFit) -> FittedCause:
         coefficients = self.estimand(fit.beta, fit.derivatives())
-        return Cause(
+        return FittedCause(
             coefficients, self.baseline(fit.beta), self.episodes, origins=self.period_origins
         )
 
@@ -132,8 +132,8 @@ class Sample:
         return pass_back(z, a, self.design, self.calibration)
 
     @cached_property
-    def _formula(self) -> Formula:
-        return Formula(self.design, self.calibration)
+    def _formula(self) -> CovarianceFormula:
+        return CovarianceFormula(self.design, self.calibration)
 
     def covariance(self, left: Influences, right: Influences | None = None) -> Floats:
         """(4, estimates, estimates), with the four `COMPONENTS`."""

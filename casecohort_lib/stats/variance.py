@@ -17,7 +17,7 @@ from casecohort_lib.stats.influence import Influences
 from casecohort_lib.stats.raking import Calibration
 
 
-class Formula:
+class CovarianceFormula:
     """The formula with one design's weights worked out, for all the estimates that share it."""
 
     def __init__(self, design: Design, calibration: Calibration | None) -> None:

@@ -12,7 +12,7 @@ from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import absolute_risk
-from casecohort_lib.stats.estimands.cause import Cause
+from casecohort_lib.stats.estimands.cause import FittedCause
 from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.fitting import reachable
@@ -32,7 +32,7 @@ class CauseFit:
     of_cohort: bool = False
 
     @cached_property
-    def cause(self) -> Cause:
+    def cause(self) -> FittedCause:
         """The coefficients and the baseline hazard, as risks need them."""
         # A term that ran off to infinity would overflow the baseline. No risk is then `reachable`.
         fit = replace(self.fit, beta=np.where(self.estimable, self.fit.beta, 0))
@@ -99,9 +99,11 @@ class RiskBasis:
         cuts = np.array(self.weighed.cohort.model.cuts)
         return absolute_risk.RiskModel([each.cause for each in self.fits], cuts)
 
-    def people(self, people: People) -> absolute_risk.People:
+    def people(self, people: People) -> absolute_risk.RiskCovariates:
         """With the covariates of these fits alone."""
-        return absolute_risk.People(people.covariates[: len(self.fits)], people.stratum.clip(min=0))
+        return absolute_risk.RiskCovariates(
+            people.covariates[: len(self.fits)], people.stratum.clip(min=0)
+        )
 
     def covers(self, people: People) -> Bools:
         """Whose risk can be estimated. Only a group of `by` can lack a term or a stratum."""

@@ -93,21 +93,21 @@ VARIABLE = Values(("float64", "category"), finite=True)  # one of the user's col
 
 
 @dataclass(frozen=True)
-class Rule:
+class TableRule:
     """Something that is true of a table's columns together."""
 
     statement: str  # for the message, after "it must hold that"
     holds: Callable[[pd.DataFrame], bool]
 
 
-def in_order(*names: str) -> Rule:
+def in_order(*names: str) -> TableRule:
     """In each row, no column exceeds the next. A missing value or column is in any order."""
 
     def holds(frame: pd.DataFrame) -> bool:
         columns = [frame[name].to_numpy() for name in names if name in frame]
         return not any(map(_exceeds, columns, columns[1:]))
 
-    return Rule(" ≤ ".join(map(repr, names)), holds)
+    return TableRule(" ≤ ".join(map(repr, names)), holds)
 
 
 def _exceeds(lower: Floats, upper: Floats) -> bool:
@@ -117,7 +117,7 @@ def _exceeds(lower: Floats, upper: Floats) -> bool:
     return not np.allclose(lower[crossed], upper[crossed], rtol=ROUNDING, atol=0)
 
 
-def unique(name: str) -> Rule:
+def unique(name: str) -> TableRule:
     """No text stands twice in one group and copy. Of a person's rows, the `last` one counts."""
 
     def holds(frame: pd.DataFrame) -> bool:
@@ -127,7 +127,7 @@ def unique(name: str) -> Rule:
         keys = [name, *(part for part in _PARTS if part in frame)]
         return not frame.loc[counted, keys].duplicated().any()
 
-    return Rule(f"no {name!r} is repeated", holds)
+    return TableRule(f"no {name!r} is repeated", holds)
 
 
 def _are_distinct_integers(texts: "pd.Series[str]") -> bool:
@@ -147,7 +147,7 @@ class Schema:
     """
 
     columns: Mapping[str, Values]
-    rules: Sequence[Rule] = ()
+    rules: Sequence[TableRule] = ()
     families: Mapping[str, Values] = field(default_factory=dict)
 
     def first_untrue(self, frame: pd.DataFrame) -> str | None:
@@ -187,7 +187,7 @@ class Schema:
         return pandera.DataFrameSchema(checks=checks)
 
 
-def _names_rule(columns: Mapping[str, Values], families: Collection[str]) -> Rule:
+def _names_rule(columns: Mapping[str, Values], families: Collection[str]) -> TableRule:
     required = {name for name, values in columns.items() if values.required}
     prefixes = tuple(f"{prefix}:" for prefix in families)
 
@@ -196,19 +196,19 @@ def _names_rule(columns: Mapping[str, Values], families: Collection[str]) -> Rul
         known = all(name in columns or name.startswith(prefixes) for name in found)
         return known and required.issubset(found) and len(set(found)) == len(found)
 
-    return Rule("no column is lacking, unknown or repeated", holds)
+    return TableRule("no column is lacking, unknown or repeated", holds)
 
 
-def _columns_rule(names: Sequence[str], values: Values) -> Rule:
+def _columns_rule(names: Sequence[str], values: Values) -> TableRule:
     def holds(frame: pd.DataFrame) -> bool:
         return all(values.describe(frame[name]) for name in names if name in frame)
 
-    return Rule(f"any column {' or '.join(map(repr, names))} is {values}", holds)
+    return TableRule(f"any column {' or '.join(map(repr, names))} is {values}", holds)
 
 
-def _family_rule(prefix: str, values: Values) -> Rule:
+def _family_rule(prefix: str, values: Values) -> TableRule:
     def holds(frame: pd.DataFrame) -> bool:
         members = (name for name in frame.columns.tolist() if name.startswith(f"{prefix}:"))
         return all(values.describe(frame[name]) for name in members)
 
-    return Rule(f"any column '{prefix}:...' is {values}", holds)
+    return TableRule(f"any column '{prefix}:...' is {values}", holds)

@@ -25,8 +25,8 @@ from casecohort_lib.study.schema_rules import (
     TEXT,
     VARIABLE,
     WEIGHT,
-    Rule,
     Schema,
+    TableRule,
     Values,
     in_order,
     unique,
@@ -134,7 +134,10 @@ _OF_THE_DESIGN = {
             "w3": WEIGHT,
             "weight": WEIGHT,
         },
-        rules=[_EACH_PERSON_ONCE, Rule("whoever lacks a covariate weighs 0", _lost_weigh_nothing)],
+        rules=[
+            _EACH_PERSON_ONCE,
+            TableRule("whoever lacks a covariate weighs 0", _lost_weigh_nothing),
+        ],
     ),
     "strata": Schema(
         {
@@ -232,7 +235,9 @@ _OF_THE_FIT = {
         rules=[
             _LIMITS_IN_ORDER,
             _INTERVAL_IN_ORDER,
-            Rule("each quantity is declared, and a risk is in [0, 1]", _risks_are_probabilities),
+            TableRule(
+                "each quantity is declared, and a risk is in [0, 1]", _risks_are_probabilities
+            ),
         ],
     ),
     "covariance": Schema({"row": TEXT, "column": TEXT, **_with_components("covariance")}),

@@ -17,7 +17,7 @@ from casecohort_lib.errors import (
     quoted,
 )
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.stats.designs import Design, Losses
+from casecohort_lib.stats.designs import Design, EstimatedLosses
 from casecohort_lib.stats.designs.losses import LossModel, LossStrata, lost_by_model, lost_in_strata
 from casecohort_lib.stats.designs.stratified import Strata, StratumCounts, draw, varying_strata
 from casecohort_lib.stats.kinds import Estimator
@@ -66,7 +66,7 @@ def _stored_design(tables: Tables) -> Design:
         drawn=people.member & ~people.certain,
     )
     w3 = sample.from_phase_two(table.column("w3"), 1)
-    losses: Losses | None = None
+    losses: EstimatedLosses | None = None
     if about.w3_estimated and cohort.about.losses is not None:
         losses = LossModel.of(loss_predictors(cohort), people.measured, w3)
     elif about.w3_estimated:

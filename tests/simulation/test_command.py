@@ -11,7 +11,7 @@ from casecohort_lib.cli.simulate import simulate
 from casecohort_lib.errors import CaseCohortError, InputError
 from casecohort_lib.simulation.batch import Batch, main, run_batch
 from casecohort_lib.simulation.outputs import write_outputs
-from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, Plan, software_key
+from casecohort_lib.simulation.plan import BATCHES, OUTPUTS, SimulationPlan, software_key
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.simulation.summary import summarise
 from tests.simulation.interrupting import interrupt
@@ -72,14 +72,14 @@ def test_ctrl_c_stops_a_study_quietly_and_keeps_its_finished_batches(tmp_path: P
     assert status == 1
     assert "The study was interrupted" in printed
     assert "Traceback" not in printed
-    done, total = Plan("main", 2000, 2, 0.05, 600, 1, 20, software_key()).resume(tmp_path)
+    done, total = SimulationPlan("main", 2000, 2, 0.05, 600, 1, 20, software_key()).resume(tmp_path)
     assert 0 < done < total
     assert not (tmp_path / "simulation.csv").exists()
 
 
 def test_batches_of_another_seed_or_of_other_software_are_not_used(tmp_path: Path) -> None:
-    def plan(seed: int, software: str) -> Plan:
-        return Plan("weak_proxy", 2000, 2, 0.05, 2, seed, 2, software)
+    def plan(seed: int, software: str) -> SimulationPlan:
+        return SimulationPlan("weak_proxy", 2000, 2, 0.05, 2, seed, 2, software)
 
     (scenario,) = plan(1, "old").scenarios
     run_batch(1, scenario, range(2)).save(tmp_path / plan(1, "old").batches(scenario)[0])
@@ -100,7 +100,7 @@ def test_a_batch_is_not_written_by_other_software_than_the_studys(tmp_path: Path
 
 
 def test_code_that_changes_in_a_study_stops_it(tmp_path: Path, monkeypatch) -> None:
-    plan = Plan("weak_proxy", 2000, 2, 0.05, 2, 1, 2, software_key())
+    plan = SimulationPlan("weak_proxy", 2000, 2, 0.05, 2, 1, 2, software_key())
     (scenario,) = plan.scenarios
     batch = run_batch(1, scenario, range(2))
     batch.save(tmp_path / plan.batches(scenario)[0])

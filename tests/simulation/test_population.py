@@ -5,15 +5,15 @@ import pytest
 
 from casecohort_lib.errors import InputError
 from casecohort_lib.simulation.batch import draw_replicate
-from casecohort_lib.simulation.plan import Plan
-from casecohort_lib.simulation.population import BETA, PROFILES, People, Subcohort
+from casecohort_lib.simulation.plan import SimulationPlan
+from casecohort_lib.simulation.population import BETA, PROFILES, SimulatedPeople, Subcohort
 from casecohort_lib.simulation.scenarios import Scenario, choose
 
 SCENARIO = Scenario("main", 10_000, 2, 0.02)
 
 
 def test_closed_forms_and_proxies_match_a_large_draw() -> None:
-    people = People.draw(400_000, np.random.default_rng(1))
+    people = SimulatedPeople.draw(400_000, np.random.default_rng(1))
     sizes = np.bincount(people.stratum)
     risks = np.bincount(people.stratum, np.exp(people.covariates @ BETA)) / sizes
     assert sizes / 40 == pytest.approx(SCENARIO.stratum_sizes, rel=0.015)
@@ -35,7 +35,7 @@ def test_true_log_risks_are_those_of_web_tables_18_and_19(p_y: float, printed: l
 
 def test_subcohorts_have_their_fixed_sizes() -> None:
     random = np.random.default_rng(1)
-    people = People.draw(SCENARIO.n, random)
+    people = SimulatedPeople.draw(SCENARIO.n, random)
     drawn = Subcohort.stratified(people, SCENARIO, random)
     assert np.bincount(people.stratum[drawn.member]).tolist() == [51, 122, 119, 117]
     assert Subcohort.unstratified(people, SCENARIO, random).member.sum() == 409
@@ -87,4 +87,4 @@ def test_flags_narrow_the_twelve_scenarios() -> None:
 def test_bad_flags_are_named(flags: dict, message: str) -> None:
     usual = {"study": "main", "n": None, "k": None, "p_y": None, "replicates": 10, "seed": 1}
     with pytest.raises(InputError, match=message):
-        Plan(**usual | {"batch_size": 5, "software": ""} | flags).check()
+        SimulationPlan(**usual | {"batch_size": 5, "software": ""} | flags).check()

@@ -10,10 +10,10 @@ import pytest
 from casecohort_lib.simulation.batch import run_tally
 from casecohort_lib.simulation.comparison import compare, verdicts
 from casecohort_lib.simulation.outputs import write_outputs
-from casecohort_lib.simulation.plan import Plan, software_key
+from casecohort_lib.simulation.plan import SimulationPlan, software_key
 from casecohort_lib.simulation.scenarios import TRIALS, Scenario
 from casecohort_lib.simulation.summary import summarise_tally
-from casecohort_lib.simulation.tally import Outcome, Tally
+from casecohort_lib.simulation.tally import Tally, TrialOutcome
 from casecohort_lib.simulation.trials import STUDIES, truth
 from casecohort_lib.simulation.trials.coverage import CASE_COHORT
 from casecohort_lib.simulation.trials.files import Files
@@ -110,8 +110,8 @@ def test_the_truths_are_what_counting_finds_in_a_large_cohort() -> None:
 
 def test_batches_join_although_one_has_only_failures(tmp_path: Path) -> None:
     paths = [tmp_path / "0.npz", tmp_path / "1.npz"]
-    Tally.of([[Outcome("m", {}, "why")]]).save(paths[0])
-    Tally.of([[Outcome("m", {("p", "s"): pair})] for pair in ((1, 2), (2, 8))]).save(paths[1])
+    Tally.of([[TrialOutcome("m", {}, "why")]]).save(paths[0])
+    Tally.of([[TrialOutcome("m", {("p", "s"): pair})] for pair in ((1, 2), (2, 8))]).save(paths[1])
     (row,) = summarise_tally(scenario("scans"), Tally.load(paths)).itertuples()
     assert (row.value, row.replicates, row.failed) == (0.3, 2, 1)
     assert row.monte_carlo_error == pytest.approx(0.08)  # residuals of ±0.4, over a mean count of 5
@@ -119,7 +119,7 @@ def test_batches_join_although_one_has_only_failures(tmp_path: Path) -> None:
 
 def test_the_tables_do_not_depend_on_the_batches(tmp_path: Path) -> None:
     for size in (1, 2):
-        plan = Plan("tests", None, None, 0.1, 2, 1, size, software_key())
+        plan = SimulationPlan("tests", None, None, 0.1, 2, 1, size, software_key())
         (each,) = plan.scenarios
         for at, name in enumerate(plan.batches(each)):
             run_tally(1, each, range(at * size, (at + 1) * size)).save(tmp_path / str(size) / name)

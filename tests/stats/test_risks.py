@@ -12,9 +12,9 @@ from casecohort_lib.stats.cox import fit_cox
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.estimands import Estimand, stretch
-from casecohort_lib.stats.estimands.absolute_risk import People, RiskModel
+from casecohort_lib.stats.estimands.absolute_risk import RiskCovariates, RiskModel
 from casecohort_lib.stats.estimands.concordance import concordance
-from casecohort_lib.stats.estimands.incidence import Incidence
+from casecohort_lib.stats.estimands.incidence import ObservedIncidence
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
 
@@ -51,7 +51,7 @@ class Cohort:
     def people(self, chosen=slice(None)):
         x = self.x[chosen]
         periods = np.stack([np.c_[x, 0 * x[:, 0]], np.c_[0 * x[:, 0], x[:, ::-1]]])
-        return People([periods] * self.cause.max(), self.stratum[chosen])
+        return RiskCovariates([periods] * self.cause.max(), self.stratum[chosen])
 
     def sample(self, cause=1):
         edges = np.r_[0, sorted(self.splits), np.inf]
@@ -78,7 +78,9 @@ class Cohort:
         sample, model = self.sample(), self.model()
         follow_up, spread = sample.risk_sets.follow_up, sample.episodes.spread
         score = spread(self.x[:, 0]).round(1) * np.where(follow_up.exit > CUTS[0], 2, 1)
-        observed = Incidence(follow_up, sample.row_weights, 1 * (score > 0.5), 2, sample.episodes)
+        observed = ObservedIncidence(
+            follow_up, sample.row_weights, 1 * (score > 0.5), 2, sample.episodes
+        )
         parts = [
             model.profiles(self.people(np.flatnonzero(self.weights)[:3]), SPANS),
             model.standardised(self.people(), self.weights, SPANS),
@@ -101,8 +103,8 @@ def test_against_r():
         sets = RiskSets.of(replace(follow_up, case=case))
         sample = Sample(sets, np.c_[d["x1"], d["x2"]], design, weighted_events=True)
         causes.append(sample.cause(fit_cox(sample.likelihood).fit))
-    profiles = People([np.array([[[1.0, 0], [-1, 1]]])] * 2, np.zeros(2, dtype=int))
-    observed = Incidence(follow_up, weights, d["x2"], 2)
+    profiles = RiskCovariates([np.array([[[1.0, 0], [-1, 1]]])] * 2, np.zeros(2, dtype=int))
+    observed = ObservedIncidence(follow_up, weights, d["x2"], 2)
     sets = RiskSets.of(replace(follow_up, stratum=d["centre"], strata=3))
     found = {
         "kaplan-meier": observed.risks(spans),
@@ -221,7 +223,7 @@ def test_concordance_against_all_pairs():
 
 def test_incidence_by_hand():
     follow_up = FollowUp(np.array([1.0, 2, 3]), np.array([1, 0, 1]) > 0, np.array([0, 0, 1.0]))
-    observed = Incidence(follow_up, np.array([1.0, 3, 2]), np.zeros(3, dtype=int), 2)
+    observed = ObservedIncidence(follow_up, np.array([1.0, 3, 2]), np.zeros(3, dtype=int), 2)
     spans = np.array([[0, 2.0], [0, 3], [3, 4]])
     assert_allclose(observed.rates(spans).value[::2], [1 / 9, 3 / 11, np.nan])
     assert_allclose(observed.risks(spans).value[::2], [1 / 4, 1, np.nan])

@@ -23,7 +23,7 @@ from casecohort_lib.stats.estimands.pure_risk import (
 from casecohort_lib.stats.influence import Influences
 from casecohort_lib.stats.risk_sets import FollowUp, RiskSets
 from casecohort_lib.stats.sample import Sample
-from casecohort_lib.stats.variance import Formula
+from casecohort_lib.stats.variance import CovarianceFormula
 from tests.stats.test_risks import SPANS, Cohort
 
 MANY = 300
@@ -50,7 +50,7 @@ def drawn(members, cohort=70.0):
 
 def covariance(design, c, a=None):
     influences = Influences(a=None if a is None else Columns(a), b=None, c=Columns(c))
-    return Formula(design, None).covariance(influences, influences)
+    return CovarianceFormula(design, None).covariance(influences, influences)
 
 
 def alike(members):

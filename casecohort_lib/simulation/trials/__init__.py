@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.random import Generator
 
 from casecohort_lib.simulation.scenarios import Scenario
-from casecohort_lib.simulation.tally import Outcome, Tally
+from casecohort_lib.simulation.tally import Tally, TrialOutcome
 from casecohort_lib.simulation.trials import coverage, guards, sparse
 from casecohort_lib.simulation.trials.files import Files
 from casecohort_lib.study.schemas import unchecked
@@ -25,7 +25,7 @@ STUDIES = {
 def run_trials(scenario: Scenario, streams: Iterable[Generator]) -> Tally:
     """A replicate for each random stream. Only the first has its tables checked, for speed."""
 
-    def replicate(stream: Generator) -> list[Outcome]:
+    def replicate(stream: Generator) -> list[TrialOutcome]:
         return [trial.run() for trial in STUDIES[scenario.study](Files(scenario, stream))]
 
     first, *later = streams

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from casecohort_lib.simulation.extensions import CENTRE_CUTS, ENTRY_AGES
-from casecohort_lib.simulation.population import BETA, People, Subcohort
+from casecohort_lib.simulation.population import BETA, SimulatedPeople, Subcohort
 from casecohort_lib.simulation.scenarios import Scenario
 from casecohort_lib.stats.arrays import Bools, Floats
 
@@ -24,7 +24,7 @@ class Files:
     def __init__(self, scenario: Scenario, random: Generator, beta: Floats = BETA) -> None:
         """With other log hazard ratios than the paper's, the mean hazard stays as it is."""
         self.scenario, self.random, self.size = scenario, random, scenario.n
-        self.people = people = People.draw(scenario.n, random)
+        self.people = people = SimulatedPeople.draw(scenario.n, random)
         self.failure = people.tolerance / scenario.baseline_hazard
         if beta is not BETA:
             usual, wanted = np.exp(people.covariates @ BETA), np.exp(people.covariates @ beta)

@@ -10,7 +10,7 @@ import pandas as pd
 from casecohort_lib.errors import CaseCohortWarning, InputError, Notice, NoticeKind
 from casecohort_lib.result import analyze
 from casecohort_lib.result.view import Result
-from casecohort_lib.simulation.tally import Outcome, Scores
+from casecohort_lib.simulation.tally import Scores, TrialOutcome
 
 LEVEL = 0.05  # of tests, and of q-values
 TAILS = (0.05, 1e-3, 1e-5)
@@ -27,9 +27,9 @@ class Trial:
     frame: pd.DataFrame
     keys: Keys
 
-    def run(self) -> Outcome:
+    def run(self) -> TrialOutcome:
         try:
-            return Outcome(self.name, self.score(self.analyze()))
+            return TrialOutcome(self.name, self.score(self.analyze()))
         except InputError as error:
             return self.refused(error)
 
@@ -41,8 +41,8 @@ class Trial:
     def score(self, result: Result) -> Scores:
         raise NotImplementedError
 
-    def refused(self, error: InputError) -> Outcome:
-        return Outcome(self.name, {}, " ".join(str(error).splitlines()))
+    def refused(self, error: InputError) -> TrialOutcome:
+        return TrialOutcome(self.name, {}, " ".join(str(error).splitlines()))
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,8 @@ class Slip(Trial):
     def score(self, result: Result) -> Scores:
         return self._scores(notices_of(result), refused=False)
 
-    def refused(self, error: InputError) -> Outcome:
-        return Outcome(self.name, self._scores(error.notices, refused=True))
+    def refused(self, error: InputError) -> TrialOutcome:
+        return TrialOutcome(self.name, self._scores(error.notices, refused=True))
 
     def _scores(self, notices: Sequence[Notice], refused: bool) -> Scores:
         detected = any(notice.kind in self.signs for notice in notices)

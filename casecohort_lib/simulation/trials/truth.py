@@ -15,7 +15,7 @@ from casecohort_lib.simulation.population import (
     ENTRY_YEARS,
     INTERVAL,
     PROFILES,
-    People,
+    SimulatedPeople,
 )
 from casecohort_lib.simulation.scenarios import YEARS
 from casecohort_lib.simulation.trials.files import ASSAYED, DEATH_BETA, DEATH_RATIO
@@ -43,7 +43,7 @@ def profile_risks(baseline: float, change: float = END, x3_step: float = 0) -> V
 @cache
 def risks(baseline: float, mortal: bool) -> Values:
     """Risks and their comparisons, rates and C-indices: absolute ones, if people die."""
-    people = People.draw(_LARGE, np.random.default_rng(0))
+    people = SimulatedPeople.draw(_LARGE, np.random.default_rng(0))
     x = people.covariates
 
     def hazards(x: Floats) -> tuple[Floats, Floats]:

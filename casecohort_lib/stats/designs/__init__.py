@@ -24,7 +24,7 @@ class Pairs(Protocol):
         """Σ κ·TT' for two sets of d, shaped as `left.cross(right)` is."""
 
 
-class Losses(Protocol):
+class EstimatedLosses(Protocol):
     """The model from which w3 was estimated."""
 
     def phase_two_part(self, z: Columns, design: "Design") -> Columns:
@@ -45,7 +45,7 @@ class Design:
     pairs: Pairs | None
     complete: Bools  # in phase three
     w3: Floats
-    losses: Losses | None = None  # set when w3 was estimated
+    losses: EstimatedLosses | None = None  # set when w3 was estimated
 
     @classmethod
     def of(cls, cohort_size: float, measured: Bools, w2: Floats, pairs: Pairs | None) -> "Design":
@@ -57,7 +57,9 @@ class Design:
     def whole_cohort(cls, size: int) -> "Design":
         return cls.of(size, np.ones(size, dtype=bool), np.ones(size), None)
 
-    def with_losses(self, complete: Bools, w3: Floats, losses: Losses | None = None) -> "Design":
+    def with_losses(
+        self, complete: Bools, w3: Floats, losses: EstimatedLosses | None = None
+    ) -> "Design":
         return replace(self, complete=complete, w3=w3, losses=losses)
 
     def with_known_losses(self, complete: Bools, w3: Floats) -> "Design":

@@ -55,13 +55,13 @@ def _blocks(columns: Columns) -> Iterator[Floats]:
 
 
 @dataclass(frozen=True)
-class Nested:
+class NestedDraws:
     design: Design
     pool_sizes: Floats  # n, for each index case in the cohort's order
     unpooled: Bools  # (cohort,): no index case, and in no pool from which anyone was drawn
 
 
-def nested_design(cohort: Matching, measured: Bools, people: Ints) -> Nested:
+def nested_design(cohort: Matching, measured: Bools, people: Ints) -> NestedDraws:
     """`measured` is over the cohort. The design's `people` include them and every index case.
 
     Whoever is measured though `unpooled` contradicts the matching, and weighs 1.
@@ -73,7 +73,7 @@ def nested_design(cohort: Matching, measured: Bools, people: Ints) -> Nested:
         sizes += pool_totals([run], np.ones((size, 1)), pools)[:, 0]
         chances += person_totals([run], cohort.drawn[:, None], size)[:, 0]
     design = from_pool_sizes(cohort.take(people), sizes, measured[people], size)
-    return Nested(design, sizes, (chances == 0) & ~cohort.index_case)
+    return NestedDraws(design, sizes, (chances == 0) & ~cohort.index_case)
 
 
 def from_pool_sizes(sample: Matching, sizes: Floats, measured: Bools, cohort_size: float) -> Design:

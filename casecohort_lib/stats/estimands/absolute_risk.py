@@ -12,7 +12,7 @@ import numpy as np
 from casecohort_lib.stats import rounding
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.estimands import COMPONENTS, LOG_RISK, Estimand, Estimates
-from casecohort_lib.stats.estimands.cause import Cause
+from casecohort_lib.stats.estimands.cause import FittedCause
 from casecohort_lib.stats.estimands.stretch import Nodes, Stretch
 from casecohort_lib.stats.risk_sets import just_after
 
@@ -24,7 +24,7 @@ _LARGEST_LOG = 200  # of a relative hazard: the event is then certain, and nothi
 
 
 @dataclass(frozen=True)
-class People:
+class RiskCovariates:
     """For each cause, covariates (periods, people, terms); and each person's baseline stratum."""
 
     covariates: Sequence[Floats]
@@ -45,17 +45,17 @@ class _Risks:
 class RiskModel:
     """Causes with the same people and baseline strata. Period p is (cuts[p − 1], cuts[p]]."""
 
-    causes: Sequence[Cause]
+    causes: Sequence[FittedCause]
     cuts: Floats = field(default_factory=lambda: np.empty(0))
 
-    def profiles(self, people: People, intervals: Floats) -> Estimand:
+    def profiles(self, people: RiskCovariates, intervals: Floats) -> Estimand:
         """A few people's risks, ordered by interval (intervals, 2) and then by person."""
         each = np.eye(len(people.stratum))
         totals = [self._total(people, one, span) for span in intervals for one in each]
         value = np.array([risks.sum() for risks, _ in totals])
         return self._function(value, np.column_stack([gradient for _, gradient in totals]))
 
-    def standardised(self, people: People, weights: Floats, intervals: Floats) -> Estimand:
+    def standardised(self, people: RiskCovariates, weights: Floats, intervals: Floats) -> Estimand:
         """The mean risk in each interval, of the sample's people with their final weights."""
         shares = weights / weights.sum()
         totals = [self._total(people, shares, span) for span in intervals]
@@ -65,7 +65,7 @@ class RiskModel:
             mean, z=mean.z + (risks - mean.value) * (shares > 0)[:, None] / weights.sum()
         )
 
-    def values(self, people: People, interval: Floats) -> Floats:
+    def values(self, people: RiskCovariates, interval: Floats) -> Floats:
         """Each person's risk, and NaN for whoever lacks a covariate."""
         value = np.where(_known(people), 0.0, np.nan)
         for group, nodes in self._groups(people, np.flatnonzero(value == 0), interval):
@@ -74,7 +74,7 @@ class RiskModel:
         return value
 
     def predict(
-        self, people: People, interval: Floats, measure: Callable[[Estimand], Estimates]
+        self, people: RiskCovariates, interval: Floats, measure: Callable[[Estimand], Estimates]
     ) -> Estimates:
         """`values` with variances. A few directions span all the gradients, and are measured."""
         value = np.where(_known(people), 0.0, np.nan)
@@ -131,7 +131,9 @@ class RiskModel:
             columns[-1][each.stretch.place] = np.hstack([basis.T, sums])
         return np.hstack(columns)
 
-    def _total(self, people: People, weights: Floats, interval: Floats) -> tuple[Floats, Floats]:
+    def _total(
+        self, people: RiskCovariates, weights: Floats, interval: Floats
+    ) -> tuple[Floats, Floats]:
         """The risks of those who have weight, and the gradient of their weighted sum."""
         value, gradient = np.zeros(len(weights)), np.zeros(self._edges[-1])
         for group, nodes in self._groups(people, np.flatnonzero(weights), interval):
@@ -167,7 +169,7 @@ class RiskModel:
             moment = np.cumsum(np.r_[0, time[own][1:] > just_after(time[own][:-1])])
             yield Stretch(period, len(self.causes), place[own], cause[own], moment, size[own])
 
-    def _offsets(self, people: People, chosen: Ints, period: int) -> Iterator[Floats]:
+    def _offsets(self, people: RiskCovariates, chosen: Ints, period: int) -> Iterator[Floats]:
         """For each cause, the covariates less the centre at which its baseline holds."""
         for cause, covariates in zip(self.causes, people.covariates, strict=True):
             assert len(covariates) == len(self.cuts) + 1, "covariates are needed for each period"
@@ -175,13 +177,13 @@ class RiskModel:
             origin = 0.0 if cause.origins is None else cause.origins[period]
             yield covariates[period, chosen] - (origin + centre)
 
-    def _relative(self, people: People, chosen: Ints, period: int) -> Floats:
+    def _relative(self, people: RiskCovariates, chosen: Ints, period: int) -> Floats:
         pairs = zip(self._offsets(people, chosen, period), self.causes, strict=True)
         logs = np.column_stack([offset @ cause.coefficients.value for offset, cause in pairs])
         return np.asarray(np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG)))
 
     def _groups(
-        self, people: People, chosen: Ints, interval: Floats
+        self, people: RiskCovariates, chosen: Ints, interval: Floats
     ) -> Iterator[tuple[Ints, list[Nodes]]]:
         """People of one stratum, with nodes for each stretch. A stratum with none is left out."""
         chosen = chosen[np.argsort(people.stratum[chosen], kind="stable")]
@@ -193,7 +195,7 @@ class RiskModel:
                 yield from _interpolated(group, exact)
 
     def _risks(
-        self, people: People, group: Ints, nodes: list[Nodes]
+        self, people: RiskCovariates, group: Ints, nodes: list[Nodes]
     ) -> Iterator[tuple[slice, _Risks]]:
         """Chain the stretches, for a block of people at a time."""
         for start in range(0, len(group), _BLOCK_PEOPLE):
@@ -215,7 +217,7 @@ class RiskModel:
             yield part, _Risks(np.minimum(later, 1), on_beta, lead, on_hazard)
 
 
-def _known(people: People) -> Bools:
+def _known(people: RiskCovariates) -> Bools:
     return np.asarray(np.all([np.isfinite(x).all(axis=(0, 2)) for x in people.covariates], axis=0))
 
 

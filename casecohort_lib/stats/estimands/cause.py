@@ -9,7 +9,7 @@ from casecohort_lib.stats.hazard import BaselineHazard
 
 
 @dataclass(frozen=True)
-class Cause:
+class FittedCause:
     """If it was fitted to the cohort, its weights are the unit ones, and it pulls through a."""
 
     coefficients: Estimand
@@ -18,7 +18,7 @@ class Cause:
     of_cohort: bool = False
     origins: Floats | None = None  # (periods, terms), from which the baseline's covariates count
 
-    def fitted_to_cohort(self) -> "Cause":
+    def fitted_to_cohort(self) -> "FittedCause":
         """This fit of a `Design.whole_cohort`, for use in a sample of the same people."""
         fit = self.coefficients
         return replace(self, coefficients=Estimand(fit.value, 0 * fit.z, fit.z), of_cohort=True)

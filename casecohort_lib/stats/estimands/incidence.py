@@ -15,7 +15,7 @@ from casecohort_lib.stats.risk_sets import FollowUp, RiskSets, just_after
 
 
 @dataclass(frozen=True)
-class Incidence:
+class ObservedIncidence:
     """Arrays over rows. Results are ordered by interval (intervals, 2) and then by group.
 
     They are NaN for a group in which nobody is at risk during the interval.

@@ -9,7 +9,7 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, listing
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.estimands import LOG_RISK, Estimates, scales
-from casecohort_lib.stats.estimands.incidence import Incidence
+from casecohort_lib.stats.estimands.incidence import ObservedIncidence
 from casecohort_lib.study.cautions import SOUND, joined, where
 from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
@@ -35,14 +35,16 @@ def _with_groups(fitted: Fitted, name: str, findings: Findings) -> Weighed | Non
     return fitted.weighed.having_or_none(columns, "incidence", findings)
 
 
-def in_groups(weighed: Weighed, groups: Category) -> Incidence:
+def in_groups(weighed: Weighed, groups: Category) -> ObservedIncidence:
     """The weighted sample, parted into groups that are given for its rows."""
     cohort, codes = weighed.cohort, groups.codes.astype(np.intp)
     weights, episodes = weighed.sample.row_weights, cohort.sample.rows.episodes
-    return Incidence(cohort.sample.rows.follow_up, weights, codes, len(groups.levels), episodes)
+    return ObservedIncidence(
+        cohort.sample.rows.follow_up, weights, codes, len(groups.levels), episodes
+    )
 
 
-def observed_risks(weighed: Weighed, observed: Incidence, intervals: Floats) -> Estimates:
+def observed_risks(weighed: Weighed, observed: ObservedIncidence, intervals: Floats) -> Estimates:
     """Kaplan–Meier or Aalen–Johansen risks, by interval and then by group, without covariances."""
     cohort = weighed.cohort
     events = [cohort.sample.rows.timeline.events[name] for name in cohort.causes]
