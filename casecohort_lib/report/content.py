@@ -175,8 +175,9 @@ def _shown_table(
 ) -> pd.DataFrame:
     """The table with stand-ins for small groups. `worded` names its columns of records."""
     private = about.private
-    shown = frame.copy()
-    for column in worded:
+    # A scan's `family` has a marker's levels without its name, and no reader needs it.
+    shown = frame.drop(columns="family", errors="ignore")
+    for column in (each for each in worded if each in shown):
         shown[column] = objects([private.shown(record) for record in frame[column]])
     for column in ("group", "stratum"):
         if column in frame:

@@ -39,7 +39,8 @@ def _at_zero(name: str, factor: Factor, words: Wording) -> str:
 
 def _column_at_zero(factor: Factor) -> str | None:
     """Where a plain, centred or logged column makes the factor 0. None for any other factor."""
-    tree, function = factor.expression.tree, factor.expression.function
+    tree = factor.expression.tree
+    function = factor.expression.function
     if function == "I" and isinstance(tree, ast.Call):
         tree = tree.args[0]
     match tree:

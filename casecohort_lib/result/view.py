@@ -32,15 +32,19 @@ class _NoSuchTable(InputError, AttributeError):
 class Result:
     """What `analyze` returns. Its tables are those of the workflow's files (docs/outputs.md).
 
-    Those with a row for each person are under the index of the user's own table.
+    Each table is a fresh copy. Those with a row for each person are under the index of the user's
+    own table. Printing a Result gives a summary, and `warnings` lists every warning so far as text.
     """
 
     def __init__(
         self, tables: dict[str, Table], settings: Settings, index: pd.Index | None = None
     ) -> None:
-        self._tables, self._settings, self._index = tables, settings, index
-        found = (str(notice) for table in tables.values() for notice in table.warnings)
-        self.warnings: list[str] = list(dict.fromkeys([*map(str, settings.notices), *found]))
+        """For `analyze` to call, with its stages' tables and the index of the user's table."""
+        self._tables = tables
+        self._settings = settings
+        self._index = index
+        notices = [*settings.notices, *(each for own in tables.values() for each in own.warnings)]
+        self.warnings: list[str] = list(dict.fromkeys(map(str, notices)))
         if settings.resolved.get("labels"):
             from casecohort_lib.report.label_checks import label_warnings
             from casecohort_lib.report.wording import is_flag
@@ -50,7 +54,12 @@ class Result:
             self.warnings += label_warnings([self._content(whole=False)])
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of any stage's table, by its file's name: 'strata', 'proportional_hazards', ..."""
+        """Any table of the analysis. Curves and diagnostics are computed when first asked for.
+
+        Args:
+            name: The name of its file without the ending, such as 'strata' or
+                'proportional_hazards'. For any other, an InputError lists those that there are.
+        """
         stages = {made: stage for stage in stages_of(self._settings) for made in stage.makes}
         if name not in stages:
             raise _NoSuchTable(f"This analysis has no table {name!r}. It has {quoted(stages, 30)}.")
@@ -63,7 +72,7 @@ class Result:
         return frame.set_axis(self._index[rows].set_names(names))
 
     def _compute(self, *names: str) -> None:
-        """Curves, descriptions and diagnostics wait until they are asked for."""
+        """Run the stages that make these tables, unless they have run."""
         for stage in stages_of(self._settings):
             if any(name in names and name not in self._tables for name in stage.makes):
                 with blas().limit(limits=1):
@@ -71,16 +80,19 @@ class Result:
                 self._issue(self._tables[stage.makes[0]].warnings)
 
     def _issue(self, notices: list[Notice]) -> None:
+        """Add the new ones to `warnings`, and raise each as a Python warning."""
         for message in (each for each in map(str, notices) if each not in self.warnings):
             self.warnings.append(message)
             warnings.warn(message, CaseCohortWarning, stacklevel=4)
 
     @property
     def estimates(self) -> pd.DataFrame:
+        """One row for each estimate: hazard ratios, risks and whatever else was asked for."""
         return self.table("estimates")
 
     @property
     def tests(self) -> pd.DataFrame:
+        """One row for each Wald test."""
         return self.table("tests")
 
     @property
@@ -102,47 +114,61 @@ class Result:
 
     @property
     def influences(self) -> pd.DataFrame:
+        """Each person's influence on the log hazard ratios, from which their variances come."""
         return self.table("influences")
 
     @property
     def baseline_hazard(self) -> pd.DataFrame:
+        """The baseline hazard at each event time, in each baseline stratum."""
         return self.table("baseline_hazard")
 
     @property
     def pooled(self) -> pd.DataFrame:
-        """With `by`."""
+        """The groups' estimates pooled, with fixed and with random effects. It needs `by`."""
         return self.table("pooled")
 
     @property
     def scan(self) -> pd.DataFrame:
-        """With `scan`."""
+        """One row for each term with a marker in it. It needs the key `scan`."""
         return self.table("scan")
 
     def covariance_matrix(self, robust: bool = False, group: Any = None) -> pd.DataFrame:
-        """The log hazard ratios' design-based (or robust) covariance; with `by`, one group's."""
-        group = as_text(plain(group))
-        pairs, estimates = self.covariance, self.estimates
+        """The covariance of the log hazard ratios, with a row and a column for each term.
+
+        Args:
+            robust: Give the robust covariance in place of the design-based one.
+            group: With `by`, the value of that column whose estimates are wanted.
+        """
+        group = as_text(plain(group)) or ""
+        estimates = self.estimates
         groups = list(dict.fromkeys(estimates["group"]))
-        if (group or "") not in groups:
+        if group not in groups:
             raise InputError(f"'group' must be one of {quoted(groups, 30)}.")
-        chosen = estimates[
-            (estimates["quantity"] == "log_hr") & (estimates["group"] == (group or ""))
-        ]
-        pairs = pairs[pairs["group"] == group] if group else pairs
-        value = "covariance_robust" if robust else "covariance"
-        terms = chosen["term"].tolist()
+        chosen = (estimates["quantity"] == "log_hr") & (estimates["group"] == group)
+        terms = estimates.loc[chosen, "term"].tolist()
+        pairs = self.covariance
+        if group:
+            pairs = pairs[pairs["group"] == group]
         pairs = pairs[pairs["row"].isin(terms) & pairs["column"].isin(terms)]
+        value = "covariance_robust" if robust else "covariance"
         square = pairs.pivot(index="row", columns="column", values=value).loc[terms, terms]
         return square.rename_axis(index=None, columns=None)
 
     def contrast(self, first: Mapping[str, object], second: Mapping[str, object]) -> pd.DataFrame:
         """The hazard ratio of the first values against the second, as rows of `estimates`.
 
-        Columns that are left out must cancel: `contrast({"crp": 10}, {"crp": 1})`.
+        For example, `contrast({"crp": 10}, {"crp": 1})`.
+
+        Args:
+            first: Values by column, on the data's own scale. Columns of the formula that are left
+                out must cancel.
+            second: The values to compare with, of the same columns.
         """
-        name = " vs ".join(
-            ", ".join(f"{k}={v}" for k, v in each.items()) for each in (first, second)
-        )
+        sides = [
+            ", ".join(f"{column}={value}" for column, value in side.items())
+            for side in (first, second)
+        ]
+        name = " vs ".join(sides)
         unwanted = dict.fromkeys(["risk", "subgroups", "competing", "incidence", "performance"])
         keys = {**self._settings.resolved, **unwanted, "contrasts": {name: [first, second]}}
         settings = resolve("main", plain(keys), {"contrasts"}, None)
@@ -162,8 +188,15 @@ class Result:
     ) -> pd.DataFrame:
         """Each row's risk in (start, end], with its interval, under the row's own index.
 
-        The risk is absolute with `competing`, and else pure. `people` may be a dict of one
-        person's values, or of columns. Several ends give the rows once for each.
+        The risk is absolute with `competing`, and else pure.
+
+        Args:
+            people: A table with the formula's columns and any baseline strata. It may be a dict
+                of one person's values, or of columns.
+            start: The time at which they are still free of the event; 0 by default, unless the
+                analysis has `entry`.
+            end: The time up to which the risk runs. Several give the rows once for each. Leave
+                out both for the interval under `risk`, if it has just one.
         """
         check_predictable(self._settings)
         if isinstance(people, Mapping):
@@ -172,7 +205,8 @@ class Result:
                 people = pd.DataFrame(dict(people), index=[0] if alone else None)
             except ValueError:
                 raise InputError("predict_risk needs as many values for each column.") from None
-        frame, findings = as_frame(people, "predict_risk"), Findings()
+        frame = as_frame(people, "predict_risk")
+        findings = Findings()
         ends: list[Any] = list(cast(Any, end)) if pd.api.types.is_list_like(end) else [end]
         with blas().limit(limits=1):
             risks = [
@@ -186,6 +220,7 @@ class Result:
         return pd.concat([each.set_axis(frame.index) for each in risks])
 
     def _content(self, whole: bool = True) -> "AnalysisContent":
+        """What readers may see: of every table if `whole`, and else of those computed so far."""
         from casecohort_lib.report.content import AnalysisContent
 
         if whole:
@@ -200,11 +235,17 @@ class Result:
         return list(drawings(self._content()))
 
     def plot(self, name: "str | Axes | None" = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw one of `plots`, by default the forest plot, on these axes or on a new figure's."""
+        """Draw one of the report's figures, and return its matplotlib axes.
+
+        Args:
+            name: One of `plots`; by default the forest plot. The axes may stand in its place.
+            ax: The axes to draw on; by default those of a new figure.
+        """
         from casecohort_lib.report.single import drawings
 
         if name is not None and not isinstance(name, str):
-            name, ax = None, name
+            ax = name
+            name = None
         found = drawings(self._content())
         name = name or next(iter(found), "forest")
         if name not in found:
@@ -218,12 +259,17 @@ class Result:
         return found[name].draw(ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the report, as .html, .docx or .xlsx."""
+        """Write the report to a file, replacing any of that name.
+
+        Args:
+            path: Its ending chooses the format: .html, .docx or .xlsx.
+        """
         from casecohort_lib.audit.software import code_digest, versions
         from casecohort_lib.report.content import StudyContent
         from casecohort_lib.report.single import write_report
 
-        write_report(StudyContent([self._content()], (), versions(), code_digest()), path)
+        content = StudyContent([self._content()], versions=versions(), code_digest=code_digest())
+        write_report(content, path)
 
     def __repr__(self) -> str:
         from casecohort_lib.report.text import analysis_text

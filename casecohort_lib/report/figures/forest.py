@@ -100,7 +100,8 @@ class Forest:
                 stripe = axes.axhspan(top, top + term.height, *reach, fc=look.STRIPE, lw=0)
                 stripe.set(zorder=0, clip_on=False, in_layout=False)
             middle = top + term.height / 2
-            first = middle - _ROW * (len(term.lines) - 1 - term.headed) / 2
+            above = len(term.lines) - (2 if term.headed else 1)
+            first = middle - _ROW * above / 2
             if term.headed:
                 _write(
                     axes, -left, first - _ROW, shortened(term.label, _WIDEST_HEADING), weight="bold"

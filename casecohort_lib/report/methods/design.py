@@ -206,17 +206,17 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
         found = parse_formula(formula, "calibration.impute").terms
         return joined(" × ".join(map(words.said, term)) for term in found) or "a constant"
 
-    return [
-        *(
-            f"{words.said(name)} was imputed for everyone by weighted regression on "
-            + terms(predictors)
-            for name, predictors in rekeyed(settings.calibration.impute, used).items()
-        ),
-        *(
+    clauses = []
+    for name, predictors in rekeyed(settings.calibration.impute, used).items():
+        on = terms(predictors)
+        clauses.append(
+            f"{words.said(name)} was imputed for everyone by weighted regression on {on}"
+        )
+    for name, column in rekeyed(settings.calibration.predictions, used).items():
+        clauses.append(
             f"{words.said(name)} was replaced by the predictions in {words.said(column)}"
-            for name, column in rekeyed(settings.calibration.predictions, used).items()
-        ),
-    ]
+        )
+    return clauses
 
 
 def _variance(analysis: AnalysisContent, lost: bool, at_sites: bool) -> str:

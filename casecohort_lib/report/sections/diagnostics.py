@@ -54,12 +54,7 @@ class _Variance:
     total: float
     phases: list[float]
     robust: float
-
-    @property
-    def ratio(self) -> float:
-        """The robust standard error over the design-based one."""
-        usable = self.total > 0 and self.robust >= 0
-        return math.sqrt(self.robust / self.total) if usable else math.nan
+    ratio: float  # the robust standard error over the design-based one
 
     @property
     def cells(self) -> Cells:
@@ -73,6 +68,7 @@ def _variances_of(analysis: AnalysisContent) -> list[_Variance]:
     found = []
     for row in analysis.rows("estimates", quantity=["log_hr", *quantities_in("risks")]):
         scale = named_row(analysis, row).scale ** 2
+        usable = row["variance"] > 0 and row["variance_robust"] >= 0
         found.append(
             _Variance(
                 group=row["group"],
@@ -80,6 +76,7 @@ def _variances_of(analysis: AnalysisContent) -> list[_Variance]:
                 total=row["variance"] * scale,
                 phases=[row[f"variance_phase{phase}"] * scale for phase in (1, 2, 3)],
                 robust=row["variance_robust"] * scale,
+                ratio=math.sqrt(row["variance_robust"] / row["variance"]) if usable else math.nan,
             )
         )
     return found
