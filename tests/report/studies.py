@@ -78,6 +78,12 @@ def study(*analyses, sites=()):
     return StudyContent(analyses, [("cohort.csv", "ab" * 32)], {"numpy": "2.3.4"}, "cd" * 32, sites)
 
 
+def in_words(analysis, table):
+    """One of its tables, with each term as the files name it."""
+    frame = analysis.tables[table]
+    return frame.assign(term=frame["term"].map(str))
+
+
 def renamed(analysis, name, **settings):
     return replace(analysis, settings=replace(analysis.settings, name=name, **settings))
 

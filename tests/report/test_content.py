@@ -18,7 +18,7 @@ def nwts():
 
 
 def estimates(analysis, quantity):
-    table = analysis.tables["estimates"]
+    table = studies.in_words(analysis, "estimates")
     return table[table["quantity"] == quantity].set_index("term")
 
 
@@ -146,7 +146,7 @@ def test_one_site_s_profile_is_not_shown_for_another_s_risk():
 
 def test_a_scan_lists_its_strongest_markers_and_its_failures():
     analysis = studies.scanned()
-    page, scan = Page(study(analysis)), analysis.tables["scan"].sort_values("p_value")
+    page, scan = Page(study(analysis)), studies.in_words(analysis, "scan").sort_values("p_value")
     assert [row[0] for row in page.rows("from the smallest")[1:]] == list(scan["term"][:-1])
     found = (scan["q_value"] < 0.05).sum()
     assert found and f"Of 12 markers with a fit, {found} had q < 0.05." in page.text
@@ -189,7 +189,7 @@ def test_extreme_estimates_are_drawn_without_bad_coordinates(values):
     changed = dict(zip(("estimate", "conf_low", "conf_high"), map(float, values), strict=True))
     tables = {
         "coefficients": analysis.tables["coefficients"],
-        "estimates": pd.DataFrame(estimates(analysis, "log_hr").reset_index().assign(**changed)),
+        "estimates": analysis.tables["estimates"].query("quantity == 'log_hr'").assign(**changed),
     }
     figure = Page(study(replace(analysis, tables=tables))).files["figures/hazard-ratios.svg"]
     assert b"nan" not in figure and b'"inf' not in figure and b">1<" in figure

@@ -41,7 +41,9 @@ def test_the_workbook_has_every_digit_as_a_number(nwts):
     rows = {row[0].value: row for row in book["Table 2"].iter_rows()}
     header = [cell.value for cell in rows["Characteristic"][:6]]
     assert header == ["Characteristic", "Cases", "HR (95% CI)", "lower", "upper", "p"]
-    table = studies.nwts().analyses[0].tables["estimates"].set_index(["quantity", "term"])
+    table = studies.in_words(studies.nwts().analyses[0], "estimates").set_index(
+        ["quantity", "term"]
+    )
     found = table.loc[
         ("hazard_ratio", "stage[T.4]"), ["estimate", "conf_low", "conf_high", "p_value"]
     ]

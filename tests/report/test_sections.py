@@ -15,7 +15,7 @@ from tests.report.studies import Page, exposed, reference, study, tables_of
 
 
 def found(analysis, quantity, term):
-    table = analysis.tables["estimates"]
+    table = studies.in_words(analysis, "estimates")
     return table[(table["quantity"] == quantity) & (table["term"] == term)].iloc[0]
 
 
@@ -24,7 +24,7 @@ def ratio(row):
 
 
 def p_of(analysis, test, term):
-    tests = analysis.tables["tests"].set_index(["test", "term"])
+    tests = studies.in_words(analysis, "tests").set_index(["test", "term"])
     return f"{tests.loc[(test, term), 'p_value']:#.2g}"
 
 
@@ -219,7 +219,7 @@ def test_every_kind_of_ratio_is_pooled_and_so_are_scans():
     ]
     assert drawings(analysis)["spline"].legend == ["Fixed effect", "Random effects"]
     scan = exposed(by="centre", formula="exposure + sex", scan=["bmi", "X1"])
-    pool = scan.tables["pooled"].query("method == 'random' and term == 'X1'").iloc[0]
+    pool = studies.in_words(scan, "pooled").query("method == 'random' and term == 'X1'").iloc[0]
     first = tables_of(scan).rows("from the smallest")[1]
     assert first[:2] == ["X1", ratio(pool[["estimate", "conf_low", "conf_high"]].map(math.exp))]
     assert "pooled with random effects" in analysis_text(scan)
