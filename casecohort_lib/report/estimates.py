@@ -163,7 +163,15 @@ def estimates_of(analysis: AnalysisContent, quantities: Collection[str]) -> list
 
 def pools_of(analysis: AnalysisContent, quantities: Collection[str]) -> list[Pool]:
     """The pools of these quantities, one for each term and method."""
-    rows = analysis.rows("pooled", quantity=quantities)
+    # `pooled` has no columns for an interval of time. It is the one of the groups' estimates.
+    intervals = {
+        (row["quantity"], row["term"]): {"start": row["start"], "end": row["end"]}
+        for row in analysis.rows("estimates", quantity=quantities)
+    }
+    rows = [
+        row | intervals.get((row["quantity"], row["term"]), {})
+        for row in analysis.rows("pooled", quantity=quantities)
+    ]
     return [
         Pool(
             estimate=estimate,

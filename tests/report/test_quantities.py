@@ -45,7 +45,9 @@ def declared(monkeypatch):
 
     def declare(quantity, analysis=None, table="estimates", **values):
         monkeypatch.setitem(QUANTITIES, quantity.name, quantity)
-        row = {"quantity": quantity.name, "term": Given("low"), "start": 0.0, "end": 8.0}
+        row = {"quantity": quantity.name, "term": Given("low")}
+        if table == "estimates":
+            row |= {"start": 0.0, "end": 8.0}
         return with_row(analysis or with_risks(), table, **{**row, **NUMBERS, **values})
 
     return declare
