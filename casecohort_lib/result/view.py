@@ -145,14 +145,14 @@ class Result:
         if group not in groups:
             raise InputError(f"'group' must be one of {quoted(groups, 30)}.")
         chosen = (estimates["quantity"] == "log_hr") & (estimates["group"] == group)
-        terms = estimates.loc[chosen, "term"].tolist()
+        terms: list[str] = estimates.loc[chosen, "term"].tolist()
         pairs = self.covariance
         if group:
             pairs = pairs[pairs["group"] == group]
         pairs = pairs[pairs["row"].isin(terms) & pairs["column"].isin(terms)]
         value = "covariance_robust" if robust else "covariance"
-        square = pairs.pivot(index="row", columns="column", values=value).loc[terms, terms]
-        return square.rename_axis(index=None, columns=None)
+        square = pairs.pivot(index="row", columns="column", values=value)
+        return square.loc[terms, terms].rename_axis(index=None, columns=None)
 
     def contrast(self, first: Mapping[str, object], second: Mapping[str, object]) -> pd.DataFrame:
         """The hazard ratio of the first values against the second, as rows of `estimates`.
