@@ -115,7 +115,7 @@ CORRECTIONS = (
 
 
 def is_affected_release(versions: Mapping[str, str]) -> bool:
-    """From the versions that a manifest or a bundle records."""
+    """Whether these versions, from a manifest or a bundle, are of a release with these faults."""
     return versions.get("casecohort") in _AFFECTED_RELEASES
 
 

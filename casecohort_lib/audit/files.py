@@ -45,11 +45,13 @@ def atomic(target: Path, scratch: Path | None = None) -> Iterator[Path]:
 
 
 def write_bytes(target: Path, content: bytes, scratch: Path | None = None) -> None:
+    """Write the whole file or none of it. `scratch` is as for `atomic`."""
     with atomic(target, scratch) as temporary:
         temporary.write_bytes(content)
 
 
 def json_bytes(value: Any) -> bytes:
+    """As indented JSON in UTF-8, with a final newline."""
     text = json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a path's bytes need not be UTF-8
 
@@ -68,7 +70,7 @@ def fingerprint(value: Any) -> str:
 
 
 def stamp(path: Path) -> tuple[int, ...] | None:
-    """What any write to a file, or to a folder's parts, alters, even one that is undone.
+    """Numbers that change with any write to a file, or to a folder's parts, even one undone.
 
     None if there is no such file.
     """
@@ -78,11 +80,9 @@ def stamp(path: Path) -> tuple[int, ...] | None:
             return tuple(number for part in parts_of(path) for number in stamp(part) or ())
     except OSError:
         return None
-    return (
-        (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
-        if S_ISREG(status.st_mode)
-        else None
-    )
+    if not S_ISREG(status.st_mode):
+        return None
+    return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
 
 
 def digest(path: Path) -> str | None:
@@ -90,7 +90,8 @@ def digest(path: Path) -> str | None:
     try:
         if path.is_dir():
             return _digest_of_parts(path)
-        return None if (now := stamp(path)) is None else _digest(path, now)
+        now = stamp(path)
+        return None if now is None else _digest(path, now)
     except OSError:
         return None
 

@@ -55,11 +55,13 @@ class ResultsFolder:
             self.write(f"{PRIVATE}/.gitignore", b"*\n")
 
     def unlock(self) -> None:
+        """Let another run have the folder."""
         if self._lock is not None:
             self._lock.close()
             self._lock = None
 
     def write(self, name: str, content: bytes) -> None:
+        """Write a file in one step, by its path within the folder."""
         write_bytes(self.path / name, content, self.scratch)
 
     def owned(self) -> set[str]:

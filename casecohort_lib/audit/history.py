@@ -19,7 +19,7 @@ _MOVED = "moved"
 
 
 def former_runs(folder: ResultsFolder) -> list[Path]:
-    """Oldest first."""
+    """The entries of history/, oldest first."""
     found = (path.parent for path in (folder.path / HISTORY).glob(f"*/{NAME}"))
     return sorted((path for path in found if path.name.isdecimal()), key=lambda p: int(p.name))
 

@@ -23,7 +23,7 @@ def build_manifest(
     steps: list[dict[str, Any]],
     artifacts: dict[str, str] | None = None,
 ) -> Manifest:
-    """Nothing in it depends on the clock, the host or the folder.
+    """The manifest of a run, in which nothing depends on the clock, the host or the folder.
 
     `artifacts` are given for pooled bundles, whose files no step made.
     """
@@ -71,12 +71,13 @@ def read_manifest(path: Path) -> Any:
 
 
 def last_complete(folder: ResultsFolder) -> Manifest | None:
-    """That of the last run that finished, even if a later one was killed as it published."""
+    """The manifest of the last finished run, even if a later one was killed as it published."""
     found = map(read_manifest, (folder.path / NAME, folder.private / PRIVATE_COPY))
     return next(filter(is_whole, found), None)
 
 
 def require_manifest(folder: ResultsFolder) -> Manifest:
+    """The same, or else an InputError that says why there is none."""
     manifest = last_complete(folder)
     if manifest is None:
         state = "was changed" if (folder.path / NAME).exists() else "is missing"
@@ -88,5 +89,6 @@ def require_manifest(folder: ResultsFolder) -> Manifest:
 
 
 def settings_of(manifest: Manifest) -> dict[str, Settings]:
+    """Each analysis's settings, from the config that the manifest records."""
     analyses = manifest["config"]["analyses"]
     return {name: resolve(name, keys, set(), NAME) for name, keys in analyses.items()}

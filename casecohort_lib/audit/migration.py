@@ -97,7 +97,7 @@ def efron_caution(quantity: str, efron: bool) -> Caution:
 
 
 def efron_correction(settings: Settings) -> str | None:
-    """For an analysis in results of format 1."""
+    """The warning for an analysis of format 1 whose risks ignored `ties: efron`; else None."""
     if not (settings.method.efron and settings.risk.intervals):
         return None
     return (
@@ -108,6 +108,7 @@ def efron_correction(settings: Settings) -> str | None:
 
 
 def fragility_correction(name: str) -> str:
+    """The warning for an analysis of format 1 in which this release finds fragile estimates."""
     return (
         f"Analysis {name!r} has fragile estimates, which the release that made these results did "
         "not look for. They now stay out of pools and q-values, so those differ; each fit is as it "

@@ -27,6 +27,7 @@ _ROW_GROUP = 1 << 19
 
 
 def write_table(table: Table, path: Path) -> None:
+    """Write the rows, with the table's records, warnings and `meta` in the file's metadata."""
     frame = table.frame
     # Parquet does not promise to keep the order of a category's levels, nor the unused ones.
     levels = {
@@ -51,6 +52,7 @@ def write_table(table: Table, path: Path) -> None:
 
 
 def write_artifact(content: Table | bytes, path: Path) -> None:
+    """Write a table as Parquet, and anything else as it is."""
     if isinstance(content, Table):
         write_table(content, path)
     else:
@@ -71,7 +73,7 @@ def _warnings(about: Mapping[str, Any]) -> list[Notice]:
 
 
 def read_warnings(path: Path) -> list[Notice]:
-    """Without reading any row."""
+    """The warnings of the stage that made a table, without reading any row."""
     with path.open("rb") as stream:
         return _warnings(_about(pq.ParquetFile(stream), path))
 
@@ -116,7 +118,7 @@ def _values(column: Any, levels: list[str] | None) -> Any:
 
 
 def read_table(path: Path) -> Table:
-    """A long table stays on disk until it is used: most stages want few of its columns.
+    """Read a table. A long one stays on disk until it is used: most stages want few columns.
 
     A calibrated run on a million people then peaks at 520 MB, against 840. A short table is read
     at once, so that its file does not stay open.

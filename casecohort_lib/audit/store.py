@@ -37,6 +37,8 @@ def is_summary(name: str) -> bool:
 
 
 class Store:
+    """The private copies and records of one results folder."""
+
     def __init__(self, folder: ResultsFolder) -> None:
         self.folder = folder
         self._objects, self._records = folder.private / "objects", folder.private / "records"
@@ -53,6 +55,7 @@ class Store:
         return found
 
     def has(self, sha256: str) -> bool:
+        """Whether the file with this digest is here, and undamaged."""
         return digest(self._objects / sha256) == sha256
 
     def find(self, name: str, sha256: str) -> Path | None:
@@ -67,6 +70,7 @@ class Store:
             self.add(lambda temporary: _duplicate(source, temporary, name))
 
     def place(self, sha256: str, name: str) -> None:
+        """Put the file with this digest in the results folder, under this name."""
         target = self.folder.path / name
         if digest(target) != sha256:
             with atomic(target, self.folder.scratch) as temporary:
@@ -81,11 +85,12 @@ class Store:
         return record if whole else None
 
     def save_record(self, record: dict[str, Any]) -> None:
+        """Keep a finished step's record under its key."""
         content = json_bytes({**record, "checksum": fingerprint(record)})
         write_bytes(self._records / record["key"], content, self.folder.scratch)
 
     def keep_only(self, keys: Collection[str], digests: Collection[str]) -> None:
-        """Person-level data of replaced runs must not linger."""
+        """Delete all other records and files: replaced runs' person-level data must not linger."""
         for folder, wanted in ((self._records, keys), (self._objects, digests)):
             for path in folder.glob("*"):
                 if path.name not in wanted:

@@ -61,16 +61,21 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
             findings.warn(f"The input {given} is not to be found from here, so it was not checked.")
         elif not same:
             findings.problem(f"the input {given} was changed since the run")
+    _warn_of_corrections(manifest, findings)
+    return findings
+
+
+def _warn_of_corrections(manifest: Manifest, findings: Findings) -> None:
+    analyses = settings_of(manifest)
     if manifest["format_version"] == 1:
-        for correction in filter(None, map(efron_correction, settings_of(manifest).values())):
+        for correction in filter(None, map(efron_correction, analyses.values())):
             findings.warn(correction)
-    for name, settings in settings_of(manifest).items():
+    for name, settings in analyses.items():
         if corrections := corrections_for(settings, manifest["versions"]):
             findings.warn(
                 f"Analysis {name!r} may be touched by a later correction. The release that made "
                 f"it {faults(corrections)}. --recompute shows whether an estimate or test changes."
             )
-    return findings
 
 
 def _summaries(manifest: Manifest, prefix: str) -> dict[str, str]:

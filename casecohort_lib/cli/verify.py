@@ -40,11 +40,12 @@ def verify(
 
 
 def _recompute(results: Path, data: str | None) -> list[str]:
+    """Run the stored config again in a temporary folder, and return what differs."""
     import copy
     import tempfile
 
     from casecohort_lib.audit.corrections import is_affected_release
-    from casecohort_lib.audit.diff import disagreements
+    from casecohort_lib.audit.recomputed import disagreements
     from casecohort_lib.audit.stored import StoredResults
     from casecohort_lib.audit.verify import find_inputs
     from casecohort_lib.cli.runner import run_study

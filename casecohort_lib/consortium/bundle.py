@@ -16,13 +16,13 @@ from casecohort_lib.errors import InputError, quoted
 from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.study.cautions import Caution, Reason
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS, quantity_of
+from casecohort_lib.study.schemas import SCHEMAS
+from casecohort_lib.study.table_rows import table_of_rows
 from casecohort_lib.study.terms import Given, Term
 
 Real: TypeAlias = float | Literal["inf", "-inf"] | None
 """JSON has no infinity, and None stands for NaN."""
 
-NotNegative: TypeAlias = Annotated[float, Field(ge=0)] | Literal["inf"] | None
-Probability: TypeAlias = Annotated[float, Field(ge=0, le=1)] | None
 Count: TypeAlias = Annotated[int, Field(ge=STEP, le=10**12, multiple_of=STEP)] | None
 Digest: TypeAlias = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 AnyTerm: TypeAlias = Annotated[Term, Field(discriminator="kind")]
@@ -82,23 +82,16 @@ class Estimate(Shared):
     start: Real
     end: Real
     estimate: Real
-    std_error: NotNegative
+    std_error: Real
     conf_low: Real
     conf_high: Real
-    p_value: Probability
+    p_value: Real
     variance: Real
     variance_phase1: Real
     variance_phase2: Real
     variance_phase3: Real
     variance_robust: Real
     caution: Caution
-
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        low, high = self.conf_low, self.conf_high
-        if low is not None and high is not None and float(low) > float(high):
-            raise ValueError("the lower limit is above the upper")
-        return self
 
 
 class SharedTest(Shared):
@@ -108,7 +101,7 @@ class SharedTest(Shared):
     term: AnyTerm
     statistic: Real
     df: Annotated[int, Field(ge=0, le=10**9)]
-    p_value: Probability
+    p_value: Real
     caution: Caution
 
 
@@ -120,7 +113,7 @@ class MarkerRow(NamedTuple):
     reference: str = ""  # the reference levels of the categories in the marker's terms
     estimate: Real = None
     variance: Real = None
-    df: Real = None  # with imputations
+    df: Annotated[float, Field(gt=0)] | None = None  # with imputations
     cases: Count = None
     failure: Literal["", "no fit", "withheld"] = ""
     reasons: tuple[Reason, ...] = ()  # those of its caution
@@ -161,6 +154,15 @@ class Unit(Shared):
     def rows(self, quantity: str) -> list[Estimate]:
         """Its estimates of one quantity."""
         return [row for row in self.estimates if row.quantity == quantity]
+
+    @model_validator(mode="after")
+    def _check_schemas(self) -> Self:
+        """Its rows must be such as a stage could have handed on."""
+        for name, shared in (("estimates", self.estimates), ("tests", self.tests)):
+            rows = [{**dict(row), "analysis": "", "group": self.group} for row in shared]
+            if rows and (untrue := SCHEMAS[name].first_untrue(table_of_rows(name, rows).frame)):
+                raise ValueError(f"in '{name}' it must hold that {untrue}")
+        return self
 
     @model_validator(mode="after")
     def _check_estimates(self) -> Self:

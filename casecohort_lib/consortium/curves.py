@@ -34,7 +34,7 @@ class Grid:
 
     def directions_for(self, terms: Sequence[Term]) -> Floats:
         """What these coefficients are multiplied by: (values, terms)."""
-        matrix = np.zeros((len(self.values), len(terms)))
+        matrix = np.zeros((len(self.values), len(terms)), order="F")
         for at, term in enumerate(terms):
             matrix[:, at] = self.directions.get(term, 0.0)
         return matrix

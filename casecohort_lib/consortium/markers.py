@@ -73,7 +73,7 @@ class MarkerSharer:
                     reference=reference,
                     estimate=real(fit["estimate"] * scale),
                     variance=real(fit["variance"] * scale**2),
-                    df=None if np.isinf(df) else real(df),
+                    df=None if np.isinf(df) else float(df),
                     cases=blurred(fit["cases"]),
                     reasons=fit.get("caution", SOUND).reasons,
                 )

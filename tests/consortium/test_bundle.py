@@ -187,7 +187,7 @@ def present() -> bytes:
         ("main.units.0.estimates.0.caution.reasons", [{"doubt": "none"}], "doubt"),
         ("main.units.0.estimates.0.p_value", 7, "p_value"),
         ("main.units.0.estimates.0.std_error", -1, "std_error"),
-        ("main.units.0.estimates.0.conf_low", 99, "lower limit is above the upper"),
+        ("main.units.0.estimates.0.conf_low", 99, "conf_low"),
         ("main.units.0.estimates.0.variance", math.nan, "variance"),
         ("main.units.0.estimates.6.quantity", "incidence_rate", "does not travel"),
         ("main.units.0.estimates.6.term.modifier", "ward", "not a term of the analysis"),
