@@ -6,8 +6,10 @@ The tables, the console, the report, bundles and pools all follow from these ent
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.stats.estimands import LINEAR, LOG, LOG_RISK, Scale
 from casecohort_lib.stats.estimands.scales import ATANH, LOG_COMPLEMENT, LOGIT
+from casecohort_lib.study.terms import Given, InSubgroup, OfCause
 
 Section: TypeAlias = Literal[
     "ratios", "baseline", "risks", "comparisons", "observed", "performance", "other"
@@ -34,12 +36,13 @@ class Quantity:
     pooled: bool = False  # over groups and sites, which needs the linear scale
     withheld: Withheld = "few_events"
     twin: str | None = None  # for a log ratio, the name under which it is repeated as a ratio
+    term: type = object  # the record that each of its terms is, if the report relies on that
 
     def __post_init__(self) -> None:
         assert self.scale == LINEAR or not self.pooled, "estimates are pooled as they are given"
 
 
-def _log_ratio(name: str, twin: str, words: str) -> Quantity:
+def _log_ratio(name: str, twin: str, words: str, term: type) -> Quantity:
     return Quantity(
         name,
         words,
@@ -49,6 +52,7 @@ def _log_ratio(name: str, twin: str, words: str) -> Quantity:
         pooled=True,
         withheld="few_people",
         twin=twin,
+        term=term,
     )
 
 
@@ -62,11 +66,15 @@ def _comparison(name: str, scale: Scale, format: Format, tested: bool) -> Quanti
 QUANTITIES: dict[str, Quantity] = {
     each.name: each
     for each in (
-        _log_ratio("log_hr", "hazard_ratio", "hazard ratio"),
-        _log_ratio("log_contrast", "contrast", "contrast"),
-        _log_ratio("subgroup_log_hr", "subgroup_hazard_ratio", "hazard ratio in a subgroup"),
-        _log_ratio("trend_log_hr", "trend_hazard_ratio", "trend"),
-        _log_ratio("competing_log_hr", "competing_hazard_ratio", "cause-specific hazard ratio"),
+        _log_ratio("log_hr", "hazard_ratio", "hazard ratio", Coefficient),
+        _log_ratio("log_contrast", "contrast", "contrast", Given),
+        _log_ratio(
+            "subgroup_log_hr", "subgroup_hazard_ratio", "hazard ratio in a subgroup", InSubgroup
+        ),
+        _log_ratio("trend_log_hr", "trend_hazard_ratio", "trend", Coefficient),
+        _log_ratio(
+            "competing_log_hr", "competing_hazard_ratio", "cause-specific hazard ratio", OfCause
+        ),
         Quantity("cumulative_hazard", "cumulative hazard", LOG, section="baseline"),
         Quantity("pure_risk", "pure risk", LOG_RISK, "percent", "risks"),
         Quantity(
