@@ -58,6 +58,14 @@ def _checked_quantity(quantity: str) -> str:
     return quantity
 
 
+def _check_size(estimate: Real, variance: Real) -> None:
+    """No fit gives numbers so extreme that the arithmetic of a pool would overflow."""
+    if not isinstance(variance, float) or variance <= 0:
+        return  # it stays out of the pool
+    if not (isinstance(estimate, float) and abs(estimate) < 1e60 and 1e-120 < variance < 1e120):
+        raise ValueError("an estimate or its variance is too extreme to be pooled")
+
+
 def _checked_test(test: str) -> str:
     if test not in TESTS:
         raise ValueError("there is no such test")
@@ -92,6 +100,12 @@ class Estimate(Shared):
     variance_phase3: Real
     variance_robust: Real
     caution: Caution
+
+    @model_validator(mode="after")
+    def _check_kind_of_term(self) -> Self:
+        if not isinstance(self.term, quantity_of(self.quantity).term):
+            raise ValueError(f"{quoted([self.term])} cannot be a term of {self.quantity!r}")
+        return self
 
 
 class SharedTest(Shared):
@@ -166,10 +180,13 @@ class Unit(Shared):
 
     @model_validator(mode="after")
     def _check_estimates(self) -> Self:
-        logs = [row for row in self.estimates if row.quantity in QUANTITIES]
-        ratios = [row for row in logs if quantity_of(row.quantity).twin]
+        without_twins = [row for row in self.estimates if row.quantity in QUANTITIES]
+        ratios = [row for row in without_twins if quantity_of(row.quantity).twin]
         if not all(isinstance(row.estimate, float) for row in ratios):
             raise ValueError("a log hazard ratio is not a number")
+        for row in without_twins:
+            if QUANTITIES[row.quantity].pooled:
+                _check_size(row.estimate, row.variance)
         if len({(row.quantity, row.term) for row in ratios}) < len(ratios):
             raise ValueError("an estimate is there twice")
         terms = [row.term for row in self.rows("log_hr")]
@@ -185,6 +202,8 @@ class Unit(Shared):
         fitted = [row for row in self.markers if not row.failure]
         if not all(isinstance(row.estimate, float) for row in fitted):
             raise ValueError("a log hazard ratio is not a number")
+        for row in fitted:
+            _check_size(row.estimate, row.variance)
         places = {row.family for row in self.markers if not row.failure or row.family is not None}
         if not places <= set(range(len(self.families))):
             raise ValueError("a marker's term is not among the 'families'")
