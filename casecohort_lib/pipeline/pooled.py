@@ -79,7 +79,6 @@ def _tables(analyses: Sequence[PooledAnalysis]) -> Made:
             named = [table.frame.assign(analysis=name) for name, table in with_rows.items()]
             frame = pd.concat(named, ignore_index=True)
             frame.insert(0, "analysis", frame.pop("analysis"))
-            conform_pooled(kind, frame)
             records = stacked_records(with_rows.values())
             files[f"{kind}.parquet"] = Table(frame, warnings=warnings, records=records)
             files[f"{kind}.csv"] = csv_bytes(frame)

@@ -1,6 +1,7 @@
 """Results of each format version must stay readable. stored/make.py says how they were made."""
 
 import json
+from collections.abc import Hashable
 from pathlib import Path
 
 import pandas as pd
@@ -9,8 +10,10 @@ import pytest
 from casecohort_lib.audit import parquet
 from casecohort_lib.audit.files import fingerprint
 from casecohort_lib.audit.software import FORMAT_VERSION
+from casecohort_lib.audit.stored import StoredResults
 from casecohort_lib.consortium.bundle_file import read_bundle
 from casecohort_lib.errors import InputError
+from casecohort_lib.study.markers import Markers
 from casecohort_lib.study.tables import Table
 from tests.consortium.sites import pooled
 from tests.workflow.harness import Study
@@ -31,8 +34,27 @@ def test_a_stored_result_opens(version: int, tmp_path: Path) -> None:
     shared = pooled(read_bundle(study.path / "one.json")).tables["estimates"]
     own = pd.read_parquet(study.results / "estimates.parquet").query("analysis == 'main'")
     assert list(shared["estimate"]) == list(own["estimate"])
+    before = records_in(study)
     study.casecohort("run").done()
     study.casecohort("verify", "results").done()
+    after = records_in(study)
+    assert before and all(set(before[place]) <= set(after[place]) for place in before)
+
+
+def records_in(study: Study) -> dict[tuple[str, str], list[Hashable]]:
+    """By table and column, all that `predict` and `export` read beyond the rows themselves."""
+    stored, found = StoredResults(study.results), {}
+    for analysis in stored.analyses:
+        for name in ("coefficients", "estimates", "tests", "scan/fits-1"):
+            if stored.has(path := f"{analysis}/{name}"):
+                table = stored.table(path)
+                assert "term" in table.records
+                for column, records in table.records.items():
+                    assert list(map(str, records)) == list(table.frame[column])
+                    found[path, column] = list(records)
+        if stored.has(path := f"{analysis}/scan/markers-1"):
+            found[path, "of_everyone"] = [stored.table(path).about(Markers).of_everyone]
+    return found
 
 
 def test_verify_names_the_correction_to_efrons_risks(tmp_path: Path) -> None:

@@ -14,12 +14,14 @@ from pydantic import BaseModel
 
 from casecohort_lib import analyze, limits
 from casecohort_lib.audit.files import fingerprint, json_bytes
+from casecohort_lib.audit.software import FORMAT_VERSION
 from casecohort_lib.config.keys import Analysis
 from casecohort_lib.consortium import bundle as format_
 from casecohort_lib.consortium import shared_model
 from casecohort_lib.consortium.bundle import Unit, real
 from casecohort_lib.consortium.bundle_file import bundle_bytes, read_bundle
-from casecohort_lib.errors import InputError
+from casecohort_lib.consortium.combine import combine
+from casecohort_lib.errors import Findings, InputError
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.study.cautions import Caution
 from casecohort_lib.study.markers import marker_term
@@ -27,7 +29,7 @@ from tests.consortium.sites import KEYS, bundle, people, pooled
 
 STORED = Path(__file__).with_name("format-1.json")
 """As the first release wrote it, from synthetic data. It must never be written again, and nor must
-format-2.json."""
+those of the later formats, once they are released."""
 
 
 def test_a_bundle_of_the_first_release_opens_and_pools() -> None:
@@ -70,6 +72,24 @@ def test_a_bundle_of_an_earlier_release_loses_nothing(version: int) -> None:
 
     path = STORED.with_name(f"format-{version}.json")
     assert within(json.loads(path.read_text()), read_bundle(path))
+
+
+def test_bundles_of_every_format_pool_together() -> None:
+    versions = range(1, FORMAT_VERSION + 1)
+    bundles = [read_bundle(STORED.with_name(f"format-{version}.json")) for version in versions]
+    assert [each.format_version for each in bundles] == list(versions)
+    found = {
+        each.settings.name: each.tables["pooled"].frame.query("method == 'fixed'").set_index("term")
+        for each in combine({each.site: each for each in bundles}, Findings())
+    }
+    rows = [each.analyses["main"].units[0].estimates[0] for each in bundles]
+    mean = sum(r.estimate / r.variance for r in rows) / sum(1 / r.variance for r in rows)
+    assert found["main"].loc["x", "estimate"] == pytest.approx(mean, rel=1e-12)
+    # The bundle of format 1 has the formula's own terms alone.
+    later = len(bundles) - 1
+    assert list(found["main"].loc[["up", "x | sex=f"], "groups"]) == [later, later]
+    assert found["curve"].loc["death/sex[T.m]", "groups"] == later
+    assert list(found["markers"]["groups"]) == [later, later]
 
 
 def test_every_key_travels_or_is_known_to_stay() -> None:

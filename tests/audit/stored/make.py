@@ -13,17 +13,13 @@ from tests.workflow.harness import CALIBRATION, CASECOHORT, Study, cohort
 
 ANALYSES = {
     "main": {},
-    "further": {
+    "groups": {
         "calibration": None,
-        "formula": "rcs(x, knots=[-1, 0, 1]) + z",
-        "ties": "efron",
-        "follow_up": [0.1, None],
-        "periods": {"cuts": [3], "terms": "z"},
+        "risk": None,
+        "by": "centre",
+        "formula": "x",
         "contrasts": {"up": [{"x": 1}, {"x": 0}]},
-        "reference": {"x": 0},
-        "incidence": "z",
-        "performance": {},
-        "describe": "x",
+        "subgroups": {"term": "x", "by": "z"},
     },
     "markers": {
         "calibration": None,
@@ -38,8 +34,10 @@ def make(target: Path) -> None:
     if target.exists():
         raise SystemExit(f"{target} exists already.")
     with tempfile.TemporaryDirectory() as folder:
-        study = Study.new(Path(folder), calibration=CALIBRATION, analyses=ANALYSES)
-        for size in (200, 240):  # two releases of the data, so that there is a history
+        # Two runs, so that there is a history. The first has one analysis, to keep it small.
+        study = Study.new(Path(folder))
+        for size, analyses in ((200, {"main": {}}), (240, ANALYSES)):
+            study.configure(calibration=CALIBRATION, analyses=analyses)
             study.write_data(cohort().head(size))
             study.spawn(*CASECOHORT, "run").done()
         (study.path / "people.csv").write_text("x,z\n0,0\n1,1\n")
