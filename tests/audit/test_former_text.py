@@ -42,8 +42,12 @@ def results(keys: dict[str, Any]) -> tuple[FormerAnalysis, dict[str, Table]]:
     [
         FIT,
         RISKS,
-        {**SCAN, "formula": "rcs(exposure, 3) + x", "periods": {"cuts": 5, "terms": "exposure"}},
-        {**SCAN, "formula": "quantiles(exposure, 2) * C(stage) + log(exposure):x"},
+        {
+            **SCAN,
+            "formula": "rcs(exposure, knots=[45, 55, 65])",
+            "periods": {"cuts": 5, "terms": "exposure"},
+        },
+        {**SCAN, "formula": "cut(exposure, [55]) * C(stage) + log(exposure):x"},
     ],
     ids=["fit", "risks", "scan of splines", "scan of groups"],
 )
