@@ -27,6 +27,7 @@ Row: TypeAlias = dict[str, Any]
 # For each table with a column `level`, the column that says what it is a level of.
 _FACTOR_OF_LEVEL = {
     "levels": "factor",
+    "subgroup_counts": "factor",
     "incidence_curves": "factor",
     "description": "column",
     "covariates": "covariate",

@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from casecohort_lib.config.keys import Describe
+from casecohort_lib.config.keys import Describe, Subgroups
 from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category, is_zero_one
 from casecohort_lib.errors import Findings
@@ -15,6 +15,7 @@ from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import mean_over_copies
 from casecohort_lib.study.fitting import sample_of
 from casecohort_lib.study.privacy import FEWEST
+from casecohort_lib.study.subgroup_counts import SubgroupCount, subgroup_counts
 from casecohort_lib.study.table_one import Summary, as_zero_one, table_one
 from casecohort_lib.study.tables import Table, Tables, copies_of
 from casecohort_lib.study.unknown_size import size_is_unknown
@@ -35,17 +36,24 @@ class Level:
 
 
 def describe(
-    tables: Tables, findings: Findings, method: Method, describe: Describe | None
+    tables: Tables,
+    findings: Findings,
+    method: Method,
+    describe: Describe | None,
+    subgroups: Subgroups | None,
 ) -> dict[str, Table]:
-    """The tables `levels` and `description`, averaged over any imputed copies."""
+    """The tables `levels`, `description` and `subgroup_counts`, averaged over any imputed copies."""
     copies = [(Cohort.of(own), sample_of(own, method)) for own in copies_of(tables).values()]
     cohorts = [cohort for cohort, _ in copies]
     flags = set.intersection(*map(_flags, cohorts))
     levels = [Table.of_records(Level, list(_levels(*each, flags))).frame for each in copies]
     summaries = [Table.of_records(Summary, own).frame for own in table_one(copies, describe)]
+    counts = [list(subgroup_counts(cohort, subgroups)) for cohort in cohorts]
+    counted = [Table.of_records(SubgroupCount, own).frame for own in counts]
     return {
         "levels": Table(mean_over_copies(levels)),
         "description": Table(mean_over_copies(summaries)),
+        "subgroup_counts": Table(mean_over_copies(counted)),
     }
 
 

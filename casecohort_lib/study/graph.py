@@ -38,6 +38,7 @@ AGGREGATES = (
     "missing_information",
     "levels",
     "description",
+    "subgroup_counts",
     "risk_curves",
     "ratio_curves",
     "incidence_curves",
@@ -108,8 +109,8 @@ def stages_of(settings: Settings) -> list[Stage]:
         Stage(
             "describe",
             fit,
-            ("levels", "description"),
-            ("method", "further.describe"),
+            ("levels", "description", "subgroup_counts"),
+            ("method", "further.describe", "further.subgroups"),
             scope="group",
         ),
         Stage("diagnose", (*fit, *imputation), diagnostics, ("method",)),

@@ -330,6 +330,9 @@ _OF_DESCRIPTIONS = {
         },
         rules=[_CASES_IN_ORDER, in_order("low", "high")],
     ),
+    "subgroup_counts": Schema(
+        {"factor": TEXT, "level": TEXT, "subjects": COUNT, "cases": COUNT}, rules=[_CASES_IN_ORDER]
+    ),
     "description": Schema(
         {
             "people": TEXT,
