@@ -78,7 +78,10 @@ def test_reading_writes_nothing(stored: Study) -> None:
 
 def test_an_entry_of_history_verifies_alone(stored: Study) -> None:
     stored.write_data(cohort().head(200))
-    assert "warning" not in stored.casecohort("verify", "results/history/0001").done().output
+    said = stored.casecohort("verify", "results/history/0001").done().output
+    # The release that made it has since been corrected. Nothing else is to be warned of.
+    (warning,) = (line for line in said.splitlines() if "warning" in line)
+    assert "may be touched by a later correction" in warning
 
 
 def test_data_that_moved(stored: Study) -> None:
@@ -99,7 +102,7 @@ def test_recomputing_finds_a_wrong_number(stored: Study, error: float, passes: b
     manifest = json.loads((stored.results / "manifest.json").read_bytes())
     del manifest["checksum"]
     manifest["artifacts"][path.name] = digest(path)
-    manifest["versions"]["scipy"] = "1.0"
+    manifest["versions"].update(scipy="1.0", casecohort="0.3.0")  # which no correction touches
     whole = {**manifest, "checksum": fingerprint(manifest)}
     (stored.results / "manifest.json").write_bytes(json_bytes(whole))
     if passes:
