@@ -39,7 +39,10 @@ _CHECKED_WITH: set[int] = set()  # numbers of loaded modules
 
 
 def execute(project: Project, job: Job, force: bool = False) -> str:
-    """Return a line for the log. Unless forced, a job whose key is known computes nothing."""
+    """Run a job, unless its outputs are stored already, and return a line for the log.
+
+    With `force` it is computed even so.
+    """
     blas().limit(limits=1)
     stamps = {given: stamp(project.path(given)) for given in job.data}
     inputs = {name: digest(project.folder.path / name) for name in job.inputs}
@@ -66,14 +69,10 @@ def _compute(
         # Else a result would be kept for good under the key of other inputs. This also
         # replaces the misleading error that a half-written input may have caused.
         _check_code(job)
-        changed = [
-            *(given for given, was in stamps.items() if stamp(project.path(given)) != was),
-            *(
-                name
-                for name, was in step["inputs"].items()
-                if digest(project.folder.path / name) != was
-            ),
-        ]
+        changed = [given for given, was in stamps.items() if stamp(project.path(given)) != was]
+        for name, was in step["inputs"].items():
+            if digest(project.folder.path / name) != was:
+                changed.append(name)
         if changed:
             raise InputError(f"{listed(changed)} changed while being read. Run again.")
     first = next(iter(made.values()))
@@ -85,8 +84,11 @@ def _compute(
 
 
 def _check_code(job: Job) -> None:
-    """A stage runs only loaded code, so it need look only once more has been loaded. Looking each
-    time was a tenth of a small analysis's time. The report reads its templates as it goes."""
+    """Raise if casecohort's files have changed on disk during the run.
+
+    That takes a tenth of a small analysis's time. A stage runs only loaded code, so it looks only
+    when more has been loaded. The report reads its templates as it goes, and always looks.
+    """
     if (loaded := len(sys.modules)) not in _CHECKED_WITH or job.stage is None:
         check_code_unchanged()
         _CHECKED_WITH.add(loaded)
@@ -119,11 +121,13 @@ def _collect(project: Project, job: Job) -> Made:
     """Each kind of table, with every analysis's rows."""
     parts: dict[str, list[Table]] = {"estimates": []}
     for name in job.inputs:
-        table, path = read_table(project.folder.path / name), Path(name)
-        if path.stem == "strata":
-            keys = {"analysis": path.parts[0], "group": table.frame.get("group", "")}
+        table = read_table(project.folder.path / name)
+        analysis, kind = Path(name).parts[0], Path(name).stem
+        if kind == "strata":
+            keys = {"analysis": analysis, "group": table.frame.get("group", "")}
             table.frame = table.frame.assign(**keys)[[*keys, *empty_frame("strata").columns]]
-        parts.setdefault("counts" if path.stem == "strata" else path.stem, []).append(table)
+            kind = "counts"
+        parts.setdefault(kind, []).append(table)
     made: Made = {}
     for kind, tables in parts.items():
         warnings = [notice for table in tables for notice in table.warnings]

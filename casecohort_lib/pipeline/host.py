@@ -11,6 +11,8 @@ from typing import Any
 
 
 class Host:
+    """The running Snakemake, as a Snakefile's `workflow` object gives it."""
+
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
         # A Snakefile is not told whether it is another's module, nor with what prefix.

@@ -25,8 +25,10 @@ _SHARING = threading.Lock()
 
 
 def opener(project: Project, settings: Settings) -> Opener:
+    """Opens an analysis's data. Analyses that name the same file share one reading of it."""
     assert settings.source is not None
-    source, id = settings.source.moved(project.path), settings.selection.id
+    source = settings.source.moved(project.path)
+    id = settings.selection.id
     stamps = tuple(stamp(Path(path)) for path in source.paths())
     with _SHARING:
         shared = None if settings.scan else _shared(project, settings.source, stamps)
@@ -52,7 +54,7 @@ def _shared(project: Project, source: Source, _stamps: object) -> Opening | None
 
 
 def stored_table(path: Path) -> Table:
-    """Most stages read the same few tables: that was an eighth of an analysis's time."""
+    """An earlier stage's table, from memory if it was read lately, as most stages' inputs are."""
     found = stamp(path)
     small = found is not None and path.stat().st_size < _SMALL_BYTES
     table = _small_table(path, found) if small else read_table(path)

@@ -27,6 +27,8 @@ def location(name: str) -> str:
 
 @dataclass(frozen=True)
 class Job:
+    """One stage of one analysis, or a study-wide step, with all that it reads and makes."""
+
     name: str
     rule: str
     settings: Mapping[str, Any]
@@ -41,10 +43,13 @@ class Project:
     """A study, the folder from which its paths count, and its results folder."""
 
     def __init__(self, study: Study, base: Path, results: ResultsFolder) -> None:
-        self.analyses, self.base, self.folder = study.analyses, base, results
+        self.analyses = study.analyses
+        self.base = base
+        self.folder = results
         self.store = Store(results)
 
     def path(self, given: str) -> Path:
+        """Where a file is, from its path as the config gives it."""
         return self.base / at_home(given)
 
     def can_share(self, analysis: str | None) -> bool:
@@ -53,35 +58,38 @@ class Project:
 
     @cached_property
     def jobs(self) -> dict[str, Job]:
-        """In an order in which they can run."""
+        """Every job by name, in an order in which they can run."""
         jobs = [_stage_job(s, stage) for s in self.analyses.values() for stage in stages_of(s)]
         made = [name for job in jobs for name in job.outputs]
         stems = {"estimates", *(Path(name).stem for name in made)}
         tables = [table for table in GATHERED if table in stems]
+        gathered = [f"{table}.{ending}" for table in tables for ending in ("parquet", "csv")]
         collect = Job(
-            "collect",
-            "collect",
-            {"analyses": list(self.analyses)},
-            tuple(name for name in made if Path(name).stem in (*tables, "strata")),
-            (*(f"{t}.{kind}" for t in tables for kind in ("parquet", "csv")), "counts.parquet"),
+            name="collect",
+            rule="collect",
+            settings={"analyses": list(self.analyses)},
+            inputs=tuple(name for name in made if Path(name).stem in (*tables, "strata")),
+            outputs=(*gathered, "counts.parquet"),
         )
         report = Job(
-            "report",
-            "report",
-            {name: _reported(settings) for name, settings in self.analyses.items()},
-            tuple(made),  # all for their warnings, and the aggregate ones for their rows
-            ("report.html", "summary.txt"),
-            self.data,
+            name="report",
+            rule="report",
+            settings={name: _reported(settings) for name, settings in self.analyses.items()},
+            inputs=tuple(made),  # all for their warnings, and the aggregate ones for their rows
+            outputs=("report.html", "summary.txt"),
+            data=self.data,
         )
         return {job.name: job for job in (*jobs, collect, report)}
 
     @cached_property
     def data(self) -> tuple[str, ...]:
+        """The paths of all the analyses' data, as the config gives them."""
         return tuple(
             dict.fromkeys(path for each in self.analyses.values() for path in _files(each))
         )
 
     def data_digests(self, paths: tuple[str, ...]) -> dict[str, str]:
+        """Each file's SHA-256. Raises InputError if one is not there."""
         found = {}
         for given in paths:
             if (sha256 := digest(self.path(given))) is None:
@@ -107,6 +115,7 @@ class Project:
 
 
 def is_aggregate(name: str) -> bool:
+    """Whether this file is a table without person-level data, which the report may read."""
     return Path(name).stem in AGGREGATES
 
 
@@ -127,15 +136,18 @@ def _reported(settings: Settings) -> dict[str, Any]:
 
 
 def _stage_job(settings: Settings, stage: Stage) -> Job:
-    name, reads_data = settings.name, not stage.needs
-    own = _unplaced(settings)
+    name = settings.name
+    reads_data = not stage.needs
+    keys = list(stage.keys)
+    if reads_data:
+        keys.append("source")
     return Job(
-        f"{name}/{stage.title}",
-        stage.name,
-        own.values([*stage.keys, *["source"] * reads_data]),
-        tuple(f"{name}/{table}.parquet" for table in stage.needs),
-        tuple(f"{name}/{table}.parquet" for table in stage.makes),
-        _files(settings) if reads_data else (),
-        name,
-        stage,
+        name=f"{name}/{stage.title}",
+        rule=stage.name,
+        settings=_unplaced(settings).values(keys),
+        inputs=tuple(f"{name}/{table}.parquet" for table in stage.needs),
+        outputs=tuple(f"{name}/{table}.parquet" for table in stage.makes),
+        data=_files(settings) if reads_data else (),
+        analysis=name,
+        stage=stage,
     )

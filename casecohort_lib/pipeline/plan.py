@@ -18,17 +18,23 @@ _MOST_SHARES = 100
 
 @dataclass(frozen=True)
 class Plan:
+    """What a run has to do, and what it can keep."""
+
     stale: dict[str, str]  # job → the reason, in plain words
     records: list[dict[str, Any]]  # of the jobs that are up to date
     manifest: Manifest | None  # if all are
 
     def jobs(self, project: Project) -> list[Job]:
+        """The stale jobs, in an order in which they can run."""
         return [project.jobs[name] for name in self.stale if name != PUBLISH]
 
     def due(self, project: Project, shared: bool = False) -> list[str]:
         """An output of each stale job that is in no share, by which Snakemake is told to run it."""
         jobs = [j for j in self.jobs(project) if not (shared and project.can_share(j.analysis))]
-        return [*(location(job.outputs[0]) for job in jobs), *[NAME] * (PUBLISH in self.stale)]
+        outputs = [location(job.outputs[0]) for job in jobs]
+        if PUBLISH in self.stale:
+            outputs.append(NAME)
+        return outputs
 
     def shares(self, project: Project) -> list[list[str]] | None:
         """For a study of many analyses, their stale stages as a few jobs for Snakemake.
@@ -47,11 +53,13 @@ class Plan:
         return list(shares.values())
 
     def lines(self) -> list[str]:
+        """Each stale job with its reason, for the console."""
         width = max(map(len, self.stale), default=0)
         return [f"{job.ljust(width)}  {reason}" for job, reason in self.stale.items()]
 
 
 def make_plan(project: Project) -> Plan:
+    """Compare each job's key and outputs with what the store has recorded."""
     last = last_complete(project.folder)
     before = {step["job"]: step for step in last["steps"]} if last else {}
     stale: dict[str, str] = {}

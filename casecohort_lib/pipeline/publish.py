@@ -15,12 +15,14 @@ from casecohort_lib.pipeline.plan import PUBLISH, Plan, make_plan
 
 
 def replaced_files(project: Project) -> list[str]:
+    """The files that a run writes in the results folder, but for the figures."""
     return [*(name for job in project.jobs.values() for name in job.outputs), NAME]
 
 
 def check_room(project: Project) -> None:
     """Refuse, before anything is created, a run that would replace a file of the user's."""
-    folder, last = project.folder, last_complete(project.folder)
+    folder = project.folder
+    last = last_complete(folder)
     # The last two stand for their folders, which must be ours to write in.
     planned = [*replaced_files(project), RUN_LOG, f"{history.SET_ASIDE}/-", f"{PRIVATE}/-"]
     folder.check_free(planned)
@@ -47,7 +49,7 @@ def begin(folder: ResultsFolder, names: list[str]) -> None:
 
 
 def begin_run(project: Project) -> None:
-    """Before Snakemake may delete anything."""
+    """Make the last results safe, before Snakemake may delete anything."""
     folder = project.folder
     begin(folder, replaced_files(project))
     names = (f"{analysis}/.gitignore" for analysis in project.analyses)
@@ -63,8 +65,10 @@ def make_room(project: Project) -> None:
 
 
 def publish_run(project: Project) -> None:
+    """Put a run's results in place. Raises InputError if its inputs changed meanwhile."""
     check_code_unchanged()
-    folder, plan = project.folder, make_plan(project)
+    folder = project.folder
+    plan = make_plan(project)
     if plan.manifest is None:
         changed = [job for job in plan.stale if job != PUBLISH]
         raise InputError(
@@ -108,7 +112,10 @@ def _keep_privately(folder: ResultsFolder, manifest: Manifest) -> None:
 
 
 def finish(folder: ResultsFolder, succeeded: bool) -> None:
-    """On a full disk even this can fail. The last results are then in history/."""
+    """Put the former results back if the run failed, and clear up.
+
+    On a full disk even this can fail. The last results are then in history/.
+    """
     with contextlib.suppress(OSError):
         if not succeeded:
             history.restore(folder)

@@ -35,14 +35,12 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         if not findings.problems:
             with findings.collecting():
                 counts = _trial(settings, tables, findings)
-        risk, has_model = settings.risk, everyone.about.model is not None and not settings.scan
-        intervals = np.array(risk.intervals)
-        if (
-            risk.intervals
-            and np.isfinite(everyone.rows.follow_up.exit[everyone.rows.follow_up.case]).any()
-        ):
+        follow_up = everyone.rows.follow_up
+        has_events = np.isfinite(follow_up.exit[follow_up.case]).any()
+        if settings.risk.intervals and has_events:
+            intervals = np.array(settings.risk.intervals)
             check_intervals(everyone, intervals, "'risk.intervals'", findings)
-        if has_model:
+        if everyone.about.model is not None and not settings.scan:
             _check_requests(settings, everyone, findings)
     return findings, counts
 

@@ -11,6 +11,7 @@ _SECONDS = 60
 
 
 def check_slurm() -> None:
+    """Raise InputError unless Slurm's commands are on the PATH, and the cluster answers."""
     if absent := [command for command in _COMMANDS if shutil.which(command) is None]:
         problem = f"the PATH has no {listed(absent, len(absent))}"
     else:

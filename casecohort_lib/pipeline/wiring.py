@@ -39,6 +39,8 @@ _MB_PER_PACKED_MB = 30
 
 @dataclass(frozen=True)
 class StageRule:
+    """What the Snakefile needs to declare the rule of one stage."""
+
     name: str
     analyses: str  # a pattern for those that have this stage
     outputs: dict[str, str]
@@ -47,6 +49,8 @@ class StageRule:
 
 
 class Wiring:
+    """Joins a study to the Snakefile: it gives each rule its files, and runs its jobs."""
+
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.host = Host(workflow)
         self.handed_over = HANDOVER in config
@@ -55,10 +59,14 @@ class Wiring:
             if self.handed_over:
                 given = config[HANDOVER]
                 study = resolve_study(given["config"], given["file"], given["data"])
-                results, base, shown = Path(given["results"]), Path(given["base"]), given["shown"]
+                results = Path(given["results"])
+                base = Path(given["base"])
+                shown = given["shown"]
             else:
                 study = resolve_study(*self._load(config))
-                results, base, shown = at_home(study.results), Path.cwd(), study.results
+                results = at_home(study.results)
+                base = Path.cwd()
+                shown = study.results
             if self.host.has_prefix:
                 raise InputError("The module takes no 'prefix'. Set 'results' in its config.")
             if re.search(_WILDCARD, str(results)):
@@ -84,21 +92,25 @@ class Wiring:
 
     @cached_property
     def stage_rules(self) -> list[StageRule]:
+        """A rule for each stage that any analysis has."""
         by_rule: dict[str, list[Job]] = {}
         for job in self.project.jobs.values():
             if job.stage is not None and not self._is_shared(job.analysis):
                 by_rule.setdefault(job.rule, []).append(job)
-        rules, after_batches = [], set[str]()
+        rules = []
+        after_batches: set[str] = set()  # the tables that a scan's batches lead to
         for name, jobs in by_rule.items():
             # A rule's outputs cannot vary, so it declares those that all of its jobs make.
             each = [self._patterns(job) for job in jobs]
             outputs = {key: path for key, path in each[0].items() if all(key in e for e in each)}
             analyses = "|".join(dict.fromkeys(re.escape(str(job.analysis)) for job in jobs))
             batched = any("{batch}" in path for path in outputs.values())
-            log = f"{self.logs}{{analysis}}/{name}{'-{batch}' * batched}.log"
+            stem = f"{name}-{{batch}}" if batched else name
+            log = f"{self.logs}{{analysis}}/{stem}.log"
             # A stage takes less than a wait in a queue, so a cluster gets one job an analysis.
             apart = batched or not after_batches.isdisjoint(jobs[0].inputs)
-            after_batches.update(*(job.outputs for job in jobs if apart))
+            if apart:
+                after_batches.update(output for job in jobs for output in job.outputs)
             rules.append(StageRule(name, analyses, outputs, log, None if apart else "analysis"))
         return rules
 
@@ -136,7 +148,8 @@ class Wiring:
 
     def _job(self, rule: str, wildcards: Any) -> Job:
         name = f"{wildcards.analysis}/{rule}" if wildcards.get("analysis") else rule
-        name += f" {wildcards.batch}" if wildcards.get("batch") else ""
+        if wildcards.get("batch"):
+            name += f" {wildcards.batch}"
         if name not in self.project.jobs:
             raise WorkflowError(f"The config does not call for {name}.")
         return self.project.jobs[name]
@@ -150,7 +163,8 @@ class Wiring:
             at_rest = not self.handed_over and self.host.is_planning() and not self._take_charge
             if rule == PUBLISH:
                 jobs = self.project.jobs
-                names, data = [*jobs["collect"].outputs, *jobs["report"].outputs], []
+                names = [*jobs["collect"].outputs, *jobs["report"].outputs]
+                data = []
             else:
                 job = self._job(rule, wildcards)
                 names = list(dict.fromkeys(self._stand_ins.get(name, name) for name in job.inputs))
@@ -164,14 +178,17 @@ class Wiring:
                 return [*tables, *sources]
             # `ancient` hides a file's time, but it also keeps Snakemake from running any job that
             # follows one that runs, even a forced one. A job started in vain computes nothing.
-            return [*(map(ancient, tables) if at_rest else tables), *map(ancient, sources)]
+            if at_rest:
+                return [ancient(path) for path in tables + sources]
+            return tables + [ancient(path) for path in sources]
 
         return files
 
     @cached_property
     def _take_charge(self) -> bool:
         """Lock the folder, force the jobs that our own record calls for, and say if any is due."""
-        host, project, executor = self.host, self.project, self.host.executor()
+        host, project = self.host, self.project
+        executor = host.executor()
         names = publish.replaced_files(project)
         self._forced = host.forced(self.results + n for n in (*names, *map(location, names)))
         with _plain_errors():
@@ -208,6 +225,7 @@ class Wiring:
         return int(_BASE_MB + size) * attempt
 
     def run(self, rule: str, wildcards: Any, log: Any) -> None:
+        """Run the job of this rule that the wildcards name."""
         project, log_file = self.project, Path(log[0])
         with _as_job():
             if rule != PUBLISH:
@@ -223,6 +241,7 @@ class Wiring:
                     logger.info("published")
 
     def run_share(self, wildcards: Any) -> None:
+        """Run, in turn, the stages of the several analyses that make up one of Snakemake's jobs."""
         assert self.shares is not None
         jobs = [self.project.jobs[name] for name in self.shares[int(wildcards.share)]]
         with _as_job():

@@ -24,6 +24,7 @@ _IMPORTING = threading.Lock()
 
 
 def available_cores() -> int:
+    """How many cores this process may use, which on a cluster can be fewer than there are."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -42,7 +43,7 @@ def perform(project: Project, job: Job, log: Path, force: bool = False) -> str:
 
 
 class Workers:
-    """With one core there are none, and a job runs in the thread that asks for it."""
+    """The processes that run jobs. With one core a job runs in the thread that asks for it."""
 
     current: ClassVar["Workers | None"] = None  # for the Snakefile, which is handed only a config
 
@@ -54,7 +55,7 @@ class Workers:
 
     @contextlib.contextmanager
     def running(self, count: int, jobs: Sequence[Job]) -> Iterator[None]:
-        """No worker outlives the block, nor this process, however that ends."""
+        """Start `count` workers. None outlives the block, nor this process, however that ends."""
         with contextlib.ExitStack() as stack:
             if count > 1:
                 self._fork(count, jobs, stack)
@@ -105,7 +106,8 @@ class Workers:
             return
         with self._freed:
             self._freed.wait_for(lambda: self._idle)
-            worker = (max if reporting else min)(self._idle, key=self._all.index)
+            idle = sorted(self._idle, key=self._all.index)
+            worker = idle[-1] if reporting else idle[0]  # the last has the report's code loaded
             self._idle.remove(worker)
         try:
             yield worker

@@ -23,7 +23,8 @@ Names: TypeAlias = str | Sequence[str]
 Keys: TypeAlias = Mapping[str, Any]
 """A section of the config, as its YAML would give it."""
 
-_ON_DEMAND = ("curves", "describe", "diagnose")
+_ON_DEMAND = ("curves", "describe", "diagnose")  # stages that wait until a table is asked for
+_OF_THE_WORKFLOW = ("data", "results", "analyses", "figures")
 
 
 def analyze(
@@ -78,47 +79,84 @@ def analyze(
 
     >>> analyze(nwts, time="edrel", status="rel", subcohort="in.subcohort", formula="age")
 
-    The outcome and the model (`time`, `status` and `formula` are required)
-        time, entry: columns of exit and entry. Dates count in years from `origin`.
-        status, event: the outcome's column, and its values that mean a case (1, true, yes).
-        formula: the right-hand side, as in "log(crp) + quantiles(bmi, 4) + rcs(age, 4)".
-        categorical: columns, or {column: levels} with the reference first.
-        baseline_strata: columns with a baseline hazard for each combination.
-        follow_up: [lag, horizon] since entry. episodes: True for (entry, time] rows, with `id`.
-        periods: {"cuts": [2, 5], "terms": "x"}, for a hazard ratio in each period.
+    config/README.md has the details of each. A keyword that is None counts as not given.
+
+    Args:
+        frame: The data, with a row for each person, or for each episode, or for each sampled
+            person.
+        time: The column of exit times. Required, except with `sets`.
+        status: The column of the outcome. Required.
+        formula: The model's right-hand side, as in "log(crp) + quantiles(bmi, 4) + rcs(age, 4)".
+            Required.
+        id: The column of identifiers. By default, rows are numbered.
+        entry: The column of entry times, as on the age scale. By default everyone enters at 0.
+        origin: A date, or a column of dates. Dates in `time` and `entry` become years since it.
+        event: The value or values of `status` that mean a case. By default 1, true or yes.
+        follow_up: [lag, horizon] in time since entry, to use only that part of follow-up. The
+            horizon may be None.
+        episodes: True if a person has several rows, each over (`entry`, `time`]. It needs `id`.
+        subcohort: The column that marks the subcohort's members. With none of `subcohort`,
+            `sampled` and `sets`, everyone was measured.
+        strata: The columns within whose combinations people were sampled.
+        also_sampled: A condition for others who were measured for certain, such as another
+            outcome's cases.
+        sampled: A condition for who was measured, in place of `subcohort`, if cases were sampled
+            too. True stands for all rows.
+        nested: How a nested case-control study drew its controls, as in {"controls": 2, "match":
+            ["sex"], "within": {"age": 2}}. It needs `sampled`.
+        sets: The column of matched sets, for the estimator "conditional".
+        cohort_size: The number of people in the cohort, or {stratum: number}, if the table holds
+            the sample alone.
+        sampling_fraction: The share that was drawn, or {stratum: share}, in place of `cohort_size`.
+        sampling: "without_replacement" (the default), or "bernoulli" for independent draws.
+        weights: "design" (the default), "poststratified" to count among non-cases alone, or your
+            own as {"column": name} or {"probabilities": name}.
+        missing: How to weight for lost specimens: {"strata": columns}, {"formula": "..."} or, if
+            the weights are known, {"weights": {"column": name}}. By default, within case status.
+        imputations: The column that numbers stacked, imputed copies of the data.
+        calibration: Weights that use what the whole cohort shows, as in {"impute": {"crp": "age +
+            bmi"}}.
+        categorical: Columns to read as categories, or {column: levels} with the reference first.
+        baseline_strata: Columns with a baseline hazard for each of their combinations.
+        periods: {"cuts": [2, 5], "terms": "x"}, for a hazard ratio of x in each period.
         ties: "breslow" (the default) or "efron".
+        estimator: "weighted" (the default), "prentice", "borgan_i", "borgan_iii" or "conditional".
+        seed: For the random draw of "borgan_iii". By default 1.
+        contrasts: {name: [{"x": 2}, {"x": 0}]}, for the hazard ratio of the first values against
+            the second.
+        subgroups: {"term": "x", "by": ["sex"]}, for the effect of x in each level, and a test of
+            interaction.
+        reference: {column: value} against which a spline's curve is drawn. By default the median.
+        describe: The columns of a Table 1, or {"columns": ..., "by": ..., "medians": ...}.
+        risk: The risks to estimate, as in {"intervals": [[0, 10]], "profiles": {name: {column:
+            value}}}. It also takes "standardize", "compare" and "limits".
+        competing: {cause: {"status": column}}, for absolute risks that allow for these causes.
+        incidence: Categories in whose levels to give rates and observed risks.
+        performance: {} for the C-index and observed against predicted risk, or {"against": formula}
+            to compare with another model too.
+        subset: A condition for who is analysed, as in "age < 70".
+        by: A column whose groups are each fitted apart, and then pooled.
+        pooling: {"hartung_knapp": True}, for that interval around the random-effects pool.
+        scan: Columns of markers, or {"pattern": "prot_*"}. Each stands in turn for `exposure` in
+            the formula.
+        confidence: The level of the intervals. By default 0.95.
+        labels: The names that readers see for columns, levels and the unit of time.
+        **unknown: Any other keyword is refused, with the name of the nearest key.
 
-    How people were sampled (with none of these, everyone was measured)
-        subcohort, strata: the membership column, and the columns within which it was drawn.
-        also_sampled: a condition for others measured for certain.
-        sampled: a condition, in place of `subcohort`, if cases were sampled too.
-        nested: {"controls": 2, "match": [...], "within": {"age": 2}}, with `sampled`.
-        cohort_size, sampling_fraction, weights: for a table of the sample alone.
-        sampling: "bernoulli" for independent draws with known chances.
-        estimator: "weighted" (the default), "prentice", "borgan_i", "borgan_iii" (with a
-            `seed`), or "conditional" (with `sets`, the column of matched sets).
-        missing: {"strata": [...]} or {"formula": "..."}, for lost specimens.
-        imputations: the column that numbers stacked, completed copies.
-        calibration: {"impute": {"crp": "age + bmi"}}, to use what the whole cohort shows.
+    Returns:
+        A `Result`, with the estimates, the other tables, plots and the report.
 
-    What to estimate
-        risk: {"intervals": [[0, 10]], "profiles": {name: {column: value}}}, and "standardize",
-            "compare" and "limits". It goes with competing, incidence and performance.
-        contrasts: {name: [{"x": 2}, {"x": 0}]}. subgroups: {"term": "x", "by": ["sex"]}.
-        reference: {column: value} for a spline's curve. describe: the columns of a Table 1.
-        subset: a condition. by, pooling: fit each group apart, then pool.
-        scan: columns, each of which stands in turn for `exposure` in the formula.
-        confidence: 0.95 by default. labels: names for readers.
+    Raises:
+        InputError: The keys or the data are at fault. The message lists all that was found.
+        EstimationError: The data admit no estimate. This is an InputError too.
 
-    config/README.md has the details. Raises InputError if the keys or the data are at fault. Each
-    warning is issued as a CaseCohortWarning, and kept in the result.
+    Each warning is issued as a CaseCohortWarning, and kept in the result's `warnings`.
     """
     keys = {**locals(), **unknown}
     del keys["frame"], keys["unknown"]
     table = as_frame(frame, "analyze")
-    if files := [
-        k for k in ("data", "results", "analyses", "figures") if keys.pop(k, None) is not None
-    ]:
+    files = [key for key in _OF_THE_WORKFLOW if keys.pop(key, None) is not None]
+    if files:
         raise InputError(
             f"analyze runs one analysis of the frame, so {quoted(files)} has no meaning here. "
             "Remove it, or use 'casecohort run'."
@@ -127,8 +165,10 @@ def analyze(
     tables: dict[str, Table] = {}
     with blas().limit(limits=1):
         for stage in stages_of(settings):
-            if stage.name not in _ON_DEMAND or (stage.name == "curves" and by is not None):
-                tables |= apply(stage, tables if stage.needs else Opener.of_frame(table), settings)
+            is_pooled = stage.name == "curves" and by is not None
+            if is_pooled or stage.name not in _ON_DEMAND:
+                inputs = tables if stage.needs else Opener.of_frame(table)
+                tables |= apply(stage, inputs, settings)
     result = Result(tables, settings, table.index)
     for message in result.warnings:
         warnings.warn(message, CaseCohortWarning, stacklevel=2)

@@ -25,6 +25,7 @@ class ArrowTable(Protocol):
 
 
 def as_frame(table: object, taker: str) -> pd.DataFrame:
+    """The user's table as a pandas frame. `taker` is the function to name if it is no table."""
     if isinstance(table, pd.DataFrame):
         return table
     if isinstance(table, ArrowTable):
@@ -40,7 +41,10 @@ def as_frame(table: object, taker: str) -> pd.DataFrame:
 
 
 def source_rows(name: str, tables: Tables) -> Ints | None:
-    """For each row of a person-level table, its position in the user's. A person has their last."""
+    """For each row of the named table, its position in the user's. None if it is not of people.
+
+    A person with several rows there has the position of their last.
+    """
     if name not in (*_OF_ROWS, *_OF_PEOPLE, *_OF_PHASE_TWO) or tables[name].frame.empty:
         return None
     origin = tables["cohort"].origin
@@ -49,12 +53,11 @@ def source_rows(name: str, tables: Tables) -> Ints | None:
     found = []
     for group in (groups_of(own) or {"": own}).values():
         for copy in copies_of(group).values():
-            cohort, rows = Cohort.of(copy), copy["origin"].column("row")
+            cohort = Cohort.of(copy)
+            rows = copy["origin"].column("row")
             if name not in _OF_ROWS:
                 rows = cohort.rows.episodes.last(rows)
-            found.append(
-                rows[cohort.sample.positions][cohort.sample.people.measured]
-                if name in _OF_PHASE_TWO
-                else rows
-            )
+            if name in _OF_PHASE_TWO:
+                rows = rows[cohort.sample.positions][cohort.sample.people.measured]
+            found.append(rows)
     return np.concatenate(found)

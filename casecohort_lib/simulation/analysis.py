@@ -32,6 +32,7 @@ class SimulatedAnalysis:
 
     @classmethod
     def whole(cls, cohort: SimulatedCohort) -> "SimulatedAnalysis":
+        """The analysis in which everyone is measured."""
         case = cohort.follow_up.case
         sample = Sample(cohort.risk_sets, cohort.people.covariates, Design.whole_cohort(len(case)))
         return cls(cohort, np.arange(len(case)), sample)
@@ -44,6 +45,7 @@ class SimulatedAnalysis:
         poststratified: bool = False,
         bernoulli: bool = False,
     ) -> "SimulatedAnalysis":
+        """The analysis of this subcohort and all cases, with design weights."""
         case, member = cohort.follow_up.case, drawn.member
         counts = StratumCounts.of(drawn.stratum, drawn.strata, case, member)
         noncases, drawn_noncases = counts.drawn(poststratified=True)
@@ -59,20 +61,23 @@ class SimulatedAnalysis:
         )
 
     def by(self, estimator: Estimator = "weighted", efron: bool = False) -> "SimulatedAnalysis":
+        """The same sample, with another estimator or rule for ties."""
         return replace(self, sample=replace(self.sample, estimator=estimator, efron=efron))
 
     def with_design(self, design: Design) -> "SimulatedAnalysis":
+        """The same people, with other weights or losses."""
         # Lost covariates are blanked, so that an analysis that peeked at them would fail.
         covariates = self.sample.covariates.copy(order="F")
         covariates[~design.complete] = np.nan
         return replace(self, sample=replace(self.sample, design=design, covariates=covariates))
 
     def with_known_losses(self, kept: Bools, chance: Floats) -> "SimulatedAnalysis":
-        """Both arguments are over the cohort, as in the next method."""
+        """Only the `kept` have covariates, by a known `chance`. Both are over the cohort."""
         design = self.sample.design.with_known_losses(kept[self.rows], 1 / chance[self.rows])
         return self.with_design(design)
 
     def with_estimated_losses(self, kept: Bools, stratum: Ints) -> "SimulatedAnalysis":
+        """The same, with the chance estimated in each stratum. Both are over the cohort."""
         complete, stratum = kept[self.rows], stratum[self.rows]
         stratum = (np.cumsum(np.bincount(stratum) > 0) - 1)[stratum]  # numbered without gaps
         if not np.bincount(stratum, complete).all():
@@ -80,15 +85,22 @@ class SimulatedAnalysis:
         return self.with_design(lost_in_strata(self.sample.design, complete, stratum))
 
     def calibrated(self, method: AuxiliaryMethod = "shin") -> "SimulatedAnalysis":
-        """By default raked on Shin's auxiliaries, as section 4.1 has it."""
+        """The same sample, raked by default on Shin's auxiliaries, as section 4.1 has it."""
         self._need_cases()
         cohort, sample = self.cohort, self.sample
         intervals = np.array([cohort.interval])
         columns = auxiliaries.construct(
-            method, cohort.risk_sets, self._imputed(), sample, self.rows, intervals, _heed, BETA
+            method,
+            cohort.risk_sets,
+            self._imputed(),
+            sample,
+            self.rows,
+            intervals,
+            _raise_if_failed,
+            BETA,
         )
         raking = rake(Auxiliaries.of(columns, self.rows), sample.design.weights)
-        _heed("raking", raking)
+        _raise_if_failed("raking", raking)
         return replace(self, sample=replace(sample, calibration=raking.calibration))
 
     def _imputed(self) -> Floats:
@@ -112,7 +124,7 @@ class SimulatedAnalysis:
     def _fit(self) -> tuple[Floats, Derivatives]:
         self._need_cases()
         outcome = fit_cox(self.sample.likelihood, start=BETA)  # saves a step, at the same maximum
-        _heed("fit", outcome)
+        _raise_if_failed("fit", outcome)
         return outcome.fit.beta, outcome.fit.derivatives()
 
     def estimates(self, naive: bool = False) -> Floats:
@@ -142,7 +154,7 @@ class SimulatedAnalysis:
         return result
 
 
-def _heed(step: str, outcome: CoxOutcome | RakingOutcome) -> None:
+def _raise_if_failed(step: str, outcome: CoxOutcome | RakingOutcome) -> None:
     if isinstance(outcome, RakingOutcome):
         if outcome.unmatched.any():
             raise EstimationError(f"{step}: no weights match the cohort's totals")

@@ -39,10 +39,11 @@ class Batch:
     kept: Floats  # (methods, 2): the `missing` study's setting, else NaN
     truth: Floats  # (methods, parameters)
     relative_to: NDArray[np.str_]  # (methods,)
-    results: Floats  # (replicates, methods, 3, parameters), as from `Analysis.estimates`, or NaN
+    results: Floats  # (replicates, methods, 3, parameters), as from `estimates`, or NaN
     failures: NDArray[np.str_]  # (replicates, methods): the reason, or ""
 
     def save(self, path: Path) -> None:
+        """Write it whole or not at all, so that an interrupted study can resume."""
         with atomic(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, **{f.name: getattr(self, f.name) for f in fields(self)})
 
@@ -63,16 +64,19 @@ def stream(seed: int, scenario: Scenario, replicate: int) -> np.random.Generator
 
 
 def draw_replicate(seed: int, scenario: Scenario, replicate: int) -> list[studies.ComparedMethod]:
+    """One replicate's data, as the methods that are to analyse it."""
     return STUDIES[scenario.study](scenario, stream(seed, scenario, replicate))
 
 
 def run_tally(seed: int, scenario: Scenario, replicates: range) -> Tally:
+    """Run these replicates of a study that calls `analyze`, and score them."""
     from casecohort_lib.simulation.trials import run_trials
 
     return run_trials(scenario, (stream(seed, scenario, replicate) for replicate in replicates))
 
 
 def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
+    """Run these replicates of a study that calls the engine. A failure is noted, not raised."""
     results, failures = [], []
     for replicate in replicates:
         methods = draw_replicate(seed, scenario, replicate)
@@ -92,16 +96,17 @@ def run_batch(seed: int, scenario: Scenario, replicates: range) -> Batch:
         results.append(result)
         failures.append(failure)
     return Batch(
-        np.array([method.name for method in methods]),
-        np.array([method.kept or (np.nan, np.nan) for method in methods]),
-        np.array([method.cohort.truth for method in methods]),
-        np.array([method.relative_to for method in methods]),
-        np.array(results),
-        np.array(failures),
+        methods=np.array([method.name for method in methods]),
+        kept=np.array([method.kept or (np.nan, np.nan) for method in methods]),
+        truth=np.array([method.cohort.truth for method in methods]),
+        relative_to=np.array([method.relative_to for method in methods]),
+        results=np.array(results),
+        failures=np.array(failures),
     )
 
 
 def main(software: str, seed: str, scenario: str, first: str, stop: str, output: str) -> None:
+    """Run the replicates from `first` up to `stop`, and save them as `output`."""
     try:
         check_software(software)
         setting = Scenario.named(scenario)

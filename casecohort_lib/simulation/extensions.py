@@ -25,6 +25,7 @@ AGE_INTERVAL = (55.0, 70.0)
 
 
 def extensions(scenario: Scenario, random: Generator) -> list[ComparedMethod]:
+    """One replicate, with losses, baseline strata, age as time, ties and the older estimators."""
     cohort, subcohorts = draw(scenario, random)
     people, case = cohort.people, cohort.follow_up.case
     stratified, unstratified = subcohorts["SCC"], subcohorts["USCC"]

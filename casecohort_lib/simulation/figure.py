@@ -27,6 +27,7 @@ class Efficiency:
     summary: pd.DataFrame
 
     def compose(self, figure: Figure) -> None:
+        """Draw the panels on this figure."""
         table = self.summary[self.summary["statistic"] == "relative_efficiency"]
         panels = list(table.groupby(SETTING, dropna=False, sort=False))
         across = min(len(panels), _PANELS_ACROSS)

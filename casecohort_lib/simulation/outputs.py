@@ -19,14 +19,17 @@ from casecohort_lib.simulation.tally import Tally
 
 
 def write_outputs(plan: SimulationPlan, results: Path) -> None:
+    """Summarise the finished batches, and write the study's files in the results folder."""
     summaries, failures = [], []
     for scenario in plan.scenarios:
         paths = [results / name for name in plan.batches(scenario)]
         batch: Batch | Tally
         if plan.study in TRIALS:
-            summaries.append(summarise_tally(scenario, batch := Tally.load(paths)))
+            batch = Tally.load(paths)
+            summaries.append(summarise_tally(scenario, batch))
         else:
-            summaries.append(summarise(scenario, batch := Batch.load(paths)))
+            batch = Batch.load(paths)
+            summaries.append(summarise(scenario, batch))
         failures.append(count_failures(scenario, batch))
     summary = pd.concat(summaries, ignore_index=True)
     record = {

@@ -37,6 +37,7 @@ class SimulationPlan:
     software: str
 
     def check(self) -> None:
+        """Raise InputError if a flag is out of range."""
         scenarios = self.scenarios
         if self.replicates < 2:
             raise InputError(f"--replicates: a variance needs 2 or more, not {self.replicates}.")
@@ -51,11 +52,12 @@ class SimulationPlan:
 
     @property
     def scenarios(self) -> list[Scenario]:
+        """The study's scenarios, as the flags alter them."""
         return choose(self.study, self.n, self.k, self.p_y)
 
     @property
     def outputs(self) -> dict[str, str]:
-        """Trials measure no efficiency, so they have no figure."""
+        """The files that this study writes. Trials measure no efficiency, so have no figure."""
         return {k: v for k, v in OUTPUTS.items() if k != "figure" or self.study not in TRIALS}
 
     def batches(self, scenario: Scenario) -> list[str]:
@@ -79,6 +81,7 @@ class SimulationPlan:
 
 
 def software_key() -> str:
+    """Stands for the code and the libraries, so that batches of other software are not mixed in."""
     return fingerprint([code_digest(), versions(drawing=False)])[:16]
 
 

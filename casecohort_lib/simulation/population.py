@@ -33,6 +33,7 @@ class SimulatedPeople:
 
     @classmethod
     def draw(cls, size: int, random: Generator, x1_noise: float = PROXY_NOISE) -> "SimulatedPeople":
+        """Draw `size` people. `x1_noise` is the standard deviation of the error in X1's proxy."""
         x1 = random.standard_normal(size)
         band = np.add(x1 >= scenarios.X1_CUTS[0], x1 >= scenarios.X1_CUTS[1], dtype=np.intp)
         below = np.cumsum(scenarios.X2_SHARES, axis=1).T
@@ -67,12 +68,14 @@ class SimulatedCohort:
 
     @classmethod
     def on_study_time(cls, people: SimulatedPeople, scenario: Scenario) -> "SimulatedCohort":
+        """Follow the people from time 0, under the scenario's constant baseline hazard."""
         failure = people.tolerance / scenario.baseline_hazard
         follow_up = FollowUp(np.minimum(failure, people.censoring), failure <= people.censoring)
         return cls(people, follow_up, np.full(3, scenario.baseline_hazard * INTERVAL[1]))
 
     @cached_property
     def risk_sets(self) -> RiskSets:
+        """The whole cohort's risk sets, found once for all its analyses."""
         return RiskSets.of(self.follow_up)
 
     @property
@@ -84,6 +87,8 @@ class SimulatedCohort:
 
 @dataclass(frozen=True)
 class Subcohort:
+    """Who was drawn, and each person's sampling stratum."""
+
     member: Bools
     stratum: Ints
     strata: int
@@ -92,13 +97,14 @@ class Subcohort:
     def stratified(
         cls, people: SimulatedPeople, scenario: Scenario, random: Generator
     ) -> "Subcohort":
+        """Draw the scenario's number of members from each stratum, without replacement."""
         return cls._draw(people.stratum, scenario.subcohort_sizes, random)
 
     @classmethod
     def unstratified(
         cls, people: SimulatedPeople, scenario: Scenario, random: Generator
     ) -> "Subcohort":
-        """As large as the stratified one."""
+        """Draw as many members in all, from the cohort as a whole."""
         return cls._draw(np.zeros_like(people.stratum), (sum(scenario.subcohort_sizes),), random)
 
     @classmethod

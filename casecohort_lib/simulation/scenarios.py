@@ -40,15 +40,18 @@ class Scenario:
 
     @property
     def name(self) -> str:
+        """Spells out the scenario, for paths and seeds."""
         return f"{self.study}-n{self.n}-k{self.k}-p{self.p_y!r}"
 
     @classmethod
     def named(cls, name: str) -> "Scenario":
+        """The scenario that has this `name`."""
         study, n, k, p_y = name.split("-", 3)
         return cls(study, int(n[1:]), int(k[1:]), float(p_y[1:]))
 
     @property
     def baseline_hazard(self) -> float:
+        """The constant hazard at covariates 0 that gives a mean ten-year hazard of `p_y`."""
         return self.p_y / (YEARS * sum(_stratum_moments()[1]))
 
     @property
@@ -58,6 +61,7 @@ class Scenario:
 
     @property
     def stratum_risks(self) -> tuple[float, ...]:
+        """The mean ten-year cumulative hazard in each sampling stratum."""
         scale = self.baseline_hazard * YEARS
         return tuple(
             scale * total / share for share, total in zip(*_stratum_moments(), strict=True)

@@ -29,8 +29,10 @@ def summarise(scenario: Scenario, batch: Batch) -> pd.DataFrame:
     succeeded = batch.failures == ""
     rows = []
     for at, method in enumerate(batch.methods.tolist()):
-        used, reference = succeeded[:, at], _reference(batch, at)
-        for which, parameter in enumerate(PARAMETERS[: 3 if method in _BETA_ONLY else None]):
+        used = succeeded[:, at]
+        reference = _reference(batch, at)
+        parameters = PARAMETERS[:3] if method in _BETA_ONLY else PARAMETERS
+        for which, parameter in enumerate(parameters):
             cell = (*_setting(scenario, batch, at), parameter, method)
             results = batch.results[..., which]
             for name, statistic in _statistics(results[used, at], batch.truth[at, which]):
@@ -44,7 +46,7 @@ def summarise(scenario: Scenario, batch: Batch) -> pd.DataFrame:
 
 
 def summarise_tally(scenario: Scenario, tally: Tally) -> pd.DataFrame:
-    """The same rows. Each value is the mean of all that the replicates scored in its cell."""
+    """Rows as `summarise` gives them. Each value is the mean of all that was scored in its cell."""
     rows = []
     for at, method in enumerate(tally.methods.tolist()):
         used = tally.failures[:, at] == ""
@@ -93,23 +95,24 @@ def _statistics(results: Floats, truth: float) -> Iterator[tuple[str, Statistic]
 
 
 def mean(values: Floats) -> Statistic:
+    """The mean over replicates, with its Monte Carlo error."""
     if len(values) < 2:
         return _UNKNOWN
     return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def empirical_variance(values: Floats) -> Statistic:
-    """Its error comes from the fourth moment, so it does not assume normal estimates."""
+    """The variance over replicates. Its error does not assume that the estimates are normal."""
     return mean(_squares(values)) if len(values) > 1 else _UNKNOWN
 
 
 def variance_ratio(above: Floats, below: Floats) -> Statistic:
-    """For paired estimates, whose errors largely cancel."""
+    """The ratio of two methods' variances, from estimates on the same replicates."""
     return ratio_of_means(_squares(above), _squares(below)) if len(above) > 1 else _UNKNOWN
 
 
 def ratio_of_means(top: Floats, bottom: Floats) -> Statistic:
-    """With its error by the delta method."""
+    """The ratio of two means over the same replicates, with its error by the delta method."""
     if not bottom.any():
         return _UNKNOWN
     ratio = float(top.mean() / bottom.mean())

@@ -16,6 +16,8 @@ Scores = Mapping[tuple[str, str], tuple[float, float]]
 
 @dataclass(frozen=True)
 class TrialOutcome:
+    """What one trial scored in one replicate, or why it gave no result."""
+
     method: str
     scores: Scores
     failure: str = ""
@@ -23,6 +25,8 @@ class TrialOutcome:
 
 @dataclass(frozen=True)
 class Tally:
+    """The outcomes of many replicates, as arrays."""
+
     methods: NDArray[np.str_]
     failures: NDArray[np.str_]  # (replicates, methods): the reason, or ""
     cells: NDArray[np.str_]  # (cells, 3): the method, parameter and statistic
@@ -30,6 +34,7 @@ class Tally:
 
     @classmethod
     def of(cls, replicates: Sequence[Sequence[TrialOutcome]]) -> "Tally":
+        """From each replicate's outcomes, which are of the same trials in the same order."""
         scored = [
             {
                 (each.method, *cell): score
@@ -41,13 +46,14 @@ class Tally:
         cells = list(dict.fromkeys(cell for scores in scored for cell in scores))
         table = np.array([[scores.get(cell, (0, 0)) for cell in cells] for scores in scored], float)
         return cls(
-            np.array([each.method for each in replicates[0]]),
-            np.array([[each.failure for each in outcomes] for outcomes in replicates]),
-            np.array(cells, str).reshape(-1, 3),
-            table.reshape(len(scored), -1, 2),
+            methods=np.array([each.method for each in replicates[0]]),
+            failures=np.array([[each.failure for each in outcomes] for outcomes in replicates]),
+            cells=np.array(cells, str).reshape(-1, 3),
+            scores=table.reshape(len(scored), -1, 2),
         )
 
     def save(self, path: Path) -> None:
+        """Write it whole or not at all, so that an interrupted study can resume."""
         with atomic(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, **vars(self))
 

@@ -26,12 +26,12 @@ def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
 
 
 def take_rows(values: Floats, rows: Ints) -> Floats:
-    """values[rows] for (n, k), with each column contiguous, as the column-wise sums prefer."""
+    """Some rows of values (n, k), with each column contiguous, as the column-wise sums prefer."""
     return values.T.take(rows, axis=1).T
 
 
 def product(tall: Floats, small: Floats) -> Floats:
-    """tall (n, k) @ small (k, m), with each column contiguous."""
+    """The matrix product of tall (n, k) and small (k, m), with each column contiguous."""
     return (small.T @ tall.T).T
 
 
@@ -87,7 +87,7 @@ def centre_within(values: Floats, used: Bools, group: Ints | None, groups: int) 
 
 
 def largest_magnitudes(values: Floats) -> Floats:
-    """Of each column of (n, k)."""
+    """The largest absolute value in each column of (n, k)."""
     return np.asarray(np.maximum(values.max(axis=0, initial=0), -values.min(axis=0, initial=0)))
 
 

@@ -26,28 +26,38 @@ def construct(
     sample: Sample,
     phase_two: Ints,
     intervals: Floats,
-    heed: Callable[[Step, CoxOutcome | RakingOutcome], None],
+    check: Callable[[Step, CoxOutcome | RakingOutcome], None],
     start: Floats | None = None,
     episodes: Episodes | None = None,
 ) -> Floats:
-    """Breslow's columns, one for each term, and then the method's own for each interval.
+    """The auxiliary variables (cohort's people, columns) on which the weights will be raked.
 
-    `imputed` is (rows, terms), and `phase_two` the sample's people. Each solver's outcome
-    goes to `heed`, which raises if it will not do. A `start` near β saves the fits a step.
+    First come Breslow's, the influences on each term, and then the method's own for each interval.
+
+    Args:
+        method: Whose further columns to add: Shin's, Breslow and Lumley's, or none ('breslow').
+        cohort: The risk sets of the whole cohort.
+        imputed: The cohort's covariates (rows, terms), with predictions for the measured ones.
+        sample: The sample, with its design weights.
+        phase_two: The position of each of the sample's people in the cohort.
+        intervals: The (start, end] of each risk that is wanted: (intervals, 2).
+        check: Is given each solver's outcome, and raises if that cannot be used.
+        start: Coefficients near the estimate, which save each fit a step.
+        episodes: Whose rows the cohort's are, if a person has several.
     """
     sums = (episodes or Episodes()).sums
     # Scoped, so that the cohort's fit is freed before the columns are put together.
     wanted = intervals if method == "breslow_lumley" else None
-    on_beta, on_hazards = _cohort_influences(cohort, imputed, sample.efron, wanted, heed, start)
+    on_beta, on_hazards = _cohort_influences(cohort, imputed, sample.efron, wanted, check, start)
     on_beta = sums(on_beta)
     if method == "breslow" or not len(intervals):
         return on_beta
     if on_hazards is not None:
         return np.vstack([on_beta.T, sums(on_hazards).T]).T
     raking = rake(Auxiliaries.of(on_beta, phase_two), sample.design.weights)
-    heed("first raking", raking)
+    check("first raking", raking)
     first = fit_cox(replace(sample, calibration=raking.calibration).likelihood, start)
-    heed("first fit", first)
+    check("first fit", first)
     predictor = imputed @ np.where(first.estimable, first.fit.beta, 0)
     # Raking ignores a constant factor. This one keeps a wild imputation from overflowing.
     relative_hazard = np.exp(predictor - max(predictor.mean(), predictor.max() - 100))
@@ -77,13 +87,13 @@ def _cohort_influences(
     imputed: Floats,
     efron: bool,
     intervals: Floats | None,
-    heed: Callable[[Step, CoxOutcome], None],
+    check: Callable[[Step, CoxOutcome], None],
     start: Floats | None,
 ) -> tuple[Floats, Floats | None]:
     """The influences of the unweighted fit to the imputed cohort, on β and on Λ0."""
     start = np.zeros(imputed.shape[1]) if start is None else start  # for the quicker approach
     outcome = fit_cox(PartialLikelihood(cohort, imputed, np.ones(len(imputed)), efron), start)
-    heed("imputed cohort", outcome)
+    check("imputed cohort", outcome)
     fit = outcome.fit
     if outcome.runaway.any():
         fit = CoxFit(fit.state, fit.beta, fit.free & ~outcome.runaway)

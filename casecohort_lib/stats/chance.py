@@ -12,13 +12,14 @@ _TILTS = np.outer([-1, 1], np.geomspace(0.01, 12, 60)).ravel()
 
 
 def unlike_shares(total: Floats, marked: Floats, drawn: Floats, both: Floats) -> float:
-    """A bound on the two-sided p-value for the marked being drawn like anyone else.
+    """A bound on the two-sided p-value that the marked, say cases, were drawn like anyone else.
 
-    Arguments are counts in strata. Their sum is hypergeometric, so by Hoeffding (1963) Chernoff's
-    bound for binomials holds for it, however small the strata are.
+    The arguments count each stratum's people, its marked, its drawn, and those who are both. The
+    last is hypergeometric, so by Hoeffding (1963) Chernoff's bound for binomials holds for its sum,
+    however small the strata are.
     """
-    share, draws = np.maximum(marked, drawn) / np.maximum(total, 1), np.minimum(marked, drawn)
-    share = share.clip(max=1)
+    share = (np.maximum(marked, drawn) / np.maximum(total, 1)).clip(max=1)
+    draws = np.minimum(marked, drawn)
     observed, expected = float(both.sum()), float(share @ draws)
     if (observed - expected) ** 2 <= (share * (1 - share)) @ draws:
         return 1.0
@@ -27,5 +28,8 @@ def unlike_shares(total: Floats, marked: Floats, drawn: Floats, both: Floats) ->
 
 
 def is_far(total: float, size: float, variance: float) -> bool:
-    """Whether a total of weights misses a size by a share, and by more than Bernoulli draws do."""
+    """Whether a total of weights is too far from the number of people that it should stand for.
+
+    It is if the gap is over a tenth of that number, and over four standard errors.
+    """
     return bool(abs(total - size) > max(_FAR_SHARE * size, _FAR_ERRORS * variance**0.5))

@@ -54,19 +54,22 @@ class Columns:
 
     @classmethod
     def by_stratum(cls, values: Floats, stratum: Ints, strata: int) -> "Columns":
-        """For each column of values (subjects, k), a column for each stratum, of its own people."""
+        """Split each column of values (subjects, k) into one for each stratum, 0 outside it."""
         count = values.shape[1]
         places = stratum[:, None] + strata * np.arange(count)
         return cls(_sparse_rows(values, places, strata * count))
 
     @property
     def is_dense(self) -> bool:
+        """Whether the matrix is held as one ordinary array."""
         return isinstance(self.own, np.ndarray)
 
     def formed(self) -> Floats:
+        """The whole matrix, as an ordinary array."""
         return sum((_dense(f @ loadings) for f, loadings in self.products), _dense(self.own))
 
     def plus_product(self, features: Floats, loadings: Floats) -> "Columns":
+        """This matrix plus features (subjects, k) @ loadings (k, estimates)."""
         if self.is_dense:
             return Columns(self.own + product(features, loadings))
         return Columns(self.own, (*self.products, (features, loadings)))
@@ -98,7 +101,7 @@ class Columns:
         return Columns(own, tuple(products))
 
     def spread(self, group: Ints) -> "Columns":
-        """From a row for each group, the row of each subject's group."""
+        """From a matrix with a row for each group, one with each subject's group's row."""
         if self.is_dense:
             return Columns(take_rows(self.own, group))
         picker = _indicators(group, self.own.shape[0])

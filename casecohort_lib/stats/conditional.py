@@ -19,7 +19,10 @@ _BATCH_CELLS = 1 << 21
 
 
 def likelihood(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> PartialLikelihood:
-    """For covariates (rows, terms). A weight is 1, or 0 for a member who plays no part."""
+    """The likelihood of matched sets: Cox's if each has one case, and else the exact one.
+
+    Covariates are (rows, terms). A weight is 1, or 0 for a member who plays no part.
+    """
     counted = weights[risk_sets.cases] > 0
     if np.bincount(risk_sets.case_time[counted]).max(initial=0) > 1:
         return ConditionalLikelihood(risk_sets, covariates, weights)
@@ -27,7 +30,10 @@ def likelihood(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Part
 
 
 def too_large(members: Ints, cases: Ints) -> Bools:
-    """From each set's counts, the sets that are past the limits. One case to a set has none."""
+    """Mark the sets that the exact likelihood cannot take, from their numbers of people.
+
+    If no set has more than one case, that likelihood is not needed and no set is marked.
+    """
     cells = members * np.minimum(cases, members - cases)
     large = (cells > limits.SET_CELLS) | ((members > limits.SET_MEMBERS) & (cells > 0))
     return np.asarray(large & (cases > 1).any())
@@ -47,7 +53,7 @@ class _Batch:
 
 
 class ConditionalLikelihood(PartialLikelihood):
-    """Each set that has a case is one step."""
+    """The exact likelihood of matched sets. Each set that has a case is one step of its sum."""
 
     def __init__(self, risk_sets: RiskSets, covariates: Floats, weights: Floats) -> None:
         assert np.isin(weights, (0, 1)).all(), "matched sets take no weights"
@@ -82,13 +88,15 @@ class ConditionalLikelihood(PartialLikelihood):
                 yield _Batch(rows, present, chosen, sign=np.where(by_cases, 1.0, -1.0))
 
     def at(self, point: Floats) -> "ConditionalState":
+        """The likelihood at these coefficients of the standardised covariates."""
         return ConditionalState(self, point)
 
 
 class ConditionalState(CoxState):
-    """A set's hazard is 1, and a member's relative hazard is their chance π of being a case.
+    """The exact likelihood at one point, in the terms of a Cox model's.
 
-    So a member's residual is (X − E)(case − π), and those of a set add up to its score.
+    A set's hazard is 1, and a member's relative hazard is their chance π of being a case. So a
+    member's residual is (X − E)(case − π), and those of a set add up to its score.
     """
 
     def __init__(self, model: ConditionalLikelihood, point: Floats) -> None:
@@ -115,7 +123,7 @@ class ConditionalState(CoxState):
         self.cumulative_hazard = self.integrals(self.hazard[:, None])
 
     def timed_information(self, multiplier: Floats) -> Floats:
-        """All the sets share one time, and so one multiplier."""
+        """The information times the multiplier of the one time that all the sets share."""
         return np.asarray(multiplier[0] * self.information)
 
 

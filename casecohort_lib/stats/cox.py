@@ -26,7 +26,10 @@ from casecohort_lib.stats.risk_sets import RiskSets
 
 
 class PartialLikelihood:
-    """Covariates (subjects, terms) with weights on events and, if they differ, on risk sets.
+    """Cox's weighted likelihood, ready to be evaluated at any coefficients.
+
+    Covariates are (subjects, terms). `weights` stand on events and, unless `risk_weights` are
+    given, on risk sets too.
 
     A subject of weight 0 plays no part, whatever their covariates hold: so fits that lose
     different subjects share one `RiskSets`. The likelihood is a sum over *steps*. Under Breslow's
@@ -76,15 +79,20 @@ class PartialLikelihood:
         self.has_cheap_score = self.step_share is None  # from `expected_events`
 
     def by_event_time(self, case_values: Floats) -> Floats:
+        """Sum values, one row for each counted case, within each event time."""
         return group_sums(case_values, self.case_time, len(self.risk_sets.times))
 
     def by_step_time(self, step_values: Floats) -> Floats:
+        """Sum values, one row for each step, within each event time."""
         if self.steps_are_times:
             return step_values
         return group_sums(step_values, self.step_time, len(self.risk_sets.times))
 
     def expected_events(self, point: Floats) -> Floats:
-        """w·exp(β'X)·∫Y dÑ/S0 for each row, without S1. Under Breslow's rule alone."""
+        """Each row's weighted number of expected events, w·exp(β'X)·∫Y dÑ/S0.
+
+        This costs far less than `at`, but holds under Breslow's rule for ties alone.
+        """
         weighted = self.risk_weights * np.exp(self.covariates @ point)
         hazard = self.step_weight / self.risk_sets.totals(weighted)[self.step_time]
         return weighted * self.risk_sets.integrals(self.by_step_time(hazard))
@@ -95,7 +103,10 @@ class PartialLikelihood:
 
 
 class CoxState:
-    """Risk-set sums at one point, on the scale of the standardised covariates."""
+    """The log likelihood (`value`), score (`gradient`) and information at one point.
+
+    These, and the risk-set sums behind them, are on the scale of the standardised covariates.
+    """
 
     def __init__(self, model: PartialLikelihood, point: Floats) -> None:
         self.model = model
@@ -145,7 +156,7 @@ class CoxState:
 
     @cached_property
     def schoenfeld(self) -> Floats:
-        """Xᵢ − E at each counted case's own event: (cases, terms)."""
+        """Schoenfeld's residuals, Xᵢ − E at each counted case's own event: (cases, terms)."""
         model = self.model
         if model.step_share is None:
             mean = take_rows(self.mean, ((model.tied > 0).cumsum() - 1)[model.case_time])
@@ -194,7 +205,7 @@ class Derivatives:
 
 @dataclass(frozen=True)
 class CoxFit:
-    """The maximum over the `free` terms; the others are held at 0."""
+    """A fitted Cox model: the maximum over the `free` terms, with the others held at 0."""
 
     state: CoxState
     beta: Floats
@@ -202,11 +213,12 @@ class CoxFit:
 
     @classmethod
     def at(cls, model: PartialLikelihood, beta: Floats, free: Bools) -> "CoxFit":
-        """The fit whose coefficients are known already."""
+        """Rebuild a fit from coefficients that are known already, without maximising again."""
         return cls(model.at(beta * model.scale), beta, free)
 
     @cached_property
     def inverse_information(self) -> Floats:
+        """(terms, terms), for the standardised covariates, and 0 for a term that is not free."""
         if self.free.all():
             return np.linalg.inv(self.state.information)
         inverse = np.zeros_like(self.state.information)
@@ -215,14 +227,16 @@ class CoxFit:
         return inverse
 
     def derivatives(self, terms: Sequence[int] | None = None) -> Derivatives:
-        """z(β) = I⁻¹ ∫ (Xᵢ − E)(dNᵢ − Yᵢ·exp(β'Xᵢ)·dÑ/S0), in the covariates' own units."""
+        """How β, or these terms of it, moves with each subject's weight. Variances rest on this.
+
+        z(β) = I⁻¹ ∫ (Xᵢ − E)(dNᵢ − Yᵢ·exp(β'Xᵢ)·dÑ/S0), in the covariates' own units.
+        """
         model = self.state.model
         to_beta = self.inverse_information / model.scale
-        if terms is not None:
-            to_beta = to_beta[:, terms]
         if terms is None:
             risk = product(self.state.risk_residuals(), to_beta)
         else:
+            to_beta = to_beta[:, terms]
             risk = self.state.risk_residuals(along=to_beta)
         return Derivatives(model, risk, product(self.state.schoenfeld, to_beta))
 
@@ -241,6 +255,7 @@ class CoxOutcome:
 
     @property
     def estimable(self) -> Bools:
+        """For each term, whether its coefficient is an estimate that may be reported."""
         return ~(self.constant | self.collinear | self.runaway) & self.settled
 
 
@@ -263,14 +278,19 @@ def _approach(model: PartialLikelihood, point: Floats) -> Floats:
             if abs(gradient @ step) < tolerances.CONVERGED:
                 return np.asarray(trial + step)
             trial = trial + step
-            change = gradient - (gradient := model.event_total - model.expected_events(trial) @ x)
+            last_gradient = gradient
+            gradient = model.event_total - model.expected_events(trial) @ x
+            change = last_gradient - gradient
             turn = step - inverse @ change  # the symmetric rank-one update
             inverse = inverse + np.outer(turn, turn / (turn @ change))
     return point
 
 
 def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome:
-    """Maximise the partial likelihood. Callers must heed `estimable`."""
+    """Maximise the partial likelihood, from the coefficients `start` or else from 0.
+
+    It raises nothing: the caller must look at `estimable` before using a coefficient.
+    """
     point: Floats = np.zeros(len(model.scale)) if start is None else start * model.scale
     if start is not None and model.has_cheap_score:
         point = _approach(model, point)
@@ -287,11 +307,11 @@ def fit_cox(model: PartialLikelihood, start: Floats | None = None) -> CoxOutcome
     if start is not None and not solution.converged:
         return fit_cox(model)  # separation is judged against the information at 0
     return CoxOutcome(
-        CoxFit(solution.state, solution.point / model.scale, free),
-        solution.iterations,
-        solution.decrement,
-        solution.settled,
-        constant,
-        collinear,
-        solution.runaway & free,
+        fit=CoxFit(solution.state, solution.point / model.scale, free),
+        iterations=solution.iterations,
+        decrement=solution.decrement,
+        settled=solution.settled,
+        constant=constant,
+        collinear=collinear,
+        runaway=solution.runaway & free,
     )

@@ -14,13 +14,16 @@ T = TypeVar("T", bound=Any)
 
 @dataclass(frozen=True)
 class Episodes:
-    """A person's rows stand together, in order of time. With no `person`, each has one row."""
+    """Which rows of follow-up are whose. With no `person`, each person has one row.
+
+    A person's rows stand together, in order of time.
+    """
 
     person: Ints | None = None  # of each row, counting from 0
 
     @classmethod
     def ending(cls, last: Bools | None) -> "Episodes":
-        """From the marks on each person's last row."""
+        """The episodes of rows among which each person's last is marked. None: one row each."""
         return cls(None if last is None else np.cumsum(last) - last)
 
     @cached_property
@@ -29,15 +32,17 @@ class Episodes:
         return np.flatnonzero(np.diff(self.person, append=-1))
 
     def last(self, values: T) -> T:
-        """From a value for each row, that of each person's last."""
+        """From a value for each row, the value in each person's last row."""
         return values if self.person is None else values[self._last]  # type: ignore[no-any-return]
 
     def first(self, values: T) -> T:
+        """From a value for each row, the value in each person's first row."""
         if self.person is None:
             return values
         return values[np.r_[0, self._last[:-1] + 1]]  # type: ignore[no-any-return]
 
     def any(self, flags: Bools) -> Bools:
+        """From a flag for each row, whether each person has it in any of their rows."""
         return flags if self.person is None else self.sums(1.0 * flags) > 0
 
     def shares(self, durations: Floats) -> Floats:
@@ -53,6 +58,7 @@ class Episodes:
         return values if self.person is None else group_sums(values, self.person, len(self._last))
 
     def column_sums(self, values: Columns) -> Columns:
+        """Each person's total, as `sums` gives it, of a matrix that may be sparse."""
         return values if self.person is None else values.sums(self.person, len(self._last))
 
     def take(self, people: Ints) -> tuple["Episodes", Ints]:

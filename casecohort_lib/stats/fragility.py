@@ -25,14 +25,17 @@ from casecohort_lib.stats.sample import Sample
 
 
 def largest_shares(fit: CoxFit, episodes: Episodes, directions: Floats) -> tuple[Floats, Ints]:
-    """For each combination of β in directions (k, terms), the largest share, and whose it is.
+    """The largest share of the information that one person carries, and who that person is.
+
+    There is one of each for each combination of β in directions (k, terms).
 
     With x the covariate that remains once the other terms are fitted, person i's part of the
     information is wᵢ·exp(β'Xᵢ) ∫ Yᵢ·(xᵢ − E)²·dÑ/S0.
     """
     state, model = fit.state, fit.state.model
     axes = fit.inverse_information @ (directions / model.scale).T
-    x, mean = product(model.covariates, axes), state.mean @ axes
+    x = product(model.covariates, axes)
+    mean = state.mean @ axes
     first = state.integrals(mean * state.hazard[:, None])
     parts = state.integrals(mean**2 * state.hazard[:, None])
     parts += x * (x * state.cumulative_hazard - 2 * first)
@@ -48,10 +51,8 @@ def widening(sample: Sample, fit: CoxFit, person: int, directions: Floats) -> Fl
     refit = fit_cox(without.likelihood) if len(without.likelihood.cases) else None
     if refit is None or not refit.estimable[fit.free & directions.any(axis=0)].all():
         return np.full(len(directions), np.inf)
-    before, after = (
-        design_based(each.coefficients(own).combined(directions).variance)
-        for each, own in ((sample, fit), (without, refit.fit))
-    )
+    before = design_based(sample.coefficients(fit).combined(directions).variance)
+    after = design_based(without.coefficients(refit.fit).combined(directions).variance)
     with np.errstate(all="ignore"):
         return np.sqrt(np.where(before > 0, after / before, np.inf))
 

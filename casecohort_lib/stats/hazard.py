@@ -37,9 +37,14 @@ class BaselineHazard:
         efron: bool = False,
         weighted_events: bool = False,
     ) -> "BaselineHazard":
+        """Breslow's estimate, or Efron's, from covariates (rows, terms) and their coefficients.
+
+        Each event counts 1, unless `weighted_events` says that the rows lack some of the cohort's.
+        """
         used = weights > 0
         scaled, centre, scale = standardise(covariates, used)
-        follow_up, cases, case_time = risk_sets.follow_up, risk_sets.cases, risk_sets.case_time
+        follow_up = risk_sets.follow_up
+        cases, case_time = risk_sets.cases, risk_sets.case_time
         means = centre_within(scaled, used, follow_up.stratum, follow_up.strata)
         relative_hazard = np.exp(scaled @ (beta * scale)) * used
         weighted = weights * relative_hazard
@@ -50,7 +55,8 @@ class BaselineHazard:
         steps = np.bincount(case_time[counted > 0], minlength=times).clip(min=1) if efron else None
         if steps is None or (steps == 1).all():
             inverse = 1 / np.where(total > 0, total, np.inf)
-            slope, tied_slope = events * inverse**2, np.zeros(times)
+            slope = events * inverse**2
+            tied_slope = np.zeros(times)
             mean = moment * inverse[:, None]
         else:
             time = np.repeat(np.arange(times), steps)
@@ -66,16 +72,27 @@ class BaselineHazard:
             mean /= np.where(inverse > 0, inverse, 1)[:, None]
             slope, tied_slope = events * square, events * tied_square
         return cls(
-            *(risk_sets, centre + means * scale, relative_hazard, events, weighted_events),
-            *(inverse, slope, tied_slope, mean * scale),
+            risk_sets=risk_sets,
+            centre=centre + means * scale,
+            relative_hazard=relative_hazard,
+            events=events,
+            weighted_events=weighted_events,
+            inverse_total=inverse,
+            slope=slope,
+            tied_slope=tied_slope,
+            mean=mean * scale,
         )
 
     @property
     def increments(self) -> Floats:
+        """The step of the cumulative hazard at each event time."""
         return self.events * self.inverse_total
 
     def cumulative(self, intervals: Floats) -> tuple[Floats, Floats]:
-        """Λ (hazards,) and ∫ E dΛ (hazards, terms), ordered by interval and then by stratum."""
+        """The cumulative hazards Λ (hazards,), and ∫ E dΛ (hazards, terms), which is −∂Λ/∂β.
+
+        There is one for each of the intervals (intervals, 2) and, within that, for each stratum.
+        """
         stratum, strata = self.risk_sets.time_stratum, self.risk_sets.follow_up.strata
         inside = self.risk_sets.inside(intervals).T
         if strata == 1:
@@ -86,7 +103,9 @@ class BaselineHazard:
         return sums[:, 0], sums[:, 1:]
 
     def pulls(self, multipliers: Floats) -> tuple[Floats, Floats]:
-        """z and a (rows, k) of Σ multiplier(t)·dΛ(t), for multipliers (times, k).
+        """How sums Σ multiplier(t)·dΛ(t) move with each row's weight (z) and own event (a).
+
+        Multipliers are (times, k), and z and a are (rows, k).
 
         z = −exp(β'Xᵢ) ∫ Yᵢ dΛ/S0 and a = ∫ dNᵢ/S0; if events are weighted, z has both.
         """
@@ -104,7 +123,7 @@ class BaselineHazard:
         return z, a
 
     def derivatives(self, intervals: Floats) -> tuple[Columns, Columns]:
-        """The pulls on `cumulative`: dense for a single baseline, and sparse for several."""
+        """z and a of the cumulative hazards: dense for one baseline, and sparse for several."""
         z, a = self.pulls(1.0 * self.risk_sets.inside(intervals))
         stratum, strata = self.risk_sets.follow_up.stratum, self.risk_sets.follow_up.strata
         if stratum is None or strata == 1:

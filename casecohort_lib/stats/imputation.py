@@ -18,6 +18,8 @@ from casecohort_lib.stats.newton import Quadratic, maximise
 
 @dataclass(frozen=True)
 class Imputation:
+    """A regression's predictions for the whole cohort, and how its fit went."""
+
     expected: Floats  # (cohort, outcomes): means, or the probability of each level
     explained: float  # weighted R², or McFadden's for a multinomial model
     dropped: Bools  # predictors that are constant or collinear in the sample
@@ -50,7 +52,10 @@ class _Predictors:
 
 
 def impute_linear(cohort: Floats, rows: Ints, weights: Floats, outcomes: Floats) -> Imputation:
-    """Regress outcomes (sample, columns), known at `rows` of the predictors (cohort, k)."""
+    """Predict numbers for the whole cohort by weighted least squares in the sample.
+
+    The predictors are (cohort, k). The weights and outcomes (sample, columns) are at their `rows`.
+    """
     predictors = _Predictors(cohort, rows, weights)
     mean = weights @ outcomes / weights.sum()
     centred = outcomes - mean
@@ -65,7 +70,11 @@ def impute_linear(cohort: Floats, rows: Ints, weights: Floats, outcomes: Floats)
 def impute_levels(
     cohort: Floats, rows: Ints, weights: Floats, level: Ints, levels: int
 ) -> Imputation:
-    """Multinomial regression of level (sample,), which for two levels is logistic regression."""
+    """Predict each level's probability for the whole cohort, by multinomial regression.
+
+    The predictors are (cohort, k). The weights and each `level`, from 0 to `levels` − 1, are at
+    their `rows`. For two levels this is logistic regression.
+    """
     predictors = _Predictors(cohort, rows, weights)
     design = predictors.sample
     shares = np.bincount(level, weights, levels)
@@ -100,13 +109,13 @@ def impute_levels(
     # On the way to a perfect prediction the information can turn singular and stop the solver.
     perfect = explained > 1 - tolerances.PERFECT
     return Imputation(
-        expected.T,
-        explained,
-        ~predictors.kept[1:],
-        solution.iterations,
-        solution.decrement,
-        solution.settled or perfect,
-        bool(solution.runaway.any()),
+        expected=expected.T,
+        explained=explained,
+        dropped=~predictors.kept[1:],
+        iterations=solution.iterations,
+        decrement=solution.decrement,
+        settled=solution.settled or perfect,
+        separated=bool(solution.runaway.any()),
     )
 
 

@@ -12,9 +12,10 @@ from casecohort_lib.stats.raking import Calibration
 
 @dataclass(frozen=True)
 class Influences:
-    """The parts known for the cohort (a), phase two (b) and phase three (c), over phase two.
+    """Each sampled person's influence on some estimates, in the three parts that variances need.
 
-    None stands for 0. Outside phase two the only part is a = Γ'A, with Γ the `loadings`.
+    Part a is known for the cohort, b for phase two, and c for phase three. None stands for 0.
+    Outside phase two the only part is a = Γ'A, with Γ the `loadings` and A the auxiliaries.
     """
 
     a: Columns | None
@@ -26,9 +27,10 @@ class Influences:
 def pass_back(
     z: Columns, a: Columns | None, design: Design, calibration: Calibration | None
 ) -> Influences:
-    """Undo calibration (Appendix A) and then the estimation of w3 (Appendix B).
+    """From an estimate's derivatives to its influences, allowing for the estimated weights.
 
-    z is the derivative in each subject's final weight, and must be 0 outside phase three.
+    That is for calibration (Appendix A) and then for w3 (Appendix B). z is the derivative in each
+    subject's final weight, and must be 0 outside phase three. a is as in `Estimand`.
     """
     loadings = None
     if calibration is not None:

@@ -13,18 +13,25 @@ from casecohort_lib.stats.arrays import Bools, Floats
 
 
 class Curvature(Protocol):
-    """An objective at one point: its value, gradient (k,) and negated Hessian (k, k)."""
+    """What the solver needs to know of an objective at one point."""
 
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """The objective itself."""
+
     @property
-    def gradient(self) -> Floats: ...
+    def gradient(self) -> Floats:
+        """Its first derivatives: (k,)."""
+
     @property
-    def information(self) -> Floats: ...
+    def information(self) -> Floats:
+        """Its second derivatives, negated: (k, k)."""
 
 
 @dataclass(frozen=True)
 class Quadratic:
+    """The simplest `Curvature`, which holds nothing else."""
+
     value: float
     gradient: Floats
     information: Floats
@@ -50,6 +57,7 @@ class Solution(Generic[State]):
 
     @property
     def converged(self) -> bool:
+        """Whether the point is a finite maximum in every coordinate."""
         return self.settled and not self.runaway.any()
 
 
@@ -90,17 +98,19 @@ def maximise(
             runaway = np.abs(step * reach) > tolerances.RUNAWAY_STEP
             share = tolerances.COLLAPSED_BESIDE_RUNAWAY if runaway.any() else tolerances.COLLAPSED
             runaway[moving] |= _collapsed(first_information, information, share)
-            return Solution(point, state, iteration, decrement, True, runaway)
+            return Solution(point, state, iteration, decrement, settled=True, runaway=runaway)
         advanced = None
         if leap and np.abs((step - last_step) * reach).max() < tolerances.SAME_STEP * length:
-            advanced, leap = _leap(evaluate, point, step, state.value, decrement, flat), False
+            advanced = _leap(evaluate, point, step, state.value, decrement, flat)
+            leap = False
         advanced = advanced or _advance(evaluate, point, step, state.value)
         if advanced is None:
             break
         point, state = advanced
-        information, last_length = state.information[moving][:, moving], length
+        information = state.information[moving][:, moving]
+        last_length = length
     runaway = np.abs(step) >= np.abs(step).max(initial=0) / 100
-    return Solution(point, state, iteration, decrement, False, runaway)
+    return Solution(point, state, iteration, decrement, settled=False, runaway=runaway)
 
 
 def _collapsed(first: Floats, last: Floats, share: float) -> Bools:

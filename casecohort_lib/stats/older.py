@@ -32,7 +32,13 @@ def likelihood(
     seed: int,
     id_order: Ints | None,
 ) -> PartialLikelihood:
-    subcohort, ones = _subcohort(design), episodes.spread(1.0 * used)
+    """The pseudo-likelihood of Prentice, or of Borgan's estimator I or III.
+
+    Covariates are (rows, terms), and `used` marks the people who are analysed. The `seed` and
+    `id_order` decide whom estimator III swaps out.
+    """
+    subcohort = _subcohort(design)
+    ones = episodes.spread(1.0 * used)
     member = episodes.spread(subcohort.drawn)
     if estimator == "prentice":
         return PartialLikelihood(risk_sets.entering_at_event(~member), covariates, ones, efron)
@@ -52,7 +58,8 @@ def covariance(event: Columns, risk: Columns, design: Design) -> Floats:
 
     These estimators have no split into phases: the whole stands in the first component.
     """
-    total, pairs = event + risk, _subcohort(design)
+    total = event + risk
+    pairs = _subcohort(design)
     robust = total.cross(total)
     between = pairs.between(risk, risk)
     own = risk.cross(risk, pairs.own)

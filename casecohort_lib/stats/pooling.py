@@ -77,7 +77,7 @@ def pool(
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
-    """q-values for p (tests,). A NaN stays NaN and does not count as a test."""
+    """False discovery rates (q-values) for p (tests,). A NaN stays, and counts as no test."""
     tested = np.flatnonzero(~np.isnan(p))
     descending = tested[np.argsort(-p[tested])]
     ranks = np.arange(len(tested), 0, -1)
@@ -110,7 +110,20 @@ def _wald(
     reach = _quantile(confidence, freedom) * error
     statistic = -abs(mean) / error
     p = 2 * float(ndtr(statistic) if freedom is None else stdtr(freedom, statistic))
-    return Pooled(mean, error, mean - reach, mean + reach, p, nan, nan, nan, nan, nan, nan, groups)
+    return Pooled(
+        estimate=mean,
+        std_error=error,
+        conf_low=mean - reach,
+        conf_high=mean + reach,
+        p_value=p,
+        tau2=nan,
+        i2=nan,
+        q=nan,
+        q_p_value=nan,
+        prediction_low=nan,
+        prediction_high=nan,
+        groups=groups,
+    )
 
 
 def _residual_precision(weights: Floats) -> Floats:

@@ -37,7 +37,10 @@ class Auxiliaries:
 
     @classmethod
     def of(cls, cohort: Floats, phase_two: Ints) -> "Auxiliaries":
-        """From the raw columns (cohort, columns), without the constant."""
+        """Standardise the columns (cohort, columns), and add the constant.
+
+        `phase_two` has the position in the cohort of each of the sample's people.
+        """
         size, count = cohort.shape
         # Column by column: down the rows of a row-major array, the sum's error would pass CONSTANT.
         centre = np.array([column.mean() for column in cohort.T])
@@ -64,22 +67,29 @@ class Calibration:
 
     @cached_property
     def columns(self) -> Floats:
+        """The standardised auxiliaries that are not collinear: (phase two, kept)."""
         return np.asfortranarray(self.auxiliaries.sample[:, self.kept])
 
     @cached_property
     def outside_gram(self) -> Floats:
+        """Σ AA' over the people outside phase two, for those columns."""
         return self.auxiliaries.outside_gram[np.ix_(self.kept, self.kept)]
 
     @cached_property
     def weighted_columns(self) -> Floats:
+        """Those columns, with each row multiplied by its calibrated weight."""
         return self.columns * self.weights[:, None]
 
     @cached_property
     def gram(self) -> Floats:
+        """Σ w*·AA' over the sample, for those columns."""
         return self.weighted_columns.T @ self.columns
 
     def fitted(self, cohort: Floats, loadings: Floats) -> Floats:
-        """Γ'A for the raw columns (cohort, columns), given Γ (kept, estimates)."""
+        """Everyone's part Γ'A of the influences: (cohort, estimates).
+
+        It takes the auxiliaries as they were given (cohort, columns), and Γ (kept, estimates).
+        """
         slopes = np.zeros((len(self.kept), loadings.shape[1]))
         slopes[self.kept] = loadings
         slopes[1:] /= self.auxiliaries.scale[:, None]
@@ -90,6 +100,8 @@ class Calibration:
 
 @dataclass(frozen=True)
 class RakingOutcome:
+    """The calibrated weights, and how the search for them went."""
+
     calibration: Calibration
     iterations: int
     decrement: float
@@ -97,7 +109,10 @@ class RakingOutcome:
 
 
 def rake(auxiliaries: Auxiliaries, weights: Floats) -> RakingOutcome:
-    """Solve the calibration equation (section 4.1). Callers must heed `unmatched`."""
+    """Calibrate the design weights to the cohort's totals of the auxiliaries (section 4.1).
+
+    It raises nothing: the caller must look at `unmatched` before using the weights.
+    """
     columns = auxiliaries.sample
     target = np.zeros(columns.shape[1])
     target[0] = auxiliaries.cohort_size

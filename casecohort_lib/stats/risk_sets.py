@@ -27,6 +27,7 @@ class FollowUp:
     strata: int = 1
 
     def take(self, rows: Ints) -> "FollowUp":
+        """The follow-up of these rows alone."""
         return FollowUp(
             self.exit[rows],
             self.case[rows],
@@ -50,6 +51,7 @@ class FollowUp:
         return first, last
 
     def time_at_risk(self, start: float, end: float) -> Floats:
+        """How long each row is at risk within (start, end]."""
         entry = 0.0 if self.entry is None else self.entry
         overlap: Floats = np.minimum(self.exit, end) - np.maximum(entry, start)
         return overlap.clip(min=0)
@@ -68,6 +70,7 @@ class RiskSets:
 
     @classmethod
     def of(cls, follow_up: FollowUp) -> "RiskSets":
+        """Find the event times, and those at which each row is at risk."""
         cases = np.flatnonzero(follow_up.case)
         times = np.sort(follow_up.exit[cases])
         times = np.concatenate([times[:1], times[1:][times[1:] > just_after(times[:-1])]])
@@ -88,11 +91,12 @@ class RiskSets:
 
     @cached_property
     def spans(self) -> Spans:
+        """Each row's run of event times, by which sums over risk sets are taken."""
         return Spans(self.first, self.stop, len(self.times))
 
     @cached_property
     def case_time(self) -> Ints:
-        """The position of each case's own event."""
+        """For each case, the position of their own event among `times`."""
         return self.stop[self.cases] - 1
 
     def totals(self, values: Floats) -> Floats:
@@ -116,7 +120,7 @@ class RiskSets:
         return self.spans.integrals(increments)
 
     def inside(self, intervals: Floats) -> Bools:
-        """Whether start < t ≤ end: (times, intervals), for intervals (intervals, 2)."""
+        """Which event times fall in each (start, end] of (intervals, 2): (times, intervals)."""
         start, end = just_after(intervals).T
         inside: Bools = (self.times[:, None] > start) & (self.times[:, None] <= end)
         return inside

@@ -19,7 +19,7 @@ def zero_if_rounding(total: Floats, size: Floats) -> Floats:
 
 
 def variances(covariance: Floats) -> Floats:
-    """(4, k), from a covariance of either shape."""
+    """The diagonal (4, k) of a covariance of either shape."""
     return covariance if covariance.ndim == 2 else covariance.diagonal(axis1=1, axis2=2)
 
 

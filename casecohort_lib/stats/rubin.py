@@ -9,7 +9,10 @@ from casecohort_lib.stats.estimands import COMPONENTS, BetweenCopies, Estimates
 
 
 def combine(copies: Sequence[Estimates]) -> Estimates:
-    """The mean on their scale, with the mean covariance plus (1 + 1/m)·B. It needs two copies.
+    """One set of estimates from those of two or more imputed copies.
+
+    It is their mean on their scale, with the mean covariance plus (1 + 1/m)·B, where B is the
+    covariance between the m copies.
 
     A value that is missing from any copy is missing, and so is one that is at the end of its
     scale, such as a risk of 0, in some copies but not in all.

@@ -43,6 +43,7 @@ class Sample:
 
     @property
     def is_older(self) -> bool:
+        """Whether the estimator is Prentice's or one of Borgan's, which give β alone."""
         return self.estimator not in ("weighted", "conditional")
 
     @cached_property
@@ -53,6 +54,7 @@ class Sample:
 
     @cached_property
     def row_weights(self) -> Floats:
+        """For each row, the final weight of the person whose row it is."""
         return self.episodes.spread(self.weights)
 
     @cached_property
@@ -66,7 +68,8 @@ class Sample:
             return None
         origins = np.zeros((int(self.period.max()) + 1, self.covariates.shape[1]))
         for at, origin in enumerate(origins):
-            if len(seen := self.covariates[(self.period == at) & (self.row_weights > 0)]):
+            seen = self.covariates[(self.period == at) & (self.row_weights > 0)]
+            if len(seen):
                 origin[:] = np.clip(0, seen.min(axis=0), seen.max(axis=0))
         return origins if origins.any() else None
 
@@ -78,26 +81,26 @@ class Sample:
 
     @cached_property
     def likelihood(self) -> PartialLikelihood:
+        """What this sample's estimator maximises. Pass it to `fit_cox`."""
         risk_sets, covariates = self.risk_sets, self._from_origins
         if self.estimator == "conditional":
             return conditional.likelihood(risk_sets, covariates, self.row_weights)
         if not self.is_older:
             return PartialLikelihood(risk_sets, covariates, self.row_weights, self.efron)
-        used = self.weights > 0
         return older.likelihood(
-            self.estimator,
-            risk_sets,
-            covariates,
-            self.design,
-            used,
-            self.episodes,
-            self.efron,
-            self.seed,
-            self.id_order,
+            estimator=self.estimator,
+            risk_sets=risk_sets,
+            covariates=covariates,
+            design=self.design,
+            used=self.weights > 0,
+            episodes=self.episodes,
+            efron=self.efron,
+            seed=self.seed,
+            id_order=self.id_order,
         )
 
     def baseline(self, beta: Floats) -> BaselineHazard:
-        """Its covariates count from `period_origins`."""
+        """The baseline hazard at these coefficients. Covariates count from `period_origins`."""
         return BaselineHazard.of(
             self.risk_sets,
             self._from_origins,
@@ -108,25 +111,32 @@ class Sample:
         )
 
     def cause(self, fit: CoxFit) -> FittedCause:
+        """This sample's fit with its baseline hazard, from which risks are made."""
         coefficients = self.estimand(fit.beta, fit.derivatives())
         return FittedCause(
             coefficients, self.baseline(fit.beta), self.episodes, origins=self.period_origins
         )
 
     def estimand(self, value: Floats, derivatives: Derivatives) -> Estimand:
-        """For the older estimators, a is the event part and z the weighted risk-set part."""
+        """Values whose derivatives are by row, as an estimand whose derivatives are by person.
+
+        For the older estimators, a is the event part and z the weighted risk-set part.
+        """
         sums = self.episodes.sums
         if not self.is_older:
             return Estimand(value, sums(derivatives.total()))
-        model, event = derivatives.model, np.zeros_like(derivatives.risk)
+        model = derivatives.model
+        event = np.zeros_like(derivatives.risk)
         event[model.cases] = derivatives.event
         return Estimand(value, sums(derivatives.risk * model.risk_weights[:, None]), sums(event))
 
     def influences(self, derivatives: Derivatives) -> Influences:
+        """Each person's influence on the estimates that have these derivatives."""
         return self._passed_back(self.estimand(np.empty(0), derivatives))
 
     def _passed_back(self, estimand: Estimand) -> Influences:
-        z, a = Columns(estimand.z), None if estimand.a is None else Columns(estimand.a)
+        z = Columns(estimand.z)
+        a = None if estimand.a is None else Columns(estimand.a)
         if self.is_older:
             return Influences(a, None, z)
         return pass_back(z, a, self.design, self.calibration)
@@ -136,14 +146,17 @@ class Sample:
         return CovarianceFormula(self.design, self.calibration)
 
     def covariance(self, left: Influences, right: Influences | None = None) -> Floats:
-        """(4, estimates, estimates), with the four `COMPONENTS`."""
+        """Of the estimates with these influences, or of those on the left with those on the right.
+
+        It is (4, left's estimates, right's), with the four `COMPONENTS` first.
+        """
         if not self.is_older:
             return self._formula.covariance(left, right or left)
         assert left.a is not None and right is None
         return older.covariance(left.a, left.c, self.design)
 
     def measure(self, estimand: Estimand) -> Estimates:
-        """The one way from any estimand, under any design, to its covariance."""
+        """The estimand's values with their covariance, under whatever design this sample has."""
         return Estimates(estimand.value, self.covariance(self._passed_back(estimand)))
 
     def coefficients(self, fit: CoxFit, terms: list[int] | None = None) -> Estimates:

@@ -21,13 +21,18 @@ NEVER = -1e100
 
 @dataclass(frozen=True)
 class Subsets:
+    """The exact likelihood of some matched sets, with what its derivatives need."""
+
     log_likelihood: float  # of the subsets that were observed
     chance: Floats  # (members, sets): of being a case
     information: Floats  # (terms, terms): the variance of the cases' total of the covariates
 
 
 def subsets(predictor: Floats, case: Bools, covariates: Floats) -> Subsets:
-    """For η and the cases (members, sets), and covariates (members, sets, terms).
+    """Evaluate the exact likelihood of matched sets that stand side by side.
+
+    The linear predictor η and the cases are (members, sets), and covariates are (members, sets,
+    terms).
 
     Time and memory grow as members × sets × the most cases in a set.
     """

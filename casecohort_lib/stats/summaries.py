@@ -9,6 +9,7 @@ from casecohort_lib.stats.arrays import Floats
 
 
 def weighted_sd(values: Floats, weights: Floats) -> float:
+    """The standard deviation among the people for whom the weights stand."""
     if np.ptp(values) == 0:  # else the mean's rounding error would show as a spread
         return 0.0
     total = weights.sum()

@@ -13,7 +13,9 @@ from casecohort_lib.stats.spans import Spans
 
 
 def stand_ins(subcohort: Strata, seed: int, id_order: Ints | None = None) -> Ints:
-    """For each person, the member drawn for their stratum, or themselves if it has none.
+    """For each person, the subcohort member who leaves a risk set if that person joins it.
+
+    One is drawn for each stratum. In a stratum with no member, each stands for themselves.
 
     `id_order` lists the people by identifier, so that the order of the rows plays no part.
     """
@@ -60,32 +62,37 @@ class _Swapped(RiskSets):
 
 
 def swapped(risk_sets: RiskSets, member: Bools, person: Ints, stand_in: Ints) -> RiskSets:
-    """A case outside the subcohort is in its own risk set alone, and its stand-in is not in that.
+    """Risk sets in which a case outside the subcohort replaces their stand-in, at their own event.
 
     The arrays are over rows. Each of several tied cases sees the subcohort with its own swap.
     """
-    cases, order = risk_sets.cases, np.argsort(risk_sets.case_time, kind="stable")
-    time, place, count = risk_sets.case_time[order], np.argsort(order), len(cases)
+    cases = risk_sets.cases
+    count = len(cases)
+    order = np.argsort(risk_sets.case_time, kind="stable")
+    time = risk_sets.case_time[order]
+    place = np.argsort(order)
     stop = time.searchsorted(risk_sets.stop)
     first = 0 * stop if risk_sets.first is None else time.searchsorted(risk_sets.first)
     outside, own = cases[~member[cases]], place[~member[cases]]
     first[outside], stop[outside] = own, own + 1
 
     # With the people laid end to end on one axis, cut each gap out of the span that holds it.
-    rows, origin = np.flatnonzero(member & (first < stop)), person * (count + 1)
+    rows = np.flatnonzero(member & (first < stop))
+    origin = person * (count + 1)
     rows = rows[np.argsort(origin[rows] + first[rows])]
     starts, ends = origin[rows] + first[rows], origin[rows] + stop[rows]
     gaps = stand_in[outside] * (count + 1) + own
     holder = starts.searchsorted(gaps, "right") - 1
     inside = gaps < np.append(ends, 0)[holder]
-    gaps, row = gaps[inside], rows[np.sort(np.r_[: len(rows), holder[inside]])]
+    gaps = gaps[inside]
+    row = rows[np.sort(np.r_[: len(rows), holder[inside]])]
     starts, ends = np.sort(np.r_[starts, gaps + 1]), np.sort(np.r_[ends, gaps])
     pieces = _Pieces(
-        np.r_[starts - origin[row], own],
-        np.r_[ends - origin[row], own + 1],
-        count,
-        np.r_[row, outside],
-        len(member),
+        first=np.r_[starts - origin[row], own],
+        stop=np.r_[ends - origin[row], own + 1],
+        size=count,
+        row=np.r_[row, outside],
+        rows=len(member),
     )
     times, strata = risk_sets.times[time], risk_sets.time_stratum[time]
     return _Swapped(risk_sets.follow_up, times, strata, first, stop, cases, pieces, place)

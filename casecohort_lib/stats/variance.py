@@ -18,7 +18,7 @@ from casecohort_lib.stats.raking import Calibration
 
 
 class CovarianceFormula:
-    """The formula with one design's weights worked out, for all the estimates that share it."""
+    """Turns influences into covariances. One serves all the estimates of a design."""
 
     def __init__(self, design: Design, calibration: Calibration | None) -> None:
         self._design, self._calibration = design, calibration
@@ -28,7 +28,10 @@ class CovarianceFormula:
         self._pairs = design.pairs if design.pairs and design.pairs.own.any() else None
 
     def covariance(self, left: Influences, right: Influences) -> Floats:
-        """(4, left's estimates, right's); if left is not dense, the diagonal: (4, estimates)."""
+        """The covariance (4, left's estimates, right's) of two sets of estimates.
+
+        If `left` is sparse, only the diagonal is given: (4, estimates).
+        """
         left_total, left_d = self._weighted(left)
         right_total, right_d = (left_total, left_d) if right is left else self._weighted(right)
         robust = left_total.cross(right_total)
@@ -74,9 +77,7 @@ def _terms(design: Design) -> Iterator[_Term]:
         if design.losses is not None:
             of_b = of_q + of_d
             mixed = of_b * w3
-            yield from (
-                _Term(phase, "bb", of_b),
-                _Term(phase, "bc", mixed),
-                _Term(phase, "cb", mixed),
-            )
+            yield _Term(phase, "bb", of_b)
+            yield _Term(phase, "bc", mixed)
+            yield _Term(phase, "cb", mixed)
     yield _Term(3, "cc", squared * w3 * (w3 - 1))

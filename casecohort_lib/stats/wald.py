@@ -15,13 +15,14 @@ def normal_quantile(confidence: float) -> float:
 
 
 def root(variance: Floats) -> Floats:
+    """Standard errors from variances. A negative variance gives NaN."""
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 
 
 def limits(
     estimate: Floats, error: Floats, confidence: float, df: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """From the normal distribution, or from Student's t with `df`."""
+    """Lower and upper confidence limits, from the normal or, with `df`, Student's t."""
     if df is None:
         reach = normal_quantile(confidence) * error
     else:
@@ -32,6 +33,7 @@ def limits(
 
 
 def two_sided(z: Floats, df: Floats | None = None) -> Floats:
+    """p-values for estimates over their errors, from the normal or, with `df`, Student's t."""
     if df is None:
         return np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z.tolist()])
     from scipy.special import stdtr
@@ -40,7 +42,10 @@ def two_sided(z: Floats, df: Floats | None = None) -> Floats:
 
 
 def joint(statistic: float, df: int, increase: float, copies: int) -> float:
-    """The p-value of a chi-square, or D1's if imputation raised variances by `increase`."""
+    """The p-value of a joint Wald test, whose statistic is chi-square with `df`.
+
+    If imputation raised the variances by the share `increase`, it is that of the D1 test.
+    """
     from scipy.special import chdtrc, fdtrc
 
     if increase < tolerances.SAME_COPIES:

@@ -34,6 +34,7 @@ CHANGE, X3_STEP = 3.0, 0.4
 
 
 def designs(files: Files) -> Iterator[Trial]:
+    """A trial for each way to sample, lose or impute, besides the paper's."""
     cohort, case, member = files.cohort, files.case, files.member
     risks = RATIOS | truth.profile_risks(files.scenario.baseline_hazard)
     trial = partial(Sound, truth=risks)
@@ -69,6 +70,7 @@ def designs(files: Files) -> Iterator[Trial]:
 
 
 def risks(files: Files) -> Iterator[Trial]:
+    """Trials of pure and absolute risks, their comparisons, observed risks and C-indices."""
     baseline = files.scenario.baseline_hazard
     risk = RISK | {
         "standardize": {"as_is": {}, "treated": {"x3": truth.TREATED_X3}},
@@ -92,6 +94,7 @@ def risks(files: Files) -> Iterator[Trial]:
 
 
 def time(files: Files) -> Iterator[Trial]:
+    """Trials of hazard ratios that change, covariates that change, and tied times."""
     baseline = files.scenario.baseline_hazard
     steady = RATIOS | truth.profile_risks(baseline)
 

@@ -23,7 +23,9 @@ class Files:
 
     def __init__(self, scenario: Scenario, random: Generator, beta: Floats = BETA) -> None:
         """With other log hazard ratios than the paper's, the mean hazard stays as it is."""
-        self.scenario, self.random, self.size = scenario, random, scenario.n
+        self.scenario = scenario
+        self.random = random
+        self.size = scenario.n
         self.people = people = SimulatedPeople.draw(scenario.n, random)
         self.failure = people.tolerance / scenario.baseline_hazard
         if beta is not BETA:
@@ -45,14 +47,17 @@ class Files:
         self.case_cohort = measured(self.cohort)
 
     def followed(self, failure: Floats, censoring: Floats) -> pd.DataFrame:
+        """The cohort, with follow-up that ends at the earlier of these two times."""
         outcome = {"years": np.minimum(failure, censoring), "case": failure <= censoring}
         return pd.DataFrame(self._columns | outcome)
 
     def toss(self, chance: Floats | float) -> Bools:
+        """Mark each person independently, with this chance."""
         return self.random.random(self.size) < chance
 
     @property
     def stratum_sizes(self) -> dict[int, int]:
+        """The number of people in each sampling stratum, as `cohort_size` takes it."""
         return dict(enumerate(np.bincount(self.people.stratum).tolist()))
 
     @cached_property
@@ -77,7 +82,8 @@ class Files:
 
     def episodes(self) -> pd.DataFrame:
         """X3 takes a step at a time of the person's own. Those still followed get a second row."""
-        when, step = self.random.uniform(1, 6, self.size), self.random.normal(0, 0.7, self.size)
+        when = self.random.uniform(1, 6, self.size)
+        step = self.random.normal(0, 0.7, self.size)
         frame = measured(self.changing(when, BETA[2] * step))
         later = frame["years"] > when
         first = frame.assign(
@@ -96,7 +102,7 @@ class Files:
                 eligible &= (centre == centre[case]) & (np.abs(age - age[case]) <= CALIPER)
             eligible[case] = False
             pool = np.flatnonzero(eligible)
-            sets.append([case, *self.random.choice(pool, min(controls, len(pool)), False)])
+            sets.append([case, *self.random.choice(pool, min(controls, len(pool)), replace=False)])
         rows = np.concatenate(sets)
         own_case = np.repeat([each[0] for each in sets], [len(each) for each in sets])
         return (
@@ -111,7 +117,8 @@ class Files:
         known, x3 = predictors[kept], sample["x3"].to_numpy()
         inverse = np.linalg.inv(known.T @ known)
         fit = inverse @ known.T @ x3[kept]
-        squares, df = ((x3[kept] - known @ fit) ** 2).sum(), len(known) - len(fit)
+        squares = ((x3[kept] - known @ fit) ** 2).sum()
+        df = len(known) - len(fit)
         copies = []
         for copy in range(1, COPIES + 1):
             variance = squares / self.random.chisquare(df)

@@ -23,11 +23,14 @@ _SHARES: set[NoticeKind] = {
 
 
 def guards(files: Files) -> Iterator[Trial]:
-    whole, case, member, sampled = files.case_cohort, files.case, files.member, files.sampled
+    """Sound studies, and then one study for each slip, with the kinds of message that name it."""
+    whole = files.case_cohort
+    case, member, sampled = files.case, files.member, files.sampled
     sizes, stratum = files.stratum_sizes, files.people.stratum
     weight = np.where(case, 1, (np.bincount(stratum) / np.bincount(stratum, member))[stratum])
     alone = whole.assign(weight=weight)[sampled]
-    own, sized = {"weights": {"column": "weight"}}, {"cohort_size": sizes}
+    own = {"weights": {"column": "weight"}}
+    sized = {"cohort_size": sizes}
     some = member | (case & files.toss(0.3))
     profiles = {name: x | {"centre": 0} for name, x in PROFILES.items()}
     centres = {"baseline_strata": "centre", "risk": RISK | {"profiles": profiles}}
@@ -95,8 +98,10 @@ def guards(files: Files) -> Iterator[Trial]:
 
 
 def scans(files: Files) -> Iterator[Trial]:
+    """Scans of markers that have no effect: skewed ones, and rare ones."""
     sample = files.case_cohort[files.sampled].reset_index(drop=True)
-    names, shape = [f"m{at}" for at in range(MARKERS)], (len(sample), MARKERS)
+    names = [f"m{at}" for at in range(MARKERS)]
+    shape = (len(sample), MARKERS)
     keys = CASE_COHORT | {
         "cohort_size": files.stratum_sizes,
         "formula": "exposure + x3",

@@ -74,6 +74,7 @@ def small(files: Files) -> Iterator[Trial]:
 
 
 def strong(files: Files) -> Iterator[Trial]:
+    """Few cases, and a hazard ratio of 2 for a standard deviation of X1."""
     (random,) = files.random.spawn(1)
     return _few_cases(Files(files.scenario, random, STRONG_BETA), STRONG_BETA, ".Strong")
 

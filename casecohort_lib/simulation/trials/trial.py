@@ -23,25 +23,31 @@ Truth = Mapping[tuple[str, str], float]  # by the quantity and term of `estimate
 
 @dataclass(frozen=True)
 class Trial:
+    """A table and the keys with which to analyse it. Each subclass scores the answer in its way."""
+
     name: str
     frame: pd.DataFrame
     keys: Keys
 
     def run(self) -> TrialOutcome:
+        """Analyse and score. A refusal is an outcome too."""
         try:
             return TrialOutcome(self.name, self.score(self.analyze()))
         except InputError as error:
             return self.refused(error)
 
     def analyze(self) -> Result:
+        """Call `analyze` as a user would, without the keys that are None."""
         keys: dict[str, Any] = {key: each for key, each in self.keys.items() if each is not None}
         with warnings.catch_warnings(action="ignore", category=CaseCohortWarning):
             return analyze(self.frame, **keys)
 
     def score(self, result: Result) -> Scores:
+        """What to count of this result, by parameter and statistic."""
         raise NotImplementedError
 
     def refused(self, error: InputError) -> TrialOutcome:
+        """The outcome if `analyze` refuses the study: by default, a failure."""
         return TrialOutcome(self.name, {}, " ".join(str(error).splitlines()))
 
 
@@ -53,6 +59,7 @@ class Sound(Trial):
     nulls: Sequence[tuple[str, str]] = ()  # the test and term of each hypothesis that is true
 
     def score(self, result: Result) -> Scores:
+        """Any false alarm, each estimate's bias and coverage, and each test's size."""
         kinds = {notice.kind for notice in notices_of(result)}
         scores: dict[tuple[str, str], float] = {
             ("", "warned"): bool(kinds - _FACTS),
@@ -81,9 +88,11 @@ class Slip(Trial):
     signs: Collection[NoticeKind]  # the kinds of message that do
 
     def score(self, result: Result) -> Scores:
+        """Whether a warning names the slip."""
         return self._scores(notices_of(result), refused=False)
 
     def refused(self, error: InputError) -> TrialOutcome:
+        """Whether the refusal names the slip."""
         return TrialOutcome(self.name, self._scores(error.notices, refused=True))
 
     def _scores(self, notices: Sequence[Notice], refused: bool) -> Scores:
@@ -96,6 +105,7 @@ class NullScan(Trial):
     """A scan of markers that have no effect, so that every hit is false."""
 
     def score(self, result: Result) -> Scores:
+        """The false hits, and the small p-values by how gravely their fits are cautioned."""
         scan = result._tables["scan"].with_records()
         fits = scan[scan["failure"] == ""]
         marked = fits["caution"].map(bool).astype(bool)

@@ -48,7 +48,8 @@ def risks(baseline: float, mortal: bool) -> Values:
 
     def hazards(x: Floats) -> tuple[Floats, Floats]:
         own = baseline * np.exp(x @ BETA)
-        return own, own + mortal * DEATH_RATIO * baseline * np.exp(x @ DEATH_BETA)
+        of_death = DEATH_RATIO * baseline * np.exp(x @ DEATH_BETA) if mortal else 0
+        return own, own + of_death
 
     def risk(x: Floats) -> float:
         own, total = hazards(x)
@@ -76,7 +77,8 @@ def risks(baseline: float, mortal: bool) -> Values:
         higher = np.where(score > np.roll(score, 1), own, np.roll(own, 1))
         return float(together @ higher / (together @ (own + np.roll(own, 1))))
 
-    model, rival = concordance(own), concordance(-(people.proxies[:, 0] if mortal else x[:, 2]))
+    model = concordance(own)
+    rival = concordance(-(people.proxies[:, 0] if mortal else x[:, 2]))
     return truth | {
         ("c_index", "model"): model,
         ("c_index", "against"): rival,

@@ -18,7 +18,7 @@ class Pairs(Protocol):
 
     @property
     def own(self) -> Floats:
-        """(people,): what multiplies dᵢdᵢ' in Σ κ·Σ vv'."""
+        """For each person, what multiplies dᵢdᵢ' in Σ κ·Σ vv'."""
 
     def between(self, left: Columns, right: Columns) -> Floats:
         """Σ κ·TT' for two sets of d, shaped as `left.cross(right)` is."""
@@ -33,10 +33,11 @@ class EstimatedLosses(Protocol):
 
 @dataclass(frozen=True)
 class Design:
-    """Arrays over the sample's people: phase two, and anyone else whose own data an estimate reads.
+    """Who was measured, with the weights w2 for being sampled and w3 for keeping a specimen.
 
-    Such a person, a case who was not measured for instance, is not `measured`, has w2 = w3 = 1,
-    and weighs 0.
+    Arrays are over the sample's people: phase two, and anyone else whose own data an estimate
+    reads. Such a person, a case who was not measured for instance, is not `measured`, has w2 = w3 =
+    1, and weighs 0.
     """
 
     cohort_size: float
@@ -49,23 +50,26 @@ class Design:
 
     @classmethod
     def of(cls, cohort_size: float, measured: Bools, w2: Floats, pairs: Pairs | None) -> "Design":
-        """With nothing lost."""
+        """A design in which no specimen is lost."""
         w2 = np.where(measured, w2, 1.0)
-        return cls(cohort_size, measured, w2, pairs, measured, np.ones(len(w2)))
+        return cls(cohort_size, measured, w2, pairs, complete=measured, w3=np.ones(len(w2)))
 
     @classmethod
     def whole_cohort(cls, size: int) -> "Design":
+        """The design in which everyone is measured, and weighs 1."""
         return cls.of(size, np.ones(size, dtype=bool), np.ones(size), None)
 
     def with_losses(
         self, complete: Bools, w3: Floats, losses: EstimatedLosses | None = None
     ) -> "Design":
+        """The same, with only the `complete` analysed. `losses` is the model that gave w3."""
         return replace(self, complete=complete, w3=w3, losses=losses)
 
     def with_known_losses(self, complete: Bools, w3: Floats) -> "Design":
+        """The same, with a w3 that was not estimated. That of the lost is not read."""
         return self.with_losses(complete, np.where(complete, w3, 1))
 
     @cached_property
     def weights(self) -> Floats:
-        """w = w2·w3 in phase three, and 0 outside it."""
+        """Each person's design weight: w2·w3 in phase three, and 0 outside it."""
         return self.w2 * self.w3 * self.complete

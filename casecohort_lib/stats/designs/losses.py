@@ -13,6 +13,8 @@ from casecohort_lib.stats.imputation import impute_levels
 
 @dataclass(frozen=True)
 class LossStrata:
+    """Losses whose chance is estimated as a share within each stratum."""
+
     stratum: Ints  # of each person; any will do outside phase two
 
     def phase_two_part(self, z: Columns, design: Design) -> Columns:
@@ -23,7 +25,10 @@ class LossStrata:
 
 
 def lost_in_strata(design: Design, complete: Bools, stratum: Ints) -> Design:
-    """w3 = (number in phase two) / (number in phase three). Each stratum needs the latter."""
+    """The design with w3 = (number in phase two) / (number in phase three), in each stratum.
+
+    Each stratum must have somebody in phase three.
+    """
     if np.array_equal(complete, design.measured):
         return design.with_known_losses(complete, np.ones(len(complete)))
     w3 = np.bincount(stratum, design.measured) / np.bincount(stratum, complete).clip(min=1)
@@ -34,13 +39,16 @@ def lost_in_strata(design: Design, complete: Bools, stratum: Ints) -> Design:
 
 @dataclass(frozen=True)
 class LossModel:
-    """The logistic model's predictors H (people, k), in a basis in which J = Σ p(1 − p)HH' is 1."""
+    """Losses whose chance p is estimated by a logistic model.
+
+    It holds the predictors H (people, k), in a basis in which J = Σ p(1 − p)HH' is 1.
+    """
 
     basis: Floats  # 0 outside phase two
 
     @classmethod
     def of(cls, predictors: Floats, measured: Bools, w3: Floats) -> "LossModel":
-        """From the fitted w3 = 1/p of everyone in phase two, the lost included."""
+        """From the predictors and the fitted w3 = 1/p of everyone in phase two, the lost too."""
         columns = np.column_stack([measured, standardise(predictors, measured)[0]])
         curvatures, axes = np.linalg.eigh(weighted_cross(columns, columns, (w3 - 1) / w3**2))
         # What is left out is collinear, or moves only chances of 0 or 1, which add no variance.
@@ -56,6 +64,8 @@ class LossModel:
 
 @dataclass(frozen=True)
 class ModelledLosses:
+    """The design with weights from a logistic model of loss, and how that fit went."""
+
     design: Design
     settled: bool  # if not, the weights cannot be trusted
     separated: bool  # some chances are 1, which does no harm, or 0: nobody stands for those people
@@ -63,13 +73,18 @@ class ModelledLosses:
 
 
 def lost_by_model(design: Design, complete: Bools, predictors: Floats) -> ModelledLosses:
-    """w3 = 1/p, from an unweighted logistic fit over phase two, which adds the intercept.
+    """Estimate w3 = 1/p by an unweighted logistic fit, over phase two, of who is `complete`.
 
-    Predictors (people, k) outside phase two are never read.
+    An intercept is added to the predictors (people, k). Those outside phase two are never read.
     """
-    w3, dropped = np.ones(len(complete)), np.zeros(predictors.shape[1], dtype=bool)
+    w3 = np.ones(len(complete))
     if np.array_equal(complete, design.measured):
-        return ModelledLosses(design.with_known_losses(complete, w3), True, False, dropped)
+        return ModelledLosses(
+            design=design.with_known_losses(complete, w3),
+            settled=True,
+            separated=False,
+            dropped=np.zeros(predictors.shape[1], dtype=bool),
+        )
     rows = np.flatnonzero(design.measured)
     kept = complete[rows].astype(np.intp)
     fit = impute_levels(predictors[rows], np.arange(len(rows)), w3[rows], kept, 2)

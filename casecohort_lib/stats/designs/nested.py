@@ -18,7 +18,7 @@ _BLOCK_CELLS = 1 << 22
 
 @dataclass(frozen=True)
 class Pools:
-    """Each index case's pool takes the place of a stratum, with v = (w2 − 1)·d."""
+    """The `Pairs` of a nested study: an index case's pool is as a stratum, with v = (w2 − 1)·d."""
 
     runs: tuple[Run, ...]  # of the controls
     kappa: Floats  # (pools,)
@@ -26,6 +26,7 @@ class Pools:
     own: Floats
 
     def between(self, left: Columns, right: Columns) -> Floats:
+        """Σ κ·TT' over the pools, as `Pairs` defines it."""
         if left.is_dense:
             # Σ κ·TT' is Σᵢ (Σ κ·T over i's pools)·vᵢ', for which `right` need not be formed.
             pulls = self.kappa[:, None] * self._totals(left.own)
@@ -56,19 +57,25 @@ def _blocks(columns: Columns) -> Iterator[Floats]:
 
 @dataclass(frozen=True)
 class NestedDraws:
+    """A nested study's design, with what the whole cohort shows of its pools."""
+
     design: Design
     pool_sizes: Floats  # n, for each index case in the cohort's order
     unpooled: Bools  # (cohort,): no index case, and in no pool from which anyone was drawn
 
 
 def nested_design(cohort: Matching, measured: Bools, people: Ints) -> NestedDraws:
-    """`measured` is over the cohort. The design's `people` include them and every index case.
+    """Work out each sampled person's chance of being drawn as a control, from the whole cohort.
+
+    `measured` is over the cohort. `people` are the positions of the sample, which must hold all who
+    are measured and every index case.
 
     Whoever is measured though `unpooled` contradicts the matching, and weighs 1.
     """
     size, pools = len(measured), len(cohort.drawn)
     everyone = np.ones(size, dtype=bool)
-    sizes, chances = np.full(pools, -1.0), np.zeros(size)  # a case is not its own control
+    sizes = np.full(pools, -1.0)  # a case is not its own control
+    chances = np.zeros(size)
     for run in cohort.runs(everyone):
         sizes += pool_totals([run], np.ones((size, 1)), pools)[:, 0]
         chances += person_totals([run], cohort.drawn[:, None], size)[:, 0]
@@ -77,7 +84,11 @@ def nested_design(cohort: Matching, measured: Bools, people: Ints) -> NestedDraw
 
 
 def from_pool_sizes(sample: Matching, sizes: Floats, measured: Bools, cohort_size: float) -> Design:
-    """The same design from its own people alone: w2 = 1 / (1 − Π (1 − min(m/n, 1)))."""
+    """The design from the sample alone, given the size n of each index case's pool.
+
+    With m controls drawn from each pool that a person stands in, w2 = 1 / (1 − Π (1 − min(m/n,
+    1))).
+    """
     n, m = sizes, sample.drawn
     if len(n) != len(m):
         raise ValueError("The sample must hold every index case.")
@@ -88,5 +99,5 @@ def from_pool_sizes(sample: Matching, sizes: Floats, measured: Bools, cohort_siz
     sums = person_totals(runs, np.column_stack([log_passed_over, kappa]), len(measured))
     chance = -np.expm1(sums[:, 0])
     w2 = 1 / np.where(chance > 0, chance, 1)
-    pools = Pools(runs, kappa, w2 - 1, (w2 - 1) ** 2 * sums[:, 1])
+    pools = Pools(runs, kappa, excess=w2 - 1, own=(w2 - 1) ** 2 * sums[:, 1])
     return Design.of(cohort_size, measured, w2, pools)

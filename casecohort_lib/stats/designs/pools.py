@@ -47,7 +47,10 @@ class Matching:
     episodes: Episodes = field(default_factory=Episodes)
 
     def take(self, people: Ints) -> "Matching":
-        """Some people, in increasing order. The pools stay the same if every index case does."""
+        """The matching among some people, whose positions are given in increasing order.
+
+        The pools stay the same if every index case is among them.
+        """
         episodes, rows = self.episodes.take(people)
         return Matching(
             self.follow_up.take(rows),
@@ -61,11 +64,14 @@ class Matching:
 
     @cached_property
     def drawn(self) -> Floats:
-        """m for each pool."""
+        """The number m of controls that were drawn from each pool."""
         return self.controls[self.index_case]
 
     def runs(self, among: Bools) -> Iterator[Run]:
-        """Each pair of a pool and one of these people in it, its own case included, comes once."""
+        """Which of the marked people stand in which pools, for `pool_totals` and `person_totals`.
+
+        Each pair of a pool and a person in it, its own case included, is in exactly one run.
+        """
         person = self.episodes.spread(np.arange(len(among)))
         rows = np.flatnonzero(among[person])
         windows = [*map(self._caliper, self.calipers.T, self.widths), self._at_risk()]

@@ -26,7 +26,9 @@ class Estimand:
 
     @classmethod
     def stacked(cls, parts: Sequence["Estimand"]) -> "Estimand":
-        value, z = np.concatenate([p.value for p in parts]), np.hstack([p.z for p in parts])
+        """Several estimands as one, so that their covariance can be measured."""
+        value = np.concatenate([part.value for part in parts])
+        z = np.hstack([part.z for part in parts])
         if all(part.a is None for part in parts):
             return cls(value, z)
         return cls(value, z, np.hstack([0 * p.z if p.a is None else p.a for p in parts]))
@@ -34,7 +36,7 @@ class Estimand:
 
 @dataclass(frozen=True)
 class Scale:
-    """On which an estimate is nearly normal, and whose limits stay in its range."""
+    """A transformation under which an estimate is nearly normal, and its limits stay in range."""
 
     forward: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
@@ -49,7 +51,10 @@ LOG_RISK = replace(LOG, cap=1)
 
 @dataclass(frozen=True)
 class BetweenCopies:
-    """(1 + 1/m)·B for m imputed copies, shaped as one component of the covariance that holds it."""
+    """The part of a covariance that comes from differences between m imputed copies.
+
+    It is (1 + 1/m)·B, shaped as one component of the covariance that holds it.
+    """
 
     covariance: Floats
     copies: int
@@ -57,6 +62,8 @@ class BetweenCopies:
 
 @dataclass(frozen=True)
 class WaldTest:
+    """The result of a joint test that some estimates are all 0."""
+
     statistic: float  # on the chi-square scale
     df: int
     p_value: float
@@ -87,12 +94,12 @@ class Estimates:
 
     @property
     def scaled_variance(self) -> Floats:
-        """(4, k), on `scale`."""
+        """The variances (4, k) on `scale`."""
         return rounding.variances(self.covariance)
 
     @property
     def variance(self) -> Floats:
-        """(4, k), of the values as printed."""
+        """The variances (4, k) of the values as they are printed, by the delta method."""
         with np.errstate(all="ignore"):
             return self.scaled_variance * self.scale.slope(self.value) ** 2
 
@@ -109,7 +116,7 @@ class Estimates:
         return replace(found, covariance=covariance, between=between)
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
-        """A value at the end of its scale, such as a risk of 0, has none."""
+        """Lower and upper confidence limits. A value at the end of its scale, as 0 is, has none."""
         with np.errstate(all="ignore"):
             middle = self.scale.forward(self.value)
             middle = np.where(np.isfinite(middle), middle, np.nan)
@@ -118,12 +125,13 @@ class Estimates:
 
     @property
     def z(self) -> Floats:
-        """Against 0 on `scale`, in standard errors."""
+        """Each value's distance from 0 on `scale`, in standard errors."""
         with np.errstate(all="ignore"):
             return self.scale.forward(self.value) / self._error
 
     @property
     def p_value(self) -> Floats:
+        """For each value, the two-sided test that it is 0 on `scale`."""
         return wald.two_sided(self.z, self.df)
 
     @property
@@ -144,17 +152,19 @@ class Estimates:
             return (self.between.copies - 1) / self.between_share**2
 
     def test(self) -> WaldTest:
-        """That all the values are 0 on `scale`. NaN if their covariance is singular.
+        """The Wald test that all the values are 0 on `scale`. NaN if their covariance is singular.
 
         For imputed copies it is the D1 test of Li, Raghunathan and Rubin (1991).
         """
-        count, within = len(self.value), design_based(self.covariance)
+        count = len(self.value)
+        within = design_based(self.covariance)
         assert within.ndim == 2 or count == 1, "a joint test needs the covariances of pairs"
         between = 0 * within if self.between is None else self.between.covariance
         with np.errstate(all="ignore"):
             within = (within - between).reshape(count, count)
             error = np.sqrt(within.diagonal())
-            z, units = self.scale.forward(self.value) / error, np.outer(error, error)
+            z = self.scale.forward(self.value) / error
+            units = np.outer(error, error)
             correlation = within / units
         defined = count and np.isfinite(z).all() and np.isfinite(correlation).all()
         if not (defined and independent_columns(correlation, 1).all()):
@@ -173,7 +183,7 @@ COMPONENTS = ("phase1", "phase2", "phase3", "robust")
 
 
 def design_based(covariance: Floats) -> Floats:
-    """The sum of the three phases."""
+    """The design-based covariance or variance: the sum of the three phases' components."""
     total = np.asarray(covariance[0] + covariance[1] + covariance[2])
     if not (total < 0).any():
         return total

@@ -25,7 +25,7 @@ _LARGEST_LOG = 200  # of a relative hazard: the event is then certain, and nothi
 
 @dataclass(frozen=True)
 class RiskCovariates:
-    """For each cause, covariates (periods, people, terms); and each person's baseline stratum."""
+    """Whose risks are wanted: for each cause, covariates (periods, people, terms)."""
 
     covariates: Sequence[Floats]
     stratum: Ints
@@ -43,7 +43,10 @@ class _Risks:
 
 @dataclass(frozen=True)
 class RiskModel:
-    """Causes with the same people and baseline strata. Period p is (cuts[p − 1], cuts[p]]."""
+    """The fits of the outcome and of any competing causes, from which risks are worked out.
+
+    All have the same people and baseline strata. Period p is (cuts[p − 1], cuts[p]].
+    """
 
     causes: Sequence[FittedCause]
     cuts: Floats = field(default_factory=lambda: np.empty(0))
@@ -76,7 +79,10 @@ class RiskModel:
     def predict(
         self, people: RiskCovariates, interval: Floats, measure: Callable[[Estimand], Estimates]
     ) -> Estimates:
-        """`values` with variances. A few directions span all the gradients, and are measured."""
+        """Each person's risk with its variance, for any number of people.
+
+        `measure` is the sample's. It is called on a few directions that span all their gradients.
+        """
         value = np.where(_known(people), 0.0, np.nan)
         variance = np.tile(value, (len(COMPONENTS), 1))
         for group, nodes in self._groups(people, np.flatnonzero(value == 0), interval):
@@ -140,7 +146,8 @@ class RiskModel:
             leads = np.empty((len(nodes), len(group)))
             for part, risks in self._risks(people, group, nodes):
                 weight = weights[group[part]]
-                value[group[part]], leads[:, part] = risks.value, weight * np.array(risks.lead)
+                value[group[part]] = risks.value
+                leads[:, part] = weight * np.array(risks.lead)
                 gradient[: self._terms] += weight @ risks.on_beta
                 for each, on_hazard in zip(nodes, risks.on_hazard, strict=True):
                     gradient[each.stretch.place] += (weight @ on_hazard)[each.stretch.cause]
@@ -205,7 +212,8 @@ class RiskModel:
             for each in nodes:
                 lead.append(np.exp(-before) * each.relative[part, 0])
                 before += each.relative[part] @ each.stretch.cumulative
-            later, on_beta = np.zeros(len(chosen)), np.zeros((len(chosen), self._terms))
+            later = np.zeros(len(chosen))
+            on_beta = np.zeros((len(chosen), self._terms))
             on_hazard: list[Floats] = []
             for each, reach in zip(nodes[::-1], lead[::-1], strict=True):
                 own = reach[:, None] * each.spread(each.risks, part)

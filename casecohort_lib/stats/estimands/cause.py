@@ -10,7 +10,10 @@ from casecohort_lib.stats.hazard import BaselineHazard
 
 @dataclass(frozen=True)
 class FittedCause:
-    """If it was fitted to the cohort, its weights are the unit ones, and it pulls through a."""
+    """One cause's coefficients and baseline hazard, with their derivatives in the weights.
+
+    If it was fitted to the whole cohort (`of_cohort`), its derivatives are all in the part a.
+    """
 
     coefficients: Estimand
     baseline: BaselineHazard
@@ -19,14 +22,15 @@ class FittedCause:
     origins: Floats | None = None  # (periods, terms), from which the baseline's covariates count
 
     def fitted_to_cohort(self) -> "FittedCause":
-        """This fit of a `Design.whole_cohort`, for use in a sample of the same people."""
+        """Mark a fit to the whole cohort as such, so that it can stand beside a sample's fits."""
         fit = self.coefficients
         return replace(self, coefficients=Estimand(fit.value, 0 * fit.z, fit.z), of_cohort=True)
 
     def function(self, value: Floats, on_steps: Floats, on_beta: Floats) -> Estimand:
-        """Values (k,), from their derivatives in the hazard's steps (times, k) and β (terms, k).
+        """The estimand for values (k,) that are functions of this fit, by the chain rule.
 
-        The steps are `baseline.increments`, which hold at `baseline.centre`; take that as fixed.
+        It takes their derivatives in the hazard's steps (times, k) and in β (terms, k). The steps
+        are `baseline.increments`, which hold at `baseline.centre`; take that as fixed.
         """
         baseline = self.baseline
         on_beta = on_beta - baseline.mean.T @ (on_steps * baseline.increments[:, None])

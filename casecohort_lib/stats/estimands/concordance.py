@@ -14,14 +14,16 @@ _TIED_SCORES = 1e-13  # of a score's size: equal covariates may give scores that
 def concordance(
     risk_sets: RiskSets, weights: Floats, score: Floats, intervals: Floats, episodes: Episodes
 ) -> Estimand:
-    """For each interval, from weights and scores (rows,). A high score foretells an early event.
+    """The C-index in each interval, from weights and scores (rows,). A high score is a high risk.
 
     A pair is a case inside the interval and a row at risk in its stratum that is no case then.
     With no pair, the index is NaN.
     """
     rows = np.flatnonzero(weights > 0)
     assert np.isfinite(score[rows]).all(), "everyone who has weight needs a score"
-    weight, rank, case = weights[rows], _ranks(score[rows]), risk_sets.follow_up.case[rows]
+    weight = weights[rows]
+    rank = _ranks(score[rows])
+    case = risk_sets.follow_up.case[rows]
     stop = risk_sets.stop[rows] - case  # a row is compared at the event times [first, stop)
     first = 0 * stop if risk_sets.first is None else np.minimum(risk_sets.first[rows], stop)
     spans = Spans(first, stop, len(risk_sets.times))
@@ -29,14 +31,15 @@ def concordance(
     time = stop[cases]
     others = spans.totals(iter([weight]), 1)[time, 0]
     outranked = _below(
-        np.r_[first, stop],
-        np.r_[rank, rank],
-        np.r_[weight, -weight],
-        0 * time,
-        time + 1,
-        rank[cases],
+        position=np.r_[first, stop],
+        rank=np.r_[rank, rank],
+        weight=np.r_[weight, -weight],
+        first=np.zeros_like(time),
+        stop=time + 1,
+        limit=rank[cases],
     )
-    value, z = np.full(len(intervals), np.nan), np.zeros((len(weights), len(intervals)))
+    value = np.full(len(intervals), np.nan)
+    z = np.zeros((len(weights), len(intervals)))
     for at, inside in enumerate(risk_sets.inside(intervals).T):
         counted = weight[cases] * inside[time]
         if (pairs := counted @ others) == 0:

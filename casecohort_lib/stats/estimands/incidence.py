@@ -16,9 +16,10 @@ from casecohort_lib.stats.risk_sets import FollowUp, RiskSets, just_after
 
 @dataclass(frozen=True)
 class ObservedIncidence:
-    """Arrays over rows. Results are ordered by interval (intervals, 2) and then by group.
+    """Weighted rows of follow-up in groups, such as the levels of an exposure.
 
-    They are NaN for a group in which nobody is at risk during the interval.
+    Results are ordered by interval (intervals, 2) and then by group. They are NaN for a group in
+    which nobody is at risk during the interval.
     """
 
     follow_up: FollowUp
@@ -28,7 +29,7 @@ class ObservedIncidence:
     episodes: Episodes = field(default_factory=Episodes)
 
     def rates(self, intervals: Floats) -> Estimand:
-        """Events over time at risk."""
+        """Incidence rates: weighted events over weighted time at risk."""
         value, z = self._blank(intervals)
         for group, rows, own in self._each():
             weights = self.weights[rows]
@@ -42,12 +43,14 @@ class ObservedIncidence:
         return Estimand(value, self.episodes.sums(z))
 
     def risks(self, intervals: Floats, competing: Bools | None = None) -> Estimand:
-        """1 − Kaplan–Meier; or Aalen–Johansen, given the rows that end in a competing event."""
+        """Risks as 1 − Kaplan–Meier or, given the rows with a competing event, Aalen–Johansen."""
         value, z = self._blank(intervals)
         for group, rows, own in self._each():
             ended = own.case if competing is None else own.case | competing[rows]
-            sets, weights = RiskSets.of(FollowUp(own.exit, ended, own.entry)), self.weights[rows]
-            cases, time, total = sets.cases, sets.case_time, sets.totals(weights)
+            sets = RiskSets.of(FollowUp(own.exit, ended, own.entry))
+            weights = self.weights[rows]
+            cases, time = sets.cases, sets.case_time
+            total = sets.totals(weights)
             outcome = group_sums((weights * own.case)[cases], time, len(total)) / total
             # Counted, so that rounding leaves no survivor when all who are at risk have an event.
             emptied = sets.totals(np.ones(len(rows))) == np.bincount(time, minlength=len(total))
@@ -64,7 +67,8 @@ class ObservedIncidence:
                 pull[cases] += (on_outcome[time] * own.case[cases] + on_hazard[time]) / total[time]
                 certain = (emptied & inside).any() and own.case[cases][inside[time]].all()
                 column = at * self.groups + group
-                value[column], z[rows, column] = (1, 0) if certain else (min(later[0], 1), pull)
+                value[column] = 1 if certain else min(later[0], 1)
+                z[rows, column] = 0 if certain else pull
         return Estimand(value, self.episodes.sums(z))
 
     def at_risk(self, times: Floats, after: bool = False) -> Floats:

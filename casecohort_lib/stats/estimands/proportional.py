@@ -12,7 +12,7 @@ from casecohort_lib.stats.sample import Sample
 
 
 def time_trend_scores(sample: Sample, fit: CoxFit) -> Estimand:
-    """For each term, the score of adding term × time.
+    """For each term, the score of adding term × time, which tests proportional hazards.
 
     The score's influence is its derivative in a subject's weight, less what passes through β.
     0 where events fall at one time alone.
@@ -21,7 +21,8 @@ def time_trend_scores(sample: Sample, fit: CoxFit) -> Estimand:
     model = state.model
     time = model.risk_sets.times
     time = time - np.average(time[model.case_time], weights=model.event_weights)
-    time *= len(np.unique(time[model.case_time])) > 1
+    if len(np.unique(time[model.case_time])) < 2:
+        time *= 0
     timed = state.schoenfeld * time[model.case_time, None]
     through_beta = fit.inverse_information @ state.timed_information(time)
     derivatives = Derivatives(
@@ -60,7 +61,10 @@ class BinnedResiduals:
 
 
 def binned_residuals(fit: CoxFit, most: int = 10, least_events: int = 10) -> BinnedResiduals:
-    """Bins hold about equally many events, and at least `least_events`: none shows a person."""
+    """Each coefficient's course over time, in at most `most` bins.
+
+    Bins hold about equally many events, and at least `least_events`, so that none shows a person.
+    """
     model = fit.state.model
     time, weights = model.risk_sets.times[model.case_time], model.event_weights
     bins = min(most, len(time) // least_events)
@@ -74,7 +78,8 @@ def binned_residuals(fit: CoxFit, most: int = 10, least_events: int = 10) -> Bin
         start = int(np.searchsorted(ordered, ordered[stop - 1], "right"))
         if len(time) - start >= least_events:
             edges.append(ordered[start])
-    group, bins = np.searchsorted(edges, time, "right"), len(edges) + 1
+    group = np.searchsorted(edges, time, "right")
+    bins = len(edges) + 1
     scaled = fit.state.schoenfeld @ fit.inverse_information * (weights.sum() / model.scale)
     share = (weights / group_sums(weights, group, bins)[group])[:, None]
     mean = group_sums(scaled * share, group, bins)

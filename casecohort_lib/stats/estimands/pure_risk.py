@@ -37,12 +37,17 @@ class Hazards:
 def estimate_hazards(
     sample: Sample, beta: Floats, on_beta: Influences, beta_covariance: Floats, intervals: Floats
 ) -> Hazards:
-    """A hazard's influence is its direct part less z(β)' ∫ E dΛ; so go the covariances."""
+    """The cumulative baseline hazards over the intervals, with their joint covariance with β.
+
+    A hazard's influence is its direct part less z(β)' ∫ E dΛ. The covariances are put together in
+    the same way, from `on_beta`, the influences on β, and their own covariance.
+    """
     baseline = replace(sample, period=None).baseline(beta)  # one origin for all of an interval
     cumulative, drift = baseline.cumulative(intervals)
     z, a = map(sample.episodes.column_sums, baseline.derivatives(intervals))
     direct = pass_back(z, a, sample.design, sample.calibration)
-    direct_cross, squares = sample.covariance(on_beta, direct), sample.covariance(direct)
+    direct_cross = sample.covariance(on_beta, direct)
+    squares = sample.covariance(direct)
     cross = direct_cross - beta_covariance @ drift.T
     magnitude = rounding.magnitudes(squares) + np.abs(drift) @ rounding.magnitudes(beta_covariance)
     if squares.ndim == 3:
@@ -54,11 +59,23 @@ def estimate_hazards(
         variance = squares - ((cross + direct_cross) * drift.T).sum(axis=1)
         variance = rounding.mended(variance, magnitude)
     centre = baseline.centre[np.arange(len(cumulative)) % len(baseline.centre)]
-    return Hazards(beta, centre, cumulative, beta_covariance, cross, variance, full, magnitude)
+    return Hazards(
+        beta=beta,
+        centre=centre,
+        cumulative=cumulative,
+        beta_covariance=beta_covariance,
+        cross_covariance=cross,
+        variance=variance,
+        covariance=full,
+        magnitude=magnitude,
+    )
 
 
 def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Estimates:
-    """exp(β'x)·Λ0 for each row of covariates (n, terms), with the hazard that `which` names."""
+    """Cumulative hazards exp(β'x)·Λ0, one for each row x of covariates (n, terms).
+
+    `which` gives each row's Λ0, as a position among the `hazards`.
+    """
     offset = covariates - hazards.centre[which]
     base = hazards.cumulative[which]
     some = base > 0
@@ -77,7 +94,7 @@ def cumulative_hazard(hazards: Hazards, covariates: Floats, which: Ints) -> Esti
 
 
 def pure_risk(hazards: Hazards, covariates: Floats, which: Ints) -> Estimates:
-    """π = 1 − exp(−exp(β'x)·Λ0)."""
+    """Pure risks π = 1 − exp(−exp(β'x)·Λ0). The arguments are those of `cumulative_hazard`."""
     hazard = cumulative_hazard(hazards, covariates, which)
     bounded = np.minimum(np.maximum(hazard.value, sys.float_info.min), 700)
     elasticity = bounded / np.expm1(bounded)  # ∂ log π / ∂ log hazard

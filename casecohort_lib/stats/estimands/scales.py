@@ -20,7 +20,10 @@ LOG_COMPLEMENT = Scale(lambda x: -np.log1p(-x), lambda scaled: -np.expm1(-scaled
 
 
 def rescaled(estimates: Estimates, scale: Scale) -> Estimates:
-    """By the delta method. A value at an end of the new scale has variance 0, and no limits."""
+    """The same estimates with their covariance on another scale, by the delta method.
+
+    A value at an end of the new scale has variance 0, and no limits.
+    """
     with np.errstate(all="ignore"):
         slope = scale.slope(estimates.value)
         factor = np.where(slope == 0, 0, estimates.scale.slope(estimates.value) / slope)
@@ -34,20 +37,20 @@ def rescaled(estimates: Estimates, scale: Scale) -> Estimates:
 
 
 def difference(first: Estimand, second: Estimand) -> Estimand:
-    """Value by value, as are the two below."""
+    """Each value of the first estimand less its counterpart in the second."""
     ones = np.ones(len(first.value))
     return _of_pair(first, second, first.value - second.value, ones, -ones)
 
 
 def ratio(first: Estimand, second: Estimand) -> Estimand:
-    """NaN where the second is 0."""
+    """Each value of the first estimand over its counterpart in the second, or NaN if that is 0."""
     inverse = 1 / np.where(second.value == 0, np.nan, second.value)
     value = first.value * inverse
     return _of_pair(first, second, value, inverse, -value * inverse)
 
 
 def attributable_fraction(as_is: Estimand, without: Estimand) -> Estimand:
-    """1 − without/as_is."""
+    """The share of each risk that would go without the exposure: 1 − without/as_is."""
     left = ratio(without, as_is)
     return Estimand(1 - left.value, -left.z, None if left.a is None else -left.a)
 

@@ -21,6 +21,7 @@ _PROBES = 16
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
+    """Slices that cut `count` rows of this width into blocks that fit the processor's cache."""
     size = max(_CELLS // max(width, 1), 1)
     return (slice(start, start + size) for start in range(0, count, size))
 
@@ -44,11 +45,15 @@ class Stretch:
 
     @cached_property
     def cumulative(self) -> Floats:
+        """Each cause's cumulative baseline hazard over the stretch."""
         return np.asarray(self._by_moment.sum(axis=1))
 
     def exact(self, relative: Floats) -> tuple[Floats, Floats]:
-        """For r (n, causes), each over r₁: the risk with its derivatives in log r (n, 1 + causes),
-        and its derivatives in the steps (n, steps)."""
+        """The risks at relative hazards r (n, causes), and their derivatives, all divided by r₁.
+
+        The first array (n, 1 + causes) has the risk and its derivatives in log r. The second (n,
+        steps) has its derivatives in the steps.
+        """
         outcome = self._by_moment[0]
         hazard = relative @ self._by_moment
         survival = np.ones_like(hazard)
@@ -82,7 +87,10 @@ def _share(hazard: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Nodes:
-    """Points whose results combine into those of some people. With no grid, they are the people."""
+    """Relative hazards at which risks are worked out exactly, so as to interpolate people's own.
+
+    With no grid, the nodes are the people themselves.
+    """
 
     stretch: Stretch
     relative: Floats  # (people, causes)
@@ -95,6 +103,7 @@ class Nodes:
 
     @cached_property
     def points(self) -> Floats:
+        """The relative hazards at the nodes: (nodes, causes)."""
         if self.grid is None:
             return self.relative
         middle, half = self._box
@@ -142,7 +151,7 @@ class Nodes:
 
     @cached_property
     def risks(self) -> Floats:
-        """(nodes, 1 + causes), as `Stretch.exact` gives them."""
+        """The risks and their derivatives (nodes, 1 + causes), as `Stretch.exact` gives them."""
         return np.vstack([risks for _, risks, _ in self._exact()])
 
     def accurate(self) -> bool:
