@@ -1,7 +1,4 @@
-"""What a schema can say of a column or of a table, and how pandera is asked to check it.
-
-`schemas.py` says it for each table.
-"""
+"""What a schema can say of a column or of a table, and how pandera is asked to check it."""
 
 import math
 import threading
@@ -117,17 +114,16 @@ def _exceeds(lower: Floats, upper: Floats) -> bool:
     return not np.allclose(lower[crossed], upper[crossed], rtol=ROUNDING, atol=0)
 
 
-def unique(name: str) -> TableRule:
-    """No text stands twice in one group and copy. Of a person's rows, the `last` one counts."""
+def _identifiers_differ(frame: pd.DataFrame) -> bool:
+    """Within each group and imputed copy. Of a person's episodes, the `last` alone counts."""
+    counted = frame["last"].to_numpy() if "last" in frame else slice(None)
+    if _are_distinct_integers(frame["id"][counted]):
+        return True
+    keys = ["id", *(part for part in _PARTS if part in frame)]
+    return not frame.loc[counted, keys].duplicated().any()
 
-    def holds(frame: pd.DataFrame) -> bool:
-        counted = frame["last"].to_numpy() if "last" in frame else slice(None)
-        if _are_distinct_integers(frame[name][counted]):
-            return True
-        keys = [name, *(part for part in _PARTS if part in frame)]
-        return not frame.loc[counted, keys].duplicated().any()
 
-    return TableRule(f"no {name!r} is repeated", holds)
+EACH_PERSON_ONCE = TableRule("no 'id' is repeated", _identifiers_differ)
 
 
 def _are_distinct_integers(texts: "pd.Series[str]") -> bool:
