@@ -1,6 +1,7 @@
 """Names that may be a person's: those of strata, groups and levels with very few people.
 
-Tables on the user's own disk keep them. Warnings, and so the manifest, and the report do not.
+Tables on the user's own disk keep them, but for messages that a table holds as words. Warnings,
+and so the manifest, and the report do not.
 """
 
 from collections.abc import Collection

@@ -1,5 +1,6 @@
 """A quantity that is declared and yielded, and nothing else, reaches every output."""
 
+import importlib
 import json
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from casecohort_lib.report import page
 from casecohort_lib.stages.variance import FAMILIES
 from casecohort_lib.study.estimates import Rows
 from casecohort_lib.study.quantity_table import QUANTITIES, Quantity
@@ -27,6 +29,7 @@ def spare_years(fitted, asked, findings):
 
 
 def declare():
+    importlib.reload(page)  # the real report, in place of the harness's quick one
     QUANTITIES[NAME] = Quantity(NAME, WORDS, format="three_decimals", pooled=True)
     FAMILIES.append(spare_years)
 
@@ -50,8 +53,7 @@ def row_of(folder, table="estimates", quantity=NAME):
 
 
 def assert_shown(value, folder, printed):
-    tables = docx.Document(folder / "tables.docx").tables
-    in_word = " ".join(cell.text for table in tables for row in table.rows for cell in row.cells)
+    in_word = " ".join(docx.Document(folder / "tables.docx").element.xpath("//w:t/text()"))
     for text in (printed, (folder / "report.html").read_text(encoding="utf-8"), in_word):
         assert WORDS in text.lower()
         assert f"{value:.3f}" in text
