@@ -3,6 +3,8 @@
 The fits are a frame with the fields of `MarkerFit` and a `group`, and records in place of text.
 """
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -17,12 +19,16 @@ OTHER_REFERENCE = "Its lowest level here is not that of the other groups."
 def with_other_reference(fits: pd.DataFrame) -> "pd.Series[bool]":
     """Mark the fits of each unit that lacks the reference level that most fits of the marker have.
 
-    Such a unit compares other levels, under the same names.
+    Such a unit compares other levels, under the same names. Of references that are equally common,
+    the first in alphabetical order is taken.
     """
-    categories = fits[fits["reference"] != ""]
-    references = categories.groupby("exposure")["reference"]
-    usual = references.transform(lambda each: each.mode().iloc[0])
-    return (categories["reference"] != usual).reindex(fits.index, fill_value=False)
+    counts = Counter(zip(fits["exposure"].tolist(), fits["reference"].tolist(), strict=True))
+    usual: dict[str, str] = {}
+    for marker, reference in sorted(counts, key=lambda pair: (-counts[pair], pair)):
+        if reference:
+            usual.setdefault(marker, reference)
+    expected = [usual.get(marker, "") for marker in fits["exposure"].tolist()]
+    return (fits["reference"] != "") & (fits["reference"] != text(expected))
 
 
 def as_failed(fits: pd.DataFrame, marked: "pd.Series[bool]", why: str) -> pd.DataFrame:
