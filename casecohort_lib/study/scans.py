@@ -22,13 +22,14 @@ def with_other_reference(fits: pd.DataFrame) -> "pd.Series[bool]":
     Such a unit compares other levels, under the same names. Of references that are equally common,
     the first in alphabetical order is taken.
     """
-    counts = Counter(zip(fits["exposure"].tolist(), fits["reference"].tolist(), strict=True))
+    pairs = list(zip(fits["exposure"].tolist(), fits["reference"].tolist(), strict=True))
+    counts = Counter(pairs)
     usual: dict[str, str] = {}
     for marker, reference in sorted(counts, key=lambda pair: (-counts[pair], pair)):
         if reference:
             usual.setdefault(marker, reference)
-    expected = [usual.get(marker, "") for marker in fits["exposure"].tolist()]
-    return (fits["reference"] != "") & (fits["reference"] != text(expected))
+    is_other = [reference not in ("", usual.get(marker)) for marker, reference in pairs]
+    return pd.Series(is_other, index=fits.index, dtype=bool)
 
 
 def as_failed(fits: pd.DataFrame, marked: "pd.Series[bool]", why: str) -> pd.DataFrame:
