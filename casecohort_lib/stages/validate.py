@@ -87,6 +87,8 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     about = FlowAbout(
         private=private,
         labels={name: each.label for name, each in reading.sheet.columns.items() if each.label},
+        status_labels=_status_labels(reading, intake),
+        imputed_copies=len(arranged.copies),
         model=found.about.model,
         causes=found.about.causes,
         groupings=found.about.groupings,
@@ -112,6 +114,13 @@ def _open(data: Opener, intake: Intake, columns: ColumnsToRead, findings: Findin
     check_stacked_copies(reading, columns.copies, intake.outcome)
     check_outcome_in_terms(reading, intake, before_the_event(intake, columns.wanted))
     return reading
+
+
+def _status_labels(reading: Reading, intake: Intake) -> dict[str, dict[str, str]]:
+    """The file's value labels for the columns that say how follow-up ended."""
+    names = [intake.outcome.status, *(cause.status for cause in intake.further.competing.values())]
+    columns = {name: reading.column(name) for name in names if name is not None}
+    return {name: dict(each.code_labels) for name, each in columns.items() if each.code_labels}
 
 
 def _groups(
