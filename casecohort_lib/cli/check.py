@@ -10,6 +10,7 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     from casecohort_lib.cli.study import load_study
     from casecohort_lib.pipeline.failures import by_analysis
     from casecohort_lib.pipeline.review import review
+    from casecohort_lib.report.repeats import once
 
     project = load_study(config, data).project
     reviews = {name: review(project, settings) for name, settings in project.analyses.items()}
@@ -19,10 +20,10 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     for name, (findings, counts) in reviews.items():
         if counts:
             say(f"{name}: {counts}")
-        warnings_of[name] = [str(warning) for warning in findings.warnings]
+        warnings_of[name] = findings.warnings
         problems_of[name] = [str(problem) for problem in findings.problems]
-    for line in by_analysis(warnings_of, several):
-        say(f"warning: {line}")
+    for line in once(warnings_of, "warning: "):
+        say(line)
     if problems := by_analysis(problems_of, several):
         raise InputError("\n".join([f"{counted(len(problems), 'problem')} found.", *problems]))
     say("No problems found.")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_SECONDS = 10
+_FIRST_LINE_SECONDS = 30.0
 
 
 def say(text: str = "", error: bool = False) -> None:
@@ -21,18 +21,19 @@ def say(text: str = "", error: bool = False) -> None:
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of (done, total) that shows how far a run has come.
 
-    A terminal gets a bar. Anything else gets a line at each quarter, and after ten silent seconds.
+    A terminal gets a bar. Anything else gets a line at the end, and in a long run one after half
+    a minute, one after a minute, two minutes and so on.
     """
     stream = sys.stderr  # taken now, before Snakemake's output is redirected
     if not stream.isatty():
-        shown = 0
-        last = time.monotonic()
+        start = time.monotonic()
+        due = _FIRST_LINE_SECONDS
 
         def line(done: int, total: int) -> None:
-            nonlocal shown, last
-            if 4 * done // total > shown or time.monotonic() > last + _SECONDS:
-                shown = 4 * done // total
-                last = time.monotonic()
+            nonlocal due
+            elapsed = time.monotonic() - start
+            if done == total or elapsed > due:
+                due = max(due, 2 * elapsed)
                 print(f"{description}: {done} of {total} steps", file=stream, flush=True)
 
         yield line

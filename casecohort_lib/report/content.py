@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
+from casecohort_lib.errors import Notice
 from casecohort_lib.formula.model import Model
 from casecohort_lib.report.terms import TermNames
 from casecohort_lib.report.wording import Wording
@@ -59,7 +60,7 @@ class AnalysisContent:
 
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
-    warnings: Sequence[str]
+    notices: Sequence[Notice]
     # Keys on which pooled sites differ, and `settings` is silent.
     differing: frozenset[str] = frozenset()
     about: FlowAbout = field(default_factory=FlowAbout)
@@ -77,8 +78,12 @@ class AnalysisContent:
                 for name, frame in frames.items()
             }
         notices = [*settings.notices, *(each for own in tables.values() for each in own.warnings)]
-        warnings = list(dict.fromkeys(map(str, notices)))
-        return cls(settings, frames, warnings, about=about)
+        return cls(settings, frames, notices, about=about)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notices in words, each once."""
+        return list(dict.fromkeys(map(str, self.notices)))
 
     def profile_words(self, values: Mapping[str, str | None]) -> str:
         """The values that the config gives to a profile or to one side of a contrast."""
@@ -92,7 +97,7 @@ class AnalysisContent:
 
     @cached_property
     def words(self) -> Wording:
-        return Wording(self.settings, self.about.labels)
+        return Wording(self.settings, self.about.labels, self.about.status_labels)
 
     @cached_property
     def terms(self) -> TermNames:

@@ -10,11 +10,12 @@ import numpy as np
 
 from casecohort_lib.config.labels import Label
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.label_matching import match_label, match_labels
+from casecohort_lib.data.label_matching import flag, match_label, match_labels
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula import transforms
 from casecohort_lib.formula.expressions import stated_arguments
 from casecohort_lib.formula.syntax import Expression, parse_expression
+from casecohort_lib.report.capitals import lowered, lowered_if_common
 from casecohort_lib.report.numbers import level, stated
 
 SPLINES = {
@@ -29,6 +30,9 @@ SPLINES = {
 POOLS = {"fixed": "Fixed effect", "random": "Random effects"}
 _SEEN_THROUGH = (*SPLINES, "C", "I", "cut", "quantiles", "center")
 _PLAIN_WORD = re.compile(r"[a-z]{2,}(-[a-z]+)*(?=[ ,:]|$)")
+_WORD = re.compile(r"[^\W\d_]{2}")
+_PLURAL_UNIT = re.compile(r"^(year|month|week|day|hour|minute|unit|point)s\b")
+_DEATH = ("dead", "deceased", "died")
 _NONE = Label.model_construct()
 
 
@@ -114,6 +118,25 @@ def _stated_groups(factor: str) -> dict[str, str]:
     return {name: between(low, high, right) for name, (low, high) in zip(levels, ends, strict=True)}
 
 
+def _singular(unit: str) -> str:
+    return _PLURAL_UNIT.sub(r"\1", unit)
+
+
+def _event_in_words(label: str) -> str:
+    """A status's value as the name of an event: 'heart failure' for 'Heart failure'."""
+    words = lowered(label)
+    if words in _DEATH:
+        return "death"
+    # One word may be a participle or an adjective, which cannot stand for an event unquoted.
+    is_noun = " " in label or (label[0].isupper() and not label.endswith("ed"))
+    return words if is_noun else f"‘{words}’"
+
+
+def _names_an_event(value: str) -> bool:
+    """Whether a status's value is words, and neither a code nor a plain yes or no."""
+    return bool(_WORD.search(value)) and flag(value) is None
+
+
 def levels_in_stratum(name: str) -> list[str]:
     """A stratum of several columns is named by their levels, with slashes between them."""
     return name.split("/")
@@ -122,7 +145,14 @@ def levels_in_stratum(name: str) -> list[str]:
 class Wording:
     """The words for one analysis. It hides nothing: names reach it through `content.py`."""
 
-    def __init__(self, settings: Settings, file_labels: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        file_labels: Mapping[str, str],
+        status_labels: Mapping[str, Mapping[str, str]],
+    ) -> None:
+        """The file's own labels are by column and, for the values of a status, by code."""
+        self._status_labels = status_labels
         self._settings = settings
         self._file_labels = file_labels
         self._given = {squeezed(name): each for name, each in settings.labels.root.items()}
@@ -144,17 +174,29 @@ class Wording:
         label = self._given.get(squeezed(name), _NONE).label
         return capital(label) if label else name
 
-    def _label(self, factor: str) -> str | None:
+    def own_said(self, name: str) -> str:
+        """The same in a sentence."""
+        label = self._given.get(squeezed(name), _NONE).label
+        return lowered_if_common(label) if label else f"‘{name}’"
+
+    def has_own_label(self, name: str) -> bool:
+        """Whether the config labels this very term or name, and not just a column inside it."""
+        return bool(self._given.get(squeezed(name), _NONE).label)
+
+    def _label(self, factor: str, in_sentence: bool = False) -> str | None:
         """From the config, or the file, or else the labels of the columns inside the factor."""
         column = column_of(factor)
         labels = self._file_labels
         own = (self._given.get(squeezed(name), _NONE).label for name in (factor, column))
-        if label := next(filter(None, own), None) or labels.get(factor) or labels.get(column):
-            return label
+        if label := next(filter(None, own), None):
+            return lowered_if_common(label) if in_sentence else label
+        if label := labels.get(factor) or labels.get(column):
+            return lowered(label) if in_sentence else label
         found = expression_of(column)
         if found is None or isinstance(found.tree, ast.Name):
             return None
-        renamed = {name: label for name in found.columns if (label := self._label(name))}
+        inner = {name: self._label(name, in_sentence=True) for name in found.columns}
+        renamed = {name: label for name, label in inner.items() if label}
         if renamed and found.function == "log" and column == f"log({found.spellings[0]})":
             return f"log {renamed[found.columns[0]]}"
         return found.name(renamed).replace("`", "") if renamed else None
@@ -171,7 +213,20 @@ class Wording:
 
     def said(self, *factors: str, last: str = "and") -> str:
         """Of columns or factors, in a sentence."""
-        return joined((self._label(each) or f"‘{column_of(each)}’" for each in factors), last)
+        names = (self._label(each, in_sentence=True) or f"‘{column_of(each)}’" for each in factors)
+        return joined(names, last)
+
+    def level_said(self, factor: str, level: str) -> str:
+        """Of a level, in a sentence. It is in quotes unless it has a label or is a common word."""
+        label = self.level(factor, level, start=False)
+        words = lowered_if_common(label)
+        is_labelled = match_label(level, list(self.given(factor).levels)) is not None
+        return words if is_labelled or words != level else f"‘{level}’"
+
+    def amount(self, factor: str, number: str) -> str:
+        """One number or a list of them, with the column's unit."""
+        unit = self.given(factor).unit
+        return f"{number} {_singular(unit) if number == '1' else unit}" if unit else number
 
     def level(self, factor: str, level: str, start: bool = True) -> str:
         """Of a factor's level, with a capital if it will `start` a cell or a line.
@@ -217,14 +272,56 @@ class Wording:
         """The outcome, in a sentence."""
         return self.event(self._settings.outcome.status, self._settings.outcome.event)
 
+    def cause(self, name: str) -> str:
+        """A competing cause, in a sentence."""
+        if self.has_own_label(name):
+            return self.own_said(name)
+        cause = self._settings.further.competing[name]
+        return self.event(cause.status or self._settings.outcome.status, cause.event)
+
     def event(self, status: str, values: Sequence[str] | None) -> str:
         """Of the event that these values of a status column stand for, in a sentence."""
+        own = self.own_said(status) if self.has_own_label(status) else None
         if not values:
-            return self.said(status)
-        labels = [self.level(status, value, start=False) for value in values]
-        if set(labels).isdisjoint(values):
-            return joined(labels, "or")
-        return f"{self.said(status)} equal to {joined((f'‘{each}’' for each in labels), 'or')}"
+            is_flag_column = set(self._status_labels.get(status, ())) == {"0", "1"}
+            label = self._value_label(status, "1") if is_flag_column else None
+            return own or (_event_in_words(label) if label else self.said(status))
+        given = [self._given_event(status, value) for value in values]
+        if all(given):
+            return joined(filter(None, given), "or")
+        labels = [self._value_label(status, value) for value in values]
+        if all(first or second for first, second in zip(given, labels, strict=True)):
+            pairs = zip(given, labels, strict=True)
+            events = joined((each or _event_in_words(label or "") for each, label in pairs), "or")
+            if own is None:
+                return events
+            bare = events.replace("‘", "").replace("’", "")
+            return own if bare.casefold() in own.casefold() else f"{own} ({bare})"
+        if own and all(map(flag, values)):
+            return own
+        codes = [each or f"‘{value}’" for each, value in zip(given, values, strict=True)]
+        if own:
+            return f"{own} (coded {joined(codes, 'or')})"
+        return f"{self.said(status)} equal to {joined(codes, 'or')}"
+
+    def _value_label(self, status: str, value: str) -> str | None:
+        """The file's words for a value of a status, which the config gives as words or a code."""
+        by_code = self._status_labels.get(status, {})
+        names = list(by_code.values())
+        at = match_label(value, names)
+        if at is None:
+            at = match_label(value, list(by_code))
+        label = value if at is None else names[at]
+        return label if _names_an_event(label) else None
+
+    def _given_event(self, status: str, value: str) -> str | None:
+        """The config's label for a value of a status, under its code or the file's words."""
+        name = self._value_label(status, value)
+        codes = [code for code, each in self._status_labels.get(status, {}).items() if each == name]
+        for spelling in filter(None, [value, name, *codes]):
+            if match_label(spelling, list(self.given(status).levels)) is not None:
+                return self.level_said(status, spelling)
+        return None
 
     @property
     def time_unit(self) -> str:
@@ -236,7 +333,7 @@ class Wording:
         """The time scale, for an axis."""
         outcome = self._settings.outcome
         if outcome.origin is not None:
-            return f"Years since {self._label(outcome.origin) or outcome.origin}"
+            return f"Years since {self._label(outcome.origin, in_sentence=True) or outcome.origin}"
         column = outcome.time or "time"
         label = self._label(column)
         unit = self.time_unit
@@ -244,6 +341,11 @@ class Wording:
             unit = column
         name = capital(label or "time")
         return f"{name} ({unit})" if unit else name
+
+    def duration(self, length: float) -> str:
+        """A length of time: '1 year', '8 units of time'."""
+        unit = self.time_unit or "units of time"
+        return f"{stated(length)} {_singular(unit) if length == 1 else unit}"
 
     def span(self, start: float | None, end: float | None) -> str:
         """Of an interval of time. None is an open end."""

@@ -71,7 +71,7 @@ def test_labels_reach_the_console_the_figures_and_the_methods():
     console, page = analysis_text(analysis), tables_of(analysis)
     assert console.startswith("With deaths (competing)") and "Sex: men vs women" in console
     assert "p53: present vs absent" in console and "per 1,000 person-years" in console
-    assert ratios(analysis)["Absent"] == "Reference" and "The outcome was gout." in page.text
+    assert ratios(analysis)["Absent"] == "Reference" and "The outcome was gout," in page.text
     curves = drawings(analysis)["incidence"]
     assert (curves.time, curves.legend) == ("Follow-up (years)", ["Women", "Men"])
     assert not label_warnings([analysis])
@@ -84,7 +84,7 @@ def test_a_file_s_own_labels_serve_unless_the_config_has_others(tmp_path):
     settings, tables = resolve("a", {**BASE, **keys, "labels": {"bmi": "BMI"}}, set(), None), {}
     for stage in stages_of(settings):
         tables |= apply(stage, tables or Opener.of_source(settings.source, "id"), settings)
-    rows = tables_of(AnalysisContent.of(settings, tables)).rows("Hazard ratios for Incident gout")
+    rows = tables_of(AnalysisContent.of(settings, tables)).rows("Hazard ratios for incident gout")
     assert [row[0] for row in rows[1:]] == ["Serum urate", "BMI"]
 
 

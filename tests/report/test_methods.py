@@ -8,6 +8,7 @@ from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import methods, sentences
 from casecohort_lib.report.methods.references import REFERENCES
+from casecohort_lib.report.wording import capital
 from tests.report import studies
 from tests.report.studies import BASE, IMPUTE, RISK, study
 
@@ -29,10 +30,10 @@ def described(tables=None, **keys):
         ({}, "without replacement within strata of ‘W’", "calibrat"),
         ({"subcohort": None, "strata": None}, "whole cohort", "Prentice"),
         ({"sampling": "bernoulli"}, "Bernoulli", "without replacement"),
-        ({"entry": "age_in"}, "delayed entry at ‘age_in’", "at risk from 0"),
-        ({"origin": "born"}, "years since ‘born’", "delayed entry"),
+        ({"entry": "age_in"}, "delayed entry at ‘age_in’", "entering at time 0"),
+        ({"origin": "born"}, "days) from ‘born’ to ‘time’", "delayed entry"),
         ({"event": [1, 2]}, "‘status’ equal to ‘1’ or ‘2’", "restricted"),
-        ({"subset": "X2 > 0"}, "restricted to people with ‘X2 > 0’", "baseline hazard for"),
+        ({"subset": "X2 > 0"}, "restricted to people with ‘X2’ above 0", "baseline hazard for"),
         ({"baseline_strata": "centre"}, "hazard for each value of ‘centre’", "pooled"),
         ({"ties": "efron"}, "Efron 1977", "Breslow 1974"),
         ({"confidence": 0.9}, "90% Wald", "95%"),
@@ -45,13 +46,13 @@ def described(tables=None, **keys):
         ({"estimator": "borgan_i"}, "Borgan's estimator I", "design-based"),
         ({"estimator": "borgan_i", "strata": None}, "Self and Prentice 1988", "Borgan"),
         ({"estimator": "borgan_iii", "seed": 7}, "each stratum (seed 7)", "members alone"),
-        ({"also_sampled": "X2 > 1"}, "‘X2 > 1’ were measured for certain", "two-phase"),
+        ({"also_sampled": "X2 > 1"}, "‘X2’ above 1 were measured for certain", "two-phase"),
         ({"subcohort": None, "sampled": "a"}, "among cases or among non-cases", "subcohort"),
         ({"sampling_fraction": 0.1}, "The sampling fraction was stated", "not counted"),
-        ({"follow_up": [2, None]}, "The first 2 of each", "censored"),
-        ({"follow_up": [0, 5]}, "censored 5 after entry", "The first"),
+        ({"follow_up": [2, None]}, "began 2 units of time after entry", "Follow-up was censored"),
+        ({"follow_up": [0, 5]}, "censored 5 units of time after entry", "began"),
         ({"episodes": True, "entry": "a"}, "Andersen and Gill 1982", "delayed entry"),
-        ({"periods": {"cuts": [2, 5], "terms": "X1"}}, "cut at 2 and 5", "episodes"),
+        ({"periods": {"cuts": [2, 5], "terms": "X1"}}, "cut at times 2 and 5", "episodes"),
         ({"imputations": "copy"}, "Rubin's rules", "raking"),
         ({"subgroups": {"term": "X1", "by": "W"}}, "‘X1’ in each level of ‘W’", "Contrasts"),
         (
@@ -105,11 +106,11 @@ def test_no_one_design_is_claimed_for_sites_that_differ():
     ("case", "name", "said"),
     [
         ("risks", "competing", ["Aalen–Johansen", "Absolute risks were compared", "causal"]),
-        ("risks", "standardized", ["looks too good", "gain has no p-value", "attributable"]),
+        ("risks", "standardized", ["is optimistic", "gain has no p-value", "attributable"]),
         ("time", "episodes", ["the outcome's process does not drive"]),
-        ("samples", "modelled_losses", ["logistic model of ‘status + bmi’"]),
-        ("exposure", "spline", ["knots at −1.50, −0.400, 0.500 and 1.60", "straight line"]),
-        ("exposure", "quartiles", ["‘crp’ (in 4 groups, cut at", "each group's median"]),
+        ("samples", "modelled_losses", ["logistic regression on ‘status’ and ‘bmi’"]),
+        ("exposure", "spline", ["knots at −1.5, −0.4, 0.5 and 1.6", "straight line"]),
+        ("exposure", "quartiles", ["‘crp’ were put in 4 groups", "each group's median"]),
     ],
 )
 def test_what_was_estimated_is_described_with_its_caveats(case, name, said):
@@ -123,7 +124,11 @@ def test_what_analyses_share_is_said_once_and_nothing_is_lost():
     shared, *others, _ = methods(content)
     assert shared.lead == "" and "Cox 1972" in shared.text
     for analysis in content.analyses:
-        own = [p for p in others if analysis.words.title in re.split(", | and ", p.lead)]
+        own = [
+            p
+            for p in others
+            if capital(analysis.words.title) in map(capital, re.split(", | and ", p.lead))
+        ]
         told, wanted = " ".join(part.text for part in [shared, *own]), sentences(analysis)
         assert all(told.count(each) == 1 for each in wanted) and len(told) == len(" ".join(wanted))
 

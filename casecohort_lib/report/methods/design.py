@@ -1,15 +1,18 @@
 """The Methods' sentences on the sample, its weights and the variance."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from casecohort_lib.config.keys import Nested
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.numbers import stated
-from casecohort_lib.report.sections.sampling import is_unsized
-from casecohort_lib.report.wording import Wording, joined
+from casecohort_lib.report.methods import expressions
+from casecohort_lib.report.numbers import count, stated
+from casecohort_lib.report.sections.sampling import is_domain, is_unsized
+from casecohort_lib.report.wording import joined
+
+_MOST_STRATA = 8
 
 
 def design(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
@@ -40,7 +43,8 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
     words = analysis.words
     sampling = settings.sampling
     if sampling.nested is not None:
-        yield from _nested(sampling.nested, words)
+        yield from _nested(analysis, sampling.nested)
+        yield from _who_was_sampled(analysis)
         return
     if not sampling.is_sampled:
         if not words.matched:
@@ -57,35 +61,67 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
             "In this two-phase design, cases and non-cases were each treated as sampled at random "
             f"{how}{within}."
         )
+        yield from _who_was_sampled(analysis)
     else:
         yield (
             "In this case-cohort design (Prentice 1986), the sample was all cases and a subcohort, "
             f"treated as drawn at random {how}{within or ' from the cohort'}."
         )
     if sampling.also_sampled:
-        yield f"People with ‘{sampling.also_sampled}’ were measured for certain too, and weighed 1."
+        others = expressions.condition(analysis, sampling.also_sampled)
+        yield f"People with {others} were measured for certain too, and had a design weight of 1."
     if sampling.cohort_size is not None:
-        yield "The size of the cohort was stated, not counted from the data."
+        sizes = _by_stratum(analysis, sampling.cohort_size, count)
+        yield f"The size of the cohort was stated as {sizes}, not counted from the data."
     if sampling.sampling_fraction is not None:
-        yield "The sampling fraction was stated, and the size of the cohort followed from it."
+        shares = _by_stratum(analysis, sampling.sampling_fraction, stated)
+        yield f"The sampling fraction was stated as {shares}, and gave the size of the cohort."
     if is_unsized(analysis):
         yield (
             "The size of the cohort was not used, so any quantiles for it are those of the "
             "subcohort's members, unweighted."
         )
     yield _weights(analysis)
+    counts_its_own = not (sampling.states_sizes or is_unsized(analysis) or is_domain(analysis))
+    if settings.selection.subset and counts_its_own and settings.method.estimator != "prentice":
+        yield "Sampling fractions were counted within the subset."
 
 
-def _nested(nested: Nested, words: Wording) -> Iterator[str]:
+def _who_was_sampled(analysis: AnalysisContent) -> Iterator[str]:
+    if text := analysis.settings.sampling.conditions.get("sampled"):
+        yield f"Those sampled were the people with {expressions.condition(analysis, text)}."
+
+
+def _by_stratum(
+    analysis: AnalysisContent, numbers: Mapping[str, float], show: Callable[[float], str]
+) -> str:
+    """A stated size or fraction: one number, or one for each sampling stratum."""
+    if list(numbers) == [""]:
+        return show(numbers[""])
+    if len(numbers) > _MOST_STRATA:
+        low, high = min(numbers.values()), max(numbers.values())
+        return f"from {show(low)} to {show(high)} in each of {len(numbers):,} strata"
+    strata = analysis.settings.sampling.strata
+    return joined(
+        f"{show(number)} in the stratum ‘{analysis.words.stratum(strata, name)}’"
+        for name, number in numbers.items()
+    )
+
+
+def _nested(analysis: AnalysisContent, nested: Nested) -> Iterator[str]:
+    words = analysis.words
     controls = (
         f"{counted(nested.controls, 'control')} {'was' if nested.controls == 1 else 'were'}"
         if isinstance(nested.controls, int)
-        else f"the number of controls in {words.said(nested.controls)} was"
+        else f"as many controls as given by {words.said(nested.controls)} were"
     )
-    case = f"person with ‘{nested.cases}’" if nested.cases else "case"
+    case = "case"
+    if nested.cases:
+        case = f"person with {expressions.condition(analysis, nested.cases)}"
     matched = [*map(words.said, nested.match)]
     matched += [
-        f"{words.said(name)} (within {stated(width)})" for name, width in nested.within.items()
+        f"{words.said(name)} (within {words.amount(name, stated(width))})"
+        for name, width in nested.within.items()
     ]
     matching = f", matched on {joined(matched)}" if matched else ""
     yield (
@@ -103,7 +139,7 @@ def _weights(analysis: AnalysisContent) -> str:
     sampling = settings.sampling
     estimator = settings.method.estimator
     stratified = bool(sampling.strata)
-    whose = "the stratum’s" if stratified else "the"
+    whose = "the stratum's" if stratified else "the"
     fraction = f"the inverse of {whose} sampling fraction"
     if estimator == "prentice":
         return (
@@ -134,8 +170,8 @@ def _weights(analysis: AnalysisContent) -> str:
     else:
         weight = f"{fraction}, which counts cases and non-cases alike"
     if sampling.scheme == "cells":
-        return f"Each person in the sample had as design weight {weight}."
-    return f"Cases had a design weight of 1, and other subcohort members {weight}."
+        return f"Each sampled person's design weight was {weight}."
+    return f"The design weight was 1 for cases, and for other subcohort members it was {weight}."
 
 
 def _losses(analysis: AnalysisContent, who: str) -> str:
@@ -151,9 +187,10 @@ def _losses(analysis: AnalysisContent, who: str) -> str:
             "random with the corresponding probabilities."
         )
     if settings.losses.formula is not None:
+        predictors = expressions.formula(analysis, settings.losses.formula)
         return (
             f"{start}, and the others' weights were divided by their chance of complete data from "
-            f"a logistic model of ‘{settings.losses.formula}’ (Mark and Katki 2006), which assumes "
+            f"a logistic regression on {predictors} (Mark and Katki 2006), which assumes "
             "that values are missing at random given those terms."
         )
     if settings.losses.strata is None:
@@ -193,7 +230,7 @@ def _calibration(analysis: AnalysisContent) -> Iterator[str]:
         f"(Breslow et al. 2009){more}."
     )
     if imputed := _imputed(analysis):
-        yield f"For these auxiliaries alone, {'; '.join(imputed)}."
+        yield f"For the calibration alone, {'; '.join(imputed)}."
 
 
 def _imputed(analysis: AnalysisContent) -> list[str]:
@@ -202,20 +239,14 @@ def _imputed(analysis: AnalysisContent) -> list[str]:
     words = analysis.words
     used = parse_formula(settings.terms.formula, "formula").columns
 
-    def terms(formula: str) -> str:
-        found = parse_formula(formula, "calibration.impute").terms
-        return joined(" × ".join(map(words.said, term)) for term in found) or "a constant"
-
     clauses = []
     for name, predictors in rekeyed(settings.calibration.impute, used).items():
-        on = terms(predictors)
-        clauses.append(
-            f"{words.said(name)} was imputed for everyone by weighted regression on {on}"
-        )
+        subject = expressions.column(analysis, name)
+        on = expressions.formula(analysis, predictors)
+        clauses.append(f"{subject} was imputed for everyone by weighted regression on {on}")
     for name, column in rekeyed(settings.calibration.predictions, used).items():
-        clauses.append(
-            f"{words.said(name)} was replaced by the predictions in {words.said(column)}"
-        )
+        subject = expressions.column(analysis, name)
+        clauses.append(f"{subject} was replaced by the predictions in {words.said(column)}")
     return clauses
 
 

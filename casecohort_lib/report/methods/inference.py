@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 
+from casecohort_lib.data.values.variables import rekeyed
+from casecohort_lib.errors import counted
+from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.estimates import other_quantities, quantities_in
-from casecohort_lib.report.methods.model import covariates
-from casecohort_lib.report.numbers import level
-from casecohort_lib.report.sections.sampling import is_unsized
-from casecohort_lib.report.wording import joined
-from casecohort_lib.stats.estimands import LOG_RISK
+from casecohort_lib.report.estimates import other_quantities
+from casecohort_lib.report.methods import expressions
+from casecohort_lib.report.methods.forms import groupings
+from casecohort_lib.report.methods.model import forms_in
+from casecohort_lib.report.methods.risks import observed, risks
+from casecohort_lib.report.numbers import level, stated
+from casecohort_lib.report.sections.sampling import is_domain, is_unsized
+from casecohort_lib.report.wording import SPLINES, joined
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
+
+_MOST_NAMED = 6  # contrasts or markers; the tables have them all
 
 
 def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
@@ -20,23 +27,35 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         "on the log scale, and p-values are two-sided."
     )
     if settings.selection.imputations:
-        yield (
-            "The analysis was repeated in each imputed copy of the data, and the estimates were "
-            "combined by Rubin's rules (Rubin 1987), with his degrees of freedom; joint tests are "
-            "D1 tests (Li et al. 1991). The diagnostics are averaged over the copies."
-        )
+        yield from _imputations(analysis)
+    yield from _table_one(analysis)
     yield from _exposure(analysis)
-    yield from _risks(analysis)
-    yield from _observed(analysis)
+    yield from _competing(analysis)
+    yield from _further(analysis)
+    yield from risks(analysis)
+    yield from observed(analysis)
     if analysis.rows("proportional_hazards"):
         yield (
             "Proportional hazards were checked by a score test of each term's product with time, "
-            "with the same kind of variance."
+            "with the same kind of variance as for the hazard ratios."
         )
     if analysis.is_pooled:
         yield from _pooling(analysis, sites)
     if analysis.is_scan:
         yield from _scan(analysis)
+
+
+def _imputations(analysis: AnalysisContent) -> Iterator[str]:
+    copies = analysis.about.imputed_copies
+    each = f"each of {copies:,} imputed copies" if copies else "each imputed copy"
+    yield (
+        f"The analysis was repeated in {each} of the data, and the estimates were combined by "
+        "Rubin's rules (Rubin 1987), with his degrees of freedom."
+    )
+    if analysis.rows("tests"):
+        yield "Joint tests over the imputed copies are D1 tests (Li et al. 1991)."
+    if not analysis.is_scan:
+        yield "Counts and diagnostics are averaged over the imputed copies."
 
 
 def _whom(analysis: AnalysisContent) -> str:
@@ -48,145 +67,112 @@ def _whom(analysis: AnalysisContent) -> str:
     return "the weighted sample" if sampled else "the cohort"
 
 
-def _description(analysis: AnalysisContent) -> str:
-    if analysis.words.matched:
-        return "Cases and controls were described without weights."
-    if is_unsized(analysis):
-        return "The cases were described beside the subcohort."
-    if analysis.settings.sampling.is_sampled:
-        return "The characteristics of the cohort were estimated from the weighted sample."
-    return "The cases were described beside the whole cohort."
+def _table_one(analysis: AnalysisContent) -> Iterator[str]:
+    words = analysis.words
+    rows = analysis.rows("description")
+    if not rows:
+        return
+    weighted = [row for row in rows if not row.get("whole_cohort")]
+    if words.matched:
+        yield "Cases and controls were described without weights."
+    elif is_unsized(analysis):
+        yield "The cases were described beside the subcohort."
+    elif not (analysis.settings.sampling.is_sampled and weighted):
+        yield "The cases were described beside the whole cohort."
+    elif len(weighted) == len(rows):
+        yield "The characteristics of the cohort were estimated from the weighted sample."
+    else:
+        yield (
+            "Characteristics that were recorded for the whole cohort were described directly, and "
+            "the others were estimated from the weighted sample."
+        )
+    if describe := analysis.settings.further.describe:
+        if describe.by:
+            yield f"Characteristics were also described by {words.said(describe.by)}."
+            yield from groupings(analysis, [describe.by], "For the description")
+        if describe.medians:
+            yield f"Medians and quartiles are given for {words.said(*describe.medians)}."
+    if not words.matched and any(row["missing"] > 0 for row in weighted):
+        yield (
+            "In the weighted description, people with a value of a characteristic stood for those "
+            "without."
+        )
 
 
 def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
     words = analysis.words
-    if analysis.rows("description"):
-        yield _description(analysis)
-    if not words.matched and any(row["missing"] for row in analysis.rows("description")):
-        yield "In that description, people with a value were weighted to stand for those without."
     if analysis.terms.sds:
+        per_sd = joined(expressions.factor(analysis, name) for name in analysis.terms.sds)
         yield (
-            f"Ratios for {words.said(*analysis.terms.sds)} are for one standard deviation, "
-            f"estimated from {_whom(analysis)} and treated as known."
+            f"Ratios for {per_sd} are for one standard deviation, estimated from "
+            f"{_whom(analysis)} and treated as known."
         )
     if analysis.rows("ratio_curves") or analysis.rows("pooled_curves"):
-        against = (
-            "a stated reference value or else the median" if settings.reference else "the median"
-        )
+        against = _references(analysis)
         yield (
             f"Spline curves show the {words.ratio} against {against}, with pointwise intervals; "
             "knots were treated as fixed."
         )
     if settings.contrasts:
         yield "Contrasts are linear combinations of the coefficients, with their covariance."
+    if len(settings.contrasts) > _MOST_NAMED:
+        yield f"There were {len(settings.contrasts):,} contrasts."
+    else:
+        for name, sides in settings.contrasts.items():
+            first, second = (expressions.values(analysis, side) for side in sides)
+            title = words.own_said(name).strip("‘’")
+            yield f"The contrast ‘{title}’ compared {first} against {second}."
     if wanted := settings.further.subgroups:
+        fit = "a further fit" if len(wanted.by) == 1 else "a further fit for each modifier"
         yield (
-            f"The effect of {words.said(wanted.term)} in each level of {words.said(*wanted.by)} "
-            "was estimated by a further fit for each modifier, in which each level also had an "
+            f"The effect of {expressions.term(analysis, wanted.term)} in each level of "
+            f"{words.said(*wanted.by)} was estimated by {fit}, in which each level also had an "
             "effect of its own."
         )
+        yield from groupings(analysis, wanted.by, "For the subgroups")
+
+
+def _references(analysis: AnalysisContent) -> str:
+    """What the curves are drawn against. A `reference` for a column with no spline is not used."""
+    factors = parse_formula(analysis.settings.terms.formula, "formula").factors.values()
+    bent = [name for each in factors if each.function in SPLINES for name in each.columns]
+    given = {name: stated(at) for name, at in rekeyed(analysis.settings.reference, bent).items()}
+    if not given:
+        return "the median"
+    otherwise = "" if given.keys() >= set(bent) else ", or else the median"
+    return f"a reference of {expressions.values(analysis, given)}{otherwise}"
+
+
+def _competing(analysis: AnalysisContent) -> Iterator[str]:
+    settings = analysis.settings
     for name, cause in settings.further.competing.items():
-        event = words.event(cause.status or settings.outcome.status, cause.event)
-        terms = "the same terms"
-        if cause.formula:
-            terms = covariates(analysis.about.causes.get(name), cause.formula, words)
-        whom = "the whole cohort" if cause.fit == "cohort" else "the same sample"
+        event = analysis.words.cause(name)
+        terms = expressions.formula(analysis, cause.formula) if cause.formula else "the same terms"
+        whom = "the whole cohort" if cause.fit == "cohort" else "the same people"
         yield (
-            f"The competing event of {event} had a cause-specific Cox model (Prentice et al. "
-            f"1978) with {terms}, fitted with {whom}."
+            f"For the competing event, {event}, a cause-specific Cox model (Prentice et al. 1978) "
+            f"with {terms} was fitted to {whom}."
         )
-    if analysis.about.further_losses:
+        if cause.formula:
+            told = set(forms_in(analysis, settings.terms.formula, analysis.about.model))
+            for clause in forms_in(analysis, cause.formula, analysis.about.causes.get(name)):
+                if clause not in told:
+                    yield f"In the model for {event}, {clause}."
+
+
+def _further(analysis: AnalysisContent) -> Iterator[str]:
+    """Those who were lost to a further estimate alone, and the tests."""
+    if lacking := analysis.about.further_losses:
         handled = "were left out of that estimate alone"
-        if settings.method.estimator == "weighted":
+        if analysis.settings.method.estimator == "weighted":
             handled += ", and the others were weighted to stand for them, as missing at random"
         yield (
-            f"People who lacked {words.said(*analysis.about.further_losses, last='or')}, which "
-            f"only a further estimate used, {handled}."
+            f"People who lacked {analysis.words.said(*lacking, last='or')}, which only a further "
+            f"estimate used, {handled}."
         )
     found = {row["test"] for row in analysis.rows("tests")}
     yield from (kind.methods for kind in TESTS.values() if kind.name in found and kind.methods)
-
-
-def _risks(analysis: AnalysisContent) -> Iterator[str]:
-    settings = analysis.settings
-    words = analysis.words
-    risk = settings.risk
-    found = {row["quantity"] for row in analysis.rows("estimates")}
-    has_risks = not found.isdisjoint(quantities_in("risks"))
-    if "pure_risk" in found:
-        kind = "an Efron-type" if settings.method.efron else "a Breslow-type"
-        yield (
-            f"Pure risks come from {kind} baseline hazard, which divides the events by the "
-            "weighted risk set, and make no allowance for competing events."
-        )
-    if "absolute_risk" in found:
-        yield (
-            "Absolute risks allow for the competing events, from the hazards of all causes "
-            "(Benichou and Gail 1990)."
-        )
-    if any(QUANTITIES[name].scale == LOG_RISK for name in found if name in QUANTITIES):
-        scale = "complementary log-log scale" if risk.log_log else "log scale, capped at 1"
-        yield f"Intervals for risks are on the {scale}."
-    if has_risks and settings.terms.periods:
-        yield "Risks use each period's own coefficients."
-    if has_risks and settings.selection.episodes:
-        yield (
-            "A risk supposes that the profile's values hold throughout, and has a meaning only for "
-            "covariates that the outcome's process does not drive."
-        )
-    if has_risks and risk.standardize:
-        columns = dict.fromkeys(column for values in risk.standardize.values() for column in values)
-        sentence = "A standardised risk is the weighted mean of the risks of those analysed"
-        if columns:
-            sentence += f", with {words.said(*columns)} set for everyone where that is stated"
-        yield f"{sentence}."
-    if "risk_difference" in found:
-        kind = "Absolute" if "absolute_risk" in found else "Pure"
-        sentence = f"{kind} risks were compared by their difference and ratio"
-        if "attributable_fraction" in found:
-            sentence += ", and by the attributable fraction, 1 less the ratio to the risk as it is"
-        yield f"{sentence}."
-    if "risk_difference" in found or (has_risks and any(risk.standardize.values())):
-        yield (
-            "These are causal effects only if the model is right and holds every confounder, each "
-            "stated value is possible for everyone and stands for a well-defined intervention, and "
-            "censoring is independent given the covariates."
-        )
-
-
-def _observed(analysis: AnalysisContent) -> Iterator[str]:
-    further = analysis.settings.further
-    words = analysis.words
-    estimator = (
-        "the Aalen–Johansen estimator (Aalen and Johansen 1978)"
-        if further.competing
-        else "the Kaplan–Meier estimator (Kaplan and Meier 1958)"
-    )
-    if analysis.rows("estimates", quantity=["incidence_rate"]):
-        yield (
-            f"Rates, and risks by {estimator}, were estimated in each level of "
-            f"{words.said(*further.incidence) or 'the factors'}, with the events and those at "
-            "risk both weighted."
-        )
-    if analysis.rows("estimates", quantity=["c_index"]):
-        rival = ""
-        against = further.performance.against if further.performance else None
-        if against:
-            other = (
-                words.said(against.column) if against.column else f"a model of ‘{against.formula}’"
-            )
-            rival = (
-                f", and compared with that of {other}; the gain has no p-value, which would not "
-                "hold for nested models"
-            )
-        yield (
-            "Discrimination was measured by the C-index (Harrell et al. 1982) over weighted pairs "
-            f"within baseline strata{rival}."
-        )
-        if analysis.rows("risk_tenths"):
-            yield f"In tenths of the predicted risk, its mean was compared with {estimator}."
-        yield "The model was judged on the data that it was fitted to, so it looks too good."
 
 
 def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
@@ -211,13 +197,42 @@ def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         "inverse variance, as a fixed effect and with random effects, whose variance was estimated "
         f"by restricted maximum likelihood (Viechtbauer 2005){adjusted}."
     )
-    if any(absent.caution for row in analysis.rows("pooled") for absent in row["left_out"].groups):
-        yield "A group whose estimate was gravely fragile was left out of that pool."
     yield "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002)."
+    sampling = settings.sampling
+    is_counted = sampling.is_sampled and not (sampling.states_sizes or is_domain(analysis))
+    if is_counted and not sites and settings.method.estimator != "prentice":
+        yield "Sampling fractions were counted within each group."
+    if sites:
+        yield "Each site's own report says how its data were prepared, and who was excluded."
+    absent = [each for row in analysis.rows("pooled") for each in row["left_out"].groups]
+    reasons = {
+        "had no estimate": {each.group for each in absent if not each.caution},
+        "had too fragile an estimate": {each.group for each in absent if each.caution},
+    }
+    for reason, groups in reasons.items():
+        if groups:
+            yield f"At least one pool left out {counted(len(groups), 'group')} that {reason}."
 
 
 def _scan(analysis: AnalysisContent) -> Iterator[str]:
-    yield "Each marker took the place of ‘exposure’ in turn, in an analysis of its own."
+    rows = analysis.rows("scan")
+    markers = list(dict.fromkeys(row["exposure"] for row in rows))
+    which = ""
+    if 0 < len(markers) <= _MOST_NAMED:
+        which = f" ({analysis.words.said(*markers)})"
+    elif pattern := analysis.settings.scan.pattern:
+        which = f" (the columns named ‘{pattern}’)"
+    if len(markers) == 1:
+        yield f"There was one marker{which}."
+    else:
+        yield f"Each of {len(markers):,} markers{which} was analysed in a model of its own."
+    fitted = {row["exposure"] for row in rows if not row["failure"]}
+    if unfitted := len(markers) - len(fitted):
+        yield f"No estimate could be made for {counted(unfitted, 'marker')}."
+    lost = [row["lost"] for row in rows if not row["failure"] and row["lost"] > 0]
+    if lost and not analysis.is_pooled:
+        most = counted(int(max(lost)), "person", "people")
+        yield f"Missing values excluded at most {most} from the analysis of any one marker."
     if analysis.settings.per_sd:
         yield (
             f"{analysis.words.ratio.capitalize()}s are for one standard deviation of the marker as "

@@ -1,13 +1,15 @@
-"""The Methods' sentences on the model: its outcome, covariates, time and people."""
+"""The Methods' sentences on the model: its outcome, covariates and time."""
 
-import math
 from collections.abc import Iterator
 
-from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.formula.model import Model
+from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.numbers import apart, stated
-from casecohort_lib.report.sections.sampling import is_domain
-from casecohort_lib.report.wording import SPLINES, Wording, joined
+from casecohort_lib.report.methods import expressions
+from casecohort_lib.report.methods.forms import forms
+from casecohort_lib.report.numbers import stated
+from casecohort_lib.report.wording import Wording, capital, expression_of, joined
+from casecohort_lib.study.cohort import EXPOSURE
 
 
 def model(analysis: AnalysisContent) -> Iterator[str]:
@@ -16,93 +18,97 @@ def model(analysis: AnalysisContent) -> Iterator[str]:
     if words.matched:
         yield (
             "Odds ratios were estimated by conditional logistic regression (Breslow and Day 1980), "
-            "with the exact conditional likelihood, within the matched sets of "
+            "with the exact conditional likelihood, within the matched sets given by "
             f"{words.said(settings.sampling.sets or 'sets')}."
         )
+        yield "Only sets with both a case and a control contributed."
+        yield f"The outcome was {words.outcome}."
     else:
         yield "Hazard ratios were estimated with the Cox proportional-hazards model (Cox 1972)."
-    yield f"The outcome was {words.outcome}."
-    own = None if settings.scan else analysis.about.model
-    yield f"The model held {covariates(own, settings.terms.formula, words)}."
+        yield f"The outcome was {words.outcome}, and follow-up that ended otherwise was censored."
+    formula = settings.terms.formula
+    yield f"The model included {expressions.formula(analysis, formula)}."
+    for clause in forms_in(analysis, formula, analysis.about.model):
+        yield f"{capital(clause)}."
+    yield from _increments(analysis)
     if strata := settings.terms.baseline_strata:
         each = "value" if len(strata) == 1 else "combination"
         yield f"There was a separate baseline hazard for each {each} of {words.said(*strata)}."
     if not words.matched:
         yield from _time(analysis)
-    if settings.selection.subset is not None:
-        yield f"The analysis was restricted to people with ‘{settings.selection.subset}’."
-        if is_domain(analysis):
-            yield "They were analysed as a domain, with weights from the whole sample."
 
 
-def covariates(model: Model | None, formula: str, words: Wording) -> str:
-    if model is None or not model.owners:
-        return f"the terms ‘{formula}’"
-    parts: dict[str, list[str]] = {}
-    for owner, block in zip(model.owners, model.blocks, strict=True):
-        parts[owner] = [name for name, _ in block if name in model.own_factors]
-    return joined(
-        f"the interaction {' × '.join(map(words.said, names))}"
-        if len(names) > 1
-        else _factor(names[0], model.factors[names[0]], words)
-        for names in parts.values()
-    )
+def forms_in(analysis: AnalysisContent, formula: str, learned: Model | None) -> Iterator[str]:
+    """The clauses of `forms` for a formula. In a scan, each marker has its own cuts and knots."""
+    factors = {
+        name: factor
+        for name, factor in (learned.own_factors if learned else {}).items()
+        if not (analysis.is_scan and EXPOSURE in factor.expression.columns)
+    }
+    return forms(analysis, list(parse_formula(formula, "formula").texts), factors)
 
 
-def _factor(name: str, factor: Factor, words: Wording) -> str:
-    function = factor.expression.function
-    said = words.said(name)
-    if function in SPLINES:
-        knots = (
-            list(factor.states.values())[-1].get("knots", ()) if function in ("rcs", "ns") else ()
-        )
-        where = f" with knots at {joined(map(apart(knots), knots))}" if knots else f", ‘{name}’"
-        return f"{said} ({SPLINES[function]}{where})"
-    if function not in ("cut", "quantiles"):
-        return said
-    cuts = sorted({end for ends in factor.ranges.values() for end in ends if not math.isnan(end)})
-    if function == "cut":
-        return f"{said} (in groups cut at {joined(map(stated, cuts))})"
-    return (
-        f"{said} (in {len(cuts) + 1} groups, cut at {joined(map(apart(cuts), cuts))}, the "
-        f"quantiles {'among the controls' if words.matched else 'estimated for the cohort'})"
-    )
+def _increments(analysis: AnalysisContent) -> Iterator[str]:
+    """What the ratio of a number is for, where `labels` gives it a unit or an increment."""
+    words = analysis.words
+    learned = analysis.about.model
+    for name, factor in (learned.own_factors if learned else {}).items():
+        given = words.given(name)
+        if factor.suffixes != [""] or name in analysis.terms.sds:
+            continue
+        subject = expressions.factor(analysis, name)
+        if isinstance(given.per, float) and name in analysis.terms.scaled:
+            size = stated(given.per)
+            per = (
+                words.amount(name, size)
+                if given.unit
+                else f"{size} {'unit' if given.per == 1 else 'units'}"
+            )
+            yield f"Ratios for {subject} are given per {per}."
+        elif (expression := expression_of(name)) and len(expression.columns) == 1:
+            (column,) = expression.columns
+            if unit := words.given(column).unit:
+                yield f"Values of {expressions.column(analysis, column)} were in {unit}."
 
 
 def _time(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
     words = analysis.words
     outcome = settings.outcome
-    unit = f" {words.time_unit}" if words.time_unit else ""
     scale = words.said(outcome.time or "time")
     if outcome.origin is not None:
-        scale = f"years since {words.said(outcome.origin)}, up to {scale}"
-    elif unit:
-        scale += f", in{unit}"
+        scale = f"years (of 365.25 days) from {words.said(outcome.origin)} to {scale}"
+    elif words.time_unit:
+        scale += f", in {words.time_unit}"
     if settings.selection.episodes:
         yield f"The time scale was {scale}."
+        start = f", each starting at {words.said(outcome.entry)}" if outcome.entry else ""
         yield (
             "Covariates could change with time: each person's follow-up was a series of episodes "
-            "(Andersen and Gill 1982), and people, not episodes, were sampled, weighted and "
-            "counted."
+            f"(Andersen and Gill 1982){start}, and people, not episodes, were sampled, weighted "
+            "and counted."
         )
     else:
         entry = f"delayed entry at {words.said(outcome.entry)}" if outcome.entry else ""
-        yield f"The time scale was {scale}, with {entry or 'everyone at risk from 0'}."
+        yield f"The time scale was {scale}, with {entry or 'everyone entering at time 0'}."
     lag, horizon = outcome.follow_up or (None, None)
     if lag:
-        yield (
-            f"The first {stated(lag)}{unit} of each person's follow-up were left out, and with "
-            "them the people who had no more."
-        )
+        yield f"Each person's time at risk began {words.duration(lag)} after entry."
     if horizon:
-        yield f"Follow-up was censored {stated(horizon)}{unit} after entry."
+        yield f"Follow-up was censored {words.duration(horizon)} after entry."
     if periods := settings.terms.periods:
+        timed = joined(expressions.term(analysis, each) for each in periods.terms)
         yield (
-            f"Separate hazard ratios for {words.said(*periods.terms)} were estimated in periods of "
-            f"the time scale cut at {joined(map(stated, periods.cuts))}{unit}, with a Wald test "
-            "that they are equal."
+            f"Separate hazard ratios for {timed} were estimated in periods of the time scale cut "
+            f"at {_times(words, periods.cuts)}, with a Wald test that they are equal."
         )
     efron = settings.method.efron
     ties = "Efron's method (Efron 1977)" if efron else "Breslow's method (Breslow 1974)"
     yield f"Tied event times were handled by {ties}."
+
+
+def _times(words: Wording, times: list[float]) -> str:
+    """Points on the time scale: '2 and 5 years', or without a unit 'times 2 and 5'."""
+    if words.time_unit:
+        return joined([*map(stated, times[:-1]), words.duration(times[-1])])
+    return f"{'time' if len(times) == 1 else 'times'} {joined(map(stated, times))}"
