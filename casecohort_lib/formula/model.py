@@ -71,6 +71,14 @@ class Factor:
         cuts = [math.nan, *list(self.states.values())[-1]["cuts"], math.nan]
         return {f"Q{at}": pair for at, pair in enumerate(itertools.pairwise(cuts), 1)}
 
+    @property
+    def bends_a_logarithm(self) -> bool:
+        """Whether it is a spline of a plain column's logarithm, such as `rcs(log(x), 4)`."""
+        match self.expression.tree:
+            case ast.Call(args=[ast.Call(func=ast.Name(id=function), args=[ast.Name()]), *_]):
+                return len(self.suffixes) > 1 and function in ("log", "log2", "log10")
+        return False
+
     @cached_property
     def straight_line(self) -> str | None:
         """For a spline that can be straight, the name of what it bends."""

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any, TypeAlias, TypeVar, cast
 
 from casecohort_lib.errors import counted, listed
+from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Part
 from casecohort_lib.report.wording import joined
@@ -37,9 +38,9 @@ def _heading(analyses: Sequence[AnalysisContent]) -> str:
     return "" if analyses[0].alone else names(analyses)
 
 
-def in_caption(analyses: Sequence[AnalysisContent]) -> str:
-    """The same for the end of a caption's sentence."""
-    return "" if analyses[0].alone else f": {names(analyses)}"
+def _naming(caption: str, analyses: Sequence[AnalysisContent]) -> str:
+    """A caption of one sentence, with the analyses at its end."""
+    return f"{caption.removesuffix('.')}{in_caption(analyses)}."
 
 
 def alike(items: Iterable[T], describe: Callable[[T], Any]) -> dict[Any, list[T]]:
@@ -130,11 +131,13 @@ def table_of(
     source: str,
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
+    remarks: str = "",
 ) -> list[Part]:
-    """As `stacked`, for the rows of one analysis."""
+    """As `stacked`, for the rows of one analysis, whose name the caption gains before `remarks`."""
     if not rows:
         return []
-    band = Band(_heading([analysis]), rows[:most], _rest(len(rows) - most, [analysis], source))
+    band = Band("", rows[:most], _rest(len(rows) - most, [analysis], source))
+    caption = _naming(caption, [analysis]) + remarks
     return [_finished(Grid(caption, header, labels, [band], notes))]
 
 
@@ -165,25 +168,34 @@ def abreast(
     source: str,
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
-    together: Callable[[Key], Key] = lambda key: key,
+    together: Sequence[Callable[[Key], Key]] = (),
+    with_strata: bool = False,
 ) -> Grid:
     """One table of the columns, after those of text that `labels` heads.
 
-    Rows whose keys give the same `together` follow one another. See `stacked` for the rest.
+    The caption gains the analyses whose columns have no title of their own and, `with_strata`, the
+    baseline strata. Rows follow one another if their keys give the same by one of `together`; the
+    finest comes first. See `stacked` for the rest.
     """
     keys, hidden = first_keys([column.rows for column in columns], most)
+    for shared in together:
+        keys = [key for same in alike(keys, shared).values() for key in same]
     rows: list[Cells] = []
-    for key in (key for same in alike(keys, together).values() for key in same):
+    for key in keys:
         row = list(cast(Cells, key[: len(labels)]))
         for column in columns:
             row += column.rows.get(key) or [ABSENT for _ in column.header]
         rows.append(tuple(row))
     band = Band("", rows, _rest(hidden, (column.analysis for column in columns), source))
     header = [*labels, *(name for column in columns for name in column.header)]
-    spans = [
-        (_heading([column.analysis]) if column.title is None else column.title, len(column.header))
-        for column in columns
-    ]
+    if untitled := [column.analysis for column in columns if column.title is None]:
+        caption = _naming(caption, untitled)
+    if with_strata:
+        caption += baseline_strata([column.analysis for column in columns])
+    spans = []
+    for column in columns:
+        own = _heading([column.analysis]) if len(untitled) > 1 else ""
+        spans.append((own if column.title is None else column.title, len(column.header)))
     if any(ABSENT in row for row in rows):
         notes = [*notes, f"{ABSENT} Not part of that analysis."]
     return _finished(Grid(caption, header, len(labels), [band], notes, spans))
@@ -198,10 +210,19 @@ def side_by_side(
     notes: Sequence[str] = (),
     most: int = MOST_ROWS,
     across: int = ABREAST,
+    with_strata: bool = False,
 ) -> list[Part]:
     """As `abreast`, in as many tables as it takes to have no more than `across` in each."""
     return [
-        abreast(run, caption=caption, labels=labels, source=source, notes=notes, most=most)
+        abreast(
+            run,
+            caption=caption,
+            labels=labels,
+            source=source,
+            notes=notes,
+            most=most,
+            with_strata=with_strata,
+        )
         for run in evenly([column for column in columns if column.rows], across)
     ]
 

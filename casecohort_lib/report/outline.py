@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
+from casecohort_lib.report.captions import with_distinct_captions
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.findings import findings
 from casecohort_lib.report.grids import alike, names
@@ -72,7 +73,7 @@ def outline(content: StudyContent) -> list[Section]:
         Section("Diagnostics", diagnostics(analyses), for_paper=False),
         Section("Proportional hazards", proportional_hazards(analyses), for_paper=False),
     ]
-    return [section for section in sections if section.parts]
+    return with_distinct_captions([section for section in sections if section.parts])
 
 
 def _marked_if_alone(analyses: Sequence[AnalysisContent]) -> Sequence[AnalysisContent]:

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report import outline
@@ -106,7 +106,7 @@ def file_stems(wanted: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def _inline(svg: bytes, number: int) -> Markup:
+def _inline(svg: bytes, number: int, alt_text: str) -> Markup:
     """A figure as part of the page, where ids must be unique and styles would reach everything.
 
     Each pattern starts with '<', which matplotlib has escaped wherever it is the user's.
@@ -115,10 +115,12 @@ def _inline(svg: bytes, number: int) -> Markup:
     text = text[text.index("<svg") :]
     size = re.search(r'viewBox="[^"]*"', text)
     assert size is not None
-    text = f'<svg {size[0]} role="img" aria-labelledby="caption-{number}"{text[text.index(">") :]}'
+    text = text[text.index(">") :]
     text = re.sub(r"<style.*?</style>", "", text, count=1, flags=re.DOTALL)
     text = re.sub(r'<g id="[^"]*"', "<g", text)
-    return Markup(re.sub(r'<[^>]*?( id="|href="#|url\(#)', rf"\g<0>f{number}", text))
+    text = re.sub(r'<[^>]*?( id="|href="#|url\(#)', rf"\g<0>f{number}", text)
+    named = f'aria-label="{escape(printable(alt_text))}" aria-describedby="caption-{number}"'
+    return Markup(f'<svg {size[0]} role="img" {named}{text}')
 
 
 @cache

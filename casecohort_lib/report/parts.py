@@ -90,13 +90,3 @@ class Section:
 def pictures_in(sections: Iterable[Section]) -> list[Picture]:
     """The figures, in the order of their numbers."""
     return [part for section in sections for part in section.parts if isinstance(part, Picture)]
-
-
-def pictures(short: str, name: str, caption: str, pages: Sequence["Drawing"]) -> list[Part]:
-    """One figure that runs over several pages."""
-    if len(pages) == 1:
-        return [Picture(short, name, caption, pages[0])]
-    return [
-        Picture(short, name, f"{caption} Part {at} of {len(pages)}.", page)
-        for at, page in enumerate(pages, 1)
-    ]

@@ -15,6 +15,7 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
+from docx.text.run import Run
 
 from casecohort_lib.report import outline
 from casecohort_lib.report.content import StudyContent
@@ -32,6 +33,8 @@ from casecohort_lib.report.parts import (
 
 _MOST_FIGURES = 30  # python-docx compares each picture with all before it
 _WIDTH = 174  # of the text on A4, in millimetres; it fits Letter too
+_NARROWEST = 115  # of a table
+_STRETCH = 1.3  # beyond this, the eye loses the row between a table's columns
 _POINT = 25.4 / 72  # in millimetres
 _PADDING = 2.2  # of a cell, in millimetres
 _SIZE = 8.5  # of a table's letters, in points
@@ -93,6 +96,7 @@ def _styled() -> Document:
     sheet = file.sections[0]
     sheet.page_width, sheet.page_height = Mm(210), Mm(297)
     sheet.left_margin = sheet.right_margin = sheet.top_margin = sheet.bottom_margin = Mm(18)
+    sheet.footer_distance = Mm(9)
     file.styles.add_style("Note", WD_STYLE_TYPE.PARAGRAPH).base_style = file.styles["Normal"]
     sizes = {  # of the letters, and of the space before and after
         "Normal": (_SIZE, 1.5, 1.5),
@@ -114,22 +118,55 @@ def _styled() -> Document:
         spacing.space_before = Pt(before)
         spacing.space_after = Pt(after)
         spacing.line_spacing = 1
+    footer = sheet.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    _add_field(footer, "PAGE", shown="1")
     file.styles.add_style("Journal", WD_STYLE_TYPE.TABLE).element.append(parse_xml(_TABLE_STYLE))
     return file
+
+
+def _add_field(paragraph: Paragraph, code: str, shown: str, bold: bool = False) -> None:
+    """A number that Word keeps up to date. `shown` stands there until it does."""
+
+    def add_marker(kind: str) -> None:
+        marker = parse_xml(f'<w:fldChar {nsdecls("w")} w:fldCharType="{kind}"/>')
+        add_run().element.append(marker)
+
+    def add_run(text: str = "") -> Run:
+        run = paragraph.add_run(text)
+        run.bold = bold
+        return run
+
+    add_marker("begin")
+    instruction = f'<w:instrText {nsdecls("w")} xml:space="preserve"> {code} </w:instrText>'
+    add_run().element.append(parse_xml(instruction))
+    add_marker("separate")
+    add_run(shown)
+    add_marker("end")
 
 
 class _Writer:
     def __init__(self, images: Sequence[bytes]) -> None:
         self.file = _styled()
         self._images = iter(images)
-        self._tables = count(1)
-        self._figures = count(1)
+        self._numbers = {"Table": count(1), "Figure": count(1)}
 
     def _paragraph(self, style: str, text: str, lead: str = "") -> Paragraph:
         paragraph = self.file.add_paragraph(style=style)
         if lead:
             paragraph.add_run(printable(f"{lead}. ")).bold = True
         paragraph.add_run(printable(text))
+        return paragraph
+
+    def _caption(self, label: str, text: str) -> Paragraph:
+        """Numbered as Word's own are, so it can be moved, cross-referenced and listed."""
+        paragraph = self.file.add_paragraph(style="Caption")
+        paragraph.add_run(f"{label} ").bold = True
+        number = next(self._numbers[label])
+        _add_field(paragraph, rf"SEQ {label} \* ARABIC", shown=str(number), bold=True)
+        paragraph.add_run(". ").bold = True
+        paragraph.add_run(printable(text))
+        paragraph.paragraph_format.keep_together = True
         return paragraph
 
     def add(self, part: Part) -> None:
@@ -144,7 +181,7 @@ class _Writer:
             case Picture():
                 self._figure(part)
             case Grid():
-                caption = self._paragraph("Caption", part.caption, f"Table {next(self._tables)}")
+                caption = self._caption("Table", part.caption)
                 caption.paragraph_format.keep_with_next = True
                 self._table(part)
                 self._paragraph("Note", " ".join(part.notes))
@@ -154,10 +191,15 @@ class _Writer:
         if image := next(self._images, None):
             paragraph = self.file.add_paragraph()
             paragraph.paragraph_format.keep_with_next = True
-            paragraph.add_run().add_picture(io.BytesIO(image), Mm(_WIDTH))
+            run = paragraph.add_run()
+            run.add_picture(io.BytesIO(image), Mm(_WIDTH))
+            (inline,) = run.element.iter(qn("wp:inline"))
+            for side in "TBLR":  # LibreOffice would leave a gap, and push it into the margin
+                inline.set(f"dist{side}", "0")
+            inline.docPr.set("descr", printable(picture.drawing.alt_text))
         else:
             caption += f" This file holds {_MOST_FIGURES} figures: this one is in the report."
-        self._paragraph("Caption", caption, f"Figure {next(self._figures)}")
+        self._caption("Figure", caption)
 
     def _table(self, grid: Grid) -> None:
         lines = list(_lines(grid))
@@ -171,8 +213,10 @@ class _Writer:
             row = table.add_row()
             cells = row.cells
             at = 0
-            # A short table stays on one page with its note; a long one repeats its header.
-            keep = len(lines) < 35 or number < heads or len(line) == 1
+            # A short table stays on one page. A long one repeats its header, and parts neither a
+            # heading from its rows nor the last row from the note.
+            is_heading = any(cell.role == "heading" for cell, _ in line)
+            keep = len(lines) < 35 or number < heads or is_heading or number == len(lines) - 1
             for cell, span in line:
                 own = cells[at].merge(cells[at + span - 1]) if span > 1 else cells[at]
                 paragraph = own.paragraphs[0]
@@ -187,8 +231,10 @@ class _Writer:
         for line, element in zip(lines, rows, strict=True):
             if len(line) == 1 and line[0][0].role == "heading":
                 next(element.iter(qn("w:tcPr"))).append(parse_xml(_SHADED))
+        for number, element in enumerate(rows):
+            repeats = "<w:tblHeader/>" if number < heads else ""
+            element.insert(0, parse_xml(f"<w:trPr {nsdecls('w')}><w:cantSplit/>{repeats}</w:trPr>"))
         for number, element in enumerate(rows[:heads]):
-            element.insert(0, parse_xml(f"<w:trPr {nsdecls('w')}><w:tblHeader/></w:trPr>"))
             for (cell, _), properties in zip(
                 lines[number], element.iter(qn("w:tcPr")), strict=True
             ):
@@ -269,4 +315,5 @@ def _fit(grid: Grid) -> Fit:
     ]
     share = min(max(_WIDTH - sum(least), 0) / (sum(more) or 1), 1)
     widths = [own + share * extra for own, extra in zip(least, more, strict=True)]
-    return Fit([each * _WIDTH / sum(widths) for each in widths], size, broken)
+    total = min(max(_STRETCH * sum(widths), _NARROWEST), _WIDTH)
+    return Fit([each * total / sum(widths) for each in widths], size, broken)

@@ -42,7 +42,7 @@ def describe(
     describe: Describe | None,
     subgroups: Subgroups | None,
 ) -> dict[str, Table]:
-    """The tables `levels`, `description` and `subgroup_counts`, averaged over any imputed copies."""
+    """The tables `levels`, `description` and `subgroup_counts`, as means of any imputed copies."""
     copies = [(Cohort.of(own), sample_of(own, method)) for own in copies_of(tables).values()]
     cohorts = [cohort for cohort, _ in copies]
     flags = set.intersection(*map(_flags, cohorts))

@@ -15,7 +15,14 @@ from tests.random_configs.study import Study, words
 
 SUMMARIES = (
     *("estimates", "tests", "pooled", "pooled_curves", "scan", "missing_information"),
-    *("levels", "description", "covariates", "proportional_hazards", "residuals"),
+    *(
+        "levels",
+        "subgroup_counts",
+        "description",
+        "covariates",
+        "proportional_hazards",
+        "residuals",
+    ),
     *("risk_curves", "ratio_curves", "incidence_curves", "risk_tenths"),
 )
 """The tables that twins must agree on."""

@@ -40,7 +40,7 @@ def test_hazards_that_are_not_proportional_are_said_at_the_top(nwts):
 
 
 def test_hazard_ratios_stand_side_by_side(nwts):
-    names, header, *rows = nwts.rows("Hazard ratios for relapse.")
+    names, header, *rows = nwts.rows("Hazard ratios for relapse (")
     assert names[2:] == ["Whole cohort", "Case-cohort", "Calibrated case-cohort"]
     assert header == ["Characteristic", "Cases", *["HR (95% CI)", "p"] * 3]
     assert [row[0] for row in rows] == [
@@ -177,7 +177,7 @@ def test_among_many_residual_plots_the_most_telling_are_drawn():
     last = replace(renamed(one, "last"), tables={**one.tables, "proportional_hazards": tests})
     parts = proportional_hazards([*(renamed(one, f"run {at}") for at in range(47)), last])
     captions = [part.caption for part in parts if part.kind == "picture"]
-    assert len(captions) == 10 and "and last" in captions[-1] and "Of 12 plots" in parts[-1].text
+    assert len(captions) == 10 and "and ‘last’" in captions[-1] and "Of 12 plots" in parts[-1].text
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def nwts():
 def test_the_word_file_has_the_page_s_tables_figures_and_methods(nwts):
     file = docx.Document(io.BytesIO(nwts.files["tables.docx"]))
     rows = [[" ".join(cell.text.split()) for cell in row.cells] for row in file.tables[1].rows]
-    assert rows[1:] == nwts.rows("Hazard ratios for relapse.")[1:]
+    assert rows[1:] == nwts.rows("Hazard ratios for relapse (")[1:]
     captions = [each.text for each in file.paragraphs if each.style.name == "Caption"]
     assert len(file.inline_shapes) == 3 and len(captions) == 3 + len(file.tables)
     assert all(caption in nwts.text for caption in captions)

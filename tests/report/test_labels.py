@@ -54,7 +54,7 @@ def test_a_pool_takes_the_increment_too():
     frame = studies.further().assign(bmi=lambda rows: rows["bmi"] / 5)
     shown = tables_of(labelled(exposed(by="centre", formula="bmi"), bmi={"per": 5}))
     refitted = tables_of(exposed(frame=frame, by="centre", formula="bmi"))
-    for caption in ("Pooled hazard", "Heterogeneity", "in each group"):
+    for caption in ("Pooled hazard", "Heterogeneity", "Separate hazard"):
         assert [r[1:] for r in shown.rows(caption)] == [r[1:] for r in refitted.rows(caption)]
 
 
@@ -131,7 +131,7 @@ def test_no_stage_reads_a_label():
 def test_one_label_for_two_groups_or_causes_loses_neither():
     plain = exposed(by="centre", formula="X1")
     analysis = labelled(plain, centre={"levels": {"north": "inland", "south": "Inland"}})
-    rows, wanted = (tables_of(each).rows("in each group")[2:] for each in (analysis, plain))
+    rows, wanted = (tables_of(each).rows("Separate hazard")[2:] for each in (analysis, plain))
     assert [row[0] for row in rows] == ["Inland (north)", "Inland (south)", "west"]
     assert [row[1:] for row in rows] == [row[1:] for row in wanted]
     plain = reference("risks", "subtypes")
@@ -198,4 +198,4 @@ def test_cuts_knots_and_a_curve_s_values_have_the_digits_that_tell_them_apart():
     )
     assert "Q3 (>7.426 to 7.429)" in page.text and "cut at 7.423, 7.426 and 7.429" in page.text
     values = [row[0] for row in page.rows("against 120.25.")[1:]]
-    assert len(set(values)) == len(values) == 9 and "120.25" in values
+    assert len(set(values)) == len(values) and values[4:7] == ["120", "120.25", "120.5"]

@@ -41,11 +41,13 @@ def test_groups_have_their_range_cases_and_trend():
 
 def test_a_spline_is_a_curve_and_a_table_and_not_its_coefficients():
     analysis = reference("exposure", "spline")
-    page, last = tables_of(analysis), analysis.tables["ratio_curves"].iloc[-1]
+    page, last = tables_of(analysis), analysis.tables["ratio_curves"].query("value == 2.5").iloc[0]
     rows = page.rows("by ‘X1’, against")
     assert rows[-1] == [
-        f"{last.value:.2f}",
-        ratio(last[["estimate", "conf_low", "conf_high"]].map(math.exp)),
+        "2.5",
+        "{:.2f} ({:.3f} to {:.2f})".format(
+            *last[["estimate", "conf_low", "conf_high"]].map(math.exp)
+        ),
     ]
     assert [f"{last.reference:.3f}", "Reference"] in rows
     assert [row[0] for row in page.rows("Hazard ratios for")[1:4]] == [
@@ -65,9 +67,9 @@ def test_subgroups_have_a_forest_and_the_p_for_interaction():
     analysis = reference("exposure", "subgroups")
     rows, p = tables_of(analysis).rows("in subgroups"), p_of(analysis, "interaction", "X1 | sex")
     men = ratio(found(analysis, "subgroup_hazard_ratio", "X1 | sex=m"))
-    assert rows[1] == ["sex", "", "", p] and rows[3][:2] == ["m", men]
+    assert rows[1] == ["sex", "", "", "", "", p] and rows[3][::3] == ["m", men]
     sex, _ = drawings(analysis)["subgroups"].terms
-    assert sex.label == f"sex (p for interaction {p})" and sex.lines[1].numbers == men
+    assert sex.label == f"sex; p for interaction {p}" and sex.lines[1].numbers == men
 
 
 def test_table_1_counts_the_cases_and_weighs_the_cohort():

@@ -46,6 +46,10 @@ class Drawing(Composition, Protocol):
     def draw(self, axes: Axes) -> Axes:
         """Draw on somebody else's axes."""
 
+    @property
+    def alt_text(self) -> str:
+        """What it shows, for someone who cannot see it."""
+
 
 def saved(drawing: Composition, kind: Kind) -> bytes:
     return saved_as(drawing, [kind])[kind]

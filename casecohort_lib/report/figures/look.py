@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from casecohort_lib.report.figures.names import shortened, width
 
@@ -99,14 +99,9 @@ def percent_label(share: float) -> str:
     return f"{tick_label(100 * share)}%"
 
 
-def ratio_ticks(axis: Axis, span: float) -> None:
-    """On a log scale that covers so many units of the natural logarithm."""
-    fold = math.exp(span)
-    axis.set_major_locator(
-        MaxNLocator(4 if fold < 1.5 else 6, steps=[1, 2, 5, 10])
-        if fold < 5
-        else LogLocator(10 if fold < 1e5 else 100, (1, 2, 5) if fold < 200 else (1,), numticks=99)
-    )
+def mark(axis: Axis, ticks: Sequence[float]) -> None:
+    """These ticks and no others. Call it after setting the scale, which brings its own."""
+    axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(lambda at, _: tick_label(at))
 

@@ -14,8 +14,11 @@ from matplotlib.transforms import ScaledTranslation
 from casecohort_lib.report.figures import look
 from casecohort_lib.report.figures.look import STYLES, WIDTH, Keywords, add_legend, frame, resize
 from casecohort_lib.report.figures.names import BOLD, shortened, width, wrapped
+from casecohort_lib.report.numbers import percent, ratios, significant
+from casecohort_lib.stats.round_numbers import covering
 
 MOST_PANELS = 12
+_MOST_TICKS = 8
 _FURTHEST = math.log(100)  # a band that goes beyond runs off the scale
 
 
@@ -44,9 +47,27 @@ class Panels(ABC):
     time: str  # or whatever else runs along the bottom
     quantity: str
     keys: ClassVar[Sequence[Keywords]]
+    form: ClassVar[str]  # the kind of chart, for the alt text
 
     @abstractmethod
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None: ...
+
+    def _course(self, series: Series) -> str:
+        """One series in words."""
+        return f"{len(series.points):,} points"
+
+    @property
+    def alt_text(self) -> str:
+        said = []
+        for panel in self.panels:
+            for series in panel.series:
+                names = [panel.title, self.legend[series.style] if self.legend else ""]
+                name = ", ".join(filter(None, names))
+                said.append(f"{name}: {self._course(series)}" if name else self._course(series))
+        return (
+            f"{self.form}. Horizontal axis: {self.time}. Vertical axis: {self.quantity}. "
+            f"Drawn: {'; '.join(said)}."
+        )
 
     def draw(self, axes: Axes, panel: int = 0) -> Axes:
         """One of the panels, with the labels and legend that they otherwise share."""
@@ -94,6 +115,11 @@ class Curves(Panels):
     """The panels share their risks too, so that analyses can be compared."""
 
     keys = tuple(style.curve() for style in STYLES)
+    form = "Line chart with confidence bands"
+
+    def _course(self, series: Series) -> str:
+        time, risk, _, _ = series.points[-1]
+        return f"reaches {percent(risk) or 'no estimate'} at {significant(time)}"
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         for series in panel.series:
@@ -105,8 +131,9 @@ class Curves(Panels):
         highest = np.ma.masked_invalid(points[:, 1:]).filled(0).max()
         axes.update_datalim(points[:, :2])
         axes.margins(x=0)
-        axes.set_ylim(0, min(1.05 * highest, 1) or 1)
         frame(axes, percent=True, most=ticks)
+        risks = covering(0, min(highest, 1) or 1, _MOST_TICKS)
+        axes.set(ylim=(0, risks[-1]), yticks=risks)
 
 
 class Incidence(Curves):
@@ -134,18 +161,30 @@ class Incidence(Curves):
                 write(number, time, 0, row, ha="center")
 
 
+@dataclass(frozen=True)
 class RatioCurves(Panels):
     """From log ratios. Bars along the bottom show where the data lie."""
 
+    log: bool = False  # the values along the bottom are on a log scale too
     keys = Curves.keys
+    form = Curves.form
+
+    def _course(self, series: Series) -> str:
+        ends = [
+            f"{ratios(ratio, math.nan, math.nan)[0] or 'no estimate'} at {significant(value)}"
+            for value, ratio, _, _ in (series.points[0], series.points[-1])
+        ]
+        return f"from {' to '.join(ends)}"
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         logs = np.r_[0, np.ma.masked_invalid(self._points[:, 1:]).compressed()]
         reach = max(_FURTHEST, np.abs(np.nan_to_num(self._points[:, 1])).max().clip(max=50))
-        low, high = np.clip([logs.min() - 0.01, logs.max() + 0.01], -reach, reach)
+        ends = np.clip([logs.min() - 0.001, logs.max() + 0.001], -reach, reach)
+        heights = covering(math.exp(ends[0]), math.exp(ends[1]), _MOST_TICKS, log=True)
+        low, high = np.log([heights[0], heights[-1]])
         span = high - low
-        low -= (0.25 if panel.shares else 0.04) * span
-        high += 0.04 * span
+        low -= (0.25 if panel.shares else 0.02) * span
+        high += 0.02 * span
         for series in panel.series:
             style = STYLES[series.style]
             value, *own = np.transpose(series.points)
@@ -157,38 +196,46 @@ class RatioCurves(Panels):
         if panel.shares:
             values, shares = np.transpose(panel.shares)
             edges = np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]]
-            density = shares / np.diff(edges).clip(min=1e-300)
+            density = shares / np.diff(np.log(edges) if self.log else edges).clip(min=1e-300)
             along: Keywords = {"transform": axes.get_xaxis_transform(), "color": "#c4c4c4", "lw": 0}
             axes.fill_between(
                 edges, np.r_[density, 0] * 0.17 / (density.max() or 1), step="post", **along
             )
         axes.axhline(1, color=look.GREY, linewidth=0.7, zorder=1.8)
-        axes.margins(x=0)
-        frame(axes, most=ticks)
-        axes.set(yscale="log", ylim=np.exp([low, high]))
-        look.ratio_ticks(axes.yaxis, high - low)
+        frame(axes)
+        axes.set(yscale="log", ylim=np.exp([low, high]), xscale="log" if self.log else "linear")
+        look.mark(axes.yaxis, heights)
+        values = self._points[:, 0]
+        along_bottom = covering(values.min(), values.max(), ticks + 3, self.log)
+        look.mark(axes.xaxis, along_bottom)
+        if len(along_bottom) > 1:
+            axes.set_xlim(along_bottom[0], along_bottom[-1])
 
 
 class ObservedAgainstPredicted(Panels):
     """Observed risks against predicted ones, on equal scales."""
 
     keys = ()
+    form = "Points with confidence intervals, about a line of equality"
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         style = STYLES[0]
         points = np.transpose(panel.series[0].points)
         predicted, observed, low, high = points
-        top = min(1.05 * np.ma.masked_invalid(points).filled(0).max(), 1) or 1
+        highest = min(np.ma.masked_invalid(points).filled(0).max(), 1) or 1
+        risks = covering(0, highest, min(ticks + 1, _MOST_TICKS))
+        top = risks[-1]
         axes.plot([0, top], [0, top], color=look.GREY, linewidth=0.7, dashes=(4, 2))
         axes.vlines(predicted, low, high, color=style.colour, linewidth=0.8)
         axes.plot(predicted, observed, linestyle="", clip_on=False, **style.dots())
-        axes.set(xlim=(0, top), ylim=(0, top))
-        frame(axes, percent=True, most=ticks)
+        frame(axes, percent=True)
+        axes.set(xlim=(0, top), ylim=(0, top), xticks=risks, yticks=risks)
         axes.xaxis.set_major_formatter(lambda at, _: look.percent_label(at))
 
 
 class Residuals(Panels):
     keys = tuple(style.dots() for style in STYLES)
+    form = "Points with error bars, about a level line"
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         for at, series in enumerate(panel.series):

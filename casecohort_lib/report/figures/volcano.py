@@ -31,6 +31,15 @@ class Volcano:
     legend: tuple[str, str]  # for the others, then for the discovered
     quantity: str
 
+    @property
+    def alt_text(self) -> str:
+        found = [marker.name for marker in self.markers if marker.discovered]
+        text = (
+            f"Volcano plot of {len(self.markers):,} terms; {len(found):,} have {self.legend[1]}. "
+            f"Horizontal axis: {self.quantity}. Vertical axis: −log₁₀ p."
+        )
+        return f"{text} The strongest: {'; '.join(found[:_NAMED])}." if found else text
+
     def compose(self, figure: Figure) -> None:
         resize(figure, 35.5, self.legend)
         figure.subplots_adjust(0.09, 0.13, 0.98, 0.91)  # near the final size, for placing names

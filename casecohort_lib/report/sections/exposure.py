@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from casecohort_lib.report import sizes
+from casecohort_lib.report.captions import adjustment, baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import (
     Estimate,
@@ -21,7 +23,6 @@ from casecohort_lib.report.grids import (
     abreast,
     alike,
     evenly,
-    in_caption,
     side_by_side,
     stacked,
     table_of,
@@ -34,6 +35,7 @@ from casecohort_lib.report.sections.ratios import (
     abbreviations,
     forest,
     line_of,
+    ratio_words,
     term_of,
     term_rows,
 )
@@ -59,9 +61,17 @@ def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
         notes.append("A trend is the slope over the groups' medians, per unit unless stated.")
-    caption = "Contrasts and trends."
+    outcomes = {each.words.outcome for each in shown}
+    caption = "Contrasts and trends"
+    if len(outcomes) == 1:
+        caption += f": {ratio_words(shown).lower()}s for {outcomes.pop()}"
     return side_by_side(
-        columns, caption=caption, labels=["Comparison"], source="estimates", notes=notes
+        columns,
+        caption=f"{caption}.",
+        labels=["Comparison"],
+        source="estimates",
+        notes=notes,
+        with_strata=True,
     )
 
 
@@ -99,32 +109,54 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
     tests = {row["term"]: row for row in analysis.rows("tests", test=["interaction"])}
     rows: list[Cells] = []
     entries: list[Entry] = []
+    counts_notes: dict[str, None] = {}
     for modifier, every in alike(found, lambda ratio: subgroup(ratio).modifier).items():
         test = tests.get(Modified(effect(every[0]).owner, modifier))
         heading = words.with_unit(modifier)
-        rows.append((Cell(heading, role="heading"), "", "", "", p_cell(test)))
+        rows.append((Cell(heading, role="heading"), "", "", "", "", "", p_cell(test)))
+        counted = sizes.of_subgroups(analysis, modifier)
+        counts_notes[counted.note] = None
         ratios = without_bases(every)
-        for ratio in ratios:
-            comparison = effect(ratio).full if several else ""
-            rows.append((Cell(level(ratio), role="level"), comparison, ratio.cell, ratio.p, ""))
+        for same in alike(every, lambda ratio: subgroup(ratio).level).values():
+            start: Cells = (Cell(level(same[0]), role="level"),)
+            size = counted[subgroup(same[0]).level]
+            if not without_bases(same):
+                rows.append((*start, "", *size, "", "", ""))
+            for ratio in without_bases(same):
+                comparison = effect(ratio).full if several else ""
+                rows.append((*start, comparison, *size, ratio.cell, ratio.p, ""))
+                start, size = ("",), sizes.Size()  # a subgroup is named and counted once
         if test and (p := p_value(test["p_value"])):
-            heading += f" (p for interaction {p})"
+            heading += f"; p for interaction {p}"
         for name, own in alike(ratios, lambda ratio: effect(ratio).full).items():
-            lines = [line_of(ratio, name=level(ratio)) for ratio in own]
-            entries.append(Entry(f"{name}; {heading}" if several else heading, lines))
+            lines = [
+                line_of(ratio, name=level(ratio), size=str(counted[subgroup(ratio).level]))
+                for ratio in own
+            ]
+            entries.append(Entry(f"{name}. {heading}" if several else heading, lines))
     what = first.heading if several else first.full
     caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups"
-    notes = [abbreviations([analysis]), *meanings(analysis)]
+    remarks = [*adjustment(analysis, first.owner.factors), *counts_notes]
+    notes = [abbreviations([analysis]), *remarks, *meanings(analysis)]
     if first.basis:
         notes.append("A spline's coefficients are in estimates.csv.")
     table = table_of(
         analysis,
         rows,
         caption=f"{caption}.",
-        header=["Subgroup", "Comparison", words.heading, "p", "p for interaction"],
+        header=[
+            "Subgroup",
+            "Comparison",
+            "Cases",
+            "People",
+            words.heading,
+            "p",
+            "p for interaction",
+        ],
         labels=2,
         source="estimates",
         notes=notes,
+        remarks=baseline_strata([analysis]),
     )
     return table + forest(
         entries[:MOST_TERMS],
@@ -133,6 +165,8 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
         name=f"subgroups-{analysis.settings.name}",
         caption=f"{caption}{in_caption([analysis])}.",
         short="subgroups",
+        size_heading="Cases/people",
+        notes=remarks,
     )
 
 
@@ -168,12 +202,14 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     return [
         abreast(
             [first, *run, *last],
-            caption=f"Cause-specific {words.ratio}s{in_caption([analysis])}.",
+            caption=f"Cause-specific {words.ratio}s for {words.outcome} and its competing causes"
+            f"{in_caption([analysis])}.",
             labels=["Characteristic"],
             source="estimates",
             notes=notes,
             most=2 * MOST_TERMS,
-            together=term_of,
+            together=[term_of],
+            with_strata=True,
         )
         for run in evenly(others, ABREAST - 1)
     ]
@@ -190,7 +226,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
         parts += stacked(
             same,
             _level_rows,
-            caption="People and cases in each level.",
+            caption=f"People, cases and person-{unit} in each level.",
             header=header,
             labels=2,
             source="levels",

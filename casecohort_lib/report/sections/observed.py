@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
+from casecohort_lib.report.captions import in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import estimates_of, interval_of, point_cell, quantities_in
 from casecohort_lib.report.figures.look import STYLES
@@ -13,7 +14,7 @@ from casecohort_lib.report.figures.panels import (
     Panel,
     Series,
 )
-from casecohort_lib.report.grids import alike, in_caption, table_of
+from casecohort_lib.report.grids import alike, table_of
 from casecohort_lib.report.numbers import count, level, percent
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.plain import plain_tables, when

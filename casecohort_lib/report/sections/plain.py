@@ -10,7 +10,7 @@ from casecohort_lib.report.estimates import (
     quantities_in,
     ratio_quantities,
 )
-from casecohort_lib.report.grids import in_caption, table_of
+from casecohort_lib.report.grids import table_of
 from casecohort_lib.report.parts import Cell, Cells, Part
 from casecohort_lib.report.wording import POOLS, capital
 
@@ -48,7 +48,7 @@ def _table(analysis: AnalysisContent, quantity: str) -> list[Part]:
     return table_of(
         analysis,
         rows,
-        caption=f"{capital(found[0].what)}{in_caption([analysis])}.",
+        caption=f"{capital(found[0].what)}.",
         header=["Group", "For", "Interval", f"Estimate ({analysis.words.interval})", "p"],
         labels=3,
         source="estimates",
@@ -76,7 +76,7 @@ def _pools(analysis: AnalysisContent, quantity: str) -> list[Part]:
     table = table_of(
         analysis,
         rows,
-        caption=f"Pooled {what}{in_caption([analysis])}.",
+        caption=f"Pooled {what}.",
         header=[
             "For",
             "Interval",

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from casecohort_lib.errors import counted, listed
+from casecohort_lib.report import sizes
+from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import (
     Estimate,
@@ -17,11 +19,12 @@ from casecohort_lib.report.estimates import (
     without_bases,
 )
 from casecohort_lib.report.figures.forest import Entry, Line
-from casecohort_lib.report.grids import Column, Key, abreast, alike, in_caption, table_of
+from casecohort_lib.report.grids import Column, Key, abreast, alike, table_of
 from casecohort_lib.report.parts import Cell, Cells, Items, Part
 from casecohort_lib.report.sections.plain import plain_pools
 from casecohort_lib.report.sections.ratios import MOST_TERMS, abbreviations, forest, line_of
-from casecohort_lib.report.wording import POOLS, cut_short
+from casecohort_lib.report.wording import POOLS, capital, cut_short
+from casecohort_lib.study.terms import InSubgroup, OfCause
 
 _MOST_GROUPS = 40  # with its pools, a term then fills a page
 _MOST_LINES = 400
@@ -44,25 +47,44 @@ def pooled_results(analyses: Sequence[AnalysisContent]) -> list[Part]:
     return parts
 
 
+def _unit(analysis: AnalysisContent) -> str:
+    """What was pooled over, in a sentence: the sites, or the column under `by`."""
+    if sizes.site_rows(analysis):
+        return "site"
+    return analysis.words.said(analysis.settings.selection.by or "group")
+
+
+def _size(analysis: AnalysisContent, ratio: Estimate, of_groups: sizes.Sizes) -> sizes.Size:
+    """The counts behind one group's ratio. The outcome's cases would be false of another cause."""
+    match ratio.term:
+        case InSubgroup(modifier=modifier, level=level):
+            return sizes.of_subgroups(analysis, modifier, ratio.group)[level]
+        case OfCause():
+            return sizes.Size()
+    return of_groups[ratio.group]
+
+
 def _key(ratio: Estimate) -> Key:
     return ratio.label, ratio.quantity.name, ratio.term
 
 
 def _table(analysis: AnalysisContent, pools: Sequence[Pool]) -> Part:
     words = analysis.words
-    sizes: dict[Key, Cells] = {_key(pool.estimate): (pool.groups,) for pool in pools}
-    columns = [Column(analysis, ["Groups"], sizes, title="")]
+    groups: dict[Key, Cells] = {_key(pool.estimate): (pool.groups,) for pool in pools}
+    columns = [Column(analysis, ["Groups"], groups, title="")]
     for method, own in alike(pools, lambda pool: pool.method).items():
         ratios = [pool.estimate for pool in own]
         rows: dict[Key, Cells] = {_key(ratio): (ratio.cell, ratio.p) for ratio in ratios}
         columns.append(Column(analysis, [words.heading, "p"], rows, title=POOLS[method]))
+    caption = f"Pooled {words.ratio}s for {words.outcome}, from a model for each {_unit(analysis)}"
     return abreast(
         columns,
-        caption=f"Pooled {words.ratio}s for {words.outcome}{in_caption([analysis])}.",
+        caption=f"{caption}{in_caption([analysis])}.",
         labels=["Characteristic"],
         source="pooled",
         notes=[abbreviations([analysis]), *meanings(analysis)],
         most=MOST_TERMS,
+        with_strata=True,
     )
 
 
@@ -73,6 +95,7 @@ def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Pool]) -> list[Par
         if pool.method == "random"
     ]
     ratio = analysis.words.ratio
+    outcome = analysis.words.outcome
     note = (
         f"τ²: the variance of the true log {ratio} between groups. I²: the share of the variation "
         f"that is not due to chance, from τ². Q: Cochran's test of equal {ratio}s. The prediction "
@@ -81,7 +104,7 @@ def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Pool]) -> list[Par
     return table_of(
         analysis,
         rows,
-        caption="Heterogeneity between the groups.",
+        caption=f"Heterogeneity of the {ratio}s for {outcome}, by {_unit(analysis)}.",
         header=["Characteristic", "τ²", "I²", "Q (p)", "Prediction interval"],
         labels=1,
         source="pooled",
@@ -115,9 +138,11 @@ def _forest(
     words = analysis.words
     lines: dict[Key, list[Line]] = {_key(pool.estimate): [] for pool in pools}
     too_many = len({ratio.group for ratio in groups}) > _MOST_GROUPS
+    counted_in = sizes.of_groups(analysis)
     if not too_many:
         for ratio in groups:
-            lines.setdefault(_key(ratio), []).append(line_of(ratio, name=ratio.group))
+            line = line_of(ratio, name=ratio.group, size=str(_size(analysis, ratio, counted_in)))
+            lines.setdefault(_key(ratio), []).append(line)
     for pool in pools:
         own = lines[_key(pool.estimate)]
         own.append(replace(line_of(pool.estimate, style=1, name=POOLS[pool.method]), kind="pool"))
@@ -126,9 +151,9 @@ def _forest(
             own.append(Line(math.nan, *ends, style=1, name="Prediction interval", kind="range"))
     entries = [Entry(str(key[0]), own) for key, own in lines.items()]
     most = _MOST_LINES // max(len(entry.lines) for entry in entries)
-    what = f"Each group's {words.ratio}, and the pooled ones"
+    what = f"{capital(words.ratio)}s for {words.outcome} by {_unit(analysis)}, and pooled"
     if too_many:
-        what = f"Pooled {words.ratio}s"
+        what = f"Pooled {words.ratio}s for {words.outcome}"
     caption = f"{what} (diamonds), with confidence intervals{in_caption([analysis])}."
     if too_many:
         caption += f" With more than {_MOST_GROUPS} groups, single groups are not drawn."
@@ -136,21 +161,43 @@ def _forest(
         caption += f" Not drawn: {counted(len(entries) - most, 'more term')}."
     drawn = [*groups, *(pool.estimate for pool in pools)]
     name = f"pooled-{analysis.settings.name}"
-    return forest(entries[:most], [analysis], drawn, name=name, caption=caption)
+    return forest(
+        entries[:most],
+        [analysis],
+        drawn,
+        name=name,
+        caption=caption,
+        size_heading=counted_in.heading,
+        notes=[] if too_many else [counted_in.note],
+    )
 
 
 def _groups(analysis: AnalysisContent, groups: Sequence[Estimate]) -> list[Part]:
+    words = analysis.words
+    counted_in = sizes.of_groups(analysis)
     rows: list[Cells] = []
     for same in alike(groups, _key).values():
-        rows.append((Cell(same[0].label, role="heading"), "", ""))
-        rows += [(Cell(ratio.group, role="level"), ratio.cell, ratio.p) for ratio in same]
+        rows.append((Cell(same[0].label, role="heading"), "", "", "", ""))
+        rows += [
+            (
+                Cell(ratio.group, role="level"),
+                *_size(analysis, ratio, counted_in),
+                ratio.cell,
+                ratio.p,
+            )
+            for ratio in same
+        ]
+    notes = [abbreviations([analysis])]
+    if counted_in.note:
+        notes += [counted_in.note, "They cover all levels of a characteristic."]
     return table_of(
         analysis,
         rows,
-        caption=f"{analysis.words.ratio.capitalize()}s in each group.",
-        header=["Characteristic and group", analysis.words.heading, "p"],
+        caption=f"Separate {words.ratio}s for {words.outcome}, by {_unit(analysis)}.",
+        header=["Characteristic and group", "Cases", counted_in.people, words.heading, "p"],
         labels=1,
         source="estimates",
-        notes=[abbreviations([analysis]), *meanings(analysis)],
+        notes=[*notes, *meanings(analysis)],
         most=MOST_TERMS,
+        remarks=baseline_strata([analysis]),
     )

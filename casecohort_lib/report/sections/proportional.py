@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
 from casecohort_lib.formula.coefficients import Coefficient
+from casecohort_lib.report.captions import in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import MOST_PANELS, Panel, Residuals, Series
 from casecohort_lib.report.findings import SIZE
-from casecohort_lib.report.grids import Column, Key, alike, evenly, in_caption, names, side_by_side
+from casecohort_lib.report.grids import Column, Key, alike, evenly, names, side_by_side
 from casecohort_lib.report.numbers import fixed, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
 

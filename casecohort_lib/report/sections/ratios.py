@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from casecohort_lib.errors import counted
 from casecohort_lib.formula.coefficients import Coefficient
+from casecohort_lib.report.captions import baseline_strata, columns_in, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import Estimate, estimates_of, meanings, p_cell, without_bases
 from casecohort_lib.report.figures.forest import Entry, Forest, Line
@@ -19,11 +21,10 @@ from casecohort_lib.report.grids import (
     caution_note,
     evenly,
     first_keys,
-    in_caption,
     notes_on,
 )
 from casecohort_lib.report.numbers import count
-from casecohort_lib.report.parts import Cell, Cells, Grid, Part, pictures
+from casecohort_lib.report.parts import Cell, Cells, Grid, Part, Picture
 from casecohort_lib.report.wording import capital, joined, parted
 from casecohort_lib.study.quantity_table import TESTS
 from casecohort_lib.study.terms import Term, WholeTerm
@@ -58,9 +59,11 @@ def abbreviations(analyses: Sequence[AnalysisContent]) -> str:
     return " ".join([*kinds, "CI: confidence interval."])
 
 
-def line_of(ratio: Estimate, style: int = 0, name: str = "") -> Line:
+def line_of(ratio: Estimate, style: int = 0, name: str = "", size: str = "") -> Line:
     """A log ratio as a line of a forest plot."""
-    return Line(ratio.value, ratio.low, ratio.high, style, name, caution=bool(ratio.caution))
+    return Line(
+        ratio.value, ratio.low, ratio.high, style, name, caution=bool(ratio.caution), size=size
+    )
 
 
 def forest(
@@ -72,13 +75,25 @@ def forest(
     caption: str,
     short: str = "forest",
     legend: Sequence[str] = (),
+    size_heading: str = "",
+    notes: Sequence[str] = (),
 ) -> list[Part]:
-    """A forest plot, over as many pages as it takes. The caption gains the cautions of `drawn`."""
+    """A forest plot, over as many pages as it takes.
+
+    The caption gains the baseline strata, then the `notes`, and the cautions of `drawn`.
+    """
     if not entries:
         return []
-    drawing = Forest(entries, legend, ratio_heading(analyses), ratio_words(analyses))
-    notes = [*notes_on(analyses, meanings), caution_note(str(each.caution) for each in drawn)]
-    return pictures(short, name, " ".join([caption, *notes]).strip(), drawing.pages())
+    drawing = Forest(entries, legend, ratio_heading(analyses), ratio_words(analyses), size_heading)
+    sentences = [
+        caption + baseline_strata(analyses),
+        abbreviations(analyses),
+        *notes,
+        *notes_on(analyses, meanings),
+        caution_note(str(each.caution) for each in drawn),
+    ]
+    caption = " ".join(filter(None, sentences))
+    return [Picture(short, name, caption, page) for page in drawing.pages()]
 
 
 def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -149,6 +164,13 @@ def term_of(key: Key) -> Key:
     return key[1:3]
 
 
+def _columns_of(key: Key) -> Key:
+    """What terms of the same columns share, such as `log(x)` and another model's `cut(x, [1])`."""
+    owner = key[1]
+    assert isinstance(owner, WholeTerm)
+    return columns_in(owner.factors) or term_of(key)
+
+
 def _beneath(
     ratios: Sequence[Estimate],
     cases: Mapping[tuple[WholeTerm, str], str],
@@ -206,7 +228,8 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
         source="estimates",
         notes=notes,
         most=2 * MOST_TERMS,
-        together=term_of,
+        together=[term_of, _columns_of],
+        with_strata=True,
     )
 
 
@@ -221,14 +244,14 @@ def _forest(analyses: Sequence[AnalysisContent]) -> list[Part]:
     columns = [
         alike(
             without_bases(estimates_of(each, ["log_hr"])),
-            lambda ratio: (ratio.named.base, _in_any_period(ratio)),
+            lambda ratio: (ratio.named.base, ratio.named.owner, _in_any_period(ratio)),
         )
         for each in analyses
     ]
     keys, hidden = first_keys(columns, MOST_TERMS)
     entries = []
     drawn = []
-    for key in keys:
+    for key in chain(*alike(keys, _columns_of).values()):
         own = [column.get(key, []) for column in columns]
         lines = []
         for period in range(max(map(len, own))):

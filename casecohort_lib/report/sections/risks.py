@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted, listed
+from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import estimates_of, quantities_in
 from casecohort_lib.report.figures.look import STYLES
@@ -14,7 +15,6 @@ from casecohort_lib.report.grids import (
     Key,
     alike,
     evenly,
-    in_caption,
     side_by_side,
 )
 from casecohort_lib.report.numbers import level, stated
@@ -66,20 +66,23 @@ def _together(kinds: Sequence[str], noun: str) -> str:
     return capital(joined(words))
 
 
+def _of_outcome(analyses: Sequence[AnalysisContent]) -> str:
+    """To follow the word 'risk'. Empty unless the analyses have one outcome."""
+    outcomes = {each.words.outcome for each in analyses}
+    return f" of {outcomes.pop()}" if len(outcomes) == 1 else ""
+
+
 def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
     parts: list[Part] = []
     for kinds, same in alike(analyses, _kinds).items():
-        outcomes = {each.words.outcome for each in same}
-        caption = _together(kinds, "risks")
-        if len(outcomes) == 1:
-            caption += f" of {outcomes.pop()}"
         parts += side_by_side(
             [_risk_column(each, kinds) for each in same],
-            caption=f"{caption}.",
+            caption=f"{_together(kinds, 'risks')}{_of_outcome(same)}.",
             labels=["Group", "Profile", "Interval"],
             source="estimates",
             notes=[_MEANINGS[kind] for kind in kinds if kind in _MEANINGS],
             across=max(ABREAST // len(kinds), 1),
+            with_strata=True,
         )
     return parts
 
@@ -112,16 +115,18 @@ def _comparisons(analyses: Sequence[AnalysisContent]) -> list[Part]:
     def compared(analysis: AnalysisContent) -> str:
         return "absolute_risk" if "absolute_risk" in _kinds(analysis) else "pure_risk"
 
-    note = "A difference is in percentage points. The Methods say when these can be read as causal."
+    note = "A difference is in percentage points."
     parts: list[Part] = []
-    for kind, same in alike(analyses, compared).items():
+    comparing = [each for each in analyses if _comparison_column(each).rows]
+    for kind, same in alike(comparing, compared).items():
         parts += side_by_side(
             [_comparison_column(each) for each in same],
-            caption=f"Comparisons of {QUANTITIES[kind].words}s.",
+            caption=f"Comparisons of {QUANTITIES[kind].words}s{_of_outcome(same)}.",
             labels=["Group", "Comparison", "Interval", "Measure"],
             source="estimates",
             notes=[note],
             across=2,
+            with_strata=True,
         )
     return parts
 
@@ -203,9 +208,9 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
             panels.append(Panel(title, series))
     since = f"{stated(start)} {first.words.time_unit}".strip()
     caption = (
-        f"{_together(kinds, 'risk')} from {since}, with pointwise "
-        f"{level(first.settings.confidence)} confidence bands{in_caption(analyses)}. "
-        "Straight lines join a grid of times."
+        f"{_together(kinds, 'risk')}{_of_outcome(analyses)} from {since}, with pointwise "
+        f"{level(first.settings.confidence)} confidence bands{in_caption(analyses)}."
+        f"{baseline_strata(analyses)} Straight lines join a grid of times."
     )
     hidden = {"more profile": len(profiles) - len(drawn), "more panel": len(panels) - MOST_PANELS}
     if omitted := [counted(many, what) for what, many in hidden.items() if many > 0]:

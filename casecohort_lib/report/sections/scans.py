@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
+from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.figures.forest import Entry
 from casecohort_lib.report.figures.volcano import Marker, Volcano
-from casecohort_lib.report.grids import in_caption, table_of
+from casecohort_lib.report.grids import table_of
 from casecohort_lib.report.lines import DISCOVERY_RATE, MarkerLine, ScanSummary, scan_summary
 from casecohort_lib.report.numbers import SMALLEST_P, count, p_value, percent
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
@@ -74,7 +75,8 @@ def _table(analysis: AnalysisContent, lines: Sequence[MarkerLine]) -> list[Part]
     return table_of(
         analysis,
         rows,
-        caption="Markers, from the smallest p-value.",
+        caption=f"Markers of {words.outcome}, from the smallest p-value.",
+        remarks=baseline_strata([analysis]),
         header=header,
         labels=1,
         source="pooled" if pooled else "scan",
@@ -106,7 +108,9 @@ def _volcano(analysis: AnalysisContent, lines: Sequence[MarkerLine]) -> Part:
         )
         for line in lines
     ]
-    caption = f"Volcano plot of {words.title}: a point for each term with a marker in it."
+    caption = (
+        f"Volcano plot, with a point for each term with a marker in it{in_caption([analysis])}."
+    )
     if any(point.caution for point in points):
         caption += " Hollow points have a caution."
     if any(point.p_value < SMALLEST_P for point in points):

@@ -3,17 +3,20 @@
 from collections.abc import Mapping, Sequence
 
 from casecohort_lib.errors import counted
+from casecohort_lib.report.captions import adjustment, baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import point_cell
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import Panel, RatioCurves, Series
-from casecohort_lib.report.grids import Column, Key, alike, caution_words, in_caption, side_by_side
+from casecohort_lib.report.grids import Column, Key, alike, caution_words, side_by_side
 from casecohort_lib.report.numbers import apart, level, p_value, stated
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.ratios import abbreviations
 from casecohort_lib.report.wording import POOLS, capital, parted
+from casecohort_lib.stats import round_numbers
 
-_EVERY = 7  # of a curve's points, for the table
+_EVERY = 7  # of a curve's points, for the table, if they hold no round numbers
+_FEWEST_ROWS = 3
 
 
 def splines(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -37,32 +40,49 @@ def _spline(analysis: AnalysisContent, column: str, rows: Sequence[Row], source:
         own.sort(key=lambda row: row["value"])
 
     reference = rows[0]["reference"]
-    grid = sorted({row["value"] for row in rows} - {reference})
-    chosen = {*grid[::_EVERY], *grid[-1:]}
+    grid = sorted({row["value"] for row in rows})
+    log = _is_on_log_scale(analysis, column)
+    round_values = round_numbers.inside(grid[0], grid[-1], log)
+    is_round = len(round_values) >= _FEWEST_ROWS and set(round_values) <= set(grid)
+    others = [value for value in grid if value != reference]
+    chosen = round_values if is_round else [*others[::_EVERY], *others[-1:]]
     show = apart([*chosen, reference])
     is_stated = reference in analysis.settings.reference.values()
     against = stated(reference) if is_stated else show(reference)
-    shown = {value: show(value) for value in chosen} | {reference: against}
+    shown = {value: stated(value) if is_round else show(value) for value in chosen}
+    shown[reference] = against
 
     caption = (
         f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
         f"{against} {words.given(column).unit or ''}"
     ).strip()
     products = analysis.terms.with_column(column).values()
-    if others := dict.fromkeys(factor for own in products for factor in own):
-        caption += f", with {words.said(*others)} at the reference level (or 0 after any centring)"
+    if partners := dict.fromkeys(factor for own in products for factor in own):
+        caption += (
+            f", with {words.said(*partners)} at the reference level (or 0 after any centring)"
+        )
     columns = [
-        Column(analysis, [words.heading], _cells(own, shown), title=name or None)
+        Column(analysis, [words.heading], _cells(own, shown), title=name)
         for name, own in curves.items()
     ]
     table = side_by_side(
         columns,
-        caption=f"{caption}.",
+        caption=f"{caption}{in_caption([analysis])}.",
         labels=[words.with_unit(column)],
         source=source,
-        notes=[abbreviations([analysis])],
+        notes=[abbreviations([analysis]), *adjustment(analysis, [column])],
+        with_strata=True,
     )
     return [_figure(analysis, column, curves, caption), *table]
+
+
+def _is_on_log_scale(analysis: AnalysisContent, column: str) -> bool:
+    """Whether the column's first spline is one of its logarithm."""
+    model = analysis.about.model
+    for factor in model.own_factors.values() if model else ():
+        if len(factor.suffixes) > 1 and factor.expression.columns == (column,):
+            return factor.bends_a_logarithm
+    return False
 
 
 def _cells(rows: Sequence[Row], shown: Mapping[float, str]) -> dict[Key, Cells]:
@@ -92,6 +112,7 @@ def _figure(
     shares = [(row["value"], row["share"]) for row in curves[drawn[0]] if "share" in row]
     confidence = level(analysis.settings.confidence)
     caption += f", with a pointwise {confidence} confidence band{in_caption([analysis])}."
+    caption = " ".join([caption + baseline_strata([analysis]), *adjustment(analysis, [column])])
     if shares:
         caption += " The bars show where the data lie."
     alone = [term for term, others in analysis.terms.with_column(column).items() if not others]
@@ -103,10 +124,13 @@ def _figure(
         caption += f" Hollow points: {cautions}."
     if len(curves) > len(drawn):
         caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more curve')}."
+    log = _is_on_log_scale(analysis, column)
+    axis = words.with_unit(column)
     drawing = RatioCurves(
         [Panel("", series, shares)],
         legend=drawn if len(drawn) > 1 else [],
-        time=words.with_unit(column),
+        time=f"{axis}, log scale" if log else axis,
         quantity=f"{capital(words.ratio)} (log scale)",
+        log=log,
     )
     return Picture("spline", f"spline-{analysis.settings.name}-{column}", caption, drawing)

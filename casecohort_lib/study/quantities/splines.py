@@ -8,6 +8,7 @@ from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.model import Model, block
 from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.round_numbers import curve_grid
 from casecohort_lib.study.estimates import Block, Curve
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.people import unmatched
@@ -22,13 +23,14 @@ def spline_curves(
     """A curve for each column in a spline, with all else at 0 or at its reference level."""
     model = fitted.cohort.model
     # A column that is in two splines takes the span of the first.
-    spans = {f.expression.columns[0]: f.span for f in reversed(model.factors.values()) if f.span}
-    stated = rekeyed(reference, list(spans))
-    for column in unmatched(reference, list(spans)):
+    splines = {f.expression.columns[0]: f for f in reversed(model.factors.values()) if f.span}
+    stated = rekeyed(reference, list(splines))
+    for column in unmatched(reference, list(splines)):
         findings.warn(f"'reference' names {column!r}, which is in no spline, so it plays no part.")
-    for column, (low, median, high) in reversed(spans.items()):
+    for column, spline in reversed(splines.items()):
+        low, median, high = spline.span
         middle = stated.get(column, median)
-        values = np.union1d(np.linspace(low, high, _POINTS), middle)
+        values = np.union1d(curve_grid(low, high, _POINTS, spline.bends_a_logarithm), middle)
         directions = curve_directions(model, column, values, middle, findings)
         if not np.isfinite(directions).all():
             raise InputError(
