@@ -413,6 +413,8 @@ def _comes_from(row: Row, study: Study) -> set[str]:
     is_of_their_term = row.name.startswith(f"{study.get('subgroups.term')}")
     if " | " in row.name and is_of_their_term:
         return {"subgroups"}
+    if row.table == "subgroup_counts" and row.name:
+        return {"subgroups"}
     if row.table == "description":
         return {"describe"}
     if row.kind.startswith("competing") or row.kind == "outcomes":
