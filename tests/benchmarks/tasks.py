@@ -7,6 +7,7 @@ import json
 import sys
 import time
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,23 @@ def analysis(study, repeats, warm_up=None, tables=(), **shape):
     if study == "markers":
         return {"seconds": seconds, "beta": result.scan["estimate"].tolist()}
     return {"seconds": seconds, **answers(result.estimates)}
+
+
+def checks(study, repeats, **shape):
+    """The median processor time of an analysis, with its tables checked and without."""
+    from casecohort_lib import analyze
+    from casecohort_lib.study.schemas import unchecked
+
+    frame, keys = getattr(studies, study)(**shape)
+    analyze(frame, **keys)
+    seconds = {"checked": [], "unchecked": []}
+    for _ in range(repeats):
+        for name, setting in (("checked", nullcontext), ("unchecked", unchecked)):
+            start = time.process_time()
+            with setting():
+                analyze(frame, **keys)
+            seconds[name].append(time.process_time() - start)
+    return {name: float(np.median(each)) for name, each in seconds.items()}
 
 
 def prediction(sampled, people):

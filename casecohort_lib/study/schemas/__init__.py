@@ -64,7 +64,7 @@ _CHECKING = ContextVar("checking", default=True)
 
 @contextmanager
 def unchecked() -> Iterator[None]:
-    """For a simulation's later replicates, whose first has been checked. Nothing else uses it."""
+    """For a simulation's later replicates, whose first was checked. No analysis of data uses it."""
     token = _CHECKING.set(False)
     try:
         yield
