@@ -174,8 +174,8 @@ class Unit(Shared):
         """Its rows must be such as a stage could have handed on."""
         for name, shared in (("estimates", self.estimates), ("tests", self.tests)):
             rows = [{**dict(row), "analysis": "", "group": self.group} for row in shared]
-            if rows and (untrue := SCHEMAS[name].first_untrue(table_of_rows(name, rows).frame)):
-                raise ValueError(f"in '{name}' it must hold that {untrue}")
+            if rows and (fault := SCHEMAS[name].first_fault(table_of_rows(name, rows).frame)):
+                raise ValueError(f"in '{name}', {fault}")
         return self
 
     @model_validator(mode="after")

@@ -87,10 +87,10 @@ def conform_pooled(name: str, frame: pd.DataFrame) -> None:
 
 
 def _raise_if_broken(name: str, schema: Schema, frame: pd.DataFrame) -> None:
-    if _CHECKING.get() and (statement := schema.first_untrue(frame)):
+    if _CHECKING.get() and (fault := schema.first_fault(frame)):
         raise CaseCohortError(
-            f"The table {name!r} breaks its schema: it must hold that {statement}. This is a fault "
-            "in casecohort: please report it."
+            f"The table {name!r} breaks its schema: {fault}. This is a fault in "
+            "casecohort: please report it."
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -12,9 +12,8 @@ import pandas as pd
 import pandera.pandas as pandera
 import pyarrow as pa
 from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaError
+from pandera.errors import SchemaError, SchemaErrors
 
-from casecohort_lib.errors import listed
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.study.tables import COPY
 
@@ -46,33 +45,33 @@ class Values:
         """The same, but a table may lack the column."""
         return replace(self, required=False)
 
-    def __str__(self) -> str:
-        conditions = [f"of type {' or '.join(self.dtypes)}"]
-        if not self.nullable:
-            conditions.append("without gaps")
+    def as_column(self, regex: bool = False) -> pandera.Column:
+        """For pandera. With `regex`, the column's name is a pattern for any number of columns."""
+        checks = []
+        # pandera has no type for a choice of two, and its text may be any Python objects.
+        is_known_to_pandera = len(self.dtypes) == 1 and self.dtypes != ("str",)
+        if not is_known_to_pandera:
+            checks.append(pandera.Check(self._has_a_dtype, error=" or ".join(self.dtypes)))
         if self.finite:
-            conditions.append("finite")
+            checks.append(pandera.Check(_is_finite, error="finite"))
         if self.lowest > -math.inf:
-            conditions.append(f"at least {round(self.lowest)}")
+            checks.append(pandera.Check.greater_than_or_equal_to(self.lowest))
         if self.highest < math.inf:
-            conditions.append(f"at most {round(self.highest)}")
-        return listed(conditions)
+            checks.append(pandera.Check.less_than_or_equal_to(self.highest))
+        return pandera.Column(
+            dtype=self.dtypes[0] if is_known_to_pandera else None,
+            checks=checks,
+            nullable=self.nullable,
+            required=self.required and not regex,
+            regex=regex,
+        )
 
-    def describe(self, column: pd.Series) -> bool:
-        """Whether the column has the type, the range, and no gap that is not allowed."""
-        if not isinstance(column.dtype, np.dtype):  # text or a category
-            has_type = column.dtype.name in self.dtypes
-            return has_type and (self.nullable or not pd.isna(column.array).any())
-        numbers = column.to_numpy()
-        if numbers.dtype.name not in self.dtypes:
-            return False
-        if not self.nullable and numbers.dtype.kind == "f" and np.isnan(numbers).any():
-            return False
-        if self.finite and np.isinf(numbers).any():
-            return False
-        if self.lowest > -math.inf and (numbers < self.lowest).any():
-            return False
-        return not (self.highest < math.inf and (numbers > self.highest).any())
+    def _has_a_dtype(self, column: pd.Series) -> bool:
+        return column.dtype.name in self.dtypes
+
+
+def _is_finite(column: pd.Series) -> bool:
+    return column.dtype.kind != "f" or not np.isinf(column.to_numpy()).any()
 
 
 TEXT = Values(("str",))
@@ -146,8 +145,8 @@ class Schema:
     rules: Sequence[TableRule] = ()
     families: Mapping[str, Values] = field(default_factory=dict)
 
-    def first_untrue(self, frame: pd.DataFrame) -> str | None:
-        """The first statement that is not true of the table, if any. It quotes no value."""
+    def first_fault(self, frame: pd.DataFrame) -> str | None:
+        """The first check that the table fails, in words that quote no value; or None."""
         # pandera's settings can come from the user's environment, which must not switch this off.
         whole = ValidationDepth.SCHEMA_AND_DATA
         try:
@@ -155,7 +154,9 @@ class Schema:
                 # pandera marks the frame that it is given. This one shares the table's arrays.
                 self._pandera.validate(frame.copy(deep=False), inplace=True)
         except SchemaError as error:
-            return str(error.check.error)
+            return _failed_check(error)
+        except SchemaErrors as errors:
+            return _failed_check(errors.schema_errors[0])
         return None
 
     @cached_property
@@ -168,43 +169,23 @@ class Schema:
 
     @cached_property
     def _pandera(self) -> pandera.DataFrameSchema:
-        """Columns of one kind share a check. A `pandera.Column` for each takes twice as long."""
         named = dict.fromkeys(_PARTS, TEXT.if_present) | dict(self.columns)
-        alike: dict[Values, list[str]] = {}
-        for name, values in named.items():
-            alike.setdefault(replace(values, required=True), []).append(name)
-        rules = [
-            _names_rule(named, self.families),
-            *(_columns_rule(names, values) for values, names in alike.items()),
-            *(_family_rule(prefix, values) for prefix, values in self.families.items()),
-            *self.rules,
-        ]
-        checks = [pandera.Check(rule.holds, error=rule.statement) for rule in rules]
-        return pandera.DataFrameSchema(checks=checks)
+        columns = {name: values.as_column() for name, values in named.items()}
+        for prefix, values in self.families.items():
+            columns[f"^{prefix}:"] = values.as_column(regex=True)
+        return pandera.DataFrameSchema(
+            columns,
+            checks=[pandera.Check(rule.holds, error=rule.statement) for rule in self.rules],
+            strict=True,
+            unique_column_names=True,
+        )
 
 
-def _names_rule(columns: Mapping[str, Values], families: Collection[str]) -> TableRule:
-    required = {name for name, values in columns.items() if values.required}
-    prefixes = tuple(f"{prefix}:" for prefix in families)
-
-    def holds(frame: pd.DataFrame) -> bool:
-        found = frame.columns.tolist()
-        known = all(name in columns or name.startswith(prefixes) for name in found)
-        return known and required.issubset(found) and len(set(found)) == len(found)
-
-    return TableRule("no column is lacking, unknown or repeated", holds)
-
-
-def _columns_rule(names: Sequence[str], values: Values) -> TableRule:
-    def holds(frame: pd.DataFrame) -> bool:
-        return all(values.describe(frame[name]) for name in names if name in frame)
-
-    return TableRule(f"any column {' or '.join(map(repr, names))} is {values}", holds)
-
-
-def _family_rule(prefix: str, values: Values) -> TableRule:
-    def holds(frame: pd.DataFrame) -> bool:
-        members = (name for name in frame.columns.tolist() if name.startswith(f"{prefix}:"))
-        return all(values.describe(frame[name]) for name in members)
-
-    return TableRule(f"any column '{prefix}:...' is {values}", holds)
+def _failed_check(error: SchemaError) -> str:
+    """pandera's own message would quote people's values."""
+    check = error.check.error if isinstance(error.check, pandera.Check) else str(error.check)
+    if isinstance(error.schema, pandera.Column):
+        return f"column {error.schema.name!r} fails the check {check}"
+    if isinstance(error.check, pandera.Check):
+        return f"it must hold that {check}"
+    return "a column is lacking, unknown or repeated"
