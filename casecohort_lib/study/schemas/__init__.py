@@ -64,7 +64,7 @@ _CHECKING = ContextVar("checking", default=True)
 
 @contextmanager
 def unchecked() -> Iterator[None]:
-    """For a simulation's later replicates, whose first has been checked. Nothing else uses it."""
+    """For a simulation's later replicates, whose first was checked. No analysis of data uses it."""
     token = _CHECKING.set(False)
     try:
         yield
@@ -87,10 +87,10 @@ def conform_pooled(name: str, frame: pd.DataFrame) -> None:
 
 
 def _raise_if_broken(name: str, schema: Schema, frame: pd.DataFrame) -> None:
-    if _CHECKING.get() and (statement := schema.first_untrue(frame)):
+    if _CHECKING.get() and (fault := schema.first_fault(frame)):
         raise CaseCohortError(
-            f"The table {name!r} breaks its schema: it must hold that {statement}. This is a fault "
-            "in casecohort: please report it."
+            f"The table {name!r} breaks its schema: {fault}. This is a fault in "
+            "casecohort: please report it."
         )
 
 
