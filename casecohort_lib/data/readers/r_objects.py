@@ -5,13 +5,12 @@ minute for a cohort's text. rds2py is compiled, but knows fewer of R's forms. So
 to rds2py first.
 """
 
-import io
 import re
 import struct
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -22,6 +21,7 @@ from numpy.typing import NDArray
 from casecohort_lib import limits
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import check_size, file_name
+from casecohort_lib.data.readers.rds2py_parser import compiled_parser
 from casecohort_lib.data.source import Source
 from casecohort_lib.data.storage import cell_text
 from casecohort_lib.errors import CaseCohortError, InputError
@@ -102,15 +102,13 @@ def parse_large(source: Source) -> dict[str, RObject] | None:
             tail = chunk[-32:]
         if size < LARGE_BYTES:
             return None
-        with redirect_stdout(io.StringIO()):  # it lists the optional packages that it lacks
-            from rds2py.PyRdaReader import PyRdaParser
-            from rds2py.PyRdsReader import PyRdsParser
-        parser = PyRdaParser(plain.path) if start == b"RD" else PyRdsParser(plain.path)
+        parser = compiled_parser()
+        parsed = parser.RdaObject(plain.path) if start == b"RD" else parser.RdsObject(plain.path)
     if start != b"RD":
-        return {"": _Compiled(parser.root_object, parser)}
+        return {"": _Compiled(parsed.get_robject(), parsed)}
     return {
-        name: _Compiled(parser.rda_object.get_object_by_name(name), parser)
-        for name in parser.get_object_names()
+        name: _Compiled(parsed.get_object_by_name(name), parsed)
+        for name in parsed.get_object_names()
     }
 
 
