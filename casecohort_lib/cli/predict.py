@@ -27,6 +27,8 @@ def predict(
     from casecohort_lib.audit.files import atomic
     from casecohort_lib.audit.parquet import write_table
     from casecohort_lib.audit.stored import StoredResults
+    from casecohort_lib.data.column_names import Headers
+    from casecohort_lib.data.readers import read_names
     from casecohort_lib.data.source import Source
     from casecohort_lib.study import prediction as stage
     from casecohort_lib.study.intake.reading import Opener
@@ -46,10 +48,14 @@ def predict(
     # The study's missing codes hold for new people too: 999 must not become an age. So does its
     # rule for values below a limit, unless its files have different ones.
     study = settings.source or Source(people)
-    rules = {file.below_limit for file in (study, *study.join)} - {None}
+    files = (study, *study.join)
+    rules = {file.below_limit for file in files} - {None}
+    headers = Headers(people, read_names(Source(people)))
+    coded = [entry for file in files for entry in file.missing_by_column]
     source = Source(
         people,
         missing_values=study.missing_values,
+        missing_by_column=tuple(entry for entry in coded if headers.candidates(entry.column)),
         below_limit=rules.pop() if len(rules) == 1 else None,
     )
     findings = Findings()

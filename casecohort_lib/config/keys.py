@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    field_serializer,
     model_validator,
 )
 
@@ -60,6 +61,10 @@ FormulaText = Annotated[Text, Field(max_length=limits.FORMULA_LENGTH)]
 SomeTexts = Annotated[Texts, Field(min_length=1)]
 Profile = dict[str, Text | None]
 Interval = Annotated[list[Number], AfterValidator(_ordered)]
+Codes = Annotated[list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(as_list)]
+
+EVERY_COLUMN = "*"
+"""Under `missing_values`, it stands in place of a column's name."""
 
 
 class File(Section):
@@ -71,9 +76,12 @@ class File(Section):
     decimal: Literal[".", ","] | None = None
     date_format: Text | None = None
     below_limit: Literal["half", "sqrt2", "limit"] | None = None
-    missing_values: Annotated[
-        list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(as_list)
-    ] = []
+    missing_values: Annotated[dict[str, Codes], short_for(EVERY_COLUMN)] = {}
+
+    @field_serializer("missing_values")
+    def _as_written(self, codes: dict[str, list[str]]) -> dict[str, list[str]] | list[str]:
+        """A plain list, if no column is named."""
+        return codes if set(codes) - {EVERY_COLUMN} else codes.get(EVERY_COLUMN, [])
 
 
 class JoinedFile(File):

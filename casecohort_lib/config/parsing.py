@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from casecohort_lib.config.keys import Analysis
+from casecohort_lib.config.keys import EVERY_COLUMN, Analysis
 from casecohort_lib.config.sections import Fault, UnknownKeys
 from casecohort_lib.errors import InputError
 
@@ -23,7 +23,7 @@ def parse_analysis(keys: Mapping[str, Any], where: Callable[[str], str]) -> Anal
         analysis = Analysis.model_validate(dict(keys))
     except ValidationError as error:
         for detail in error.errors(include_url=False)[:20]:
-            path = [str(part) for part in detail["loc"] if part not in ("kind", "")]
+            path = [str(part) for part in detail["loc"] if part not in ("kind", "", EVERY_COLUMN)]
             lines.append(where(path[0] if path else "") + _explain(".".join(path), detail))
     if lines:
         raise InputError("\n".join(dict.fromkeys(lines)))

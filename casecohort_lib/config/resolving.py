@@ -8,12 +8,12 @@ from typing import Any, get_args
 from casecohort_lib import limits
 from casecohort_lib.config import settings
 from casecohort_lib.config.combinations import reconcile
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, Scan
+from casecohort_lib.config.keys import EVERY_COLUMN, Analysis, Data, File, JoinedFile, Scan
 from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.parsing import parse_analysis
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.source import Source
+from casecohort_lib.data.source import ColumnCodes, Source
 from casecohort_lib.errors import Findings, InputError, Notice, suggestion
 from casecohort_lib.stats.kinds import AuxiliaryMethod
 
@@ -131,7 +131,12 @@ def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None
 def _source(file: File) -> Source:
     return Source(
         **file.model_dump(exclude={"missing_values", "join", "id"}),
-        missing_values=tuple(file.missing_values),
+        missing_values=tuple(file.missing_values.get(EVERY_COLUMN, ())),
+        missing_by_column=tuple(
+            ColumnCodes(column, tuple(codes))
+            for column, codes in file.missing_values.items()
+            if column != EVERY_COLUMN
+        ),
         id=file.id if isinstance(file, JoinedFile) else None,
         join=tuple(map(_source, file.join)) if isinstance(file, Data) else (),
     )

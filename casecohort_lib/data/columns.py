@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from casecohort_lib.data.column_names import Headers
-from casecohort_lib.data.storage import Cells, from_series, with_gaps
-from casecohort_lib.errors import Findings, listed
+from casecohort_lib.data.spreadsheet_errors import error_rows
+from casecohort_lib.data.storage import Cells, Text, from_series, with_gaps
+from casecohort_lib.errors import Findings, counted, listed
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,15 @@ class Spelling:
     decimal: str | None = None  # as the config states it
     usual_decimal: str | None = "."  # as the rest of the file suggests; None if it does not
     date_format: str | None = None
-    missing_values: tuple[str, ...] = ()
+    missing_values: tuple[str, ...] = ()  # listed for every column
     key: str | None = "data"  # where in the config these are set; a DataFrame has no settings
     below_limit: str | None = None
+    own_missing_values: tuple[str, ...] = ()  # listed for this column
+
+    @property
+    def missing_codes(self) -> tuple[str, ...]:
+        """All that the config makes missing in this column."""
+        return (*self.own_missing_values, *self.missing_values)
 
     def setting(self, name: str) -> str | None:
         """The setting's name in the config, if the user can set it."""
@@ -109,7 +116,30 @@ def from_frame(frame: pd.DataFrame, wanted: Sequence[str], findings: Findings) -
         if isinstance(cells, np.ndarray) and cells.dtype == np.float64:
             cells = cells.copy()  # these go into a result as they are; the frame may yet be edited
         columns[name] = Column(name, file, cells, range(1, len(frame) + 1), Spelling(key=None))
-    return Sheet(file, headers.names, len(frame), columns)
+    return Sheet(file, headers.names, len(frame), without_errors(columns, findings))
+
+
+def without_errors(columns: Mapping[str, Column], findings: Findings) -> dict[str, Column]:
+    """One file's columns, with spreadsheet errors such as #DIV/0! made missing and counted."""
+    cleaned = dict(columns)
+    counts = []
+    file = ""
+    for name, column in columns.items():
+        # SPSS exports its ordinary missing values as #NULL!.
+        rows = error_rows(column.cells, expected=["#NULL!", *column.spelling.missing_codes])
+        if rows is None:
+            continue
+        assert isinstance(column.cells, Text)
+        cells = replace(column.cells, codes=np.where(rows, -1, column.cells.codes))
+        cleaned[name] = replace(column, cells=cells)
+        counts.append(f"{counted(int(rows.sum()), 'cell')} of {name!r}")
+        file = column.file
+    if counts:
+        findings.warn(
+            f"{file} has a spreadsheet's error, such as #DIV/0!, in {listed(counts)}. "
+            "They count as missing."
+        )
+    return cleaned
 
 
 def rows_in_words(numbers: NDArray[Any] | Sequence[int], most: int = 5) -> str:

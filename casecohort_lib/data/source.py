@@ -9,6 +9,14 @@ from typing import ClassVar
 
 
 @dataclass(frozen=True)
+class ColumnCodes:
+    """The codes that mean 'missing' in one column."""
+
+    column: str
+    codes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Source:
     """The config's `data` key, or one entry of its `join`. None means: tell from the file."""
 
@@ -20,7 +28,8 @@ class Source:
     decimal: str | None = None
     date_format: str | None = None
     below_limit: str | None = None  # what becomes of a laboratory value such as <0.2
-    missing_values: tuple[str, ...] = ()
+    missing_values: tuple[str, ...] = ()  # in every column
+    missing_by_column: tuple[ColumnCodes, ...] = ()
     id: str | None = None  # a joined file's own name for the identifier
     join: tuple["Source", ...] = ()
 

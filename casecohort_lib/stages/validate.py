@@ -17,6 +17,11 @@ from casecohort_lib.study.intake.drawing import read_drawing
 from casecohort_lib.study.intake.drawn import check_reading_the_draw
 from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table
 from casecohort_lib.study.intake.reading import Opener, Reading, spread
+from casecohort_lib.study.intake.replaced import (
+    count_below_limit,
+    count_missing_codes,
+    warn_of_absent_rows,
+)
 from casecohort_lib.study.intake.scan_columns import marker_tables
 from casecohort_lib.study.intake.slips import (
     check_outcome_in_terms,
@@ -54,6 +59,9 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     for key, names in design_columns(intake).items():
         arranged.check_constant(names, key)
     subjects = read_subjects(by_row, reading, intake, arranged.episodes)
+    identifiers = [*design_columns(intake)["id"], *columns.identifiers]
+    blanked = count_missing_codes(by_row, intake, subjects, identifiers)
+    warn_of_absent_rows(by_row, intake, subjects)
     check_repeated_people(reading, columns.identifiers, subjects)
     check_subset_on_time(reading, intake, subjects)
     if not findings.problems and not (
@@ -91,6 +99,8 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         causes=found.about.causes,
         groupings=found.about.groupings,
         further_losses=found.lacking(wanted.further_columns(intake)),
+        blanked=blanked,
+        below_limit=count_below_limit(by_row, subjects),
     )
     tables = {
         "cohort": layout.table(partial(cohort_part, found.columns, found.about)),

@@ -45,6 +45,24 @@ class Step:
         return STEP_WORDS[self.who]
 
 
+class Blanked(Record):
+    """The values of one column that one code under `missing_values` made missing."""
+
+    column: str
+    code: str  # as the config writes it
+    in_file: int  # values; of imputed copies, those of the first
+    sampled: int  # people in the sample who have such a value
+
+
+class BelowLimit(Record):
+    """The values of one column, such as '<0.2', to which `below_limit` gave a number."""
+
+    column: str
+    rule: str  # that of the column's own file: half, sqrt2 or limit
+    in_file: int  # this and the next as in Blanked
+    sampled: int
+
+
 class FlowAbout(Record):
     """What readers' tables need to know of the analysis, beyond its settings."""
 
@@ -55,3 +73,5 @@ class FlowAbout(Record):
     groupings: dict[str, Factor] = Field(default_factory=dict)  # as the config names them
     # Columns that a further estimate alone reads, and that some who are analysed lack.
     further_losses: list[str] = Field(default_factory=list)
+    blanked: list[Blanked] = Field(default_factory=list)
+    below_limit: list[BelowLimit] = Field(default_factory=list)

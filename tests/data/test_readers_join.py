@@ -42,7 +42,7 @@ def test_rows_are_matched_and_the_unmatched_counted(joined, lab):
     assert_array_equal(values.numbers(sheet.columns["crp"], findings), [1, np.nan, 3])
     assert findings.problems == []
     assert "1 row has an identifier that is not in cohort.csv" in str(findings.warnings[0])
-    assert "no row for 1 of the 3 people" in str(findings.warnings[1])
+    assert list(sheet.columns["crp"].row_numbers).count(0) == 1
     assert not any(person in " ".join(map(str, findings.warnings)) for person in ("702", "999"))
 
 

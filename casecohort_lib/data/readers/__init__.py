@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from casecohort_lib.data.column_names import Headers, tidy
-from casecohort_lib.data.columns import Column, Sheet, Spelling
+from casecohort_lib.data.columns import Column, Sheet, Spelling, without_errors
 from casecohort_lib.data.readers.base import Reader, file_name, reading
 from casecohort_lib.data.readers.choose import open_reader
 from casecohort_lib.data.readers.join import line_up, one_of
 from casecohort_lib.data.readers.spool import Spool, release
 from casecohort_lib.data.source import JoinedSource, Source
-from casecohort_lib.errors import Findings, InputError
+from casecohort_lib.errors import Findings, InputError, suggestion
 
 Opening: TypeAlias = Callable[[Source], Reader]
 """Gives the reader of one file. Analyses that share a file pass one that remembers its work."""
@@ -39,6 +39,8 @@ def read_sheet(
     main, *joined = parts = _open(source, opening)
     if joined and id is None:
         raise InputError("data.join needs `id`, the column that identifies a person in each file.")
+    for part in parts:
+        part.find_coded_columns(findings)
     if id is not None:
         if joined or len(main.headers.candidates(id)) == 1:
             main.find_id(id, findings)
@@ -96,6 +98,7 @@ class _Part:
         self.file = file_name(source)
         self.id_name = ""
         self.id_position: int | None = None
+        self.missing_codes: dict[int, tuple[str, ...]] = {}  # by position
         if source.decimal not in (None, ".", ","):
             raise InputError(
                 f"{source.setting('decimal')} is {source.decimal!r}. It must be '.' or ','."
@@ -115,6 +118,20 @@ class _Part:
                 findings.problem(problem, advice)
             else:
                 findings.problem(problem)
+
+    def find_coded_columns(self, findings: Findings) -> None:
+        """Note the columns that `missing_values` names, or the problem if the file lacks one."""
+        for entry in self.source.missing_by_column:
+            positions = self.headers.candidates(entry.column)
+            for at in positions:
+                self.missing_codes[at] = (*self.missing_codes.get(at, ()), *entry.codes)
+            if not positions:
+                hint = suggestion(entry.column, self.headers.names)
+                findings.problem(
+                    f"{self.source.setting('missing_values')} names {entry.column!r}, but "
+                    f"{self.file} has no such column."
+                    + (hint or " List a column's codes with the file that holds it.")
+                )
 
     def read(
         self, wanted: dict[str, int], with_id: bool, findings: Findings
@@ -141,19 +158,20 @@ class _Part:
         )
 
         def column(name: str, at: int) -> Column:
+            own_codes = self.missing_codes.get(at)
             return Column(
                 name,
                 self.file,
                 table.cells[at],
                 table.row_numbers,
-                spelling,
+                replace(spelling, own_missing_values=own_codes) if own_codes else spelling,
                 table.code_labels.get(at, {}),
                 label=tidy(table.labels.get(at) or "") or None,
             )
 
         people = None if id_position is None else column(self.id_name, id_position)
         columns = {name: column(name, at) for name, at in wanted.items()}
-        return columns, people, len(table.row_numbers)
+        return without_errors(columns, findings), people, len(table.row_numbers)
 
 
 def _open(source: Source, opening: Opening) -> list[_Part]:

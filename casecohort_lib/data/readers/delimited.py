@@ -20,6 +20,7 @@ from pyarrow import csv as arrow_csv
 
 from casecohort_lib import limits
 from casecohort_lib.data.columns import rows_in_words
+from casecohort_lib.data.column_names import Headers
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
 from casecohort_lib.data.readers.column_builder import ColumnBuilder
@@ -120,10 +121,16 @@ class DelimitedReader:
         batches = self._arrow_batches if regular else self._python_batches
         usual = self._usual_decimal()
         points = (self.source.decimal or usual) == "." and not self.source.missing_values
-        measured = self._measured(survey, positions, id_position) if regular and points else {}
+        # A missing code is matched as it is spelled, so its column is kept as text.
+        headers = Headers(self.file, self.names)
+        coded = {
+            at for entry in self.source.missing_by_column for at in headers.candidates(entry.column)
+        }
+        uncoded = [at for at in positions if at not in coded or at == positions[0]]
+        measured = self._measured(survey, uncoded, id_position) if regular and points else {}
         others = [at for at in positions if at not in measured]
         builders = {
-            at: ColumnBuilder(survey.lines, as_numbers=points and at != id_position)
+            at: ColumnBuilder(survey.lines, as_numbers=points and at not in {id_position, *coded})
             for at in others
         }
         blanks = []

@@ -22,9 +22,8 @@ def line_up(main: Column, joined: Column, findings: Findings) -> NDArray[Any]:
     index = _positions(ours, theirs)
     if _unused(index, len(theirs)):
         index = _matched_loosely(index, ours, theirs, joined, findings)
-    absent = int((index < 0).sum())
     strangers = _unused(index, len(theirs))
-    if absent == len(index):
+    if (index < 0).all():
         findings.problem(
             f"{joined.where} shares no identifier with {main.file}: it has "
             f"{quoted(theirs[:2].to_pylist())} where that has {quoted(ours[:2].to_pylist())}. "
@@ -35,11 +34,6 @@ def line_up(main: Column, joined: Column, findings: Findings) -> NDArray[Any]:
         findings.warn(
             f"{joined.file}: {counted(strangers, 'row has', 'rows have')} an identifier that is "
             f"not in {main.file}. Unmatched rows are left out."
-        )
-    if absent:
-        findings.warn(
-            f"{joined.file} has no row for {absent:,} of the {len(index):,} people in "
-            f"{main.file}. Its columns are missing for them."
         )
     return index
 

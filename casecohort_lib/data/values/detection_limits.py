@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.storage import Text, strings, to_numpy
-from casecohort_lib.data.values.missing import describe, matches
+from casecohort_lib.data.values.missing import describe, matches, present
 from casecohort_lib.data.values.numerals import NUMBER, hint_of_category
 from casecohort_lib.errors import Findings, counted, data_names
 
@@ -27,6 +27,14 @@ _RULES = {
 def without_signs(words: Any) -> Any:
     """'<0.2' as '0.2', so that a limit's decimal mark is settled with the column's."""
     return pc.replace_substring_regex(words, f"^{_LESS}", "")
+
+
+def rows_below_limit(column: Column) -> NDArray[np.bool_]:
+    """Marks the rows that hold a value such as '<0.2'."""
+    if not isinstance(column.cells, Text):
+        return np.zeros(len(column), dtype=bool)
+    text = present(column)
+    return text.spread(matches(text.words, BELOW), False)
 
 
 def substitute(
@@ -89,10 +97,10 @@ def report_bounded(
 def warn_if_made_missing(column: Column, findings: Findings) -> None:
     """Warn if `missing_values` lists a value such as '<0.2' that the column holds."""
     text = column.cells
-    if not isinstance(text, Text) or not column.spelling.missing_values:
+    if not isinstance(text, Text) or not column.spelling.missing_codes:
         return
     words = pc.utf8_trim_whitespace(text.words)
-    listed = strings([word.strip() for word in column.spelling.missing_values])
+    listed = strings([word.strip() for word in column.spelling.missing_codes])
     bounded = listed.filter(matches(listed, f"{BELOW}|{_ABOVE}"))
     if count := int(text.counts()[to_numpy(pc.is_in(words, bounded))].sum()):
         findings.warn(

@@ -1,6 +1,7 @@
 """What all converters share: trimming, missing values, and the wording of a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,16 +60,40 @@ def stored(column: Column) -> NDArray[Any]:
     values = column.cells
     assert not isinstance(values, Text)
     values = as_shown(values)
-    if not column.spelling.missing_values or values.dtype.kind == "b":
+    if not column.spelling.missing_codes or values.dtype.kind == "b":
         return values
     if values.dtype.kind == "M":
         days = np.datetime_as_string(values, unit="D")
-        return np.where(np.isin(days, column.spelling.missing_values), np.datetime64("NaT"), values)
+        return np.where(np.isin(days, column.spelling.missing_codes), np.datetime64("NaT"), values)
     codes = _missing_numbers(column)
     # A code such as -99.9 is another number once stored in single precision.
     single = [float(np.float32(code)) for code in codes if abs(code) < 1e6]
     gaps = np.isin(values, codes + single)
     return np.where(gaps, np.nan, values) if gaps.any() else values
+
+
+def rows_by_code(
+    column: Column, keep: Sequence[str] = ()
+) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    """Each of the config's missing codes that occurs, and the rows that it makes missing.
+
+    A row that two codes match goes to the first. `keep` is as in `present`.
+    """
+
+    def gaps(*codes: str) -> NDArray[np.bool_]:
+        spelling = replace(column.spelling, missing_values=(), own_missing_values=codes)
+        coded = replace(column, spelling=spelling)
+        if isinstance(column.cells, Text) or column.code_labels:
+            return present(coded, keep, levels_like_missing(column)).codes < 0
+        return np.asarray(pd.isna(stored(coded)))
+
+    if not column.spelling.missing_codes:
+        return
+    left = gaps(*column.spelling.missing_codes) & ~gaps()
+    for code in column.spelling.missing_codes:
+        if left.any() and (rows := gaps(code) & left).any():
+            left &= ~rows
+            yield code, rows
 
 
 def describe(column: Column, bad: NDArray[np.bool_], one: str, many: str) -> str:
@@ -111,7 +136,7 @@ def levels_like_missing(column: Column) -> list[str]:
 
 def _missing_values(column: Column) -> list[str]:
     """The config's missing values, and the codes whose label is one of them."""
-    listed = column.spelling.missing_values
+    listed = column.spelling.missing_codes
     names = {folded(word) for word in listed}
     return [*listed, *(code for code, name in column.code_labels.items() if folded(name) in names)]
 
