@@ -14,7 +14,7 @@ from casecohort_lib.config.parsing import parse_analysis
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.data.source import ColumnCodes, Source
-from casecohort_lib.errors import Findings, InputError, Notice, suggestion
+from casecohort_lib.errors import Findings, InputError, Notice, counted, suggestion
 from casecohort_lib.stats.kinds import AuxiliaryMethod
 
 METHODS: tuple[AuxiliaryMethod, ...] = get_args(AuxiliaryMethod)
@@ -100,6 +100,7 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
     findings = Findings()
     analysis = reconcile(analysis, own, findings)
     _check_values(analysis, own, findings)
+    _check_limits(analysis, findings)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
         raise InputError.of_all(problem.after(start) for problem in findings.problems)
@@ -125,6 +126,25 @@ def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None
             f"'calibration.auxiliaries' is not one of {', '.join(METHODS)}, so it names columns, "
             "which leave 'calibration.impute' without use. Remove one of the two."
             + suggestion(calibration.auxiliaries[0], METHODS)
+        )
+
+
+def _check_limits(analysis: Analysis, findings: Findings) -> None:
+    """Note a request for more contrasts or comparisons of risks than are allowed."""
+    contrasts = len(analysis.contrasts or ())
+    periods = len(analysis.periods.cuts) + 1 if analysis.periods else 1
+    if contrasts * periods > limits.CONTRASTS:
+        in_each = f" in each of {periods} periods" if analysis.periods else ""
+        findings.problem(
+            f"'contrasts' asks for {counted(contrasts, 'contrast')}{in_each}, and the limit is "
+            f"{limits.CONTRASTS:,} in all. Keep fewer, or share them among several analyses."
+        )
+    risk = analysis.risk
+    if risk and risk.compare and len(risk.compare) * len(risk.intervals) > limits.RISK_COMPARISONS:
+        findings.problem(
+            f"'risk.compare' asks for {counted(len(risk.compare), 'pair')} in "
+            f"{counted(len(risk.intervals), 'interval')}, and the limit on pairs × intervals is "
+            f"{limits.RISK_COMPARISONS:,}. Keep fewer, or share them among several analyses."
         )
 
 
