@@ -1,4 +1,4 @@
-"""A first config for a file, guessed from its columns. It quotes names, never values."""
+"""A first config for a file, guessed from its columns. It quotes names and labels, never values."""
 
 import keyword
 import math
@@ -9,16 +9,19 @@ import yaml
 from casecohort_lib.cli.guess_config import vocabulary
 from casecohort_lib.cli.guess_config.covariates import are_codes, guess_terms
 from casecohort_lib.cli.guess_config.roles import Choice, guess_roles, is_sample_alone
+from casecohort_lib.cli.guess_config.rows import are_episodes, find_copies, find_sets, is_matched_on
 from casecohort_lib.cli.guess_config.traits import Traits
 from casecohort_lib.config.loading import FILL_IN
 from casecohort_lib.data import values
 from casecohort_lib.data.columns import Column
 from casecohort_lib.data.readers import read_names, read_sheet
 from casecohort_lib.data.source import Source
+from casecohort_lib.data.storage import Text
 from casecohort_lib.errors import Findings, InputError, NoticeKind
 
 _COLUMNS_READ = 100
 _CANDIDATES = 12
+_LABELS = 30
 
 _MEANINGS = {
     "id": "One identifier for each person.",
@@ -54,8 +57,32 @@ def guess_config(path: str) -> str:
         lines += [f"  # {_quoted(str(error))}", f"  {setting}: {_quoted(FILL_IN)}"]
         names = []
         columns = {}
-    traits = [Traits.of(name, column) for name, column in columns.items()]
+    copies, one_copy = find_copies(columns)
+    traits = [Traits.of(name, column) for name, column in one_copy.items()]
     roles = guess_roles(traits)
+    if matched := find_sets(one_copy, traits, roles):
+        lines += _matched_sets(*matched, traits, roles, one_copy)
+    else:
+        lines += _cohort(traits, roles, one_copy)
+    if copies is not None:
+        lines += [
+            "",
+            "# The file seems to stack imputed copies of the data, which this column numbers.",
+            f"imputations: {_quoted(copies)}  # GUESS",
+        ]
+    too_many = len(names) > _COLUMNS_READ
+    lines += ["", "# The file's columns begin with:" if too_many else "# The file's columns:"]
+    for name in names[:_COLUMNS_READ]:
+        label = columns[name].label if name in columns else None
+        lines.append(f"#   {_quoted(name)}" + (f"  {_quoted(label[:100])}" if label else ""))
+    return "\n".join(lines) + "\n"
+
+
+def _cohort(
+    traits: list[Traits], roles: Mapping[str, Choice], columns: Mapping[str, Column]
+) -> list[str]:
+    """The config's lines, after the path of `data`, for a file with follow-up."""
+    lines = []
     timing = (roles[key].guess for key in ("time", "entry", "origin"))
     if any(
         column and column.kind == "date" and _needs_date_format(columns[column.name])
@@ -65,28 +92,64 @@ def guess_config(path: str) -> str:
             "  # '%d/%m/%Y' if the day comes first, '%m/%d/%Y' if the month does.",
             f"  date_format: {_quoted(FILL_IN)}",
         ]
+    episodes = are_episodes(columns, roles)
     for key, choice in roles.items():
-        lines += _role(key, choice, columns)
-    lines += [*_model(traits, roles), *_cohort_size(traits, roles), ""]
-    too_many = len(names) > _COLUMNS_READ
-    lines.append("# The file's columns begin with:" if too_many else "# The file's columns:")
-    for name in names[:_COLUMNS_READ]:
-        label = columns[name].label if name in columns else None
-        lines.append(f"#   {_quoted(name)}" + (f"  {_quoted(label[:100])}" if label else ""))
-    return "\n".join(lines) + "\n"
+        lines += _role(key, choice, columns, may_repeat=episodes)
+    if episodes:
+        lines += [
+            "",
+            "# A person seems to have several rows, each over (`entry`, `time`].",
+            "episodes: true  # GUESS",
+        ]
+    return [*lines, *_model(traits, roles, matched=False), *_cohort_size(traits, roles)]
+
+
+def _matched_sets(
+    sets: Traits,
+    case: Traits,
+    traits: list[Traits],
+    roles: Mapping[str, Choice],
+    columns: Mapping[str, Column],
+) -> list[str]:
+    """The same for a file of matched sets, which needs neither times nor a subcohort."""
+    candidates = [roles["id"].guess, *roles["id"].others]
+    people = [column for column in candidates if column and column.levels > sets.levels]
+    own = {"id": Choice.among(people[:1], people), "status": Choice(case)}
+    lines = []
+    for key, choice in own.items():
+        lines += _role(key, choice, columns, may_repeat=True)
+    lines += [
+        "",
+        "# The file seems to hold matched sets, each of a case and its controls.",
+        f"sets: {_quoted(sets.name)}  # GUESS",
+        "estimator: conditional  # GUESS",
+    ]
+    varying = [
+        column for column in traits if not is_matched_on(columns[column.name], columns[sets.name])
+    ]
+    unused = {key: Choice() for key in ("entry", "origin", "subcohort")}
+    return [*lines, *_model(varying, {**roles, **own, **unused}, matched=True)]
 
 
 def _read(path: str) -> tuple[list[str], dict[str, Column]]:
     """All the file's headers, and its first columns with any whose name suggests a role."""
     source = Source(path)
     names = read_names(source)
-    telling = [name for name in names if any(vocabulary.rank(key, name) for key in _MEANINGS)]
+    telling = [
+        name
+        for name in names
+        if any(vocabulary.rank(key, name) for key in _MEANINGS)
+        or vocabulary.is_called(f"{vocabulary.COPY}|{vocabulary.SET}", name, None)
+    ]
     wanted = [*names[:_COLUMNS_READ], *telling[:_COLUMNS_READ]]
     return names, read_sheet(source, wanted, Findings()).columns
 
 
-def _role(key: str, choice: Choice, columns: Mapping[str, Column]) -> list[str]:
-    """The config's lines for one key, such as `time`: its meaning, candidates and guess."""
+def _role(key: str, choice: Choice, columns: Mapping[str, Column], may_repeat: bool) -> list[str]:
+    """The config's lines for one key, such as `time`: its meaning, candidates and guess.
+
+    `may_repeat` says that a person is expected on several rows.
+    """
     guess = choice.guess
     lines = ["", f"# {_MEANINGS[key]}"]
     lines += _candidates("Other candidates" if guess else "Candidates", choice.others)
@@ -94,20 +157,35 @@ def _role(key: str, choice: Choice, columns: Mapping[str, Column]) -> list[str]:
         optional = key in _OPTIONAL and not choice.needed
         line = f"{key}: {_quoted(FILL_IN)}"
         return [*lines, f"# {line}" if optional else line]
-    if key == "id" and _repeats(columns[guess.name]):
+    if key == "id" and not may_repeat and _repeats(columns[guess.name]):
         lines.append(
             "# Some of its values repeat. Keep it here: `casecohort check` says what to do."
         )
     if key != "origin" and guess.rank(key) is None:
         lines.append("# Its name does not say so: this is judged from its values alone.")
     lines.append(f"{key}: {_quoted(guess.name)}  # GUESS")
-    if key == "status" and not guess.is_flag:
-        lines += ["# The value or values that mean a case.", f"event: [{_quoted(FILL_IN)}]"]
-    return lines
+    return [*lines, *_event(guess, columns[guess.name])] if key == "status" else lines
 
 
-def _model(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
-    terms, others = guess_terms(columns, roles)
+def _event(status: Traits, column: Column) -> list[str]:
+    """The values that the file labels in the status, and `event` unless that is a flag."""
+    labelled = [
+        f"#   {_quoted(code)}  {_quoted(label[:100])}"
+        for code, label in values.value_labels(column).items()
+    ]
+    if isinstance(column.cells, Text) and column.cells.factor and not labelled:
+        labelled = [f"#   {_quoted(level[:100])}" for level in column.cells.words.to_pylist()]
+    lines = ["# Its labelled values:", *labelled[:_LABELS]] if labelled else []
+    if len(labelled) > _LABELS:
+        lines.append(f"#   and {len(labelled) - _LABELS:,} more")
+    if status.is_flag:
+        return lines
+    by = ", by code or by label" if column.code_labels else ""
+    return [*lines, f"# The value or values that mean a case{by}.", f"event: [{_quoted(FILL_IN)}]"]
+
+
+def _model(columns: list[Traits], roles: Mapping[str, Choice], matched: bool) -> list[str]:
+    terms, others = guess_terms(columns, roles, matched)
     formula = " + ".join(_in_formula(term.name) for term in terms) or FILL_IN
     mark = "  # GUESS" if terms else ""
     lines = [
@@ -116,9 +194,12 @@ def _model(columns: list[Traits], roles: Mapping[str, Choice]) -> list[str]:
         *_candidates("Candidates, unless they are outcomes or times", others),
         f"formula: {_quoted(formula)}{mark}",
     ]
-    if coded := list(filter(are_codes, terms)):
+    # A labelled candidate is listed too, ready for when it is added to the formula.
+    coded = [term for term in terms if term.kind == "labelled" or are_codes(term)]
+    coded += [column for column in others if column.kind == "labelled"]
+    if coded:
         lines += [
-            "# Numbers that are codes, not amounts.",
+            "# Columns with value labels, and numbers that are codes, not amounts.",
             f"categorical: [{_names(coded)}]  # GUESS",
         ]
     return lines

@@ -12,11 +12,12 @@ _TERMS = 8
 
 
 def guess_terms(
-    columns: list[Traits], roles: Mapping[str, Choice]
+    columns: list[Traits], roles: Mapping[str, Choice], matched: bool
 ) -> tuple[list[Traits], list[Traits]]:
     """The columns to put in the formula, and those to offer as candidates only.
 
-    Only the user can tell the candidates from an outcome or a time.
+    Only the user can tell the candidates from an outcome or a time. A file of `matched` sets needs
+    no time.
     """
     taken = [choice.guess for key, choice in roles.items() if key != "strata"]
     taken += [
@@ -24,14 +25,14 @@ def guess_terms(
     ]
     possible = [column for column in columns if column not in taken and _may_be_term(column)]
     time, status, subcohort = (roles[key].guess for key in ("time", "status", "subcohort"))
-    if time is None or status is None:
+    if status is None or (time is None and not matched):
         return [], possible
     codes, counts = np.unique(status.numbers, return_counts=True)
     cases = status.yes if status.is_flag else status.numbers != codes[counts.argmax()]
     sample = cases | subcohort.yes if subcohort else np.ones_like(cases)
     assays = [column for column in possible if subcohort and is_assay(column, subcohort.yes, cases)]
     # On the age scale, age is the time.
-    aged = time.is_called(vocabulary.AGE) or roles["entry"].guess is not None
+    aged = (time and time.is_called(vocabulary.AGE)) or roles["entry"].guess is not None
     ages = [column for column in columns if column.is_called(vocabulary.AGE)]
 
     def is_safe(column: Traits) -> bool:
@@ -44,7 +45,7 @@ def guess_terms(
             2, (~cases).sum()
         ):
             return False
-        if column.moves_with(time) or column.moves_with(status):
+        if (time and column.moves_with(time)) or column.moves_with(status):
             return False
         signed = column.kind == "number" and column.levels_among(column.numbers < 0) >= FEW
         return (

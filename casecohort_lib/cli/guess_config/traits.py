@@ -1,6 +1,5 @@
 """What a column's values show: a flag, a possible time, before another column, and so on."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +33,10 @@ class Traits:
             column = column.take(
                 np.sort(np.random.default_rng(0).choice(len(column), _ROWS, replace=False))
             )
+        return cls.of_every_row(name, column)
+
+    @classmethod
+    def of_every_row(cls, name: str, column: Column) -> "Traits":
         kind = values.kind(column)
         findings = Findings()
         numbers = values.flags(column, findings)
@@ -53,8 +56,7 @@ class Traits:
 
     def is_called(self, pattern: str) -> bool:
         """Whether its name or label, as lower-case words, matches the pattern."""
-        spellings = (vocabulary.stem(self.name), vocabulary.words(self.label or ""))
-        return any(re.fullmatch(pattern, spelling) for spelling in spellings)
+        return vocabulary.is_called(pattern, self.name, self.label)
 
     @cached_property
     def filled(self) -> Bools:

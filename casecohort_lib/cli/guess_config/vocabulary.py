@@ -52,6 +52,8 @@ AGE = r"age.*|.*_age(_.*)?"
 PROBABILITY = r"pi|(samp\w*|incl\w*|sel\w*)_?(frac|prob)\w*"
 WEIGHT = r"weights(_.*)?|(samp\w*|design|ipw)_?(weight|wt|wgt)s?|ipw|wgt"
 STRATUM_SIZE = r"strat(a|um)_(n|m|size)"
+COPY = r"imp|imputation(_(no|nr|num|number))?|mi_m|mj|m|copy"
+SET = r"(match(ed|ing)?_?|risk_?|case_?)?(set|pair|group|stratum|strata)_?(id|no|nr|num|number)?"
 CENSORING = _among(r"cens\w*|alive")
 # Names of outcomes, times and design columns, which are never offered as covariates.
 NO_COVARIATE = "|".join(
@@ -82,6 +84,11 @@ def words(text: str) -> str:
 def stem(text: str) -> str:
     """The `words` of a name, without a number at the end."""
     return re.sub(r"_\d+$", "", words(text))
+
+
+def is_called(pattern: str, name: str, label: str | None) -> bool:
+    """Whether a column's name or label, as lower-case words, matches the pattern."""
+    return any(re.fullmatch(pattern, spelling) for spelling in (stem(name), words(label or "")))
 
 
 def rank(key: str, name: str, label: str | None = None) -> tuple[int, int] | None:
