@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
 from casecohort_lib import limits
-from casecohort_lib.data.columns import rows_in_words
 from casecohort_lib.data.column_names import Headers
+from casecohort_lib.data.columns import rows_in_words
 from casecohort_lib.data.readers import streams
 from casecohort_lib.data.readers.base import Table, check_size, file_name
 from casecohort_lib.data.readers.column_builder import ColumnBuilder
