@@ -56,6 +56,8 @@ def main() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     # Arrow's own allocator has the system clear memory anew: 0.6 s of a run on a million rows.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # That allocator would still start a thread, and workers are forked only where there is none.
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     # Importing the libraries makes a million objects, and the collector would sift them repeatedly.
     # This and the freeze below each save 0.6 s or more of a small run's 4.5 s.
     gc.set_threshold(100_000)

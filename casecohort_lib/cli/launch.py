@@ -17,6 +17,7 @@ from casecohort_lib.audit.files import json_bytes
 from casecohort_lib.audit.folder import RUN_LOG, ResultsFolder
 from casecohort_lib.cli.console import progress
 from casecohort_lib.errors import InputError
+from casecohort_lib.pipeline.cores import available_cores
 from casecohort_lib.pipeline.slurm import check_slurm
 from casecohort_lib.shipped import WORKFLOW
 
@@ -98,7 +99,7 @@ def launch(
     if profile is not None:
         arguments += ["--profile", find_profile(profile)]
     if cores is not None or profile is None:
-        arguments += ["--cores", str(cores or "all")]
+        arguments += ["--cores", str(cores or available_cores())]
     if forced:
         arguments += ["--target-files-omit-workdir-adjustment"]  # spelled as the rules spell them
         arguments += ["--forcerun", *(f"{RESULTS_FROM_WORKDIR}/{name}" for name in forced)]

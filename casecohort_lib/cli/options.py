@@ -13,7 +13,9 @@ Config = Annotated[
 ]
 Data = Annotated[str | None, typer.Option(metavar="FILE", help="Use this file as the data.")]
 Results = Annotated[str, typer.Argument(help="A results folder.")]
-Cores = Annotated[int | None, typer.Option(min=1, help="Cores to use.", show_default="all")]
+Cores = Annotated[
+    int | None, typer.Option(min=1, help="Cores to use.", show_default="all that are allowed")
+]
 Profile = Annotated[
     str | None, typer.Option(metavar="NAME", help="'slurm', or a Snakemake profile of your own.")
 ]

@@ -10,10 +10,11 @@ from casecohort_lib.cli.launch import RESULTS_FROM_WORKDIR, catching_exits, chec
 from casecohort_lib.cli.study import LoadedStudy
 from casecohort_lib.errors import CaseCohortError, listed
 from casecohort_lib.pipeline import publish
+from casecohort_lib.pipeline.cores import available_cores
 from casecohort_lib.pipeline.failures import failure
 from casecohort_lib.pipeline.jobs import HANDOVER
 from casecohort_lib.pipeline.plan import Plan, make_plan
-from casecohort_lib.pipeline.workers import Workers, available_cores
+from casecohort_lib.pipeline.workers import Workers
 
 
 def run_study(study: LoadedStudy, cores: int | None, profile: str | None) -> bool:

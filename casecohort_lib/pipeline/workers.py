@@ -2,6 +2,9 @@
 
 One is forked before Snakemake is loaded, imports the numerical libraries meanwhile, and forks the
 others. Python's own pools would import them in each process, or search the user's folder for them.
+
+A fork copies the locks that other threads hold, but not the threads that would release them. So no
+process forks while it has a second thread.
 """
 
 import contextlib
@@ -21,11 +24,7 @@ from casecohort_lib.pipeline.failures import notes_here, noting_failure
 from casecohort_lib.pipeline.jobs import Job, Project
 
 _IMPORTING = threading.Lock()
-
-
-def available_cores() -> int:
-    """How many cores this process may use, which on a cluster can be fewer than there are."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_GLANCE_SECONDS = 0.05
 
 
 def perform(project: Project, job: Job, log: Path, force: bool = False) -> str:
@@ -55,9 +54,12 @@ class Workers:
 
     @contextlib.contextmanager
     def running(self, count: int, jobs: Sequence[Job]) -> Iterator[None]:
-        """Start `count` workers. None outlives the block, nor this process, however that ends."""
+        """Start `count` workers. None outlives the block, nor this process, however that ends.
+
+        A process that has other threads already starts none, and runs the jobs itself.
+        """
         with contextlib.ExitStack() as stack:
-            if count > 1:
+            if count > 1 and _thread_count() == 1:
                 self._fork(count, jobs, stack)
             Workers.current = self
             stack.callback(setattr, Workers, "current", None)
@@ -136,17 +138,17 @@ def _work(
     project: Project, jobs: Sequence[Job], ends: Sequence[Connection], lifeline: Connection
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the steps in hand are finished
-    _watch(lifeline)
     stages = dict.fromkeys(f"casecohort_lib.stages.{job.rule}" for job in jobs if job.stage)
-    _load("formulaic", "casecohort_lib.pipeline.execute", *stages)
+    with _glancing_at(lifeline):
+        _load("formulaic", "casecohort_lib.pipeline.execute", *stages)
     import_module("pyarrow").set_cpu_count(len(ends))  # for reading a scan's markers
     gc.freeze()  # or the collector would have each process copy the libraries' memory
     own = ends[0]
     for end in ends[1:]:
         if not os.fork():
             own = end
-            _watch(lifeline)
             break
+    _watch(lifeline)
     for end in ends:
         if end is not own:
             end.close()
@@ -166,7 +168,32 @@ def _load(*modules: str) -> None:
             import_module(module)
 
 
+def _thread_count() -> int:
+    """With those that libraries start outside Python, where the system lists them."""
+    tasks = Path("/proc/self/task")
+    return len(list(tasks.iterdir())) if tasks.is_dir() else threading.active_count()
+
+
+@contextlib.contextmanager
+def _glancing_at(lifeline: Connection) -> Iterator[None]:
+    """Like `_watch`, by a timer and not by a thread, for the time before this process forks."""
+
+    def glance(_signal: int, _frame: object) -> None:
+        if lifeline.poll():
+            _leave()
+
+    signal.signal(signal.SIGALRM, glance)
+    signal.siginterrupt(signal.SIGALRM, False)
+    signal.setitimer(signal.ITIMER_REAL, _GLANCE_SECONDS, _GLANCE_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
 def _watch(lifeline: Connection) -> None:
+    """End this process as soon as the command ends, or says so."""
+
     def wait() -> None:
         lifeline.poll(None)
         _leave()

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import sys
+import threading
 import time
 from functools import partial
 from pathlib import Path
@@ -99,6 +101,38 @@ def test_workers_end_with_a_killed_run(study: Study, expected: dict, tmp_path: P
         time.sleep(0.01)
     study.run().done()
     assert study.files() == expected
+
+
+COUNTING_THREADS = """
+import os, psutil
+from casecohort_lib.cli import main
+def note():
+    with open("forks", "a") as notes:
+        print(psutil.Process().num_threads(), file=notes)
+os.register_at_fork(before=note)
+main()
+"""
+
+
+def test_no_process_forks_while_it_has_another_thread(tmp_path: Path) -> None:
+    study = Study.new(tmp_path)
+    study.spawn(sys.executable, "-c", COUNTING_THREADS, "run", "--cores", 3).done()
+    assert (tmp_path / "forks").read_text().split() == ["1", "1", "1"]
+
+
+def start_a_thread(path: Path) -> None:
+    note_process(path)
+    threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
+
+
+def test_a_process_with_threads_runs_the_jobs_itself(tmp_path: Path) -> None:
+    pids = tmp_path / "pids"
+    threaded = faults.together(
+        partial(start_a_thread, pids), during("fit", partial(note_process, pids))
+    )
+    Study.new(tmp_path).run("--cores", 2, fault=threaded).done()
+    command, fitter = pids.read_text().split()
+    assert command == fitter
 
 
 def test_many_analyses_go_in_shares_and_read_their_file_once(tmp_path: Path) -> None:
