@@ -32,7 +32,7 @@ def test_what_was_released_is_still_there(release, part):
 
 def test_analyze_takes_and_explains_every_key():
     keys = set(Analysis.model_fields) - {"data", "figures"}
-    assert set(inspect.signature(analyze).parameters) == keys | {"frame", "unknown"}
+    assert set(inspect.signature(analyze).parameters) == keys | {"frame", "index", "unknown"}
     assert [key for key in keys if key not in analyze.__doc__] == []
 
 

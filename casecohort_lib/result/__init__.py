@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import pandas as pd
 
 from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.errors import CaseCohortWarning, InputError, quoted
-from casecohort_lib.result.frames import ArrowTable, as_frame
+from casecohort_lib.result.frames import ArrowTable, IndexChoice, as_frame
 from casecohort_lib.result.view import Result
 from casecohort_lib.stages import apply, blas
 from casecohort_lib.stats.kinds import Estimator
@@ -73,6 +73,7 @@ def analyze(
     scan: Names | Keys | None = None,
     confidence: float | None = None,
     labels: Keys | None = None,
+    index: IndexChoice | None = None,
     **unknown: object,
 ) -> Result:
     """Run one analysis of a pandas, Polars or Arrow table. The keywords are a config's keys.
@@ -142,6 +143,9 @@ def analyze(
         confidence: The level of the intervals. By default 0.95.
         labels: The names that readers see for columns, levels and the unit of time.
         **unknown: Any other keyword is refused, with the name of the nearest key.
+        index: What tables with a row for each person are indexed by: "frame" for the index of
+            your own table, or "position" for 0, 1, 2 and so on, as in release 0.1.0. Left out, it
+            is "frame", and reading such a table warns if the two would differ.
 
     Returns:
         A `Result`, with the estimates, the other tables, plots and the report.
@@ -153,7 +157,12 @@ def analyze(
     Each warning is issued as a CaseCohortWarning, and kept in the result's `warnings`.
     """
     keys = {**locals(), **unknown}
-    del keys["frame"], keys["unknown"]
+    del keys["frame"], keys["unknown"], keys["index"]
+    if index is not None and not (isinstance(index, str) and index in get_args(IndexChoice)):
+        raise InputError(
+            "'index' must be 'frame', for person-level tables under your table's own index, or "
+            "'position', for 0, 1, 2 and so on."
+        )
     table = as_frame(frame, "analyze")
     files = [key for key in _OF_THE_WORKFLOW if keys.pop(key, None) is not None]
     if files:
@@ -169,7 +178,7 @@ def analyze(
             if is_pooled or stage.name not in _ON_DEMAND:
                 inputs = tables if stage.needs else Opener.of_frame(table)
                 tables |= apply(stage, inputs, settings)
-    result = Result(tables, settings, table.index)
+    result = Result(tables, settings, table.index, index)
     for message in result.warnings:
         warnings.warn(message, CaseCohortWarning, stacklevel=2)
     return result

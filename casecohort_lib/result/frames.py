@@ -1,7 +1,7 @@
 """The user's tables on their way in, and person-level tables on their way back."""
 
 from contextlib import suppress
-from typing import Protocol, runtime_checkable
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from casecohort_lib.errors import InputError
 from casecohort_lib.stats.arrays import Ints
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.tables import Tables, copies_of, groups_of
+
+IndexChoice: TypeAlias = Literal["frame", "position"]
+"""What person-level tables are indexed by: the user's own index, or 0, 1, 2 and so on."""
 
 _OF_ROWS = ("cohort", "imputed")
 _OF_PEOPLE = ("auxiliaries", "influences")

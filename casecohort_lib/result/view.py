@@ -12,7 +12,7 @@ from casecohort_lib.config.resolving import resolve
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, Notice, quoted
-from casecohort_lib.result.frames import ArrowTable, as_frame, source_rows
+from casecohort_lib.result.frames import ArrowTable, IndexChoice, as_frame, source_rows
 from casecohort_lib.stages import apply, blas
 from casecohort_lib.study.graph import AGGREGATES, stages_of
 from casecohort_lib.study.intake.reading import Opener
@@ -33,16 +33,22 @@ class Result:
     """What `analyze` returns. Its tables are those of the workflow's files (docs/outputs.md).
 
     Each table is a fresh copy. Those with a row for each person are under the index of the user's
-    own table. Printing a Result gives a summary, and `warnings` lists every warning so far as text.
+    own table, unless `analyze` was given index="position". Printing a Result gives a summary, and
+    `warnings` lists every warning of the analysis so far as text.
     """
 
     def __init__(
-        self, tables: dict[str, Table], settings: Settings, index: pd.Index | None = None
+        self,
+        tables: dict[str, Table],
+        settings: Settings,
+        index: pd.Index | None = None,
+        indexed_by: IndexChoice | None = None,
     ) -> None:
         """For `analyze` to call, with its stages' tables and the index of the user's table."""
         self._tables = tables
         self._settings = settings
         self._index = index
+        self._indexed_by = indexed_by
         notices = [*settings.notices, *(each for own in tables.values() for each in own.warnings)]
         self.warnings: list[str] = list(dict.fromkeys(map(str, notices)))
         if settings.resolved.get("labels"):
@@ -60,6 +66,12 @@ class Result:
             name: The name of its file without the ending, such as 'strata' or
                 'proportional_hazards'. For any other, an InputError lists those that there are.
         """
+        return self._indexed(name)
+
+    def _indexed(self, name: str) -> pd.DataFrame:
+        """A copy of a table, under the index that was asked for. Public members call it directly,
+        so that a warning points to the user's line.
+        """
         stages = {made: stage for stage in stages_of(self._settings) for made in stage.makes}
         if name not in stages:
             raise _NoSuchTable(f"This analysis has no table {name!r}. It has {quoted(stages, 30)}.")
@@ -67,6 +79,18 @@ class Result:
         frame = self._tables[name].frame.copy()
         if self._index is None or (rows := source_rows(name, self._tables)) is None:
             return frame
+        positions = pd.RangeIndex(len(frame))
+        if self._indexed_by == "position":
+            return frame.set_axis(positions)
+        if self._indexed_by is None and not self._index[rows].equals(positions):
+            warnings.warn(
+                f"The table {name!r} is under the index of your own table, where release 0.1.0 "
+                "numbered its rows 0, 1, 2 and so on. A program that counts on those numbers would "
+                'give people one another\'s values. Pass index="frame" to analyze to keep your '
+                'index, or index="position" for the numbers.',
+                CaseCohortWarning,
+                stacklevel=3,
+            )
         # An index named like a column would make that name ambiguous in a merge.
         names = [None if each in frame.columns else each for each in self._index.names]
         return frame.set_axis(self._index[rows].set_names(names))
@@ -83,7 +107,7 @@ class Result:
         """Add the new ones to `warnings`, and raise each as a Python warning."""
         for message in (each for each in map(str, notices) if each not in self.warnings):
             self.warnings.append(message)
-            warnings.warn(message, CaseCohortWarning, stacklevel=4)
+            warnings.warn(message, CaseCohortWarning, stacklevel=5)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -103,19 +127,21 @@ class Result:
     @property
     def weights(self) -> pd.DataFrame:
         """One row for each subject in phase two; `weight` is the final one."""
-        weights = self.table("design_weights")
+        weights = self._indexed("design_weights")
         if "calibrated_weights" not in self._tables:
             return weights.assign(design_weight=weights["weight"])
-        calibrated = self.table("calibrated_weights")
+        calibrated = self._tables["calibrated_weights"].frame
         if len(calibrated) < len(weights):  # calibration failed in a group
             weights = weights[weights["group"].isin(calibrated["group"]).to_numpy()]
-        final = {name: calibrated[name].to_numpy() for name in ("design_weight", "weight")}
+            if self._indexed_by == "position":
+                weights = weights.reset_index(drop=True)
+        final = {name: calibrated[name].to_numpy(copy=True) for name in ("design_weight", "weight")}
         return weights.drop(columns="weight").assign(**final)
 
     @property
     def influences(self) -> pd.DataFrame:
         """Each person's influence on the log hazard ratios, from which their variances come."""
-        return self.table("influences")
+        return self._indexed("influences")
 
     @property
     def baseline_hazard(self) -> pd.DataFrame:
