@@ -1,6 +1,7 @@
 """What can go wrong, as records, and the helpers that put it in words."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -30,6 +31,9 @@ NoticeKind: TypeAlias = (
     Literal["other", "lost", "domain", "no_pool", "fragile", "thin"] | Mistake | Unstated
 )
 """What code needs to know of a warning: that it counts the lost, tells of a domain, and so on."""
+
+# The last two ranges part lines, and turn the direction of the text that follows.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 Gate: TypeAlias = Callable[[object], object]
 """Gives a name, a term or another record as a reader may see it."""
@@ -217,6 +221,11 @@ def quoted(items: Iterable[object], most: int = 5) -> str:
     """Like `listed`, with each item shortened and in quotes that escape control characters."""
     texts = (str(item) for item in items)
     return listed((repr(text if len(text) <= 80 else text[:77] + "...") for text in texts), most)
+
+
+def printable(text: str) -> str:
+    """The text with '?' for each character that a terminal would obey. Lines stay lines."""
+    return _CONTROL.sub("?", text.replace("\t", " "))
 
 
 def suggestion(name: str, choices: Sequence[str]) -> str:

@@ -19,6 +19,7 @@ from casecohort_lib.audit.migration import efron_correction
 from casecohort_lib.errors import Findings, InputError
 
 _HARMLESS = {"README.md", ".gitignore", ".DS_Store", "Thumbs.db"}
+_LOCK_FILE = re.compile(r"~\$.+|\.~lock\..+#")  # Word, Excel or LibreOffice has a file open
 
 
 def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
@@ -52,6 +53,8 @@ def verify_files(folder: ResultsFolder, data: str | None = None) -> Findings:
     places = {place.resolve() for place, _ in inputs.values() if place is not None}
     for path in sorted(folder.path.rglob("*")):
         name = path.relative_to(folder.path).as_posix()
+        if _LOCK_FILE.fullmatch(path.name):
+            continue
         ours = name in known or name in expected or path.name in _HARMLESS or path in places
         aside = name.startswith((f"{PRIVATE}/", f"{SET_ASIDE}/", ".snakemake/", ".git/"))
         if not (ours or aside) and (path.is_symlink() or not path.is_dir()):

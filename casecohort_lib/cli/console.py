@@ -1,12 +1,12 @@
 """What commands print. Users' text is never read as markup, nor as terminal control codes."""
 
-import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from casecohort_lib.errors import printable
+
 _SECONDS = 10
 
 
@@ -14,7 +14,7 @@ def say(text: str = "", error: bool = False) -> None:
     """Print a line, to stderr if `error`. What the terminal cannot show safely becomes '?'."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
+    print(printable(text).encode(encoding, "replace").decode(encoding), file=stream)
 
 
 @contextmanager

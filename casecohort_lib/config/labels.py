@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, RootModel
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, RootModel
 
 from casecohort_lib.config.sections import Section, Text, short_for
 
@@ -19,12 +19,15 @@ def _increment(value: Any) -> Any:
     raise ValueError("must be a number above 0, or sd")
 
 
+OneLine = Annotated[Text, AfterValidator(lambda text: " ".join(text.splitlines()))]
+
+
 class Label(Section):
     """How the report names one thing, its levels and its unit, and `per` what its ratio is."""
 
-    label: Text | None = None
-    levels: dict[Text, Text] = {}
-    unit: Text | None = None
+    label: OneLine | None = None
+    levels: dict[Text, OneLine] = {}
+    unit: OneLine | None = None
     per: Annotated[float | Literal["sd"], BeforeValidator(_increment)] | None = None
 
 

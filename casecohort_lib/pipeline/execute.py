@@ -19,7 +19,7 @@ from casecohort_lib.audit.parquet import read_table, read_warnings, write_artifa
 from casecohort_lib.audit.software import check_code_unchanged, code_digest, versions
 from casecohort_lib.audit.store import Store
 from casecohort_lib.data.readers.spool import release, spooling
-from casecohort_lib.errors import InputError, Notice, listed
+from casecohort_lib.errors import InputError, Notice, listed, printable
 from casecohort_lib.pipeline.inputs import opener, stored_table
 from casecohort_lib.pipeline.jobs import Job, Project, is_aggregate, location
 from casecohort_lib.stages import apply, blas
@@ -167,7 +167,7 @@ def reported(
 
     shown = list(dict.fromkeys((Path(path).name, sha256) for path, sha256 in inputs.items()))
     content = StudyContent(analyses, shown, versions(), code_digest(), sites)
-    return {**render_report(content), "summary.txt": study_text(analyses).encode()}
+    return {**render_report(content), "summary.txt": printable(study_text(analyses)).encode()}
 
 
 _STEPS = {"collect": _collect, "report": _report}

@@ -21,7 +21,7 @@ from casecohort_lib.audit.history import newly_set_aside
 from casecohort_lib.config.loading import load_config, plain
 from casecohort_lib.config.resolving import resolve_study
 from casecohort_lib.data.source import parts_of
-from casecohort_lib.errors import CaseCohortError, InputError
+from casecohort_lib.errors import CaseCohortError, InputError, printable
 from casecohort_lib.pipeline import publish
 from casecohort_lib.pipeline.failures import failure, noting_failure
 from casecohort_lib.pipeline.host import Host
@@ -280,5 +280,5 @@ def _plain_errors() -> Iterator[None]:
     try:
         yield
     except (CaseCohortError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         raise SystemExit(getattr(error, "exit_status", 1)) from None

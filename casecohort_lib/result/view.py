@@ -11,7 +11,7 @@ from casecohort_lib.config.loading import plain
 from casecohort_lib.config.resolving import resolve
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, Notice, quoted
+from casecohort_lib.errors import CaseCohortWarning, Findings, InputError, Notice, printable, quoted
 from casecohort_lib.result.frames import ArrowTable, IndexChoice, as_frame, source_rows
 from casecohort_lib.stages import apply, blas
 from casecohort_lib.study.graph import AGGREGATES, stages_of
@@ -300,7 +300,7 @@ class Result:
     def __repr__(self) -> str:
         from casecohort_lib.report.text import analysis_text
 
-        return analysis_text(self._content(whole=False))
+        return printable(analysis_text(self._content(whole=False)))
 
     def _repr_html_(self) -> str:
         from casecohort_lib.report.single import analysis_html

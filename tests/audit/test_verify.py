@@ -112,3 +112,16 @@ def test_recomputing_finds_a_wrong_number(stored: Study, error: float, passes: b
         assert findings(stored, "--recompute") == {
             "estimates.parquet, main log_hr x: estimate differs when recomputed"
         }
+
+
+def test_files_that_are_open_in_word_or_libreoffice_hinder_nothing(stored: Study) -> None:
+    names = ("~$tables.docx", ".~lock.estimates.csv#", "history/0001/~$timates.csv")
+    locks = [stored.results / name for name in names]
+    for lock in locks:
+        lock.write_text("somebody")
+    stored.verify().done()
+    stored.casecohort("export", "results", "--site", "a", "--output", "a.json").done()
+    stored.write_data(cohort(seed=5))
+    assert stored.run().done().computed
+    stored.verify().done()
+    assert all(lock.exists() for lock in locks)
