@@ -142,10 +142,10 @@ def analyze(
             the formula.
         confidence: The level of the intervals. By default 0.95.
         labels: The names that readers see for columns, levels and the unit of time.
-        **unknown: Any other keyword is refused, with the name of the nearest key.
         index: What tables with a row for each person are indexed by: "frame" for the index of
             your own table, or "position" for 0, 1, 2 and so on, as in release 0.1.0. Left out, it
             is "frame", and reading such a table warns if the two would differ.
+        **unknown: Any other keyword is refused, with the name of the nearest key.
 
     Returns:
         A `Result`, with the estimates, the other tables, plots and the report.
