@@ -17,6 +17,8 @@ from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.terms import Given
 
+_AT_ONCE = 50  # each direction takes several arrays with a value for every sampled row
+
 
 def contrasts(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | Test]:
     """The log ratio for each pair of values under `contrasts`."""
@@ -42,7 +44,8 @@ def combinations(
 
     The marks say which of them can be given, since all their terms have an estimate.
     """
-    cautions = fragile(fitted.sample, fitted.fit, directions)
+    batches = np.split(directions, range(_AT_ONCE, len(directions), _AT_ONCE))
+    cautions = [each for some in batches for each in fragile(fitted.sample, fitted.fit, some)]
     rows = Rows.of(quantity, names, fitted.coefficients.combined(directions), cautions)
     return rows, np.asarray(~directions[:, ~fitted.estimable].any(axis=1))
 
