@@ -1,16 +1,19 @@
 """All that reading an analysis's data, and a fit with design weights, can find wrong with it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from casecohort_lib.config.settings import CalibrationSettings, Settings
-from casecohort_lib.errors import Findings, counted
+from casecohort_lib.data.source import Source
+from casecohort_lib.errors import Findings, counted, listed, quoted
 from casecohort_lib.pipeline.jobs import Project
 from casecohort_lib.report.text import design_text
 from casecohort_lib.stages import apply
 from casecohort_lib.stages.validate import inspect
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.flow import Blanked, FlowAbout
 from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.reading import Opener
 from casecohort_lib.study.intervals import check_intervals, check_strata
@@ -20,6 +23,8 @@ from casecohort_lib.study.quantities.standardised import everyone_with
 from casecohort_lib.study.quantities.subgroups import subgroup_term
 from casecohort_lib.study.schemas import conform
 from casecohort_lib.study.tables import Table
+
+_MOST_COLUMNS = 50  # a scan may have thousands
 
 
 def review(project: Project, settings: Settings) -> tuple[Findings, str]:
@@ -35,6 +40,10 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         if not findings.problems:
             with findings.collecting():
                 counts = _trial(settings, tables, findings)
+            blanked = _blanked(settings.source, tables["flow"].about(FlowAbout).blanked)
+            counts = (
+                "\n  ".join([counts or "the data can be read.", *blanked]) if blanked else counts
+            )
         follow_up = everyone.rows.follow_up
         has_events = np.isfinite(follow_up.exit[follow_up.case]).any()
         if settings.risk.intervals and has_events:
@@ -43,6 +52,24 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         if everyone.about.model is not None and not settings.scan:
             _check_requests(settings, everyone, findings)
     return findings, counts
+
+
+def _blanked(source: Source, found: Sequence[Blanked]) -> list[str]:
+    """A line for each code under `missing_values`, with how many values it blanked where."""
+    codes: list[str] = []
+    for file in (source, *source.join):
+        codes += file.missing_values
+        codes += [code for entry in file.missing_by_column for code in entry.codes]
+    lines = []
+    for code in dict.fromkeys(codes):
+        hits = [
+            f"{counted(each.in_file, 'value')} of {each.column!r}"
+            for each in found
+            if each.code == code
+        ]
+        where = listed(hits, _MOST_COLUMNS) or "nothing in the columns that are in use"
+        lines.append(f"The missing code {quoted([code])} blanks {where}.")
+    return lines
 
 
 def _trial(settings: Settings, tables: dict[str, Table], findings: Findings) -> str:

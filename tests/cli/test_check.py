@@ -92,3 +92,14 @@ def test_an_absent_column_is_one_problem(check, column):
 def test_the_version():
     said = CliRunner().invoke(app, ["--version"])
     assert (said.exit_code, said.output) == (0, f"casecohort {casecohort_lib.__version__}\n")
+
+
+def test_each_missing_code_is_counted_in_each_column(check):
+    frame = data()
+    frame.loc[frame.index[frame.subcohort == 1][:3], ["X1", "X3"]] = [[-99, -99], [-99, 1], [0, 77]]
+    codes = 'data: {path: cohort.csv, missing_values: {"*": -99, X3: [77, 88]}}'
+    status, said = check(frame, CONFIG.replace("data: cohort.csv", codes))
+    assert status == 0
+    assert "The missing code '-99' blanks 2 values of 'X1' and 1 value of 'X3'." in said
+    assert "The missing code '77' blanks 1 value of 'X3'." in said
+    assert "The missing code '88' blanks nothing" in said
