@@ -40,10 +40,8 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         if not findings.problems:
             with findings.collecting():
                 counts = _trial(settings, tables, findings)
-            blanked = _blanked(settings.source, tables["flow"].about(FlowAbout).blanked)
-            counts = (
-                "\n  ".join([counts or "the data can be read.", *blanked]) if blanked else counts
-            )
+            if blanked := _blanked(settings.source, tables["flow"].about(FlowAbout).blanked):
+                counts = "\n  ".join([counts or "the data can be read.", *blanked])
         follow_up = everyone.rows.follow_up
         has_events = np.isfinite(follow_up.exit[follow_up.case]).any()
         if settings.risk.intervals and has_events:
