@@ -8,13 +8,13 @@ from typing import Any, get_args
 from casecohort_lib import limits
 from casecohort_lib.config import settings
 from casecohort_lib.config.combinations import reconcile
-from casecohort_lib.config.keys import Analysis, Data, File, JoinedFile, Scan
+from casecohort_lib.config.keys import EVERY_COLUMN, Analysis, Data, File, JoinedFile, Scan
 from casecohort_lib.config.labels import Labels
 from casecohort_lib.config.parsing import parse_analysis
 from casecohort_lib.config.sections import as_text
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.data.source import Source
-from casecohort_lib.errors import Findings, InputError, Notice, suggestion
+from casecohort_lib.data.source import ColumnCodes, Source
+from casecohort_lib.errors import Findings, InputError, Notice, counted, suggestion
 from casecohort_lib.stats.kinds import AuxiliaryMethod
 
 METHODS: tuple[AuxiliaryMethod, ...] = get_args(AuxiliaryMethod)
@@ -100,6 +100,7 @@ def resolve(name: str, keys: Mapping[str, Any], own: set[str], file: str | None)
     findings = Findings()
     analysis = reconcile(analysis, own, findings)
     _check_values(analysis, own, findings)
+    _check_limits(analysis, findings)
     if findings.problems:
         start = f"{file}: analysis {name!r}: " if file else ""
         raise InputError.of_all(problem.after(start) for problem in findings.problems)
@@ -128,10 +129,34 @@ def _check_values(analysis: Analysis, own: set[str], findings: Findings) -> None
         )
 
 
+def _check_limits(analysis: Analysis, findings: Findings) -> None:
+    """Note a request for more contrasts or comparisons of risks than are allowed."""
+    contrasts = len(analysis.contrasts or ())
+    periods = len(analysis.periods.cuts) + 1 if analysis.periods else 1
+    if contrasts * periods > limits.CONTRASTS:
+        in_each = f" in each of {periods} periods" if analysis.periods else ""
+        findings.problem(
+            f"'contrasts' asks for {counted(contrasts, 'contrast')}{in_each}, and the limit is "
+            f"{limits.CONTRASTS:,} in all. Keep fewer, or share them among several analyses."
+        )
+    risk = analysis.risk
+    if risk and risk.compare and len(risk.compare) * len(risk.intervals) > limits.RISK_COMPARISONS:
+        findings.problem(
+            f"'risk.compare' asks for {counted(len(risk.compare), 'pair')} in "
+            f"{counted(len(risk.intervals), 'interval')}, and the limit on pairs × intervals is "
+            f"{limits.RISK_COMPARISONS:,}. Keep fewer, or share them among several analyses."
+        )
+
+
 def _source(file: File) -> Source:
     return Source(
         **file.model_dump(exclude={"missing_values", "join", "id"}),
-        missing_values=tuple(file.missing_values),
+        missing_values=tuple(file.missing_values.get(EVERY_COLUMN, ())),
+        missing_by_column=tuple(
+            ColumnCodes(column, tuple(codes))
+            for column, codes in file.missing_values.items()
+            if column != EVERY_COLUMN
+        ),
         id=file.id if isinstance(file, JoinedFile) else None,
         join=tuple(map(_source, file.join)) if isinstance(file, Data) else (),
     )
