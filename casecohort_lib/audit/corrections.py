@@ -86,6 +86,14 @@ CORRECTIONS = (
         lambda settings: any(cause.formula for cause in settings.further.competing.values()),
     ),
     Correction(
+        "gave a group no pure risk where a competing cause lacked an estimate",
+        lambda settings: bool(
+            settings.selection.by and settings.further.competing and settings.risk.intervals
+        ),
+        tables=("estimates",),
+        kinds=("pure_risk",),
+    ),
+    Correction(
         "built a risk's auxiliaries from where a term with 'periods' is 0",
         lambda settings: bool(settings.terms.periods and settings.auxiliary_intervals),
     ),

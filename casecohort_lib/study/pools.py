@@ -189,7 +189,10 @@ class Pooler:
             else:
                 reasons = dict.fromkeys(units - {each.group for each in estimates}, _NO_ESTIMATE)
             pool = self._pool(estimates, reasons)
-            rows += pool.rows(analysis=self.analysis, quantity=quantity, term=term)
+            pooled = pool.rows(analysis=self.analysis, quantity=quantity, term=term)
+            if not QUANTITIES[str(quantity)].tested:
+                pooled = [row | {"p_value": np.nan} for row in pooled]
+            rows += pooled
             if pool.caution:
                 findings.warn(
                     "The pool of ", listing([term]), " has groups ", pool.caution.notice, "."

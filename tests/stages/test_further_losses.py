@@ -151,3 +151,20 @@ def test_matched_sets_are_cut_at_the_controls_quantiles():
     result = fit(frame, **keys, estimator="conditional", sets="set", formula="quantiles(x, 4)")
     cuts = np.quantile(x[1::2], [0.25, 0.5, 0.75], method="inverted_cdf")
     assert_allclose(result.table("levels")["high"][:3], cuts)
+
+
+def test_a_group_whose_cause_lacks_an_estimate_is_told_that_only_its_absolute_risk_is_missing():
+    frame = cohort().assign(rare=lambda each: 1 * (each.index % 4 == 0))
+    frame["died"] = 1 * ((frame["status"] == 0) & (frame.index % 3 == 0))
+    frame.loc[(frame["centre"] == "west") & (frame["rare"] == 1), "died"] = 0
+    risk = {
+        "intervals": [[0, 8]],
+        "profiles": {"p": {"X1": 0, "rare": 0}},
+        "standardize": {"all": {}},
+    }
+    keys = {"formula": "X1 + rare", "competing": {"death": {"status": "died"}}, "risk": risk}
+    result = fit(frame, by="centre", **keys)
+    west = result.estimates.query("group == 'west' and term in ('p', 'all')")
+    assert list(west["quantity"]) == ["pure_risk", "pure_risk"]
+    told = [each for each in result.warnings if "risk for" in each]
+    assert len(told) == 2 and all("no absolute risk for" in each for each in told)

@@ -80,5 +80,7 @@ def test_it_is_in_a_bundle_and_in_a_pool(sites):
     printed = study.casecohort("pool", *bundles, "--results", "both", fault=declare).done().output
     own = pd.DataFrame([row_of(each.results) for each, _ in sites])
     by_hand = np.average(own["estimate"], weights=1 / own["variance"])
-    assert_allclose(row_of(study.path / "both", "pooled")["estimate"], by_hand)
+    pooled = row_of(study.path / "both", "pooled")
+    assert_allclose(pooled["estimate"], by_hand)
+    assert np.isnan(pooled["p_value"])  # it was not declared as tested
     assert_shown(by_hand, study.path / "both", printed)

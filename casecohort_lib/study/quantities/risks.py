@@ -115,12 +115,14 @@ def risks(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[Rows | T
     _check_absolute(fitted, findings)
     covered = {quantity: basis.covers(people) for quantity, basis in fitted.bases.items()}
     lacking = [] if fitted.reaches_zero else ["the baseline"]
-    lacking += chosen(profiles, ~np.all(list(covered.values()), axis=0))
+    lacking += chosen(profiles, ~covered["pure_risk"])
+    why = "for want of a term's estimate or of the baseline stratum"
     if lacking:
-        findings.warn(
-            f"There is no risk for {quoted(lacking)}, for want of a term's estimate or of the "
-            "baseline stratum."
-        )
+        findings.warn(f"There is no risk for {quoted(lacking)}, {why}.")
+    if "absolute_risk" in covered and (
+        pure_alone := chosen(profiles, covered["pure_risk"] & ~covered["absolute_risk"])
+    ):
+        findings.warn(f"There is no absolute risk for {quoted(pure_alone)}, {why}.")
     found = risks_of(fitted, people, intervals) if profiles else {}
     for at, interval in enumerate(intervals):
         yield _baselines(fitted, intervals, at, findings)

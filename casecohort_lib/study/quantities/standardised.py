@@ -28,6 +28,7 @@ from casecohort_lib.study.people import (
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.leaning import lone_in_strata
 from casecohort_lib.study.quantities.risks import limits_of, risk_cautions
+from casecohort_lib.study.quantity_table import QUANTITIES
 from casecohort_lib.study.terms import Compared, Given
 
 
@@ -47,7 +48,8 @@ def standardised(fitted: Fitted, asked: Asked, findings: Findings) -> Iterator[R
     for name, values in risk.standardize.items():
         for quantity, basis in fitted.bases.items():
             if (found := _mean_risk(fitted, basis, name, values, intervals, findings)) is None:
-                findings.warn(f"There is no risk for {name!r}, for want of a term's estimate.")
+                words = QUANTITIES[quantity].words
+                findings.warn(f"There is no {words} for {name!r}, for want of a term's estimate.")
                 continue
             if basis is fitted.acted_on:
                 acted_on[name] = found
