@@ -30,3 +30,6 @@ FILE_COLUMNS = 200_000
 CELLS_READ = 2_000_000_000  # rows × columns in use
 SHEET_CELLS = 100_000_000  # the rectangle around an Excel sheet's cells
 BUNDLE_BYTES = 50_000_000
+
+FEWEST = 5
+"""The name or the mean of fewer people could give one of them away."""

@@ -12,8 +12,8 @@ each is rounded down to a multiple of 10, and one under 10 is withheld. Then
 
 import numpy as np
 
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Bools, Floats
-from casecohort_lib.study.privacy import FEWEST
 
 STEP = 10
 BREAKDOWN = ("variance_phase1", "variance_phase2", "variance_phase3", "variance_robust")

@@ -1,6 +1,6 @@
 """Builds a site's bundle from its results, field by field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from casecohort_lib.audit.stored import StoredResults
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.bundle import Bundle, SharedAnalysis
 from casecohort_lib.consortium.head_counts import HeadCounter, Persons
+from casecohort_lib.consortium.interval_rule import Interval
 from casecohort_lib.consortium.meaning import modifiers, site_bound
 from casecohort_lib.consortium.shared_model import (
     SHARED_KEYS,
@@ -24,10 +25,10 @@ from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.model import Model
 from casecohort_lib.formula.terms import parse_formula
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.conditions import parse_condition
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.tables import Tables
 
 
@@ -37,18 +38,22 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
     if not manifest["steps"]:
         raise InputError(f"{shown} was pooled from bundles. Export a site's own results.")
     analyses = {}
+    intervals: dict[tuple[str | None, ...], set[Interval]] = {}
     for name, settings in stored.analyses.items():
         assert settings.source is not None
         made = (table for stage in stages_of(settings) for table in stage.makes)
         tables = {t: stored.table(f"{name}/{t}") for t in made if stored.has(f"{name}/{t}")}
         data = fingerprint([manifest["inputs"][settings.source.path], settings.source.sheet])
+        sent = intervals.setdefault((data, settings.outcome.time, settings.outcome.status), set())
         analyses[name] = share(
             tables,
             settings,
             data_digest=data,
             warnings=len(manifest["warnings"][name]),
             results_format=manifest["format_version"],
+            sent=sent,
         )
+        sent |= _intervals_in(analyses[name])
         _warn_of_what_stays(analyses[name], settings, findings)
     return Bundle(
         kind="casecohort bundle",
@@ -60,6 +65,11 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         skipped=[],
         analyses=analyses,
     )
+
+
+def _intervals_in(shared: SharedAnalysis) -> set[Interval]:
+    rows = (row for unit in shared.units for row in unit.estimates)
+    return {(row.start, row.end) for row in rows if row.start is not None and row.end is not None}
 
 
 def _warn_of_what_stays(shared: SharedAnalysis, settings: Settings, findings: Findings) -> None:
@@ -78,7 +88,8 @@ def _warn_of_what_stays(shared: SharedAnalysis, settings: Settings, findings: Fi
     if shared.names_withheld or any(u.ratios_withheld or u.risks_withheld for u in shared.units):
         findings.warn(
             f"{analysis}: names and estimates that rest on fewer than {FEWEST} events or people "
-            "stay here. Merge sparse levels, groups or periods to have them pooled."
+            "stay here, as do intervals of risk that differ by so few. Merge sparse levels, groups "
+            "or periods, or ask for fewer intervals, to have them pooled."
         )
 
 
@@ -88,10 +99,12 @@ def share(
     data_digest: str,
     warnings: int,
     results_format: int = FORMAT_VERSION,
+    sent: Collection[Interval] = (),
 ) -> SharedAnalysis:
     """One analysis's part of a bundle, from the tables that its stages made.
 
     `warnings` is how many the analysis had, and `results_format` the format of those tables.
+    `sent` has the intervals of risk that the bundle holds already for the same outcome.
     """
     _refuse_identifiers(settings)
     groups = tables["cohort"].groups() or {"": tables["cohort"]}
@@ -108,7 +121,7 @@ def share(
     hides_levels = _hides_levels(first.model, model.factors) or any(
         _hides_levels(own, model.causes[name]) for name, own in first.about.causes.items()
     )
-    sharer = UnitSharer(tables, settings, Models.of(model), results_format)
+    sharer = UnitSharer(tables, settings, Models.of(model), results_format, sent)
     units = [
         sharer.unit(group, cohort)
         for group, cohort in cohorts.items()

@@ -15,10 +15,10 @@ from casecohort_lib.errors import Findings, counted, quoted
 from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.formula.transforms import STATEFUL
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.study.cautions import SOUND, Caution
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.markers import NO_EFFECT, Markers, marker_term, marker_values
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.scans import as_failed, markers_in, with_other_reference
 from casecohort_lib.study.tables import Table, objects, text
 

@@ -9,7 +9,7 @@ from casecohort_lib.consortium.compare import SiteAnalysis, grouped, who_has_wha
 from casecohort_lib.consortium.disclosure import STEP
 from casecohort_lib.consortium.meaning import centred, formula_of
 from casecohort_lib.errors import Findings, counted, data_names, listed, quoted
-from casecohort_lib.study.privacy import FEWEST
+from casecohort_lib.limits import FEWEST
 
 
 def warn_of_bundles(

@@ -1,6 +1,6 @@
 """What one unit, a site or a group of its `by`, puts in a bundle."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -23,17 +23,18 @@ from casecohort_lib.consortium.bundle import (
 from casecohort_lib.consortium.curves import Grid, grids
 from casecohort_lib.consortium.disclosure import BREAKDOWN, breakdown_tells_counts, shared_counts
 from casecohort_lib.consortium.head_counts import Persons
+from casecohort_lib.consortium.interval_rule import Interval
 from casecohort_lib.consortium.markers import MarkerSharer
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.consortium.shared_model import Models, Shared
 from casecohort_lib.consortium.withholding import Withholding
 from casecohort_lib.errors import Findings
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.study.cautions import Caution, gravest
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import as_one_copy
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.fragility import fragile
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantity_table import Withheld, quantity_of
 from casecohort_lib.study.tables import Table, Tables, objects
 from casecohort_lib.study.terms import Term
@@ -57,6 +58,7 @@ class UnitSharer:
     settings: Settings
     models: Models
     results_format: int
+    sent: Collection[Interval] = ()  # by earlier analyses of the same outcome
 
     def unit(self, group: str, cohort: Cohort) -> Unit:
         """The summary of one group of `by`, or of the whole site if `group` is empty."""
@@ -101,7 +103,7 @@ class UnitSharer:
         }
 
     def _fit(self, cohort: Cohort, tables: Tables) -> dict[str, object]:
-        rules = Withholding(cohort, self.settings, self.models)
+        rules = Withholding(cohort, self.settings, self.models, self.sent)
         frame, pairs = self._estimates(tables), tables["covariance"].frame
         hides_breakdown = self._breakdown_tells_counts(cohort, first_copy(tables["strata"]))
         if hides_breakdown:

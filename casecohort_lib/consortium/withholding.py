@@ -5,22 +5,23 @@ exposure: leaving out the sites with few exposed cases would bias the pool.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.head_counts import HeadCounter
+from casecohort_lib.consortium.interval_rule import Interval, IntervalRule
 from casecohort_lib.consortium.shared_model import Models
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.coefficients import Coefficient, Part
 from casecohort_lib.formula.model import Model
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.stats.risk_sets import FollowUp, just_after
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.people import from_profiles, model_columns
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities.contrasts import contrast_directions
 from casecohort_lib.study.quantities.subgroups import subgroup_term
 from casecohort_lib.study.quantity_table import Withheld
@@ -44,7 +45,11 @@ Verdicts = Iterator[tuple[Term, bool]]
 class Withholding:
     """The rules for one unit. What rests on fewer than `FEWEST` people or events is 'thin'."""
 
-    def __init__(self, cohort: Cohort, settings: Settings, shared: Models) -> None:
+    def __init__(
+        self, cohort: Cohort, settings: Settings, shared: Models, sent: Collection[Interval] = ()
+    ) -> None:
+        """`sent` has the intervals that earlier analyses of the outcome have put in the bundle."""
+        self._intervals = IntervalRule(cohort, settings.risk.intervals, sent)
         self._cohort = cohort
         self._settings = settings
         self._shared = shared
@@ -63,8 +68,23 @@ class Withholding:
         if rule == "few_people" and term in self._ratios:
             return self._ratios[term]
         if math.isnan(start):
-            start, end = -math.inf, math.inf
-        return self._has_enough_events(term, start, end)
+            return self._has_enough_events(term, -math.inf, math.inf)
+        with_causes = rule == "few_events_of_any_cause"
+        return self._has_enough_events(term, start, end) and all(
+            self._intervals.allows((start, end), stratum, with_causes)
+            for stratum in self._single_strata(term)
+        )
+
+    def _single_strata(self, term: Term) -> list[int | None]:
+        """The baseline stratum of each hazard behind the term. None stands for all of them."""
+        match term:
+            case Baseline(stratum):
+                return [self._cohort.baseline_names.index(stratum)]
+            case Given(name) if name in self._settings.risk.profiles:
+                return [*self._strata_of_profiles[name]]
+            case Compared(first, second):
+                return self._single_strata(Given(first)) + self._single_strata(Given(second))
+        return [None]
 
     def allows_test(self, test: str, term: Term) -> bool:
         """A test travels only if all that it compares does."""

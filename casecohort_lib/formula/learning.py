@@ -15,8 +15,9 @@ from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.formula.model import Factor, Model, block
 from casecohort_lib.formula.syntax import Expression, function_name, parse_expression
 from casecohort_lib.formula.terms import Formula
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
-from casecohort_lib.stats.summaries import weighted_quantiles
+from casecohort_lib.stats.summaries import inner_range, weighted_quantiles
 
 Locate = Callable[[Expression, Bools], str]
 """Says where in the user's file some rows are, as in "cohort.csv, rows 3 and 9"."""
@@ -156,6 +157,13 @@ class Learner:
             evaluate(expression, rows, states, Findings())
         return states
 
+    def _peoples_values(self, column: str) -> Floats:
+        """A column of numbers, in which a person's repeated value stands once."""
+        values = np.asarray(self.variables[column])
+        if self.person is not None:
+            values = np.unique(np.column_stack([self.person, values]), axis=0)[:, 1]
+        return values[np.isfinite(values)]
+
     def _with_summaries(self, factor: Factor) -> Factor:
         """The factor with the median of each group or, for a spline, its column's centiles."""
         cohort = self._cohort()
@@ -164,8 +172,10 @@ class Learner:
             values = cohort.variables[columns[0]]
             if len(columns) > 1 or isinstance(values, Category):
                 return factor
-            span = weighted_quantiles(values, cohort.weights(columns), _SPAN)
-            return replace(factor, span=span.tolist())
+            low, median, high = weighted_quantiles(values, cohort.weights(columns), _SPAN).tolist()
+            if low < high:  # a curve's ends are printed, so neither may be one person's value
+                low, high = inner_range(low, high, self._peoples_values(columns[0]), FEWEST)
+            return replace(factor, span=[low, median, high])
 
         def medians(variables: Mapping[str, Variable], weights: Floats | float) -> Floats:
             groups = factor.value(variables)

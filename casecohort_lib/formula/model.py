@@ -44,7 +44,7 @@ class Factor:
     levels: list[str] | None  # for a category, the reference first
     suffixes: list[str]  # for numbers, one for each column
     medians: list[float] = field(default_factory=list)  # of a number, in each of its groups
-    span: list[float] = field(default_factory=list)  # a spline's column: 1st, 50th, 99th centile
+    span: list[float] = field(default_factory=list)  # a spline's curve: start, median and end
 
     @property
     def expression(self) -> Expression:

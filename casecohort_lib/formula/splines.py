@@ -95,7 +95,7 @@ def _distinct(knots: Floats, fewer: str) -> Floats:
     if not np.diff(knots).all():
         raise InputError(
             "has so many tied values that two of its knots coincide "
-            f"({', '.join(f'{knot:g}' for knot in knots[:12])}). "
+            f"(at {knots[np.diff(knots).argmin()]:g}). "
             f"Ask for {fewer}, or state them with knots=[...]."
         )
     return knots

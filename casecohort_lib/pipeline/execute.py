@@ -146,6 +146,7 @@ def gathered(kind: str, tables: Sequence[Table], warnings: Iterable[Notice]) -> 
 
 def _report(project: Project, job: Job) -> Made:
     from casecohort_lib.report.content import AnalysisContent
+    from casecohort_lib.report.gate import Ledger
 
     tables: dict[str, dict[str, Table]] = {name: {} for name in project.analyses}
     for name in job.inputs:
@@ -153,7 +154,10 @@ def _report(project: Project, job: Job) -> Made:
         tables[Path(name).parts[0]][path.stem] = (
             read_table(path) if is_aggregate(name) else Table({}, {}, read_warnings(path))
         )
-    analyses = [AnalysisContent.of(project.analyses[name], own) for name, own in tables.items()]
+    ledger = Ledger()
+    analyses = [
+        AnalysisContent.of(project.analyses[name], own, ledger) for name, own in tables.items()
+    ]
     return {**reported(analyses, project.data_digests(job.data))}
 
 

@@ -1,18 +1,20 @@
-"""What a report is made from: aggregate tables alone, with the names of small groups hidden.
+"""What a report is made from: aggregate tables alone, without small groups' names and numbers.
 
-This is the report's one gate. What the other modules take from here, a reader may see.
+All passes the gate here. What the other modules take from here, a reader may see.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Notice
 from casecohort_lib.formula.model import Model
+from casecohort_lib.report.gate import Ledger, gated
+from casecohort_lib.report.gate.knots import without_outer_knots
+from casecohort_lib.report.gate.rows import Row
 from casecohort_lib.report.terms import TermNames
 from casecohort_lib.report.wording import Wording
 from casecohort_lib.study.cautions import SOUND
@@ -22,8 +24,7 @@ from casecohort_lib.study.graph import AGGREGATES
 from casecohort_lib.study.privacy import PrivateNames
 from casecohort_lib.study.tables import Tables, objects
 
-Row: TypeAlias = dict[str, Any]
-"""One row of a table, by column. Terms, cautions and steps are records."""
+__all__ = ["AnalysisContent", "Row", "StudyContent"]
 
 # For each table with a column `level`, the column that says what it is a level of.
 _FACTOR_OF_LEVEL = {
@@ -67,10 +68,17 @@ class AnalysisContent:
     alone: bool = False  # it is the report's only analysis, so captions need not name it
 
     @classmethod
-    def of(cls, settings: Settings, tables: Tables) -> "AnalysisContent":
-        """From the stages' tables, whose warnings passed the gate as they left their stage."""
-        about = tables["flow"].about(FlowAbout)
+    def of(
+        cls, settings: Settings, tables: Tables, ledger: Ledger | None = None
+    ) -> "AnalysisContent":
+        """From the stages' tables, whose warnings passed the gate as they left their stage.
+
+        The analyses of one report share a `ledger`, so that none can be subtracted from another.
+        """
+        about = without_outer_knots(tables["flow"].about(FlowAbout))
         frames = {name: as_one_copy(name, tables[name]) for name in AGGREGATES if name in tables}
+        frames = gated(frames, settings, ledger or Ledger())
+        frames.pop("group_sizes", None)  # the gate alone reads it
         if about.private:
             about = _shown_models(about)
             frames = {
@@ -111,7 +119,8 @@ class AnalysisContent:
     def rows(self, table: str, **where: Collection[object]) -> list[Row]:
         """Rows with one of the given values in each named column; none if there is no such table.
 
-        Each has a `group`, as readers call it, and a `caution`. Both may be empty.
+        Each has a `group`, as readers call it, and a `caution`. Both may be empty. A row is
+        `withheld` if the gate took numbers from it.
         """
         if table not in self._rows:
             self._rows[table] = self._every_row(table)
@@ -128,8 +137,9 @@ class AnalysisContent:
         if "group" in columns:
             groups = {name: self.words.group(name) for name in set(columns["group"])}
             columns["group"] = [groups[name] for name in columns["group"]]
+        usual = {"group": "", "caution": SOUND, "withheld": False}
         return [
-            {"group": "", "caution": SOUND, **dict(zip(columns, values, strict=True))}
+            usual | dict(zip(columns, values, strict=True))
             for values in zip(*columns.values(), strict=True)
         ]
 

@@ -22,7 +22,7 @@ from casecohort_lib.report.numbers import (
     ratios,
     significant,
 )
-from casecohort_lib.report.parts import Cell
+from casecohort_lib.report.parts import WITHHELD, Cell
 from casecohort_lib.report.terms import Named
 from casecohort_lib.report.wording import joined, parted
 from casecohort_lib.study.cautions import Caution, LeftOut, PoolCaution
@@ -82,6 +82,8 @@ class Printed(NamedTuple):
 
 def point_cell(row: Row, format: Format) -> Cell:
     """A point of a curve, with its interval."""
+    if row["withheld"]:
+        return Cell(WITHHELD)
     limits = row["conf_low"], row["conf_high"]
     return Printed.of(format, row["estimate"], *limits, row["caution"]).cell
 
@@ -102,6 +104,7 @@ class Estimate:
     high: float
     p_value: float
     caution: Caution | PoolCaution
+    withheld: bool = False  # by the gate, so it has no numbers
 
     @property
     def label(self) -> str:
@@ -114,6 +117,8 @@ class Estimate:
 
     @property
     def printed(self) -> Printed:
+        if self.withheld:
+            return Printed(WITHHELD, "", "")
         return Printed.of(self.quantity.format, self.value, self.low, self.high, self.caution)
 
     @property
@@ -213,6 +218,7 @@ def as_estimates(analysis: AnalysisContent, rows: Sequence[Row]) -> list[Estimat
                 high=row["conf_high"] * scale,
                 p_value=row["p_value"],
                 caution=row["caution"],
+                withheld=row["withheld"],
             )
         )
     return found
@@ -246,6 +252,11 @@ def _rate_unit(analysis: AnalysisContent, quantity: str) -> tuple[float, str]:
 def without_bases(estimates: Iterable[Estimate]) -> list[Estimate]:
     """Leaves out the coefficients of splines, which mean nothing one by one."""
     return [each for each in estimates if not each.named.basis]
+
+
+def count_in(row: Row, column: str) -> str:
+    """A number of people or of units of person-time, which the gate may have withheld."""
+    return WITHHELD if row["withheld"] and math.isnan(row[column]) else fixed(row[column], 0)
 
 
 def p_cell(test: Row | None) -> Cell | str:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Part
+from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Part, withheld_note
 from casecohort_lib.report.wording import joined
 
 T = TypeVar("T")
@@ -256,11 +256,12 @@ def _finished(grid: Grid) -> Grid:
             spans.append((name, kept))
         start += width
     cautions = caution_note(Cell.of(cell).caution for row in rows for cell in row)
+    withheld = withheld_note(cell for row in rows for cell in row[grid.labels :])
     return Grid(
         caption=grid.caption,
         header=[grid.header[at] for at in used],
         labels=sum(at < grid.labels for at in used),
         bands=bands,
-        notes=[note for note in (*grid.notes, cautions) if note],
+        notes=[note for note in (*grid.notes, withheld, cautions) if note],
         spans=spans,
     )

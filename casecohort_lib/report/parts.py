@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.report.numbers import Value, values_of
 
 if TYPE_CHECKING:  # tables alone should not load matplotlib
@@ -28,6 +29,19 @@ class Cell:
 
 
 Cells: TypeAlias = tuple[Cell | str, ...]
+
+WITHHELD = "withheld"
+"""Stands for a number that the gate took out."""
+
+
+def withheld_note(cells: Iterable[Cell | str]) -> str:
+    """What that word means. Empty if no cell has it."""
+    if not any(Cell.of(cell).text == WITHHELD for cell in cells):
+        return ""
+    return (
+        f"Withheld: the number is of fewer than {FEWEST} people, or would give theirs by "
+        "subtraction."
+    )
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from casecohort_lib.report.grids import caution_note
 from casecohort_lib.report.label_checks import label_warnings
 from casecohort_lib.report.lines import DISCOVERY_RATE, flow_lines, scan_summary, wald_lines
 from casecohort_lib.report.numbers import count, level, percent, significant
-from casecohort_lib.report.parts import Cell, Cells
+from casecohort_lib.report.parts import Cell, Cells, withheld_note
 from casecohort_lib.report.repeats import once, which
 from casecohort_lib.study.quantity_table import QUANTITIES
 
@@ -284,5 +284,8 @@ def _table(
     lines = ["  ".join(row) for row in zip(*columns, strict=True)]
     if len(rows) > most:
         lines.append(f"... and {len(rows) - most:,} more rows")
-    note = caution_note(cell.caution for row in cells for cell in row)
-    return _Block([line.rstrip() for line in lines], [note] if note else [])
+    notes = [
+        withheld_note(cell for row in cells for cell in row[labels:]),
+        caution_note(cell.caution for row in cells for cell in row),
+    ]
+    return _Block([line.rstrip() for line in lines], [note for note in notes if note])

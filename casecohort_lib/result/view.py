@@ -300,6 +300,7 @@ class Result:
     def __repr__(self) -> str:
         from casecohort_lib.report.text import analysis_text
 
+        self._compute("levels")  # by which the gate finds small levels
         return printable(analysis_text(self._content(whole=False)))
 
     def _repr_html_(self) -> str:

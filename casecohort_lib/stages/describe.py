@@ -10,11 +10,12 @@ from casecohort_lib.config.keys import Describe, Subgroups
 from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category, is_zero_one
 from casecohort_lib.errors import Findings
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.sample import Sample
+from casecohort_lib.stats.summaries import is_lone_extreme
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import mean_over_copies
 from casecohort_lib.study.fitting import sample_of
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.subgroup_counts import SubgroupCount, subgroup_counts
 from casecohort_lib.study.table_one import Summary, as_zero_one, table_one
 from casecohort_lib.study.tables import Table, Tables, copies_of
@@ -78,6 +79,10 @@ def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
             continue
         value = factor.value(cohort.sample.rows.variables)
         groups = value if isinstance(value, Category) else as_zero_one(value)
+        numbers = np.empty(0)
+        if factor.medians:
+            numbers = factor.argument(cohort.sample.rows.variables)
+            numbers = numbers[np.isfinite(numbers)]
         for at, level in enumerate(groups.levels):
             inside = (groups.codes == at) & cohort.sample.analysed_rows
             people = int(episodes.any(inside).sum())
@@ -90,10 +95,8 @@ def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
             )
             if factor.medians:
                 low, high = factor.ranges[level]
-                found = replace(
-                    found,
-                    low=low,
-                    high=high,
-                    median=factor.medians[at] if people >= FEWEST else nan,
-                )
+                median = factor.medians[at]
+                if people < FEWEST or is_lone_extreme(median, numbers, FEWEST):
+                    median = nan
+                found = replace(found, low=low, high=high, median=median)
             yield found

@@ -7,6 +7,7 @@ from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.model import block
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.estimands.proportional import (
     apart_from_margins,
@@ -17,7 +18,6 @@ from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import weighted_sd
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.fitting import fit_of, sample_of
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.solvers import Solved, chosen
 from casecohort_lib.study.tables import Table, Tables, Worded, text
 

@@ -1,5 +1,6 @@
 """validate: from the user's data to the typed cohort, or to a list of all that is wrong with it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -185,17 +186,19 @@ def _private(
     stated = {level for levels in reading.declared.values() for level in levels or ()}
     stated |= {"all", "cases", "non-cases", *(intake.sampling.cohort_size or ())}
     strata = [columns.get(name) for name in ("stratum", "baseline_stratum", "missing_stratum")]
-    levels = {
-        name.partition(":")[2]: small
-        for name, each in columns.items()
-        if ":" in name and name != f"x:{PERIOD}" and isinstance(each, Category)
-        if (small := small_levels(each[last], stated))
-    }
+    levels: dict[str, list[str]] = {}
+    for stored, each in columns.items():
+        is_users = ":" in stored and stored != f"x:{PERIOD}"
+        if is_users and isinstance(each, Category) and (small := small_levels(each[last], stated)):
+            name = stored.partition(":")[2]
+            levels[name] = list(dict.fromkeys([*levels.get(name, ()), *small]))
     for factor in found.about.coded_factors:
         (name,) = factor.expression.columns
-        coded = factor.value({name: columns[f"x:{name}"][last]})
-        if isinstance(coded, Category) and (small := small_levels(coded, stated)):
-            levels[name] = levels[factor.expression.name()] = small
+        for stored in filter(columns.__contains__, (f"x:{name}", f"described:{name}")):
+            coded = replace(factor, levels=None).value({name: columns[stored][last]})
+            if isinstance(coded, Category) and (small := small_levels(coded, stated)):
+                small = list(dict.fromkeys([*levels.get(name, ()), *small]))
+                levels[name] = levels[factor.expression.name()] = small
     for name, factor in found.about.groupings.items():
         if factor.expression.functions in ([], ["C"]) and factor.expression.columns[0] in levels:
             levels[name] = levels[factor.expression.columns[0]]

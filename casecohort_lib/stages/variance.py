@@ -18,6 +18,7 @@ from casecohort_lib.study.estimates import (
     tests_table,
 )
 from casecohort_lib.study.fitted import Fitted
+from casecohort_lib.study.group_sizes import group_sizes
 from casecohort_lib.study.quantities import (
     Asked,
     competing,
@@ -54,7 +55,7 @@ def variance(
     contrasts: dict[str, list[dict[str, str]]],
     confidence: float,
 ) -> dict[str, Table]:
-    """The tables `estimates`, `tests` and `covariance`; with copies, `missing_information` too."""
+    """`estimates`, `tests`, `covariance` and `group_sizes`; with copies, `missing_information`."""
     copies = Fitted.each(tables, method)
     asked = Asked(risk, further, contrasts)
     rows_by_copy, tests_by_copy = [], []
@@ -80,6 +81,7 @@ def variance(
     made = {
         "estimates": estimates_table(rows, name, confidence, split, findings),
         "tests": tests_table(tests, name),
+        "group_sizes": group_sizes([fitted.cohort for fitted in copies], risk.intervals),
         "covariance": Table.of(
             {
                 "row": text([term for left, _, _ in pairs for term in left]),

@@ -1,11 +1,14 @@
 """Summaries of the population that weighted people stand for."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from casecohort_lib.stats import tolerances
-from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.arrays import Bools, Floats
+
+_BEYOND_CHANCE = 4  # standard errors
 
 
 def weighted_sd(values: Floats, weights: Floats) -> float:
@@ -29,3 +32,46 @@ def weighted_quantiles(values: Floats, weights: Floats, shares: Sequence[float] 
     # A share that is reached exactly must not be missed by the sum's rounding error.
     wanted = np.asarray(shares) * reached[-1] * (1 - tolerances.REACHED)
     return np.asarray(values[order[np.searchsorted(reached, wanted)]])
+
+
+def is_commoner_than_drawn(marks: Bools, others: Bools, weights: Floats) -> bool:
+    """Whether a mark is commoner among the `others` than chance explains, given a draw from them.
+
+    `weights` are those of the people drawn, and 0 for everyone else.
+    """
+    if not weights.any():
+        return True
+    drawn = weights.sum() ** 2 / (weights @ weights)  # as many unweighted people tell as much
+    undrawn = int(others.sum())
+    in_draw = np.average(marks, weights=weights)
+    in_others = marks[others].mean()
+    common = (drawn * in_draw + undrawn * in_others) / (drawn + undrawn)
+    variance = max(common * (1 - common), 0) * (1 / drawn + 1 / undrawn)
+    return bool(in_others - in_draw > _BEYOND_CHANCE * np.sqrt(variance))
+
+
+def is_lone_extreme(value: float, values: Floats, fewest: int) -> bool:
+    """Whether this is the lowest or highest of the values, and fewer than `fewest` have it."""
+    is_extreme = value <= values.min() or value >= values.max()
+    return bool(is_extreme and np.count_nonzero(values == value) < fewest)
+
+
+def inner_range(low: float, high: float, values: Floats, fewest: int) -> tuple[float, float]:
+    """Round numbers inside (low, high), with at least `fewest` values at or beyond each.
+
+    The step of rounding is between a hundredth and a thousandth of the range. If the values leave
+    no room for such a range, it is of round numbers around the one given.
+    """
+    ordered = np.sort(values)
+    if len(ordered) >= 2 * fewest:
+        first, last = max(low, ordered[fewest - 1]), min(high, ordered[-fewest])
+        if first < last:
+            decimals = 2 - math.floor(math.log10(last - first))
+            return _rounded(first, decimals, math.ceil), _rounded(last, decimals, math.floor)
+    decimals = -math.floor(math.log10(high - low or abs(high) or 1))
+    return _rounded(low, decimals, math.floor) or low, _rounded(high, decimals, math.ceil)
+
+
+def _rounded(value: float, decimals: int, direction: Callable[[float], int]) -> float:
+    steps = direction(round(value * 10.0**decimals, 6))
+    return round(steps / 10.0**decimals, decimals)

@@ -261,6 +261,11 @@ class StoredVariables:
         return self._stored.variables("x")
 
     @cached_property
+    def described(self) -> dict[str, Variable]:
+        """Those of Table 1 that people outside the sample have too, with everyone's values."""
+        return self._stored.variables("described")
+
+    @cached_property
     def predictions(self) -> dict[str, Variable]:
         """By covariate, the user's own predictions of it, for calibration."""
         return self._stored.variables("predicted")

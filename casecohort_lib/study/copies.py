@@ -14,7 +14,7 @@ from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.tables import COPY, Table
 from casecohort_lib.study.terms import Term
 
-_AVERAGED = ("share", "at_risk", "people", "predicted")  # a curve's columns that can differ
+_AVERAGED = ("share", "at_risk", "people", "predicted", "subjects")  # they differ between copies
 
 
 def combined(same: Sequence[Rows]) -> Rows:

@@ -43,6 +43,7 @@ AGGREGATES = (
     "ratio_curves",
     "incidence_curves",
     "risk_tenths",
+    "group_sizes",
     "covariates",
     "proportional_hazards",
     "residuals",
@@ -96,7 +97,7 @@ def stages_of(settings: Settings) -> list[Stage]:
         imputation = ("imputation",)
     fit = (*sample, "coefficients")
     fitted = (*fit, "influences")
-    estimates: tuple[str, ...] = ("estimates", "tests", "covariance")
+    estimates: tuple[str, ...] = ("estimates", "tests", "covariance", "group_sizes")
     if settings.selection.imputations is not None:
         estimates += ("missing_information",)
     curves = ("risk_curves", "ratio_curves", "incidence_curves", "risk_tenths")

@@ -7,10 +7,10 @@ cohort, but no hazard, and nothing right under weights.
 import numpy as np
 
 from casecohort_lib.errors import Findings
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.late_entry import sudden_cases
 from casecohort_lib.study.cohort import Cohort
-from casecohort_lib.study.privacy import FEWEST
 
 _SUDDEN = 0.005  # of the usual follow-up
 _PREPARED = (
@@ -55,6 +55,11 @@ def check_hazard_is_real(cohort: Cohort, key: str, findings: Findings) -> None:
 
 def _is_sampled(cohort: Cohort) -> bool:
     return cohort.about.scheme != "subcohort" or cohort.about.subcohort is not None
+
+
+def is_prepared(cohort: Cohort) -> bool:
+    """Whether cases enter just before their event, so that their rows tell no time of follow-up."""
+    return bool(_described(cohort))
 
 
 def _described(cohort: Cohort) -> str:

@@ -14,6 +14,7 @@ from pydantic import Field
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Name, Notice
 from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.study.cautions import LeftOut, PoolCaution
 from casecohort_lib.study.tables import Record
 from casecohort_lib.study.terms import (
@@ -27,9 +28,6 @@ from casecohort_lib.study.terms import (
 )
 
 T = TypeVar("T")
-
-FEWEST = 5
-"""The name or the mean of fewer people could give one of them away."""
 
 
 def small_levels(category: Category, stated: Collection[str] = ()) -> list[str]:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from casecohort_lib.study.table_one import FOLLOW_UP
 from tests.random_configs import cohorts, configs, designs
 from tests.random_configs.comparing import Row
 from tests.random_configs.study import Dice, Study, reworded, words
@@ -134,6 +135,8 @@ def time_rescaled(study: Study, dice: Dice) -> Twin | None:
     def expected(row: Row) -> Row:
         if row.kind == "incidence_rate":
             row = row.changed(ESTIMATE, times=1 / factor).changed(VARIANCES, times=factor**-2)
+        if row.table == "description" and FOLLOW_UP in row.name.split(" ; "):
+            row = row.changed(("value", "lower_quartile", "upper_quartile"), times=factor)
         return row.changed(("start", "end", "time", "person_time"), times=factor)
 
     return Twin(twin, expected)
@@ -399,6 +402,8 @@ def sample_for_cohort(study: Study, dice: Dice) -> Twin | None:
     lacks_events = study.has("sampled") or study.has("competing")
 
     def exempt(row: Row) -> bool:
+        if row.table == "description":  # the cohort's file describes everyone from their own rows
+            return True
         if row.kind in ("cumulative_hazard", "pure_risk"):
             return study.has("sampled")
         return lacks_events and (row.kind in MODEL_RISKS or row.table == "risk_tenths")

@@ -155,8 +155,8 @@ def test_a_scan_lists_its_strongest_markers_and_its_failures():
 
 
 def test_long_tables_say_where_the_rest_is():
-    frame = studies.synthetic().assign(set=lambda rows: rows.index % 100)
-    profiles = {f"p{at}": {"X2": at / 100, "set": at % 100} for at in range(130)}
+    frame = studies.synthetic().assign(set=lambda rows: rows.index % 40)
+    profiles = {f"p{at}": {"X2": at / 100, "set": at % 40} for at in range(130)}
     risk = {"intervals": [[0, 8]], "profiles": profiles}
     page = Page(study(variant("sets", frame, formula="X2", baseline_strata="set", risk=risk)))
     assert page.rows("Pure risks")[-1] == ["Not shown: 30 more rows. All are in estimates.csv."]

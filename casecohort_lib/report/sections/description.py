@@ -1,14 +1,14 @@
 """A paper's Table 1: the cases beside the cohort, as `describe` asks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import Column, Key, alike, side_by_side
 from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
-from casecohort_lib.report.parts import Cell, Cells, Part
+from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part
 from casecohort_lib.report.sections.sampling import is_unsized
-from casecohort_lib.study.table_one import NO_GROUP
+from casecohort_lib.study.table_one import FOLLOW_UP, NO_GROUP
 
 _MOST_ROWS = 400
 _ACROSS = 6
@@ -37,12 +37,12 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
         analysis.rows("description"),
         lambda row: (renamed.get(row["people"], row["people"]), row["within"]),
     )
-    weighted = {who for (who, _), rows in found.items() if any(map(_is_weighted, rows))}
+    weighted = {who for (who, _), rows in found.items() if _has_weights(rows)}
     lacking = {row["column"] for row in analysis.rows("description") if row["missing"]}
-    notes = _notes(analysis, weighted, bool(lacking))
 
     def table(caption: str, titles: dict[tuple[str, str], str]) -> list[Part]:
         sampled = any(who in weighted for who, _ in titles)
+        notes = _notes(analysis, {key: found[key] for key in titles}, weighted)
         columns = []
         for (who, within), title in titles.items():
             cells = _cells(analysis, found[who, within], who in weighted, sampled, lacking)
@@ -66,24 +66,37 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
     return parts
 
 
-def _notes(analysis: AnalysisContent, weighted: set[str], lacking: bool) -> list[str]:
-    """`weighted` names the people whose numbers are, and `lacking` says if values are missing."""
+def _notes(
+    analysis: AnalysisContent, columns: Mapping[tuple[str, str], Sequence[Row]], weighted: set[str]
+) -> list[str]:
+    """For one table, with its rows by people and level. `weighted` names the people who are."""
     words = analysis.words
+    rows = [row for own in columns.values() for row in own]
+    of_sample = [row for row in rows if not row["whole_cohort"]]
     notes = []
-    if weighted:
-        notes.append(
-            f"For the {' and the '.join(sorted(weighted))}, the number of people, shares, means "
-            "and medians are weighted from the sample; missing values are counted in the sample."
-        )
-    if any(row["within"] == NO_GROUP for row in analysis.rows("description")) and not words.matched:
+    if people := " and the ".join(sorted(weighted & {who for who, _ in columns})):
+        if len(of_sample) == len(rows):
+            notes.append(
+                f"For the {people}, the number of people, shares, means and medians are weighted "
+                "from the sample; missing values are counted in the sample."
+            )
+        elif names := dict.fromkeys(row["column"] for row in of_sample):
+            notes.append(
+                f"For the {people}, the figures for {words.said(*names)} are weighted from the "
+                "sample, in which their missing values are counted. The others are from everyone."
+            )
+    no_group = [row for row in of_sample if row["within"] == NO_GROUP and not row["column"]]
+    if no_group and not words.matched:
         notes.append(
             f"The groups are weighted to stand for everyone, including those under ‘{NO_GROUP}’."
         )
-    statistics = {row["statistic"] for row in analysis.rows("description")}
-    if lacking and not words.matched:
-        notes.append("People with a value are weighted to stand for those without.")
-    elif lacking and "share" in statistics:
+    lacking = [row for row in rows if row["missing"] and not row["withheld"]]
+    if not words.matched and any(not row["whole_cohort"] for row in lacking):
+        where = "" if len(of_sample) == len(rows) else " in the sample"
+        notes.append(f"People{where} with a value are weighted to stand for those without.")
+    if any(r["statistic"] == "share" and (words.matched or r["whole_cohort"]) for r in lacking):
         notes.append("Shares are of those with a value.")
+    statistics = {row["statistic"] for row in rows}
     if "mean" in statistics:
         notes.append("SD: standard deviation.")
     if "median" in statistics:
@@ -93,8 +106,11 @@ def _notes(analysis: AnalysisContent, weighted: set[str], lacking: bool) -> list
     return notes
 
 
-def _is_weighted(row: Row) -> bool:
-    return row["statistic"] == "total" and not math.isclose(row["value"], row["subjects"])
+def _has_weights(rows: Sequence[Row]) -> bool:
+    """Whether some of a column's cells are from a sample that stands for more people."""
+    totals = (row for row in rows if row["statistic"] == "total")
+    stands_for_more = any(not math.isclose(row["value"], row["subjects"]) for row in totals)
+    return stands_for_more and not all(row["whole_cohort"] for row in rows)
 
 
 def _cells(
@@ -110,24 +126,38 @@ def _cells(
             if sampled:
                 found["", Cell("In the sample", role="level"), group] = (count(first["subjects"]),)
             continue
-        heading = Cell(words.with_unit(column) + _STATISTICS[first["statistic"]], role="heading")
+        heading = Cell(_name(analysis, column) + _STATISTICS[first["statistic"]], role="heading")
         found["", heading, group, column] = ("" if first["level"] else _summary(first),)
         for row in same if first["level"] else ():
             name = Cell(words.level(column, row["level"]), role="level")
             found["", name, group, column, row["level"]] = (_share(row, weighted),)
         if column in lacking:
-            found["", Cell("Missing", role="level"), group, column] = (count(first["missing"]),)
+            missing = WITHHELD if all(row["withheld"] for row in same) else count(first["missing"])
+            found["", Cell("Missing", role="level"), group, column] = (missing,)
     return found
 
 
-def _share(row: Row, weighted: bool) -> Cell:
+def _name(analysis: AnalysisContent, column: str) -> str:
+    if column != FOLLOW_UP:
+        return analysis.words.with_unit(column)
+    unit = analysis.words.time_unit
+    return f"Follow-up ({unit})" if unit else "Follow-up"
+
+
+def _share(row: Row, weighted: bool) -> Cell | str:
+    if row["withheld"]:
+        return WITHHELD
     share = percent(row["value"], 1)
     if not share:
         return Cell("too few")
-    return Cell(share) if weighted else Cell(count(row["subjects"]), bracketed(share, "share"))
+    if weighted and not row["whole_cohort"]:
+        return Cell(share)
+    return Cell(count(row["subjects"]), bracketed(share, "share"))
 
 
-def _summary(row: Row) -> Cell:
+def _summary(row: Row) -> Cell | str:
+    if row["withheld"]:
+        return WITHHELD
     if math.isnan(row["value"]):
         return Cell("too few")
     quartiles = interval(row["lower_quartile"], row["upper_quartile"], significant)

@@ -15,7 +15,7 @@ from casecohort_lib.report.estimates import (
 )
 from casecohort_lib.report.grids import Column, Key, names, side_by_side, stacked
 from casecohort_lib.report.numbers import bracketed, count, fixed, percent, significant
-from casecohort_lib.report.parts import Cell, Cells, Part, Prose
+from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part, Prose
 from casecohort_lib.report.sections.plain import plain_tables, when
 from casecohort_lib.report.wording import parted
 from casecohort_lib.study.quantity_table import QUANTITIES
@@ -67,6 +67,8 @@ class _Variance:
 def _variances_of(analysis: AnalysisContent) -> list[_Variance]:
     found = []
     for row in analysis.rows("estimates", quantity=["log_hr", *quantities_in("risks")]):
+        if row["withheld"]:
+            continue
         scale = named_row(analysis, row).scale ** 2
         usable = row["variance"] > 0 and row["variance_robust"] >= 0
         found.append(
@@ -162,7 +164,7 @@ def _covariates(analyses: Sequence[AnalysisContent]) -> list[Part]:
     def summary(row: Row, among: str) -> Cell:
         mean = row[f"{among}_mean"]
         if math.isnan(mean):
-            return Cell("too few")
+            return Cell(WITHHELD if row["withheld"] else "too few")
         if row["level"]:
             return Cell(percent(mean))
         return Cell(significant(mean), bracketed(significant(row[f"{among}_sd"]), "SD"))

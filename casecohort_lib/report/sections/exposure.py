@@ -9,6 +9,7 @@ from casecohort_lib.report.captions import adjustment, baseline_strata, in_capti
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import (
     Estimate,
+    count_in,
     estimates_of,
     meanings,
     p_cell,
@@ -28,7 +29,7 @@ from casecohort_lib.report.grids import (
     table_of,
 )
 from casecohort_lib.report.lines import wald_lines
-from casecohort_lib.report.numbers import apart, count, fixed, p_value
+from casecohort_lib.report.numbers import apart, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part
 from casecohort_lib.report.sections.ratios import (
     MOST_TERMS,
@@ -258,9 +259,9 @@ def _level_rows(analysis: AnalysisContent) -> list[Cells]:
                     Cell(name, role="level"),
                     between(show(row["low"]), show(row["high"])) if learned else "",
                     show(row["median"]),
-                    count(row["subjects"]),
-                    count(row["cases"]),
-                    fixed(row["person_time"], 0),
+                    count_in(row, "subjects"),
+                    count_in(row, "cases"),
+                    count_in(row, "person_time"),
                 )
             )
     return rows

@@ -131,6 +131,7 @@ def _discrimination(analysis: AnalysisContent) -> list[Part]:
 
 def _tenths(analysis: AnalysisContent) -> list[Part]:
     found = analysis.rows("risk_tenths")
+    drawn = analysis.rows("risk_tenths", withheld=[False])
     if not found:
         return []
     rows: list[Cells] = [
@@ -159,7 +160,7 @@ def _tenths(analysis: AnalysisContent) -> list[Part]:
         source="risk_tenths",
         notes=[*notes, OPTIMISM],
     )
-    return [*table, _tenths_figure(analysis, found, caption)]
+    return [*table, _tenths_figure(analysis, drawn, caption)] if drawn else table
 
 
 def _tenths_figure(analysis: AnalysisContent, rows: Sequence[Row], caption: str) -> Part:

@@ -9,7 +9,14 @@ from casecohort_lib.errors import counted
 from casecohort_lib.formula.coefficients import Coefficient
 from casecohort_lib.report.captions import baseline_strata, columns_in, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import Estimate, estimates_of, meanings, p_cell, without_bases
+from casecohort_lib.report.estimates import (
+    Estimate,
+    count_in,
+    estimates_of,
+    meanings,
+    p_cell,
+    without_bases,
+)
 from casecohort_lib.report.figures.forest import Entry, Forest, Line
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.grids import (
@@ -142,7 +149,7 @@ def term_rows(
 
     A key is the row's first cell, its term and heading, and what else tells it from the others.
     """
-    cases = {(WholeTerm((row["factor"],)), row["level"]): count(row["cases"]) for row in levels}
+    cases = {(WholeTerm((row["factor"],)), row["level"]): count_in(row, "cases") for row in levels}
     tested = {(row["test"], row["term"]): row for row in tests}
     by_term = alike(ratios, lambda each: (each.named.owner, each.named.heading))
     found: dict[Key, RatioRow] = {}

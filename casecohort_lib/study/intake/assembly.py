@@ -17,6 +17,7 @@ from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.study.cohort_about import CohortAbout
 from casecohort_lib.study.intake.arrangement import Arrangement
 from casecohort_lib.study.intake.covariates import Covariates, read_covariates
+from casecohort_lib.study.intake.described import read_for_everyone
 from casecohort_lib.study.intake.drawing import Drawing
 from casecohort_lib.study.intake.models import Analysed, learn_models
 from casecohort_lib.study.intake.population import population_weights
@@ -144,6 +145,12 @@ def assemble(
     named: dict[str, Variable] = {f"x:{name}": each for name, each in found.variables.items()}
     named |= {f"predicted:{name}": each for name, each in found.predictions.items()}
     named |= {f"auxiliary:{name}": each for name, each in found.auxiliaries.items()}
+    if intake.further.describe and not measured.all() and not reading.findings.problems:
+        by = wanted.grouping_columns(intake.further.describe.by or "")
+        of_sample = {name: found.variables[name] for name in (*wanted.described, *by)}
+        drawn = cohort_weights() * ~stack.of_people(subjects.certain)
+        of_everyone = read_for_everyone(reading, of_sample, in_file, measured, drawn)
+        named |= {f"described:{name}": each for name, each in of_everyone.items()}
     columns |= named
     if intake.further.describe or intake.scan:
         columns["population_weight"] = cohort_weights()

@@ -7,6 +7,7 @@ import numpy as np
 from casecohort_lib.config.settings import Risk
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, listing
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.estimands import LOG_RISK, Estimates, scales
 from casecohort_lib.stats.estimands.incidence import ObservedIncidence
@@ -15,7 +16,6 @@ from casecohort_lib.study.estimates import Curve, Rows, Test
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.further import Weighed
 from casecohort_lib.study.intervals import falls_short, gaps_between
-from casecohort_lib.study.privacy import FEWEST
 from casecohort_lib.study.quantities import Asked
 from casecohort_lib.study.quantities.leaning import (
     check_observed,

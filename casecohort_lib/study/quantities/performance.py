@@ -174,5 +174,6 @@ def _in_tenths(
     rows = Rows.of("observed_risk", list(map(Given, names)), found, cautions, limits_of(risk))
     columns: Block = {"start": np.full(count, start), "end": np.full(count, end)}
     columns["people"] = np.asarray(totals, dtype=float)
+    columns["subjects"] = np.bincount(codes[inside], minlength=count).astype(float)
     columns["predicted"] = np.asarray(mean, dtype=float)
     return Curve(rows, columns)

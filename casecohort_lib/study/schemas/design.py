@@ -48,6 +48,7 @@ OF_THE_DESIGN = {
         families={
             "event": FLAG,
             "x": VARIABLE.or_missing,
+            "described": VARIABLE.or_missing,
             "predicted": VARIABLE,
             "auxiliary": VARIABLE,
         },

@@ -8,6 +8,7 @@ from casecohort_lib.study.schemas.rules import (
     COUNT,
     EACH_PERSON_ONCE,
     FINITE,
+    FLAG,
     NOT_NEGATIVE,
     NUMBER,
     PERCENT,
@@ -109,6 +110,18 @@ OF_THE_FIT = {
             "caution": TEXT,
         }
     ),
+    "group_sizes": Schema(
+        {
+            "of": TEXT,
+            "factor": TEXT,
+            "level": TEXT,
+            "start": NUMBER,
+            "end": NUMBER,
+            "subjects": COUNT,
+            "cases": COUNT,
+        },
+        rules=[_CASES_IN_ORDER, _INTERVAL_IN_ORDER],
+    ),
     "missing_information": Schema(
         {
             "quantity": TEXT,
@@ -167,6 +180,7 @@ OF_CURVES = {
             "predicted": PROBABILITY.or_missing,
             **_WALD_OF_RISK,
             "caution": TEXT,
+            "subjects": WEIGHT,  # a mean over any imputed copies
         },
         rules=[_LIMITS_IN_ORDER, _INTERVAL_IN_ORDER],
     ),
@@ -202,6 +216,7 @@ OF_DESCRIPTIONS = {
             "sd": NOT_NEGATIVE.or_missing,
             "lower_quartile": NUMBER.or_missing,
             "upper_quartile": NUMBER.or_missing,
+            "whole_cohort": FLAG,
         },
         rules=[in_order("lower_quartile", "upper_quartile")],
     ),
