@@ -29,8 +29,10 @@ def evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
 
 
 def names(analyses: Iterable[AnalysisContent]) -> str:
-    """The analyses' titles, in a sentence."""
-    return joined(analysis.words.title for analysis in analyses)
+    """The analyses' titles, of which the first alone gets a capital."""
+    first, *others = analyses
+    later = (each.words.own_said(each.settings.name).strip("‘’") for each in others)
+    return joined([first.words.title, *later])
 
 
 def _heading(analyses: Sequence[AnalysisContent]) -> str:

@@ -83,9 +83,16 @@ def _marked_if_alone(analyses: Sequence[AnalysisContent]) -> Sequence[AnalysisCo
 
 
 def warnings(analyses: Sequence[AnalysisContent]) -> list[Items]:
-    """A list for each analysis, shared by those with the same warnings, and one for the labels."""
-    found = alike(analyses, lambda analysis: tuple(analysis.warnings))
-    parts = [Items(names(same), messages, alert=True) for messages, same in found.items()]
+    """Each warning once, under the analyses that have it, and a list for the labels."""
+    having: dict[str, list[int]] = {}
+    for at, analysis in enumerate(analyses):
+        for message in analysis.warnings:
+            having.setdefault(message, []).append(at)
+    parts = []
+    for places, messages in alike(having, lambda message: tuple(having[message])).items():
+        is_of_all = len(places) == len(analyses) > 2
+        heading = "All analyses" if is_of_all else names(analyses[at] for at in places)
+        parts.append(Items(heading, messages, alert=True))
     if unused := label_warnings(analyses):
         parts.append(Items("Labels", unused, alert=True))
     return parts

@@ -17,6 +17,7 @@ from casecohort_lib.report.excel import workbook
 from casecohort_lib.report.figures.files import Kind, saved_as
 from casecohort_lib.report.figures.names import printable
 from casecohort_lib.report.findings import SIZE
+from casecohort_lib.report.label_checks import label_warnings
 from casecohort_lib.report.numbers import Shown
 from casecohort_lib.report.parts import Cell, Part, Picture, Section, pictures_in
 from casecohort_lib.report.word import document, figures_of
@@ -57,6 +58,9 @@ def page(
     analyses = content.analyses
     warned = outline.warnings(analyses)
     distinct = {message for part in warned for message in part.items}
+    warned_of = [each.words.title for each in analyses if each.warnings]
+    if label_warnings(analyses):
+        warned_of.append("Labels")
     tests = [row["p_value"] for each in analyses for row in each.rows("proportional_hazards")]
     small = sum(p < SIZE for p in tests)
     by_chance = (
@@ -72,7 +76,7 @@ def page(
             overview=outline.overview(content),
             sites=listed(content.sites, len(content.sites)),
             warnings=counted(len(distinct), "warning") if warned else "",
-            warned=listed(part.heading for part in warned),
+            warned=listed(dict.fromkeys(warned_of)),
             findings=outline.headlines(analyses),
             by_chance=by_chance if small else "",
             sections=[(_slug(each.title), each.title, each.parts) for each in sections],

@@ -29,7 +29,7 @@ SPLINES = {
 }
 POOLS = {"fixed": "Fixed effect", "random": "Random effects"}
 _SEEN_THROUGH = (*SPLINES, "C", "I", "cut", "quantiles", "center")
-_PLAIN_WORD = re.compile(r"[a-z]{2,}(-[a-z]+)*(?=[ ,:]|$)")
+_PLAIN_WORD = re.compile(r"[a-z]{2,}(-[a-z]+)*-?(?=[ ,:]|$)")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _PLURAL_UNIT = re.compile(r"^(year|month|week|day|hour|minute|unit|point)s\b")
 _DEATH = ("dead", "deceased", "died")
@@ -258,9 +258,10 @@ class Wording:
         """Of a profile's values, by column."""
 
         def one(column: str, value: str) -> str:
-            label = self._label(column)
+            label = self._label(column, in_sentence=True)
             name = f"{label}:" if label else f"{column} ="
-            words = [name, self.level(column, value, start=False)]
+            level = self.level(column, value, start=False)
+            words = [name, lowered_if_common(level) if label else level]
             if unit := self.given(column).unit:
                 words.append(unit)
             return " ".join(words)

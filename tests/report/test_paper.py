@@ -12,7 +12,7 @@ from docx.oxml.ns import qn
 from matplotlib.figure import Figure
 
 from casecohort_lib.report.figures.forest import Entry, Forest, Line
-from casecohort_lib.report.outline import outline
+from casecohort_lib.report.outline import outline, warnings
 from casecohort_lib.report.single import drawings
 from casecohort_lib.stats.round_numbers import covering, curve_grid, inside
 from tests.consortium import sites
@@ -99,6 +99,16 @@ def test_a_caption_says_which_analyses_have_no_strata():
     stratified = [renamed(in_subgroups(), name) for name in "ab"]
     found = captions(study(*stratified, exposed("c")), "grid")
     assert found[0].endswith("stratified by ‘centre’, except in analysis ‘c’.")
+
+
+def test_each_warning_stands_once_under_the_analyses_that_have_it():
+    own = {"a": ["of all", "of two"], "b": ["of all", "of two"], "c": ["of all", "of one"]}
+    analyses = [replace(renamed(in_subgroups(), name), warnings=own[name]) for name in own]
+    assert [(part.heading, part.items) for part in warnings(analyses)] == [
+        ("All analyses", ["of all"]),
+        ("a and b", ["of two"]),
+        ("c", ["of one"]),
+    ]
 
 
 @pytest.mark.parametrize("lines", [1, 2, 7])

@@ -6,14 +6,13 @@ Each sentence stands alone, so that one which is true of several analyses can be
 from collections.abc import Sequence
 
 from casecohort_lib.report.content import AnalysisContent, StudyContent
-from casecohort_lib.report.grids import alike, grouped_by_sentence
+from casecohort_lib.report.grids import alike, grouped_by_sentence, names
 from casecohort_lib.report.methods.data import people, preparation
 from casecohort_lib.report.methods.design import design
 from casecohort_lib.report.methods.inference import inference
 from casecohort_lib.report.methods.model import model
 from casecohort_lib.report.methods.references import REFERENCES
 from casecohort_lib.report.parts import Items, Part, Prose
-from casecohort_lib.report.wording import joined
 
 
 def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]:
@@ -31,17 +30,10 @@ def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]
 def methods(content: StudyContent) -> list[Part]:
     """For each way of sampling, a paragraph that its analyses share, and then how they differ."""
     parts = [
-        Prose(text, _lead(same) if len(same) < len(content.analyses) else "")
+        Prose(text, names(same) if len(same) < len(content.analyses) else "")
         for family in alike(content.analyses, lambda each: each.settings.sampling.scheme).values()
         for same, text in grouped_by_sentence(family, lambda each: sentences(each, content.sites))
     ]
     text = " ".join(part.text for part in parts)
     cited = [full for key, full in REFERENCES.items() if f"{key})" in text]
     return [*parts, Items("References", cited)]
-
-
-def _lead(analyses: Sequence[AnalysisContent]) -> str:
-    """The analyses' titles, of which the first alone gets a capital."""
-    first, *others = analyses
-    later = (each.words.own_said(each.settings.name).strip("‘’") for each in others)
-    return joined([first.words.title, *later])

@@ -220,7 +220,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
     """People, cases and person-time in each level. There is a table for each unit of time."""
     parts: list[Part] = []
     for unit, same in alike(analyses, lambda each: each.words.time_unit or "time").items():
-        header = ["Group", "Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
+        header = ["Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
         notes = ["People and cases are counts of those analysed."]
         if not all(each.words.matched or is_unsized(each) for each in same):
             notes.append("Person-time is weighted to stand for the cohort.")
@@ -229,7 +229,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
             _level_rows,
             caption=f"People, cases and person-{unit} in each level.",
             header=header,
-            labels=2,
+            labels=1,
             source="levels",
             notes=notes,
         )
@@ -245,7 +245,8 @@ def _level_rows(analysis: AnalysisContent) -> list[Cells]:
     for (group, factor), same in by_factor.items():
         is_period = analysis.settings.terms.periods is not None and factor == "period"
         heading = "Period" if is_period else words.with_unit(factor)
-        rows.append((group, Cell(heading, role="heading"), "", "", "", "", ""))
+        heading = f"{group}: {heading}" if group else heading
+        rows.append((Cell(heading, role="heading"), "", "", "", "", ""))
         show = apart(row["high"] for row in same)
         learned = function_of(factor) == "quantiles"  # a stated range is the level's name
         for number, row in enumerate(same, 1):
@@ -255,7 +256,6 @@ def _level_rows(analysis: AnalysisContent) -> list[Cells]:
                 name = words.level(factor, row["level"])
             rows.append(
                 (
-                    "",
                     Cell(name, role="level"),
                     between(show(row["low"]), show(row["high"])) if learned else "",
                     show(row["median"]),
