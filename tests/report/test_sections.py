@@ -140,7 +140,7 @@ def test_rates_observed_risks_and_performance():
         == 11
         == 1 + len(figures["calibration"].panels[0].series[0].points)
     )
-    assert "looks too good" in page.text and "C-index" in analysis_text(analysis)
+    assert "are optimistic" in page.text and "C-index" in analysis_text(analysis)
 
 
 def test_matched_sets_give_odds_ratios_and_never_a_hazard():

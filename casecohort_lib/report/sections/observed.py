@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted
-from casecohort_lib.report.captions import in_caption
+from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import estimates_of, interval_of, point_cell, quantities_in
+from casecohort_lib.report.estimates import (
+    Estimate,
+    estimates_of,
+    interval_of,
+    point_cell,
+    quantities_in,
+)
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import (
     MOST_PANELS,
@@ -15,13 +21,15 @@ from casecohort_lib.report.figures.panels import (
     Series,
 )
 from casecohort_lib.report.grids import alike, table_of
+from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import count, level, percent
 from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.plain import plain_tables, when
 from casecohort_lib.report.sections.risks import risk_points
 from casecohort_lib.report.wording import capital, parted
+from casecohort_lib.study.terms import Judged
 
-OPTIMISM = "A model that is judged on the data that it was fitted to looks too good."
+OPTIMISM = "These are from the data that the model was fitted to, and so are optimistic."
 _AT_RISK_EVERY = 10  # of a curve's points
 
 
@@ -79,7 +87,7 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
             )
             for style, own in enumerate(drawn)
         ]
-        whose = f": {words.title}, {group}" if group else in_caption([analysis])
+        whose = (f", in {group}" if group else "") + in_caption([analysis])
         caption = (
             f"Observed risk of {words.outcome} by {words.said(factor)} ({_estimator(analysis)}), "
             f"with pointwise {level(analysis.settings.confidence)} confidence bands{whose}. "
@@ -107,21 +115,32 @@ def performance(analyses: Sequence[AnalysisContent]) -> list[Part]:
     return [part for each in analyses for part in (*_discrimination(each), *_tenths(each))]
 
 
+def _judged(analysis: AnalysisContent, estimate: Estimate) -> str:
+    """Whose performance it is. A comparator's formula is in the labels' words."""
+    wanted = analysis.settings.further.performance
+    if estimate.term == Judged("against") and wanted and wanted.against and wanted.against.formula:
+        return f"Comparator, with {expressions.formula(analysis, wanted.against.formula)}"
+    return estimate.label
+
+
 def _discrimination(analysis: AnalysisContent) -> list[Part]:
     rows: list[Cells] = []
     for each in estimates_of(analysis, quantities_in("performance")):
         interval = when(analysis, each.interval)
-        rows.append((each.group, capital(each.what), each.label, interval, each.cell, each.p))
+        rows.append(
+            (each.group, capital(each.what), _judged(analysis, each), interval, each.cell, each.p)
+        )
     notes = [OPTIMISM]
     if analysis.rows("estimates", quantity=["c_index_gain"]):
         notes.append(
             "The gain has no p-value: between nested models it is not normal when the added terms "
-            "have no effect, so test those terms themselves."
+            "have no effect."
         )
     return table_of(
         analysis,
         rows,
-        caption="Discrimination.",
+        caption=f"Discrimination of the model for {analysis.words.outcome}.",
+        remarks=baseline_strata([analysis]),
         header=["Group", "Measure", "Of", "Interval", f"Estimate ({analysis.words.interval})", "p"],
         labels=4,
         source="estimates",
@@ -146,7 +165,10 @@ def _tenths(analysis: AnalysisContent) -> list[Part]:
         for row in found
     ]
     kind = "absolute" if analysis.settings.further.competing else "pure"
-    caption = f"Calibration: observed against predicted {kind} risk, in tenths of the predicted"
+    caption = (
+        f"Calibration: observed against predicted {kind} risk of {analysis.words.outcome}, by "
+        "tenth of predicted risk"
+    )
     notes = [f"Observed risks are {_estimator(analysis)} estimates. Equal risks stay together."]
     if analysis.settings.sampling.is_sampled:
         notes.append("People are weighted.")
