@@ -74,7 +74,7 @@ def test_risks_are_percentages_beside_their_profile(nwts):
 
 def test_counts_are_those_of_the_study(nwts):
     flow = nwts.rows("People who remain")
-    assert ["Case-cohort, Calibrated case-cohort and Case-cohort by period"] in flow
+    assert ["Case-cohort, calibrated case-cohort and case-cohort by period"] in flow
     assert ["Subcohort and cases", "2,874", "1,154", "571", "668", "85"] in flow
     stratum = ["All", "4,028", "571", "668", "85", "1,154", "16.6%", "6.03"]
     assert nwts.rows("Sampling strata")[-1] == stratum

@@ -103,7 +103,7 @@ def test_a_caption_says_which_analyses_have_no_strata():
 
 def test_each_warning_stands_once_under_the_analyses_that_have_it():
     own = {"a": ["of all", "of two"], "b": ["of all", "of two"], "c": ["of all", "of one"]}
-    analyses = [replace(renamed(in_subgroups(), name), warnings=own[name]) for name in own]
+    analyses = [replace(renamed(in_subgroups(), name), notices=own[name]) for name in own]
     assert [(part.heading, part.items) for part in warnings(analyses)] == [
         ("All analyses", ["of all"]),
         ("a and b", ["of two"]),
