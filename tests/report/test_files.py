@@ -32,7 +32,7 @@ def test_the_word_file_has_the_page_s_tables_figures_and_methods(nwts):
     assert len(file.inline_shapes) == 3 and len(captions) == 3 + len(file.tables)
     assert all(caption in nwts.text for caption in captions)
     text = " ".join(each.text for each in file.paragraphs)
-    assert "The outcome was relapse." in text and "Hazards are not proportional" in text
+    assert "The outcome was relapse, and" in text and "Hazards are not proportional" in text
 
 
 def test_the_workbook_has_every_digit_as_a_number(nwts):

@@ -11,6 +11,7 @@ import pytest
 from docx.oxml.ns import qn
 from matplotlib.figure import Figure
 
+from casecohort_lib.errors import Notice
 from casecohort_lib.report.figures.forest import Entry, Forest, Line
 from casecohort_lib.report.outline import outline, warnings
 from casecohort_lib.report.single import drawings
@@ -103,7 +104,8 @@ def test_a_caption_says_which_analyses_have_no_strata():
 
 def test_each_warning_stands_once_under_the_analyses_that_have_it():
     own = {"a": ["of all", "of two"], "b": ["of all", "of two"], "c": ["of all", "of one"]}
-    analyses = [replace(renamed(in_subgroups(), name), notices=own[name]) for name in own]
+    notices = {name: [Notice((text,)) for text in texts] for name, texts in own.items()}
+    analyses = [replace(renamed(in_subgroups(), name), notices=notices[name]) for name in own]
     assert [(part.heading, part.items) for part in warnings(analyses)] == [
         ("All analyses", ["of all"]),
         ("a and b", ["of two"]),
