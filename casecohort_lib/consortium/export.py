@@ -69,7 +69,11 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
 
 def _intervals_in(shared: SharedAnalysis) -> set[Interval]:
     rows = (row for unit in shared.units for row in unit.estimates)
-    return {(row.start, row.end) for row in rows if row.start is not None and row.end is not None}
+    return {
+        (float(row.start), float(row.end))
+        for row in rows
+        if row.start is not None and row.end is not None
+    }
 
 
 def _warn_of_what_stays(shared: SharedAnalysis, settings: Settings, findings: Findings) -> None:

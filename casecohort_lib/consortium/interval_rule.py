@@ -28,7 +28,7 @@ class IntervalRule:
         self, cohort: Cohort, intervals: Sequence[Sequence[float]], sent: Collection[Interval]
     ) -> None:
         self._rows = cohort.rows
-        self._asked = [(start, end) for start, end in intervals]
+        self._asked = list(dict.fromkeys((start, end) for start, end in intervals))
         self._sent = list(sent)
         self._in_strata: dict[tuple[int | None, bool], list[Interval]] = {}
 

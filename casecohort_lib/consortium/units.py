@@ -23,7 +23,7 @@ from casecohort_lib.consortium.bundle import (
 from casecohort_lib.consortium.curves import Grid, grids
 from casecohort_lib.consortium.disclosure import BREAKDOWN, breakdown_tells_counts, shared_counts
 from casecohort_lib.consortium.head_counts import Persons
-from casecohort_lib.consortium.interval_rule import Interval
+from casecohort_lib.consortium.interval_rule import Interval, IntervalRule
 from casecohort_lib.consortium.markers import MarkerSharer
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.consortium.shared_model import Models, Shared
@@ -103,8 +103,10 @@ class UnitSharer:
         }
 
     def _fit(self, cohort: Cohort, tables: Tables) -> dict[str, object]:
-        rules = Withholding(cohort, self.settings, self.models, self.sent)
         frame, pairs = self._estimates(tables), tables["covariance"].frame
+        asked = frame[["start", "end"]].dropna().drop_duplicates().to_numpy().tolist()
+        intervals = IntervalRule(cohort, [*self.settings.risk.intervals, *asked], self.sent)
+        rules = Withholding(cohort, self.settings, self.models, intervals)
         hides_breakdown = self._breakdown_tells_counts(cohort, first_copy(tables["strata"]))
         if hides_breakdown:
             frame = frame.assign(**dict.fromkeys(BREAKDOWN, np.nan))

@@ -5,14 +5,14 @@ exposure: leaving out the sites with few exposed cases would bias the pool.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.consortium.head_counts import HeadCounter
-from casecohort_lib.consortium.interval_rule import Interval, IntervalRule
+from casecohort_lib.consortium.interval_rule import IntervalRule
 from casecohort_lib.consortium.shared_model import Models
 from casecohort_lib.errors import Findings
 from casecohort_lib.formula.coefficients import Coefficient, Part
@@ -46,10 +46,9 @@ class Withholding:
     """The rules for one unit. What rests on fewer than `FEWEST` people or events is 'thin'."""
 
     def __init__(
-        self, cohort: Cohort, settings: Settings, shared: Models, sent: Collection[Interval] = ()
+        self, cohort: Cohort, settings: Settings, shared: Models, intervals: IntervalRule
     ) -> None:
-        """`sent` has the intervals that earlier analyses of the outcome have put in the bundle."""
-        self._intervals = IntervalRule(cohort, settings.risk.intervals, sent)
+        self._intervals = intervals
         self._cohort = cohort
         self._settings = settings
         self._shared = shared

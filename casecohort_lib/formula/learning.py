@@ -162,7 +162,7 @@ class Learner:
         values = np.asarray(self.variables[column])
         if self.person is not None:
             values = np.unique(np.column_stack([self.person, values]), axis=0)[:, 1]
-        return values[np.isfinite(values)]
+        return np.asarray(values[np.isfinite(values)])
 
     def _with_summaries(self, factor: Factor) -> Factor:
         """The factor with the median of each group or, for a spline, its column's centiles."""

@@ -11,6 +11,7 @@ from casecohort_lib.config.settings import Method
 from casecohort_lib.data.values.variables import Category, is_zero_one
 from casecohort_lib.errors import Findings
 from casecohort_lib.limits import FEWEST
+from casecohort_lib.stats.arrays import Floats
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.stats.summaries import is_lone_extreme
 from casecohort_lib.study.cohort import Cohort
@@ -79,7 +80,7 @@ def _levels(cohort: Cohort, sample: Sample, flags: set[str]) -> Iterator[Level]:
             continue
         value = factor.value(cohort.sample.rows.variables)
         groups = value if isinstance(value, Category) else as_zero_one(value)
-        numbers = np.empty(0)
+        numbers: Floats = np.empty(0)
         if factor.medians:
             numbers = factor.argument(cohort.sample.rows.variables)
             numbers = numbers[np.isfinite(numbers)]

@@ -12,6 +12,7 @@ import pytest
 
 from casecohort_lib import analyze
 from casecohort_lib.consortium.bundle_file import bundle_bytes
+from casecohort_lib.consortium.export import share
 from casecohort_lib.report.content import AnalysisContent, StudyContent
 from casecohort_lib.report.excel import workbook
 from casecohort_lib.report.gate import Ledger
@@ -183,6 +184,12 @@ def test_no_combination_of_safe_sums_is_over_a_small_set():
         for marks in map(np.array, itertools.product([False, True], repeat=6)):
             if len(shown) and 0 < sizes[marks].sum() < 5:
                 assert np.linalg.matrix_rank(shown[:, ~marks]) == np.linalg.matrix_rank(shown)
+
+
+def test_an_interval_is_withheld_if_an_earlier_analysis_sent_its_near_twin():
+    result = analyze(people(), **KEYS, formula="age", risk={"intervals": [[0, 3.01], [0, 6]]})
+    shared = share(result._tables, result._settings, "0" * 64, warnings=0, sent=[(0, 3)])
+    assert [row.end for row in shared.units[0].rows("cumulative_hazard")] == [6]
 
 
 @pytest.mark.parametrize("quantity", ["cumulative_hazard", "pure_risk", "absolute_risk"])

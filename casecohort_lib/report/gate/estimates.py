@@ -179,8 +179,12 @@ class _Judge:
     def _states_a_small_level(self, group: str, name: str) -> bool:
         """For a profile, a standardised risk or a contrast."""
         settings = self.settings
-        stated = [settings.risk.profiles.get(name, {}), settings.risk.standardize.get(name, {})]
-        for values in (*stated, *settings.contrasts.get(name, ())):
+        stated: list[Mapping[str, str | None]] = [
+            settings.risk.profiles.get(name, {}),
+            settings.risk.standardize.get(name, {}),
+            *settings.contrasts.get(name, ()),
+        ]
+        for values in stated:
             stratum = [values.get(column) for column in settings.terms.baseline_strata]
             if len(stratum) == 1 and is_few(self.sizes.in_stratum(group, str(stratum[0]), ALWAYS)):
                 return True

@@ -31,7 +31,7 @@ class _Cell:
     @classmethod
     def of(cls, row: Row, settings: Settings) -> "_Cell":
         is_drawn = settings.sampling.is_sampled and not row["whole_cohort"]
-        people = "subcohort" if row["people"] == "cohort" and is_drawn else row["people"]
+        people: People = "subcohort" if row["people"] == "cohort" and is_drawn else row["people"]
         return cls(row["group"], people, row["within"])
 
 
