@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.estimates import count_in
 from casecohort_lib.report.numbers import count
 
 
@@ -63,9 +64,7 @@ def _analysed(analysis: AnalysisContent, rows: Sequence[Row], name: str) -> Size
         notes.append("A person counts once in each of their matched sets.")
     if analysis.settings.selection.episodes and name == "level":
         notes.append("A person counts in each subgroup that they were ever in.")
-    if any(pd.isna(row[column]) for row in rows for column in ("cases", "subjects")):
-        notes.append("* Withheld, so that no small count can be worked out.")
-    sizes = {row[name]: Size(count(row["cases"]), count(row["subjects"])) for row in rows}
+    sizes = {row[name]: Size(count_in(row, "cases"), count_in(row, "subjects")) for row in rows}
     return Sizes(sizes, " ".join(notes) if rows else "")
 
 

@@ -58,6 +58,15 @@ def test_subgroups_count_those_who_have_the_modifier():
     assert sex.lines[0].size == "/".join(counted(sex="f"))
 
 
+def test_a_subgroup_s_cases_pass_the_gate():
+    """Table 1 has all cases by sex, so those analysed would tell the sex of the two who are not."""
+    frame = people().copy()
+    frame.loc[frame.index[frame["status"] == 1][:2], "X1"] = np.nan
+    analysis = exposed(frame=frame, subgroups={"term": "X1", "by": "sex"}, describe="sex")
+    assert [row[1] for row in tables_of(analysis).rows("in subgroups")[2:]] == ["withheld"] * 2
+    assert drawings(analysis)["subgroups"].terms[0].lines[0].size.startswith("withheld/")
+
+
 def test_groups_count_their_own_people_and_their_own_subgroups():
     analysis = exposed(frame=people(), by="centre", subgroups={"term": "X1", "by": "sex"})
     rows = tables_of(analysis).rows("Separate hazard ratios")
