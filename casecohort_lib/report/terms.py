@@ -73,6 +73,7 @@ class TermNames:
         """`coefficients` are the rows of that table, and `trends` the terms that have a trend."""
         self._settings = settings
         self._words = words
+        self._groupings = about.groupings
         self.sds: dict[str, float] = {}  # by factor, where ratios are shown for one
         self.scaled: set[str] = set()  # the factors to which a `per` was applied
         self._spreads: dict[str, list[float]] = {}  # by factor, its SD in each group
@@ -122,7 +123,10 @@ class TermNames:
             case Compared(first, second):
                 return f"{words.own(first)} vs {words.own(second)}"
             case InLevel(factor, level):
-                return f"{words.name(factor)}: {words.level(factor, level, start=False)}"
+                shown = words.level(factor, level, start=False)
+                if grouping := self._groupings.get(factor):
+                    shown += _range_of_quantile(grouping, level)
+                return f"{words.name(factor)}: {shown}"
             case Baseline(stratum):
                 return words.stratum(self._settings.terms.baseline_strata, stratum)
             case Judged():
@@ -257,12 +261,7 @@ class TermNames:
 
     def _level_row(self, name: str, factor: Factor, level: str) -> str:
         """The level's name and, for a quantile, its range."""
-        shown = self._words.level(name, level)
-        if factor.expression.function != "quantiles" or level not in factor.ranges:
-            return shown
-        show = apart(end for _, end in factor.ranges.values())
-        low, high = factor.ranges[level]
-        return f"{shown} ({between(show(low), show(high))})"
+        return self._words.level(name, level) + _range_of_quantile(factor, level)
 
     def _number(self, name: str, factor: Factor | None = None) -> tuple[str, float]:
         """A number's name with its increment, and the increment. Notes it in `sds` and `scaled`.
@@ -302,3 +301,12 @@ def _product(parts: Sequence[Named]) -> Named:
         scale=math.prod(part.scale for part in parts),
         basis=any(part.basis for part in parts),
     )
+
+
+def _range_of_quantile(factor: Factor, level: str) -> str:
+    """' (>0.84 to 1.64)' for a group of `quantiles`, and nothing for any other level."""
+    if factor.expression.function != "quantiles" or level not in factor.ranges:
+        return ""
+    show = apart(end for _, end in factor.ranges.values())
+    low, high = factor.ranges[level]
+    return f" ({between(show(low), show(high))})"

@@ -266,6 +266,12 @@ def _scan(content: AnalysisContent) -> _Block:
     return _Block([f"{summary}. The strongest:", *table.lines], table.notes)
 
 
+def _on_one_line(cell: Cell) -> str:
+    """A name from the config may hold a line break."""
+    text = " ".join(cell.text.splitlines())
+    return f"{text} †" if cell.caution else text
+
+
 def _table(
     header: Sequence[str], rows: Sequence[Cells], labels: int, most: int = _MOST_ROWS
 ) -> _Block:
@@ -273,7 +279,7 @@ def _table(
     if not rows:
         return _Block()
     cells = [list(map(Cell.of, row)) for row in rows[:most]]
-    texts = [[f"{cell.text} †" if cell.caution else cell.text for cell in row] for row in cells]
+    texts = [list(map(_on_one_line, row)) for row in cells]
     columns = []
     for at, name in enumerate(header):
         if any(row[at] for row in texts):

@@ -42,8 +42,10 @@ def capital(words: str) -> str:
 
 
 def joined(words: Iterable[str], last: str = "and") -> str:
-    """'a, b and c'."""
+    """'a, b and c'. If one of them has a comma of its own, semicolons part them."""
     *first, final = list(words) or [""]
+    if len(first) > 1 and any(", " in word for word in (*first, final)):
+        return f"{'; '.join(first)}; {last} {final}"
     return f"{', '.join(first)} {last} {final}" if first else final
 
 

@@ -119,16 +119,18 @@ def test_what_was_estimated_is_described_with_its_caveats(case, name, said):
     assert set(re.findall(r"\(([^()]+ \d{4})\)", text)) <= set(REFERENCES)
 
 
+def is_of(analysis, lead):
+    names = re.split("[,;] (?:and )?| and ", lead.removeprefix("All analyses but "))
+    is_named = capital(analysis.words.title) in (capital(name.strip("‘’")) for name in names)
+    return is_named != lead.startswith("All analyses but ")
+
+
 def test_what_analyses_share_is_said_once_and_nothing_is_lost():
     content = studies.nwts()
     shared, *others, _ = methods(content)
     assert shared.lead == "" and "Cox 1972" in shared.text
     for analysis in content.analyses:
-        own = [
-            p
-            for p in others
-            if capital(analysis.words.title) in map(capital, re.split(", | and ", p.lead))
-        ]
+        own = [part for part in others if is_of(analysis, part.lead)]
         told, wanted = " ".join(part.text for part in [shared, *own]), sentences(analysis)
         assert all(told.count(each) == 1 for each in wanted) and len(told) == len(" ".join(wanted))
 
@@ -136,3 +138,22 @@ def test_what_analyses_share_is_said_once_and_nothing_is_lost():
 def test_the_references_are_those_cited():
     *_, references = methods(study(studies.nwts().analyses[0]))
     assert [item.split()[0] for item in references.items] == ["Breslow", "Cox", "Etievant"]
+
+
+def test_a_label_with_a_comma_does_not_garble_a_list():
+    said = " ".join(sentences(studies.variant(labels={"X2": "protein, per doubling"})))
+    assert re.search(r"The model included [^.]*protein, per doubling; [^.]*; and ", said)
+
+
+def test_a_paragraph_of_most_analyses_names_the_others():
+    usual = [studies.variant(name) for name in "abc"]
+    parts = methods(study(*usual, studies.variant("odd", ties="efron")))
+    (breslow,) = (part for part in parts[:-1] if "Breslow's method" in part.text)
+    assert "All analyses but ‘odd’" in vars(breslow).values()
+
+
+def test_pairs_are_within_baseline_strata_only_if_there_are_any():
+    keys = {"risk": {"intervals": [[0, 8]]}, "performance": {}}
+    plain, parted = (studies.exposed(baseline_strata=each, **keys) for each in (None, "centre"))
+    assert "within baseline strata" not in " ".join(sentences(plain))
+    assert "within baseline strata" in " ".join(sentences(parted))

@@ -83,7 +83,10 @@ def test_table_1_counts_the_cases_and_weighs_the_cohort():
         ),
     )
     rows = {row[0]: row[1:] for row in page.tables("the cases and the cohort")[0]}
-    assert rows["People"] == ["250", "3,000"] and rows["In the sample"] == ["250", "487"]
+    assert rows["People"] == ["250", "3,000"] and rows["Sampled to stand for them"] == [
+        "250",
+        "487",
+    ]
     assert rows["bmi, mean (SD)"][0] == f"{cases.bmi.mean():.1f} ({cases.bmi.std():.2f})"
     assert rows["m"][0] == f"{(cases.sex == 'm').sum()} ({(cases.sex == 'm').mean():.1%})"
     assert rows["Missing"][0] == str(cases["X1_lost"].isna().sum()) and "crp, median (IQR)" in rows

@@ -13,6 +13,7 @@ from casecohort_lib.report.methods.inference import inference
 from casecohort_lib.report.methods.model import model
 from casecohort_lib.report.methods.references import REFERENCES
 from casecohort_lib.report.parts import Items, Part, Prose
+from casecohort_lib.report.wording import joined
 
 
 def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]:
@@ -27,10 +28,22 @@ def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]
     return list(dict.fromkeys(found))
 
 
+def _heading(same: Sequence[AnalysisContent], every: Sequence[AnalysisContent]) -> str:
+    """Names the analyses that a paragraph is true of, or else the few that it is not."""
+    named = {each.settings.name for each in same}
+    others = [each for each in every if each.settings.name not in named]
+    if not others:
+        return ""
+    if len(same) <= 2 * len(others):
+        return names(same)
+    left_out = (each.words.own_said(each.settings.name).strip("‘’") for each in others)
+    return f"All analyses but {joined(f'‘{name}’' for name in left_out)}"
+
+
 def methods(content: StudyContent) -> list[Part]:
     """For each way of sampling, a paragraph that its analyses share, and then how they differ."""
     parts = [
-        Prose(text, names(same) if len(same) < len(content.analyses) else "")
+        Prose(text, _heading(same, content.analyses))
         for family in alike(content.analyses, lambda each: each.settings.sampling.scheme).values()
         for same, text in grouped_by_sentence(family, lambda each: sentences(each, content.sites))
     ]

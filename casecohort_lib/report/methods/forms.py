@@ -56,8 +56,12 @@ def groupings(analysis: AnalysisContent, names: Sequence[str], purpose: str) -> 
         expression = factor.expression if factor else expression_of(name)
         if expression and expression.function in expressions.GROUPED:
             subject = expressions.quantity(analysis, argument_of(expression))
-            groups = _groups(analysis, expression, factor)
-            yield f"{purpose}, values of {subject} were put in {groups}."
+            model = analysis.about.model
+            if model is not None and name in model.own_factors:
+                yield f"{purpose}, values of {subject} were grouped as in the model."
+            else:
+                groups = _groups(analysis, expression, factor)
+                yield f"{purpose}, values of {subject} were put in {groups}."
 
 
 def _levels(analysis: AnalysisContent, name: str, levels: Sequence[str]) -> str:

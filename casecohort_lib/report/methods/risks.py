@@ -77,6 +77,7 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
         )
         yield from groupings(analysis, further.incidence, "For the rates")
     if analysis.rows("estimates", quantity=["c_index"]):
+        within = " within baseline strata" if analysis.settings.terms.baseline_strata else ""
         rival = ""
         against = further.performance.against if further.performance else None
         if against:
@@ -89,8 +90,8 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
                 "hold for nested models"
             )
         yield (
-            "Discrimination was measured by the C-index (Harrell et al. 1982) over weighted pairs "
-            f"within baseline strata{rival}."
+            "Discrimination was measured by the C-index (Harrell et al. 1982) over weighted pairs"
+            f"{within}{rival}."
         )
         if analysis.rows("risk_tenths"):
             yield f"In each tenth of predicted risk, its mean was compared with {estimator}."

@@ -124,7 +124,9 @@ def _cells(
         if first["statistic"] == "total":
             found[group, Cell("People", role="heading")] = (count(first["value"]),)
             if sampled:
-                found["", Cell("In the sample", role="level"), group] = (count(first["subjects"]),)
+                found["", Cell("Sampled to stand for them", role="level"), group] = (
+                    count(first["subjects"]),
+                )
             continue
         heading = Cell(_name(analysis, column) + _STATISTICS[first["statistic"]], role="heading")
         found["", heading, group, column] = ("" if first["level"] else _summary(first),)
