@@ -55,7 +55,7 @@ def test_golestan_shows_pure_beside_absolute_risk_and_uses_every_label() -> None
     analyses = [analysed(name, frame, **{**config, **own}) for name, own in named.items()]
     page = tables_of(*analyses)
     assert not warnings(analyses) and not headlines(analyses)
-    _, _, *rows = page.rows("Pure and absolute risks of cardiovascular death")
+    _, *rows = page.rows("Pure and absolute risks of cardiovascular death")
     risks = [[float(cell.partition("%")[0]) for cell in row[2:]] for row in rows]
     assert len(risks) == 4 and all(pure > absolute for pure, absolute in risks)
 
