@@ -204,3 +204,44 @@ def test_a_bundles_intervals_differ_by_five_events_of_each_cause(quantity):
     for event in ("status", "died") if quantity == "absolute_risk" else ("status",):
         times = np.sort(frame["time"][frame[event] == 1])
         assert np.diff(np.searchsorted(times, [0, *ends], "right")).min() >= 5
+
+
+@pytest.mark.parametrize("order", [("sex", "merged"), ("merged", "sex")])
+def test_a_small_level_is_not_the_difference_of_its_merged_and_unmerged_tables(order):
+    frame = people().assign(merged=people()["sex"].replace("x", "m"))
+    keys = {"formula": "age", "risk": {"intervals": [[0, 5]]}}
+    each = [keys | {"incidence": by, "describe": {"columns": "income", "by": by}} for by in order]
+    first, second = contents(*each, frame=frame)
+
+    def numbers(analysis):
+        means = analysis.rows("description", column=["income"], within=["m"])
+        rates = analysis.rows("estimates", quantity=["incidence_rate"])
+        return [*(row["value"] for row in means), *(row["estimate"] for row in rates)]
+
+    assert len(numbers(second)) >= 4 and np.isnan(numbers(second)).all()
+    if order[0] == "merged":
+        assert np.isfinite(numbers(first)).all()
+
+
+def test_an_observed_curve_ends_before_the_last_person_at_risk_has_the_event():
+    frame = people().assign(sex=people()["sex"].replace("x", "m"))
+    frame.loc[0, "time"] = 14.9
+    keys = {"formula": "age", "incidence": "sex", "risk": {"intervals": [[0, 15]]}}
+    (analysis,) = contents(keys, frame=frame)
+    points = analysis.rows("incidence_curves", level=["m"])
+    assert 8.5 < max(row["end"] for row in points) < 9.5
+
+
+def test_a_small_level_is_not_the_difference_of_two_ways_of_merging_it():
+    sex = people()["sex"]
+    frame = people().assign(to_m=sex.replace("x", "m"), to_f=sex.replace("x", "f"))
+    keys = {"formula": "age", "risk": {"intervals": [[0, 5]]}}
+    each = [keys | {"incidence": by} for by in (["sex", "to_m"], "to_f", "to_m")]
+    shown = [
+        {
+            row["term"].factor
+            for row in own.rows("estimates", quantity=["incidence_rate"], withheld=[False])
+        }
+        for own in contents(*each, frame=frame)
+    ]
+    assert shown == [{"to_m"}, set(), {"to_m"}]

@@ -1,7 +1,7 @@
 """The gate for person-time, rates, risks and ratios."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isnan
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.coefficients import Coefficient, Part
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.report.gate.ledger import Ledger, Piece, analysed_people, place_of
 from casecohort_lib.report.gate.rows import Row, blanked, rows_of, without
 from casecohort_lib.report.gate.sizes import ALWAYS, Interval, Sizes, interval_of, is_few
@@ -75,9 +76,22 @@ def withhold_person_time(
         marks = [is_hidden(row, interval_of(row)) for row in estimates]
         shown["estimates"] = blanked(frames["estimates"], marks, _NUMBERS)
     if points := rows_of(frames.get("incidence_curves")):
-        marks = [is_hidden(row, ALWAYS) for row in points]
+        thin = _beyond_the_many(points)
+        marks = [is_hidden(row, ALWAYS) or at in thin for at, row in enumerate(points)]
         shown["incidence_curves"] = without(frames["incidence_curves"], marks)
     return shown
+
+
+def _beyond_the_many(points: Sequence[Row]) -> set[int]:
+    """The positions of each curve's last steps, at whose start few people are at risk, or none."""
+    curves: dict[Hashable, list[int]] = defaultdict(list)
+    for at, row in enumerate(points):
+        curves[row["group"], row["term"]].append(at)
+    thin: set[int] = set()
+    for positions in curves.values():
+        many = [at for at in positions if points[at]["subjects"] >= FEWEST]
+        thin.update(at for at in positions if not many or at > many[-1] + 1)
+    return thin
 
 
 def _levels_to_withhold(
@@ -105,6 +119,10 @@ def _levels_to_withhold(
     ]
     column = column_behind(partition.factor, settings)
     groups = ledger.enter(settings, (time, column), whose, wholes)
+    for group in in_groups:
+        own = [size for (each, _), size in people.items() if each == group]
+        if not ledger.admits_levels(settings, time, whose, place_of(settings, group), own):
+            groups.add(group)
     hidden = already | {key for key, size in people.items() if is_few(size) or key[0] in groups}
     pieces = []
     for key in sorted(people.keys() - hidden, key=lambda key: (-people[key], key)):

@@ -1,7 +1,7 @@
 """What a report has shown so far, so that no two of its tables differ by a few people."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal, TypeAlias
@@ -42,14 +42,13 @@ class Ledger:
 
     def __init__(self) -> None:
         self._shown: dict[Hashable, set[tuple[str | None, int]]] = defaultdict(set)
+        self._partitions: dict[Hashable, dict[tuple[int, ...], bool]] = defaultdict(dict)
 
     def enter(
         self, settings: Settings, what: Hashable, people: People, pieces: Iterable[Piece]
     ) -> set[Hashable]:
         """Note a table's sums of `what`, and return the units that it must withhold."""
-        outcome = settings.outcome
-        whose = (people, outcome.status, repr(outcome.event)) if people == "cases" else people
-        subject = settings.source.path if settings.source else None, what, whose
+        subject = _subject(settings, what, people)
         subset = settings.selection.subset
         sums = _sums(pieces)
         withheld: set[Hashable] = set()
@@ -71,6 +70,39 @@ class Ledger:
             if shown := total(units):
                 self._shown[subject, place].add((subset, shown))
         return withheld
+
+    def admits_levels(
+        self, settings: Settings, what: Hashable, people: People, place: Place, sizes: Iterable[int]
+    ) -> bool:
+        """Whether `what` may be summed in levels of these sizes, which are then noted.
+
+        It may not if it was summed in the same levels but for a small one that is merged in one of
+        the two. The columns' names cannot tell that, so their sizes do.
+        """
+        own = tuple(sorted(filter(None, sizes)))
+        admitted = self._partitions[_subject(settings, what, people), place]
+        if own not in admitted:
+            # Those that were refused count too: two ways of merging differ by the small level.
+            admitted[own] = not any(
+                _merges_a_small(own, each) or _merges_a_small(each, own) for each in admitted
+            )
+        return admitted[own]
+
+
+def _subject(settings: Settings, what: Hashable, people: People) -> Hashable:
+    outcome = settings.outcome
+    whose = (people, outcome.status, repr(outcome.event)) if people == "cases" else people
+    return settings.source.path if settings.source else None, what, whose
+
+
+def _merges_a_small(coarse: Sequence[int], fine: Sequence[int]) -> bool:
+    """Whether `fine` has a small level, and each level of `coarse` may be several of its levels."""
+    if not (1 < len(coarse) < len(fine) and sum(coarse) == sum(fine) and any(map(is_few, fine))):
+        return False
+    reachable = 1  # bit n is set if some of the levels hold n people together
+    for size in fine:
+        reachable |= reachable << size
+    return all(reachable >> size & 1 for size in coarse)
 
 
 def _sums(pieces: Iterable[Piece]) -> dict[Place, Counter[Hashable]]:

@@ -55,7 +55,7 @@ def withhold_in_table_one(frame: pd.DataFrame, settings: Settings, ledger: Ledge
             in_levels = {cell: size for cell, size in sizes.items() if cell.within}
             _near_to_earlier(in_levels, by, by, settings, ledger)
             continue
-        hidden = set(_by_subtraction(sizes))
+        hidden = set(_by_subtraction(sizes)) | _recoded(sizes, column, settings, ledger)
         shown = {cell: size for cell, size in sizes.items() if cell not in hidden}
         hidden |= _near_to_earlier(shown, column, by, settings, ledger)
         rare = set() if column == by else set(_rare_levels(own))
@@ -89,6 +89,21 @@ def _holds(cell: _Cell, people: People, within: str) -> bool:
     """Whether the cell is over this part. The whole cohort holds its cases."""
     has_people = people == cell.people or (people, cell.people) == ("cases", "cohort")
     return has_people and cell.within in ("", within)
+
+
+def _recoded(
+    sizes: dict[_Cell, int], column: str, settings: Settings, ledger: Ledger
+) -> set[_Cell]:
+    """The cells in levels that differ from an earlier table's by a small level that is merged."""
+    tables: dict[tuple[str, People], list[_Cell]] = defaultdict(list)
+    for cell in (cell for cell in sizes if cell.within):
+        tables[cell.group, cell.people].append(cell)
+    hidden = set()
+    for (group, people), cells in tables.items():
+        place = place_of(settings, group)
+        if not ledger.admits_levels(settings, column, people, place, map(sizes.__getitem__, cells)):
+            hidden.update(cells)
+    return hidden
 
 
 def _near_to_earlier(

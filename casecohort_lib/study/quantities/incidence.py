@@ -1,6 +1,7 @@
 """What was observed in groups, with no model: rates, risks, and their curves."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,7 +109,11 @@ def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -
     observed = in_groups(weighed, groups)
     found = observed_risks(weighed, observed, intervals)
     start, ends = intervals[0, 0], intervals[:, 1]
-    at_risk = np.vstack([observed.at_risk(intervals[0, :1], after=True), observed.at_risk(ends)])
+    unweighted = replace(observed, weights=1.0 * (observed.weights > 0))
+    at_risk, subjects = (
+        np.vstack([each.at_risk(intervals[0, :1], after=True), each.at_risk(ends)])
+        for each in (observed, unweighted)
+    )
     lone = lone_in_levels(weighed, groups, intervals)
     size = len(ends) + 1
     for at, level in enumerate(groups.levels):
@@ -126,5 +131,6 @@ def incidence_curves(fitted: Fitted, name: str, risk: Risk, intervals: Floats) -
                 "start": np.full(size, start),
                 "end": np.r_[start, ends],
                 "at_risk": at_risk[:, at],
+                "subjects": subjects[:, at],
             },
         )

@@ -168,6 +168,7 @@ OF_CURVES = {
             **_WALD_OF_RISK,
             "at_risk": WEIGHT,
             "caution": TEXT,
+            "subjects": WEIGHT,
         },
         rules=[_LIMITS_IN_ORDER, _INTERVAL_IN_ORDER],
     ),
