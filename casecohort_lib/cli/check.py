@@ -9,7 +9,7 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     """List every problem in a config and its data, without fitting or writing anything."""
     from casecohort_lib.cli.study import load_study
     from casecohort_lib.pipeline.failures import by_analysis
-    from casecohort_lib.pipeline.review import review
+    from casecohort_lib.pipeline.review import missing_code_lines, review
     from casecohort_lib.report.repeats import once
 
     project = load_study(config, data).project
@@ -17,11 +17,13 @@ def check(config: options.Config = None, data: options.Data = None) -> None:
     several = len(reviews) > 1
     warnings_of = {}
     problems_of = {}
-    for name, (findings, counts) in reviews.items():
-        if counts:
-            say(f"{name}: {counts}")
-        warnings_of[name] = findings.warnings
-        problems_of[name] = [str(problem) for problem in findings.problems]
+    for name, each in reviews.items():
+        if each.counts:
+            say(f"{name}: {each.counts}")
+        warnings_of[name] = each.findings.warnings
+        problems_of[name] = [str(problem) for problem in each.findings.problems]
+    for line in missing_code_lines(project, reviews):
+        say(line)
     for line in once(warnings_of, "warning: "):
         say(line)
     if problems := by_analysis(problems_of, several):

@@ -48,7 +48,8 @@ def _warn_of_withheld(sites: Sequence[SiteAnalysis], findings: Findings) -> None
 
     warn(
         [name for name, unit in units.items() if unit.risks_withheld],
-        f": hazards and risks that rest on fewer than {FEWEST} events or people.",
+        f": hazards and risks that rest on fewer than {FEWEST} events or people, or whose interval "
+        "differs from another by so few events.",
     )
     warn(
         [name for name, unit in units.items() if unit.ratios_withheld],

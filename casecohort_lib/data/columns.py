@@ -48,6 +48,7 @@ class Column:
     code_labels: Mapping[str, str] = field(default_factory=dict)
     joined_to: "Column | None" = None  # the main file's identifiers
     label: str | None = None  # the variable's label in a SAS, Stata, SPSS or R file
+    errors: NDArray[np.bool_] | None = None  # marks the cells that held a spreadsheet's error
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -65,6 +66,7 @@ class Column:
             cells=self.cells[index],
             row_numbers=self._row_numbers_at(index),
             joined_to=None if self.joined_to is None else self.joined_to.take(index),
+            errors=None if self.errors is None else self.errors[index],
         )
 
     def aligned(self, index: NDArray[Any], identifiers: "Column") -> "Column":
@@ -74,6 +76,7 @@ class Column:
             cells=with_gaps(self.cells, index),
             row_numbers=np.where(index < 0, 0, self._row_numbers_at(index)),
             joined_to=identifiers,
+            errors=None if self.errors is None else self.errors[index] & (index >= 0),
         )
 
     def rows(self, mask_or_index: NDArray[Any] | Sequence[int]) -> str:
@@ -131,7 +134,7 @@ def without_errors(columns: Mapping[str, Column], findings: Findings) -> dict[st
             continue
         assert isinstance(column.cells, Text)
         cells = replace(column.cells, codes=np.where(rows, -1, column.cells.codes))
-        cleaned[name] = replace(column, cells=cells)
+        cleaned[name] = replace(column, cells=cells, errors=rows)
         counts.append(f"{counted(int(rows.sum()), 'cell')} of {name!r}")
         file = column.file
     if counts:

@@ -1,7 +1,7 @@
 """All that reading an analysis's data, and a fit with design weights, can find wrong with it."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,9 +27,20 @@ from casecohort_lib.study.tables import Table
 _MOST_COLUMNS = 50  # a scan may have thousands
 
 
-def review(project: Project, settings: Settings) -> tuple[Findings, str]:
-    """The findings and, if the data could be read cleanly, its counts in words."""
-    findings, counts = Findings(), ""
+@dataclass(frozen=True)
+class Review:
+    """What was found of one analysis."""
+
+    findings: Findings
+    counts: str  # in words; empty if there was no fit
+    blanked: list[Blanked] | None  # None if the data could not be read cleanly
+
+
+def review(project: Project, settings: Settings) -> Review:
+    """Read one analysis's data, and try a fit if they can be read cleanly."""
+    findings = Findings()
+    counts = ""
+    blanked = None
     for notice in settings.notices:
         findings.warn(notice)
     with findings.collecting():
@@ -40,8 +51,7 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
         if not findings.problems:
             with findings.collecting():
                 counts = _trial(settings, tables, findings)
-            if blanked := _blanked(settings.source, tables["flow"].about(FlowAbout).blanked):
-                counts = "\n  ".join([counts or "the data can be read.", *blanked])
+            blanked = tables["flow"].about(FlowAbout).blanked
         follow_up = everyone.rows.follow_up
         has_events = np.isfinite(follow_up.exit[follow_up.case]).any()
         if settings.risk.intervals and has_events:
@@ -49,7 +59,27 @@ def review(project: Project, settings: Settings) -> tuple[Findings, str]:
             check_intervals(everyone, intervals, "'risk.intervals'", findings)
         if everyone.about.model is not None and not settings.scan:
             _check_requests(settings, everyone, findings)
-    return findings, counts
+    return Review(findings, counts, blanked)
+
+
+def missing_code_lines(project: Project, reviews: Mapping[str, Review]) -> list[str]:
+    """What each missing code blanks, said once for all the analyses that read the same data."""
+    sources: list[Source] = []
+    found: list[list[Blanked]] = []
+    for name, each in reviews.items():
+        source = project.analyses[name].source
+        if source is None or each.blanked is None:
+            continue
+        if source not in sources:
+            sources.append(source)
+            found.append([])
+        found[sources.index(source)] += each.blanked
+    lines = [
+        f"{source.path}: {line}" if len(sources) > 1 else line
+        for source, own in zip(sources, found, strict=True)
+        for line in _blanked(source, own)
+    ]
+    return list(dict.fromkeys(lines))
 
 
 def _blanked(source: Source, found: Sequence[Blanked]) -> list[str]:
@@ -60,11 +90,11 @@ def _blanked(source: Source, found: Sequence[Blanked]) -> list[str]:
         codes += [code for entry in file.missing_by_column for code in entry.codes]
     lines = []
     for code in dict.fromkeys(codes):
-        hits = [
+        hits = dict.fromkeys(
             f"{counted(each.in_file, 'value')} of {each.column!r}"
             for each in found
             if each.code == code
-        ]
+        )
         where = listed(hits, _MOST_COLUMNS) or "nothing in the columns that are in use"
         lines.append(f"The missing code {quoted([code])} blanks {where}.")
     return lines

@@ -12,21 +12,22 @@ def _words(text: str) -> frozenset[str]:
 
 
 _COMMON = _words("""
-    absent active activity adjusted age alcohol alive all annual any atrial average baseline birth
-    blood body breast calendar calibrated cancer cardiovascular case cause center centre
-    cholesterol chronic circumference cohort colorectal consumption control coronary count country
-    creatinine crude current daily date dead death dementia diabetes diagnosis diastolic died diet
-    disease education employment entry ethnicity event ever exposed exposure failure family fasting
-    fatal female follow former fracture gender glucose grade group heart heavy height high higher
-    highest histology history hospital hypertension incident income index infarction infection
-    intake intermediate ischaemic ischemic kidney length level light low lower lowest lung male
-    marital marker married mass medium men middle mild missing moderate mortality myocardial never
-    no non none normal number obese obesity occupation older other overweight past physical plasma
-    present pressure previous primary prior protein race rate ratio region relapse residence risk
-    rural score secondary serum severe sex single site smoker smoking social socioeconomic stage
-    status stroke study systolic tertiary time total treated treatment triglycerides troponin tumor
-    tumour type unadjusted underweight unexposed unknown untreated urban urinary use vitamin waist
-    weight women year years yes younger
+    absent active activity adjusted age alcohol alive all annual any atrial attained average
+    baseline biological birth blood body breast calendar calibrated cancer cardiovascular case cause
+    center centre cholesterol chronic chronological circumference cohort colorectal consumption
+    control coronary count country creatinine crude current daily date days dead death dementia
+    diabetes diagnosis diastolic died diet disease duration education elapsed employment entry
+    ethnicity event ever exposed exposure failure family fasting fatal female follow former fracture
+    gender gestational glucose grade group heart heavy height high higher highest histology history
+    hospital hypertension incident income index infarction infection intake intermediate ischaemic
+    ischemic kidney length level light low lower lowest lung male marital marker married mass medium
+    men middle mild missing moderate months mortality myocardial never no non none normal number
+    obese obesity occupation older other overweight past physical plasma present pressure previous
+    primary prior protein race rate ratio region relapse residence risk rural score secondary serum
+    severe sex single site smoker smoking social socioeconomic stage status stroke study survival
+    systolic tertiary time total treated treatment triglycerides troponin tumor tumour type
+    unadjusted underweight unexposed unknown untreated urban urinary use vitamin waist weeks weight
+    women year years yes younger
 """)
 _NAMES = _words("""
     addison african agatston alzheimer american apgar arab asian australian barrett barthel beck

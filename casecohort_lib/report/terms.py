@@ -186,7 +186,7 @@ class TermNames:
 
     def _with_cause(self, term: OfCause) -> Named:
         named = self.of_cause(term)
-        return replace(named, base=f"{self._words.own(term.cause)}: {named.base}")
+        return replace(named, base=f"{self._words.cause_name(term.cause)}: {named.base}")
 
     def _trend(self, term: Coefficient) -> Named:
         heading, scale = self._number(term.parts[0].factor)

@@ -279,8 +279,39 @@ class Wording:
         """A competing cause, in a sentence."""
         if self.has_own_label(name):
             return self.own_said(name)
+        if label := self._cause_label(name):
+            return label
         cause = self._settings.further.competing[name]
-        return self.event(cause.status or self._settings.outcome.status, cause.event)
+        event = self.event(cause.status or self._settings.outcome.status, cause.event)
+        return event if event == f"‘{name}’" else f"‘{name}’ ({event})"
+
+    def cause_name(self, name: str) -> str:
+        """The same cause, in a table or on the console."""
+        label = None if self.has_own_label(name) else self._cause_label(name)
+        return capital(label.replace("‘", "").replace("’", "")) if label else self.own(name)
+
+    def _cause_label(self, name: str) -> str | None:
+        """The words for a cause's event, if there are any that tell it from the other events."""
+        labels = {each: self._event_of_cause(each) for each in self._settings.further.competing}
+        label = labels.pop(name, None)
+        return None if label in (self.outcome, *labels.values()) else label
+
+    def _event_of_cause(self, name: str) -> str | None:
+        """From the labels of its values, or of a column that holds this event alone."""
+        cause = self._settings.further.competing[name]
+        status = cause.status or self._settings.outcome.status
+        if not cause.event:
+            event = self.event(status, None)
+            return None if event == f"‘{status}’" else event
+        events = []
+        for value in cause.event:
+            if given := self._given_event(status, value):
+                events.append(given)
+            elif label := self._value_label(status, value):
+                events.append(_event_in_words(label))
+            else:
+                return None
+        return joined(events, "or")
 
     def event(self, status: str, values: Sequence[str] | None) -> str:
         """Of the event that these values of a status column stand for, in a sentence."""

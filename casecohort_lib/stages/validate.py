@@ -16,11 +16,12 @@ from casecohort_lib.study.intake.assembly import Assembled, assemble
 from casecohort_lib.study.intake.columns import ColumnsToRead
 from casecohort_lib.study.intake.drawing import read_drawing
 from casecohort_lib.study.intake.drawn import check_reading_the_draw
-from casecohort_lib.study.intake.layout import Layout, cohort_part, flow_table
+from casecohort_lib.study.intake.layout import Layout, cohort_part, count_undecided, flow_table
 from casecohort_lib.study.intake.reading import Opener, Reading, spread
 from casecohort_lib.study.intake.replaced import (
     count_below_limit,
     count_missing_codes,
+    count_spreadsheet_errors,
     warn_of_absent_rows,
 )
 from casecohort_lib.study.intake.scan_columns import marker_tables
@@ -86,9 +87,12 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
     _check_scheme(intake, found, of_rows, findings)
     private = _private(reading, intake, found, of_rows, len(first))
     of_markers: dict[str, Table] = {}
+    beyond_sample = set(found.beyond_sample)
     if wanted.scanning:
         everyone = intake.calibration.method is not None and not wanted.is_imputed(EXPOSURE)
         read = None if everyone else found.in_sample
+        if everyone:
+            beyond_sample.update(markers)
         of_markers, small = marker_tables(
             arranged.stacked, markers, found.in_file, read, layout, intake.scan.batches
         )
@@ -103,7 +107,9 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         groupings=found.about.groupings,
         further_losses=found.lacking(wanted.further_columns(intake)),
         blanked=blanked,
-        below_limit=count_below_limit(by_row, subjects),
+        below_limit=count_below_limit(by_row, subjects, beyond_sample),
+        spreadsheet_errors=count_spreadsheet_errors(by_row, identifiers),
+        undecided=count_undecided(subjects),
     )
     tables = {
         "cohort": layout.table(partial(cohort_part, found.columns, found.about)),

@@ -109,6 +109,16 @@ def joined(*cautions: Sequence[Caution]) -> list[Caution]:
     return [Caution(tuple(dict.fromkeys(r for each in row for r in each.reasons))) for row in rows]
 
 
+def summarised(cautions: Iterable[Caution]) -> str:
+    """The reasons of a curve's points in words: each once, and the shares carried as a range."""
+    reasons = [reason for caution in cautions for reason in caution.reasons]
+    words = {reason.doubt: str(reason) for reason in reasons}
+    shares = {reason.percent for reason in reasons if reason.doubt == "carried"}
+    if len(shares) > 1:
+        words["carried"] = WORDS["carried"].format(percent=f"{min(shares)}% to {max(shares)}")
+    return "; ".join(words.values())
+
+
 def gravest(cautions: Iterable[Caution]) -> Caution:
     """Of those that imputed copies give one estimate. The choice does not depend on their order."""
 

@@ -61,6 +61,14 @@ class BelowLimit(Record):
     rule: str  # that of the column's own file: half, sqrt2 or limit
     in_file: int  # this and the next as in Blanked
     sampled: int
+    unsampled: int = 0  # the others who have one, if the column is read for the whole cohort
+
+
+class Undecided(Record):
+    """Those in the sample of whom it is not known whether they are in a domain."""
+
+    people: int = 0
+    cases: int = 0
 
 
 class FlowAbout(Record):
@@ -77,3 +85,5 @@ class FlowAbout(Record):
     further_losses: list[str] = Field(default_factory=list)
     blanked: list[Blanked] = Field(default_factory=list)
     below_limit: list[BelowLimit] = Field(default_factory=list)
+    spreadsheet_errors: dict[str, int] = Field(default_factory=dict)  # cells, by column
+    undecided: Undecided = Field(default_factory=Undecided)

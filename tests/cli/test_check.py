@@ -103,3 +103,10 @@ def test_each_missing_code_is_counted_in_each_column(check):
     assert "The missing code '-99' blanks 2 values of 'X1' and 1 value of 'X3'." in said
     assert "The missing code '77' blanks 1 value of 'X3'." in said
     assert "The missing code '88' blanks nothing" in said
+
+
+def test_a_missing_code_is_reported_once_for_all_analyses(check):
+    config = CONFIG.replace("data: cohort.csv", "data: {path: cohort.csv, missing_values: [-99]}")
+    status, said = check(data(), config + "analyses: {one: {}, two: {formula: X1}}\n")
+    assert status == 0
+    assert said.count("The missing code '-99'") == 1

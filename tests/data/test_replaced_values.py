@@ -109,3 +109,22 @@ def test_a_spreadsheets_errors_are_missing_and_counted(frame):
     about, complete, said = read(missing_values={"smoke": "#REF!"})
     assert (len(about.blanked), complete) == (1, 194)
     assert "of 'smoke'. They" not in said
+
+
+def test_values_outside_the_sample_are_counted_where_table_one_uses_them(frame):
+    frame["gl"] = frame["time"].astype(object)
+    frame["crp"] = frame["crp"].astype(object)
+    frame.loc[300:304, ["gl", "crp"]] = "<0.2"
+    frame.loc[310:311, "gl"] = "#DIV/0!"
+    frame.loc[320, "gl"] = -99
+    frame.to_csv("cohort.csv", index=False)
+    data = {"path": "cohort.csv", "below_limit": "half", "missing_values": {"gl": -99}}
+    config = {**KEYS, "data": data, "describe": ["gl"]}
+    settings = resolve_study(config, "config.yaml").analyses["main"]
+    findings = Findings()
+    tables = validate(Opener.of_source(settings.source, "id"), findings, settings)
+    about = tables["flow"].about(FlowAbout)
+    assert {each.column: each.unsampled for each in about.below_limit} == {"crp": 0, "gl": 5}
+    assert about.spreadsheet_errors == {"gl": 2}
+    assert about.blanked == [Blanked(column="gl", code="-99", in_file=1, sampled=0)]
+    assert "'gl' has 5 values of 397 below a limit" in " ".join(map(str, findings.warnings))

@@ -23,6 +23,8 @@ from casecohort_lib.report.figures.panels import (
     Series,
 )
 from casecohort_lib.report.figures.volcano import Marker, Volcano
+from casecohort_lib.report.sections.observed import _at_risk_every
+from casecohort_lib.study.cautions import Caution, summarised
 from tests.report.test_safety import texts
 
 NAME = "_$x^$ Ж"  # bad mathematics, and a label that matplotlib might hide from a legend
@@ -127,3 +129,15 @@ def test_caution_is_a_hollow_marker_and_a_dagger(caution):
         (dot,) = (each for each in axes.lines if each.get_marker() != "None")
         assert (dot.get_markerfacecolor() == "white") == caution
         assert axes.texts[-1].get_text().endswith(" †") == caution
+
+
+@pytest.mark.parametrize(("end", "every"), [(10, 10), (18, 25), (1, 10), (13, 25), (10.02, 10)])
+def test_numbers_at_risk_stand_at_round_times_where_the_curve_has_them(end, every):
+    assert _at_risk_every([end * at / 50 for at in range(51)]) == every
+
+
+def test_a_curves_cautions_are_said_once():
+    cautions = [Caution.of("carried", 23), Caution.of("few_people"), Caution.of("carried", 22)]
+    assert summarised(cautions) == (
+        "one person carries 22% to 23% of the information; it rests on very few people"
+    )

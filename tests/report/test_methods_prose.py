@@ -12,7 +12,6 @@ from casecohort_lib.data.source import Source
 from casecohort_lib.report.capitals import lowered, lowered_if_common
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import sentences
-from casecohort_lib.report.methods.data import _missing_codes
 from casecohort_lib.report.numbers import significant
 from casecohort_lib.stages import apply
 from casecohort_lib.study.flow import BelowLimit, Blanked, FlowAbout
@@ -149,8 +148,55 @@ def test_what_reading_replaced_is_stated_and_counted():
     text = " ".join(sentences(analysis))
     assert "coded ‘9’ in any column" in text and "41 values of troponin" in text
     assert "divided by √2" in text and "troponin in 28 sampled people" in text
-    by_column = _missing_codes(analysis.words, {"*": ["."], "tn": ["9", "99"]})
-    assert by_column == "‘.’ in any column; or ‘9’ or ‘99’ for troponin"
+
+
+def test_a_columns_codes_are_stated_only_if_it_is_read():
+    data = {"path": "a.csv", "missing_values": {"*": ["."], "tn": [9, 99], "alc": [-99]}}
+    about = FlowAbout(
+        labels={"tn": "Troponin"},
+        blanked=[Blanked(column="tn", code=code, in_file=4, sampled=2) for code in ("9", "99")],
+        below_limit=[BelowLimit(column="gl", rule="half", in_file=60, sampled=0, unsampled=60)],
+        spreadsheet_errors={"tn": 5},
+    )
+    settings = resolve("main", {**KEYS, "data": data}, set(), None)
+    text = " ".join(sentences(AnalysisContent(settings, {}, [], about=about)))
+    assert "coded ‘.’ in any column" in text and "alc" not in text
+    assert "8 values of troponin coded ‘9’ or ‘99’ were treated as missing" in text
+    assert "5 cells of troponin held a spreadsheet's error" in text
+    assert "‘gl’ in 60 people outside the sample" in text
+
+
+def test_a_time_scale_loses_its_capital(told):
+    assert "The time scale was attained age" in told(labels={"time": "Attained age"})
+
+
+def test_those_who_may_be_in_a_domain_are_counted():
+    frame = cohort().copy()
+    sampled = (frame["sub"] == 1) | (frame["outcome"] == "Died")
+    frame["age"] = frame["age"].where(sampled)
+    lost = frame[sampled & frame["age"].isna() & (frame["time"] > 0)]
+    analysis = studies.analysed("main", frame, **KEYS, event="Died", subset="age < 65")
+    counts = f"{len(lost)} people ({(lost['outcome'] == 'Died').sum()} cases)"
+    assert f"unknown whether {counts} in the sample belonged" in " ".join(sentences(analysis))
+
+
+def test_follow_up_observed_risks_and_a_cause_are_defined():
+    analysis = studies.analysed(
+        "main",
+        cohort(),
+        **KEYS,
+        event="Died",
+        follow_up=[2, 9],
+        describe=["older"],
+        competing={"other": {"event": ["Heart failure"]}},
+        incidence=["older"],
+        risk={"intervals": [[2, 8]]},
+    )
+    text = " ".join(sentences(analysis))
+    assert "observed time at risk" in text and "leaves out the lag of 2 units of time" in text
+    assert "estimated from time 2 to 8" in text
+    assert "For the competing event, heart failure," in text
+    assert analysis.words.cause_name("other") == "Heart failure"
 
 
 def test_the_imputed_copies_are_counted():

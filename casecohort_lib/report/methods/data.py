@@ -1,7 +1,6 @@
 """The Methods' sentences on what reading did to the data, and on who was left out."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import PurePath
@@ -10,22 +9,22 @@ import pandas as pd
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.grids import alike
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.sections.sampling import is_domain
-from casecohort_lib.report.wording import Wording, capital, joined
-from casecohort_lib.study.flow import Remaining
+from casecohort_lib.report.wording import capital, joined
+from casecohort_lib.study.flow import BelowLimit, Remaining
 
 _BELOW_LIMIT = {
     "half": "half that limit",
     "sqrt2": "that limit divided by √2",
     "limit": "the limit itself",
 }
-_MOST_COLUMNS = 6  # a scan may read thousands
+_MOST_COLUMNS = 12  # a scan may read thousands
 
 
 def preparation(analysis: AnalysisContent) -> Iterator[str]:
-    """Joined files, codes for missing values, and values below a limit."""
-    words = analysis.words
+    """Joined files, codes for missing values, spreadsheet errors, and values below a limit."""
     source = analysis.settings.source
     if source is None:
         return
@@ -38,45 +37,68 @@ def preparation(analysis: AnalysisContent) -> Iterator[str]:
     keys = analysis.settings.resolved["data"]
     for name, file in zip(names, (keys, *keys.get("join", ())), strict=True):
         start = f"In {name}, " if source.join else ""
-        if codes := _missing_codes(words, file.get("missing_values", ())):
-            yield f"{capital(f'{start}values were treated as missing')} if coded {codes}."
+        codes = file.get("missing_values", ())
+        if for_all := codes.get("*") if isinstance(codes, Mapping) else codes:
+            subject = capital(f"{start}values were treated as missing")
+            yield f"{subject} if coded {_codes(for_all)} in any column."
         if rule := file.get("below_limit"):
             subject = capital(f"{start}any value reported as below a limit of detection")
             yield f"{subject} was replaced by {_BELOW_LIMIT[rule]}."
-    yield from _replaced(analysis)
+    yield from _below_limit(analysis)
+    yield from _blanked(analysis)
+    yield from _spreadsheet_errors(analysis)
 
 
-def _replaced(analysis: AnalysisContent) -> Iterator[str]:
-    """How many values the codes and the limits of detection bore on."""
-    said = analysis.words.said
-    blanked: Counter[str] = Counter()
-    for each in analysis.about.blanked:
-        blanked[each.column] += each.in_file
-    found = [f"{counted(n, 'value')} of {said(name)}" for name, n in blanked.items() if n]
+def _codes(codes: Iterable[str]) -> str:
+    return joined((f"‘{code}’" for code in dict.fromkeys(codes)), "or")
+
+
+def _blanked(analysis: AnalysisContent) -> Iterator[str]:
+    """A sentence to a column, so that analyses which read the same column share it."""
+    blanked = analysis.about.blanked
+    by_column = alike(blanked, lambda each: each.column)
+    subjects = {analysis.words.said(name): own for name, own in by_column.items()}
+    if len(by_column) > _MOST_COLUMNS or len(subjects) < len(by_column):
+        subjects = {f"{len(by_column):,} variables": blanked}
+    for subject, own in subjects.items():
+        total = sum(each.in_file for each in own)
+        yield (
+            f"In the data, {counted(total, 'value')} of {subject} coded "
+            f"{_codes(each.code for each in own)} {'was' if total == 1 else 'were'} treated as "
+            "missing."
+        )
+
+
+def _spreadsheet_errors(analysis: AnalysisContent) -> Iterator[str]:
+    errors = analysis.about.spreadsheet_errors
+    found = [(analysis.words.said(name), cells) for name, cells in errors.items()]
     if len(found) > _MOST_COLUMNS:
-        found = [f"{blanked.total():,} values of {len(found):,} variables"]
-    if found:
-        yield f"The codes for missing values applied to {joined(found)}."
+        found = [(f"{len(errors):,} variables", sum(errors.values()))]
+    for subject, cells in found:
+        yield (
+            f"In the data, {counted(cells, 'cell')} of {subject} held a spreadsheet's error, such "
+            f"as #DIV/0!, and {'was' if cells == 1 else 'were'} treated as missing."
+        )
+
+
+def _below_limit(analysis: AnalysisContent) -> Iterator[str]:
+    """In how many people a value was replaced, of those whose value the analysis uses."""
     who = "sampled " if analysis.settings.sampling.is_sampled else ""
-    below = {each.column: each.sampled for each in analysis.about.below_limit if each.sampled}
-    people = {name: counted(n, f"{who}person", f"{who}people") for name, n in below.items()}
-    found = [f"{said(name)} in {people[name]}" for name in below]
-    if len(found) > _MOST_COLUMNS:
-        most = max(below, key=below.__getitem__)
-        found = [f"{len(below):,} variables, each in at most {people[most]}"]
-    if found:
-        yield f"Values were below the limit of detection for {joined(found)}."
 
+    def people(below: BelowLimit) -> str:
+        sampled = counted(below.sampled, f"{who}person", f"{who}people")
+        others = f"{counted(below.unsampled, 'person', 'people')} outside the sample"
+        if below.sampled and below.unsampled:
+            return f"{sampled} and {others}"
+        return others if below.unsampled else sampled
 
-def _missing_codes(words: Wording, codes: Sequence[str] | Mapping[str, Sequence[str]]) -> str:
-    """`missing_values`, which is a list of codes, or such lists by column with '*' for all."""
-    by_column = codes if isinstance(codes, Mapping) else {"*": codes}
-    return "; or ".join(
-        f"{joined((f'‘{code}’' for code in own), 'or')} "
-        + ("in any column" if name == "*" else f"for {words.said(name)}")
-        for name, own in by_column.items()
-        if own
-    )
+    used = [each for each in analysis.about.below_limit if each.sampled or each.unsampled]
+    found = [f"{analysis.words.said(each.column)} in {people(each)}" for each in used]
+    if len(used) > _MOST_COLUMNS:
+        most = max(used, key=lambda each: each.sampled + each.unsampled)
+        found = [f"{len(used):,} variables, the most affected in {people(most)}"]
+    for clause in found:
+        yield f"Values were below the limit of detection for {clause}."
 
 
 @dataclass(frozen=True)
@@ -139,6 +161,12 @@ def _step(analysis: AnalysisContent, who: Remaining, gone: _Count, left: _Count)
             yield f"The sample comprised {remaining}."
         case "in_domain":
             yield f"In the sample, the subset was known to hold {remaining}."
+            if (undecided := analysis.about.undecided).people:
+                lost = _some(analysis, _Count(undecided.people, undecided.cases))
+                yield (
+                    f"A missing value left it unknown whether {lost} in the sample belonged to "
+                    "the subset, and they counted as lacking a covariate."
+                )
         case "complete" if gone.people:
             what = "other than the marker " if analysis.is_scan else ""
             yield f"Missing covariates {what}excluded {excluded}, and left {remaining}."

@@ -12,6 +12,7 @@ from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.methods.model import forms_in
 from casecohort_lib.report.methods.risks import observed, risks
 from casecohort_lib.report.numbers import level, stated
+from casecohort_lib.report.sections.description import follow_up_defined
 from casecohort_lib.report.sections.sampling import is_domain, is_unsized
 from casecohort_lib.report.wording import SPLINES, joined
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
@@ -29,6 +30,7 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
     if settings.selection.imputations:
         yield from _imputations(analysis)
     yield from _table_one(analysis)
+    yield from follow_up_defined(analysis)
     yield from _exposure(analysis)
     yield from _competing(analysis)
     yield from _further(analysis)

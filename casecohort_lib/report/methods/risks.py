@@ -19,7 +19,7 @@ def risks(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
     risk = settings.risk
     found = {row["quantity"] for row in analysis.rows("estimates")}
-    has_risks = not found.isdisjoint(quantities_in("risks"))
+    has_risks = _has_risks(analysis)
     if has_risks and risk.intervals:
         yield from _asked(analysis)
     if "pure_risk" in found:
@@ -60,6 +60,10 @@ def risks(analysis: AnalysisContent) -> Iterator[str]:
         )
 
 
+def _has_risks(analysis: AnalysisContent) -> bool:
+    return bool(analysis.rows("estimates", quantity=list(quantities_in("risks"))))
+
+
 def observed(analysis: AnalysisContent) -> Iterator[str]:
     further = analysis.settings.further
     words = analysis.words
@@ -75,6 +79,8 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
             f"Rates, and risks by {estimator}, were estimated in each level of "
             f"{words.said(*further.incidence) or 'the factors'}{how}."
         )
+        if not _has_risks(analysis):
+            yield f"Rates and observed risks were estimated {_intervals(analysis)}."
         yield from groupings(analysis, further.incidence, "For the rates")
     if analysis.rows("estimates", quantity=["c_index"]):
         within = " within baseline strata" if analysis.settings.terms.baseline_strata else ""
@@ -98,20 +104,25 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
         yield "Performance was measured on the data that the model was fitted to, so is optimistic."
 
 
+def _intervals(analysis: AnalysisContent) -> str:
+    """When risks run, to follow 'were estimated'."""
+    words = analysis.words
+    intervals = analysis.settings.risk.intervals
+    if len(intervals) > _MOST_NAMED:
+        return f"over {len(intervals):,} intervals of time"
+    spans = (
+        f"from {stated(start)} to {words.duration(end)}"
+        if words.time_unit
+        else f"from time {stated(start)} to {stated(end)}"
+        for start, end in intervals
+    )
+    return f"{joined(spans)}, for people still at risk at the start"
+
+
 def _asked(analysis: AnalysisContent) -> Iterator[str]:
     """The intervals, and the people for whom risks were estimated."""
-    words = analysis.words
     risk = analysis.settings.risk
-    if len(risk.intervals) > _MOST_NAMED:
-        yield f"Risks were estimated over {len(risk.intervals):,} intervals of time."
-    else:
-        spans = (
-            f"from {stated(start)} to {words.duration(end)}"
-            if words.time_unit
-            else f"from time {stated(start)} to {stated(end)}"
-            for start, end in risk.intervals
-        )
-        yield f"Risks were estimated {joined(spans)}, for people still at risk at the start."
+    yield f"Risks were estimated {_intervals(analysis)}."
     if len(risk.profiles) > _MOST_NAMED:
         yield f"There were {len(risk.profiles):,} profiles of covariates."
     else:

@@ -66,6 +66,23 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
     return parts
 
 
+def follow_up_defined(analysis: AnalysisContent) -> list[str]:
+    """What the median follow-up is a median of, if Table 1 has one."""
+    if not analysis.rows("description", column=[FOLLOW_UP]):
+        return []
+    found = [
+        "The median follow-up is that of each person's observed time at risk, until an event or "
+        "censoring, and is not a reverse Kaplan–Meier estimate."
+    ]
+    lag, _ = analysis.settings.outcome.follow_up or (None, None)
+    if lag:
+        found.append(
+            f"The median follow-up leaves out the lag of {analysis.words.duration(lag)} after "
+            "entry."
+        )
+    return found
+
+
 def _notes(
     analysis: AnalysisContent, columns: Mapping[tuple[str, str], Sequence[Row]], weighted: set[str]
 ) -> list[str]:
@@ -96,6 +113,7 @@ def _notes(
         notes.append(f"People{where} with a value are weighted to stand for those without.")
     if any(r["statistic"] == "share" and (words.matched or r["whole_cohort"]) for r in lacking):
         notes.append("Shares are of those with a value.")
+    notes += follow_up_defined(analysis)
     statistics = {row["statistic"] for row in rows}
     if "mean" in statistics:
         notes.append("SD: standard deviation.")

@@ -192,7 +192,7 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
 
     outcome = estimates_of(analysis, ["log_hr"])
     first = column(capital(words.outcome), outcome)
-    others = [column(words.own(cause), ratios) for cause, ratios in by_cause.items()]
+    others = [column(words.cause_name(cause), ratios) for cause, ratios in by_cause.items()]
     last = []
     notes = [abbreviations([analysis]), *meanings(analysis)]
     if tests := {row["term"]: row["p_value"] for row in analysis.rows("tests", test=["outcomes"])}:

@@ -27,10 +27,11 @@ from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.plain import plain_tables, when
 from casecohort_lib.report.sections.risks import risk_points
 from casecohort_lib.report.wording import capital, parted
+from casecohort_lib.stats.round_numbers import is_round_step
 from casecohort_lib.study.terms import Judged
 
 OPTIMISM = "These are from the data that the model was fitted to, and so are optimistic."
-_AT_RISK_EVERY = 10  # of a curve's points
+_AT_RISK_EVERY = (10, 25)  # of a curve's points, by preference
 
 
 def incidence(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -71,6 +72,14 @@ def _rates(analysis: AnalysisContent) -> list[Part]:
     )
 
 
+def _at_risk_every(times: Sequence[float]) -> int:
+    """How many points lie between ticks. Numbers at risk are known at a curve's own times alone."""
+    for every in _AT_RISK_EVERY:
+        if len(times) > every and is_round_step(times[every] - times[0]):
+            return every
+    return _AT_RISK_EVERY[0]
+
+
 def _curves(analysis: AnalysisContent) -> list[Part]:
     """A figure for each grouping in each group, with a curve for each level."""
     words = analysis.words
@@ -79,11 +88,12 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
     for (factor, group), rows in list(found.items())[:MOST_PANELS]:
         curves = list(alike(rows, lambda row: row["term"]).values())
         drawn = curves[: len(STYLES)]
+        every = _at_risk_every([row["end"] for row in drawn[0]])
         series = [
             Series(
                 style,
                 risk_points(own),
-                counts=[(row["end"], count(row["at_risk"])) for row in own[::_AT_RISK_EVERY]],
+                counts=[(row["end"], count(row["at_risk"])) for row in own[::every]],
             )
             for style, own in enumerate(drawn)
         ]

@@ -1,6 +1,7 @@
 """Each spline's ratio against a reference value, as a curve and as a table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from casecohort_lib.errors import counted
 from casecohort_lib.report.captions import adjustment, baseline_strata, in_caption
@@ -14,6 +15,7 @@ from casecohort_lib.report.parts import Cells, Part, Picture
 from casecohort_lib.report.sections.ratios import abbreviations
 from casecohort_lib.report.wording import POOLS, capital, parted
 from casecohort_lib.stats import round_numbers
+from casecohort_lib.study.cautions import Caution, summarised
 
 _EVERY = 7  # of a curve's points, for the table, if they hold no round numbers
 _FEWEST_ROWS = 3
@@ -61,8 +63,9 @@ def _spline(analysis: AnalysisContent, column: str, rows: Sequence[Row], source:
         caption += (
             f", with {words.said(*partners)} at the reference level (or 0 after any centring)"
         )
+    doubted = [row for row in rows if row["value"] in shown and row["value"] != reference]
     columns = [
-        Column(analysis, [words.heading], _cells(own, shown), title=name)
+        Column(analysis, [words.heading], _cells(own, shown, _cautions(doubted)), title=name)
         for name, own in curves.items()
     ]
     table = side_by_side(
@@ -85,14 +88,25 @@ def _is_on_log_scale(analysis: AnalysisContent, column: str) -> bool:
     return False
 
 
-def _cells(rows: Sequence[Row], shown: Mapping[float, str]) -> dict[Key, Cells]:
-    """For the points whose values are `shown`."""
+def _cautions(rows: Sequence[Row]) -> str:
+    """The doubts about these points, each said once."""
+    cautions = [row["caution"] for row in rows]
+    if all(isinstance(each, Caution) for each in cautions):
+        return summarised(cautions)
+    return caution_words(map(str, cautions))
+
+
+def _cells(rows: Sequence[Row], shown: Mapping[float, str], cautions: str) -> dict[Key, Cells]:
+    """For the points whose values are `shown`. Those in doubt share the note `cautions`."""
     cells: dict[Key, Cells] = {}
     for row in rows:
         value = row["value"]
-        if value in shown:
-            cell = "Reference" if value == row["reference"] else point_cell(row, "log_ratio")
-            cells[shown[value], value] = (cell,)
+        if value not in shown:
+            continue
+        cell = point_cell(row, "log_ratio")
+        if cell.caution:
+            cell = replace(cell, caution=cautions)
+        cells[shown[value], value] = ("Reference" if value == row["reference"] else cell,)
     return cells
 
 
@@ -120,7 +134,7 @@ def _figure(
         tested = {"overall": "the whole term", "nonlinear": "non-linearity"}
         for row in analysis.rows("tests", test=tested, term=alone):
             caption += f" p for {tested[row['test']]}: {p_value(row['p_value'])}."
-    if cautions := caution_words(str(row["caution"]) for rows in curves.values() for row in rows):
+    if cautions := _cautions([row for rows in curves.values() for row in rows]):
         caption += f" Hollow points: {cautions}."
     if len(curves) > len(drawn):
         caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more curve')}."

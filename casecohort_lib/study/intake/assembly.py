@@ -42,6 +42,7 @@ class Assembled:
     in_file: Ints  # where each row stands among the file's stacked copies
     in_sample: Bools  # the engine reads it
     complete: Bools  # over the file's people
+    beyond_sample: set[str]  # the user's columns whose values outside the sample are used too
 
     def lacking(self, names: Sequence[str]) -> list[str]:
         """Those of these variables that are missing for at least one person who is analysed."""
@@ -145,12 +146,17 @@ def assemble(
     named: dict[str, Variable] = {f"x:{name}": each for name, each in found.variables.items()}
     named |= {f"predicted:{name}": each for name, each in found.predictions.items()}
     named |= {f"auxiliary:{name}": each for name, each in found.auxiliaries.items()}
+    beyond_sample = {*found.auxiliaries, *wanted.predictions.values()}
+    beyond_sample |= {
+        name for name, each in found.variables.items() if not (is_missing(each) | measured).all()
+    }
     if intake.further.describe and not measured.all() and not reading.findings.problems:
         by = wanted.grouping_columns(intake.further.describe.by or "")
         of_sample = {name: found.variables[name] for name in (*wanted.described, *by)}
         drawn = cohort_weights() * ~stack.of_people(subjects.certain)
         of_everyone = read_for_everyone(reading, of_sample, in_file, measured, drawn)
         named |= {f"described:{name}": each for name, each in of_everyone.items()}
+        beyond_sample |= of_everyone.keys()
     columns |= named
     if intake.further.describe or intake.scan:
         columns["population_weight"] = cohort_weights()
@@ -170,7 +176,7 @@ def assemble(
         subcohort=intake.sampling.subcohort,
         episodes=stack.last is not None,
     )
-    assembled = Assembled(columns, about, in_file, in_sample, complete)
+    assembled = Assembled(columns, about, in_file, in_sample, complete, beyond_sample)
     if intake.terms.periods is None or reading.findings.problems:
         return assembled
     return _in_periods(assembled, intake.terms.periods.cuts, reading.findings)

@@ -20,6 +20,7 @@ def read_for_everyone(
     `rows` are the analysis's rows in the file, and the other arrays are over those. `of_sample`
     has the columns as they were read for the sample, which `measured` marks. `stands_for` weighs
     those who were drawn from among the same people as the unsampled, and is 0 for the others.
+    Whatever is assumed of the values outside the sample gets a warning, as it does inside.
     """
     found = {}
     for name, known in of_sample.items():
@@ -28,6 +29,9 @@ def read_for_everyone(
         same_type = isinstance(values, Category) == isinstance(known, Category)
         if same_type and not trial.findings.problems and _is_recorded(values, measured, stands_for):
             found[name] = values
+            for warning in trial.findings.warnings:
+                if warning not in reading.findings.warnings:
+                    reading.findings.warn("Table 1 reads the whole cohort. There, ", warning)
     return found
 
 

@@ -12,7 +12,7 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import InputError
 from casecohort_lib.stats.arrays import Bools, Ints
 from casecohort_lib.study.cohort_about import CohortAbout
-from casecohort_lib.study.flow import FlowAbout, Remaining, Step
+from casecohort_lib.study.flow import FlowAbout, Remaining, Step, Undecided
 from casecohort_lib.study.intake.subjects import Subjects
 from casecohort_lib.study.tables import Table, Worded, stack_copies, stack_groups
 
@@ -66,6 +66,14 @@ def cohort_part(columns: Mapping[str, Any], about: CohortAbout, rows: Ints | Non
             about = about.model_copy(update={"sizes": about.sizes.reached_by(columns["stratum"])})
     frame = {k: v.to_pandas() if isinstance(v, Category) else v for k, v in columns.items()}
     return Table.of(frame, about)
+
+
+def count_undecided(subjects: Subjects) -> Undecided:
+    """Those in the sample who lack a column of a subset that is analysed as a domain."""
+    if subjects.domain is None:
+        return Undecided()
+    lost = subjects.included & subjects.measured & np.isnan(subjects.domain)
+    return Undecided(people=int(lost.sum()), cases=int((lost & subjects.case).sum()))
 
 
 def flow_table(intake: Intake, subjects: Subjects, complete: Bools, about: FlowAbout) -> Table:

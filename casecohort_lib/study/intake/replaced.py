@@ -48,8 +48,22 @@ def count_missing_codes(
     return found
 
 
-def count_below_limit(reading: Reading, subjects: Subjects) -> list[BelowLimit]:
-    """How many values such as '<0.2' were given a number, in each column that is read."""
+def count_spreadsheet_errors(reading: Reading, identifiers: Collection[str]) -> dict[str, int]:
+    """How many cells such as #DIV/0! were made missing, in each column but the `identifiers`."""
+    return {
+        name: int(column.errors.sum())
+        for name, column in reading.sheet.columns.items()
+        if name not in identifiers and column.errors is not None and column.errors.any()
+    }
+
+
+def count_below_limit(
+    reading: Reading, subjects: Subjects, beyond_sample: Collection[str]
+) -> list[BelowLimit]:
+    """How many values such as '<0.2' were given a number, in each column that is read.
+
+    People outside the sample count only in the columns of `beyond_sample`.
+    """
     found = []
     for name, column in reading.sheet.columns.items():
         rule = column.spelling.below_limit
@@ -57,9 +71,15 @@ def count_below_limit(reading: Reading, subjects: Subjects) -> list[BelowLimit]:
             continue
         rows = rows_below_limit(column)
         if rows.any() and values.kind(column) == "number":
-            sampled = _sampled_among(subjects, rows)
+            outside = subjects.episodes.any(rows) & subjects.included & ~subjects.measured
             found.append(
-                BelowLimit(column=name, rule=rule, in_file=int(rows.sum()), sampled=sampled)
+                BelowLimit(
+                    column=name,
+                    rule=rule,
+                    in_file=int(rows.sum()),
+                    sampled=_sampled_among(subjects, rows),
+                    unsampled=int(outside.sum()) if name in beyond_sample else 0,
+                )
             )
     return found
 
