@@ -22,11 +22,14 @@ QUICK_SEEDS = range(30)
 SEPARATED_SEEDS = [1414, 1452, 1709]
 """Rare ones, in which only a refit, a scan's adjuster or a competing cause lacks an estimate."""
 
+SPLIT_SEEDS = [2125]
+"""Counted by split rows, a described column's commonest value would look like a filler."""
+
 NEVER_DRAWN = {"data", "figures"}
 """`analyze` takes a frame, and writes no figures."""
 
 
-@pytest.mark.parametrize("seed", [*QUICK_SEEDS, *SEPARATED_SEEDS])
+@pytest.mark.parametrize("seed", [*QUICK_SEEDS, *SEPARATED_SEEDS, *SPLIT_SEEDS])
 def test_a_config_runs_or_is_refused_by_name_and_agrees_with_its_twins(seed):
     failures = cases.check(seed).failures
     assert not failures, "\n".join(map(str, failures))

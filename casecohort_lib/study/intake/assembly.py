@@ -154,7 +154,7 @@ def assemble(
         by = wanted.grouping_columns(intake.further.describe.by or "")
         of_sample = {name: found.variables[name] for name in (*wanted.described, *by)}
         drawn = cohort_weights() * ~stack.of_people(subjects.certain)
-        of_everyone = read_for_everyone(reading, of_sample, in_file, measured, drawn)
+        of_everyone = read_for_everyone(reading, of_sample, in_file, episodes, measured, drawn)
         named |= {f"described:{name}": each for name, each in of_everyone.items()}
         beyond_sample |= of_everyone.keys()
     columns |= named

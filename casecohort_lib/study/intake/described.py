@@ -4,6 +4,7 @@ import numpy as np
 
 from casecohort_lib.data.values.variables import Category, Variable, is_missing
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.episodes import Episodes
 from casecohort_lib.stats.summaries import is_commoner_than_drawn
 from casecohort_lib.study.intake.reading import Reading
 
@@ -12,6 +13,7 @@ def read_for_everyone(
     reading: Reading,
     of_sample: dict[str, Variable],
     rows: Ints,
+    episodes: Episodes,
     measured: Bools,
     stands_for: Floats,
 ) -> dict[str, Variable]:
@@ -23,11 +25,14 @@ def read_for_everyone(
     Whatever is assumed of the values outside the sample gets a warning, as it does inside.
     """
     found = {}
+    first = episodes.first  # people were drawn, so each counts once however their rows are split
     for name, known in of_sample.items():
         trial = reading.quiet()
         values = trial.variable(name, rows)
         same_type = isinstance(values, Category) == isinstance(known, Category)
-        if same_type and not trial.findings.problems and _is_recorded(values, measured, stands_for):
+        if not same_type or trial.findings.problems:
+            continue
+        if _is_recorded(first(values), first(measured), first(stands_for)):
             found[name] = values
             for warning in trial.findings.warnings:
                 if warning not in reading.findings.warnings:
