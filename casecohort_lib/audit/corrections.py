@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.formula.terms import Formula, parse_formula
+from casecohort_lib.formula.terms import Formula, is_call, parse_formula
 
 _AFFECTED_RELEASES = ("0.1.0", "0.2.0")
 _SUBGROUPS = ("subgroup_log_hr", "subgroup_hazard_ratio", "interaction")
@@ -35,9 +35,11 @@ def _formula(settings: Settings) -> Formula:
 
 def _calls(settings: Settings, function: str) -> bool:
     """Whether a formula or a grouping of the analysis uses the function."""
-    texts = [settings.terms.formula, *(name for _, name in settings.further.groupings)]
-    texts += [cause.formula or "" for cause in settings.further.competing.values()]
-    return any(f"{function}(" in "".join(text.split()) for text in texts)
+    texts = [settings.terms.formula]
+    texts += [name for _, name in settings.further.groupings if is_call(name)]
+    texts += [cause.formula for cause in settings.further.competing.values() if cause.formula]
+    factors = (each for text in texts for each in parse_formula(text, "formula").factors.values())
+    return any(function in factor.functions for factor in factors)
 
 
 def _names_a_recoded_column(settings: Settings) -> bool:

@@ -33,17 +33,12 @@ class When:
     @property
     def others(self) -> str:
         """Its keys in words, as in "'subcohort' or 'sampled'"."""
-        *others, last = map(_named, self.keys)
+        *others, last = map(repr, self.keys)
         return f"{', '.join(others)} or {last}" if others else last
 
     @property
     def words(self) -> str:
         return f"{'with' if self.present else 'without'} {self.others}"
-
-
-def _named(key: str) -> str:
-    name, _, value = key.partition(": ")
-    return f"{name} {value!r}" if value else repr(key)
 
 
 def _with(*keys: str) -> When:
@@ -185,7 +180,7 @@ def reconcile(analysis: Analysis, own: Collection[str], findings: Findings) -> A
                 analysis = analysis.model_copy(update={top: Analysis.model_fields[top].default})
             else:
                 verb = "cannot be used with" if when.present else "needs"
-                findings.problem(f"{_named(key)} {verb} {when.others}: {rule.why}.")
+                findings.problem(f"{key!r} {verb} {when.others}: {rule.why}.")
     return analysis
 
 
@@ -197,5 +192,4 @@ def as_markdown() -> str:
         mark = " †" if rule.skipped else ""
         rows.append(f"| {keys}{mark} | {rule.when.words} | {rule.why} |")
     table = "\n".join(["| key | is refused | why, or what to do |", "|---|---|---|", *rows])
-    table = re.sub(r"\b(estimator|ties|sampling|weights) '(\w+)'", r"'\1: \2'", table)
     return re.sub(r"(?<!\w)'([^']+)'", r"`\1`", table) + "\n"

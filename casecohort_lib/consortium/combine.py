@@ -18,6 +18,7 @@ from casecohort_lib.consortium.markers import marker_fits
 from casecohort_lib.consortium.meaning import site_bound
 from casecohort_lib.consortium.naming import Spellings
 from casecohort_lib.consortium.notices import warn_of_bundles
+from casecohort_lib.consortium.shared_model import DESIGN_KEYS
 from casecohort_lib.consortium.unit_tables import fit_tables, flow_table
 from casecohort_lib.errors import Findings, data_names, quoted
 from casecohort_lib.study.flow import FlowAbout
@@ -36,6 +37,16 @@ class PooledAnalysis:
     settings: Settings
     tables: Tables  # as under `by`, with gaps for what stays at the sites
     differing: frozenset[str]  # keys on which the sites differ
+
+    @property
+    def designs_differ(self) -> bool:
+        """Whether the sites sampled, weighted or calibrated in different ways."""
+        return not self.differing.isdisjoint(DESIGN_KEYS)
+
+    @property
+    def risks_differ(self) -> bool:
+        """Whether the sites asked for different risks."""
+        return "risk" in self.differing
 
 
 def combine(bundles: Mapping[str, Bundle], findings: Findings) -> list[PooledAnalysis]:

@@ -9,6 +9,7 @@ from casecohort_lib.consortium.compare import SiteAnalysis, grouped, who_has_wha
 from casecohort_lib.consortium.shared_model import (
     ASKED_KEYS,
     DESIGN_KEYS,
+    DETAIL_KEYS,
     MODEL_KEYS,
     SHOWN_KEYS,
     settings_from,
@@ -29,7 +30,7 @@ def common_settings(
     without_episodes = (s.shared.settings for s in sites if not s.settings.selection.episodes)
     keys["entry"] = next(without_episodes, first).get("entry")
     differing = set()
-    for key in (*DESIGN_KEYS, *ASKED_KEYS, *SHOWN_KEYS):
+    for key in (*DESIGN_KEYS, *DETAIL_KEYS, *ASKED_KEYS, *SHOWN_KEYS):
         stated = _stated(key, sites)
         sites_by_value = grouped(
             (json.dumps(stated.get(site.name), ensure_ascii=False, sort_keys=True), site.name)

@@ -16,10 +16,12 @@ from casecohort_lib.consortium.meaning import (
     modifiers,
     site_bound,
     spelling,
+    spelling_without_c,
 )
 from casecohort_lib.consortium.shared_model import Models
 from casecohort_lib.data.label_matching import flag
 from casecohort_lib.errors import Findings, listed, quoted
+from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.formula.terms import parse_formula, timed_terms
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.intake.times import origin_column
@@ -116,16 +118,11 @@ def _event(status: str, event: list[str] | None) -> str:
     return f"{status!r} = {quoted(sorted(values), len(values))}"
 
 
-def _without_c(spelled: str) -> str:
-    """'sex' for 'C(sex)', as messages name a category."""
-    return spelled[2:-1] if spelled.startswith("C(") and spelled.endswith(")") else spelled
-
-
 def _periods(settings: Settings) -> str:
     if (periods := settings.terms.periods) is None:
         return "none"
     formula = parse_formula(settings.terms.formula, "formula")
-    keys = {name: _without_c(spelling(each)) for name, each in formula.factors.items()}
+    keys = {name: spelling_without_c(each) for name, each in formula.factors.items()}
     timed = timed_terms(formula, periods.terms)
     terms = (":".join(sorted(keys[f] for f in t)) for t in formula.terms if ":".join(t) in timed)
     return f"{quoted(sorted(terms), 30)} cut at {periods.cuts}"
@@ -214,18 +211,18 @@ def differences(sites: Sequence[SiteAnalysis]) -> list[str]:
 
 def _level_differences(sites: Sequence[SiteAnalysis]) -> list[str]:
     levels: dict[str, dict[str, list[str]]] = {}  # by factor and site
-    cut_from_numbers = set()
+    expressions: dict[str, Expression] = {}
     for site in sites:
         for model in reversed(site.models.every):
             for factor in model.own_factors.values():
                 if factor.levels:
                     levels.setdefault(factor_key(factor), {})[site.name] = factor.levels
-                if factor.expression.function == "cut":
-                    cut_from_numbers.add(factor_key(factor))
+                    expressions[factor_key(factor)] = factor.expression
     declared = [each for site in sites for each in site.settings.terms.categorical.values() if each]
     lines = []
     for key, by_site in levels.items():
-        name, is_cut = _without_c(key), key in cut_from_numbers
+        name = spelling_without_c(expressions[key])
+        is_cut = expressions[key].function == "cut"
         references = grouped((repr(own[0]), site) for site, own in by_site.items())
         # A site may lack a level. But if nobody knows them all, they are likely coded differently.
         every = {level for own in by_site.values() for level in own}

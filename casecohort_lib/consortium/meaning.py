@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.formula.syntax import FUNCTIONS, Expression, function_name, parse_expression
-from casecohort_lib.formula.terms import Formula, parse_formula
+from casecohort_lib.formula.terms import Formula, is_call, parse_formula
 from casecohort_lib.study.cohort import EXPOSURE
 
 _BOUNDED = "knots=[...], lower_bound=..., upper_bound=..."
@@ -34,7 +34,7 @@ def modifiers(settings: Settings) -> dict[str, Expression]:
         if factor := formula.factor_for(name):
             found[name] = formula.factors[factor]
         else:
-            text = name if "(" in name and name.endswith(")") else f"`{name}`"
+            text = name if is_call(name) else f"`{name}`"
             found[name] = next(iter(parse_formula(text, "subgroups.by").factors.values()))
     return found
 
@@ -78,6 +78,14 @@ def _respelled(node: ast.expr, columns: tuple[str, ...]) -> ast.expr:
 def spelling(expression: Expression) -> str:
     """One text for `np.log(x)` and `I(log(x))`, or for `b > 1.0 & a` and `a and b > 1`."""
     return ast.unparse(_respelled(expression.tree, expression.columns))
+
+
+def spelling_without_c(expression: Expression) -> str:
+    """The same with 'sex' for `C(sex)`, as messages name a category."""
+    match expression.tree:
+        case ast.Call(args=[inner], keywords=[]) if expression.function == "C":
+            return ast.unparse(_respelled(inner, expression.columns))
+    return spelling(expression)
 
 
 def factor_key(factor: Factor) -> str:

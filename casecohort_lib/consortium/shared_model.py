@@ -30,10 +30,15 @@ MODEL_KEYS = (
 ASKED_KEYS = ("risk", "performance", "contrasts", "subgroups", "competing", "reference")
 DESIGN_KEYS = (
     "subcohort", "strata", "sampling", "weights", "missing", "calibration", "sampled",
-    "also_sampled", "nested", "sets", "episodes", "imputations", "seed",
+    "also_sampled", "nested", "imputations",
 )  # fmt: skip
+"""If sites differ in one of these, no one account of the design is true of them all."""
+
+DETAIL_KEYS = ("sets", "episodes", "seed")
+"""Sites may differ in these, and still share a design."""
+
 SHOWN_KEYS = ("labels", "figures")
-SHARED_KEYS = (*MODEL_KEYS, *ASKED_KEYS, *DESIGN_KEYS, *SHOWN_KEYS, "by")
+SHARED_KEYS = (*MODEL_KEYS, *ASKED_KEYS, *DESIGN_KEYS, *DETAIL_KEYS, *SHOWN_KEYS, "by")
 """The config's keys that travel."""
 LOCAL_KEYS = ("data", "id", "cohort_size", "sampling_fraction", "describe", "incidence")
 """The others: paths, and whatever holds or gives exact counts or people's own values."""

@@ -256,8 +256,12 @@ class Model:
             for combination in itertools.product(*(self._choices(*f) for f in reversed(each)))
         ]
 
-    def coefficients(self, renamed: dict[str, str] | None = None) -> list[Coefficient]:
-        """What each column is. `renamed` gives other names to some of the data's columns."""
+    def coefficients(self) -> list[Coefficient]:
+        """What each column is."""
+        return list(map(self.coefficient, range(len(self.layout))))
+
+    def coefficient(self, column: int, renamed: dict[str, str] | None = None) -> Coefficient:
+        """What one column is. `renamed` gives other names to some of the data's columns."""
 
         def part(name: str, at: int, reduced: bool) -> Part:
             factor = self.factors[name]
@@ -267,12 +271,10 @@ class Model:
                 return Part(name, suffix=factor.suffixes[at])
             return Part(name, factor.levels[at], reduced)
 
-        found = []
-        for term in self.layout:
-            parts = tuple(part(*each) for each in term if each[0] in self.own_factors)
-            periods = [at + 1 for name, at, _ in term if name not in self.own_factors]
-            found.append(Coefficient(parts, periods[0] if periods else None))
-        return found
+        term = self.layout[column]
+        parts = tuple(part(*each) for each in term if each[0] in self.own_factors)
+        periods = [at + 1 for name, at, _ in term if name not in self.own_factors]
+        return Coefficient(parts, periods[0] if periods else None)
 
     def names(self) -> list[str]:
         """The columns' names: `stage[T.2]`, `log(crp):X2`, `x:period[1]`."""

@@ -110,6 +110,11 @@ def _absent_margins(
     return sum(margin not in present for margin in margins)
 
 
+def is_call(name: str) -> bool:
+    """Whether a name under a key such as `subgroups.by` is written as a function of a column."""
+    return "(" in name and name.endswith(")")
+
+
 def timed_terms(formula: Formula, names: Sequence[str]) -> list[str]:
     """The formula's terms that `periods.terms` names."""
     terms = {frozenset(term): ":".join(term) for term in formula.terms}

@@ -64,7 +64,9 @@ def write_pooled(
 def content_of(analysis: PooledAnalysis) -> AnalysisContent:
     """What its report is made from."""
     content = AnalysisContent.of(analysis.settings, analysis.tables)
-    return replace(content, differing=analysis.differing)
+    return replace(
+        content, designs_differ=analysis.designs_differ, risks_differ=analysis.risks_differ
+    )
 
 
 def _tables(analyses: Sequence[PooledAnalysis]) -> Made:

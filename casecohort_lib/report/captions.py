@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.factors import expression_of
 from casecohort_lib.report.parts import Grid, Part, Picture, Section
-from casecohort_lib.report.wording import expression_of, joined
+from casecohort_lib.report.phrases import joined
 
 
 def _named(analyses: Sequence[AnalysisContent]) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.errors import Notice
 from casecohort_lib.formula.model import Model
+from casecohort_lib.report.events import EventNames
 from casecohort_lib.report.gate import Ledger, gated
 from casecohort_lib.report.gate.knots import without_outer_knots
 from casecohort_lib.report.gate.rows import Row
@@ -34,20 +35,6 @@ _FACTOR_OF_LEVEL = {
     "description": "column",
     "covariates": "covariate",
 }
-_DESIGN_KEYS = frozenset(
-    {
-        "subcohort",
-        "strata",
-        "sampling",
-        "weights",
-        "missing",
-        "calibration",
-        "sampled",
-        "also_sampled",
-        "nested",
-        "imputations",
-    }
-)
 
 
 @dataclass(frozen=True)
@@ -62,8 +49,9 @@ class AnalysisContent:
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
     notices: Sequence[Notice]
-    # Keys on which pooled sites differ, and `settings` is silent.
-    differing: frozenset[str] = frozenset()
+    # Where pooled sites differ, `settings` does not speak for them all.
+    designs_differ: bool = False  # they sampled, weighted or calibrated in different ways
+    risks_differ: bool = False  # they have their own intervals or profiles
     about: FlowAbout = field(default_factory=FlowAbout)
     alone: bool = False  # it is the report's only analysis, so captions need not name it
 
@@ -105,12 +93,17 @@ class AnalysisContent:
 
     @cached_property
     def words(self) -> Wording:
-        return Wording(self.settings, self.about.labels, self.about.status_labels)
+        return Wording(self.settings, self.about.labels)
+
+    @cached_property
+    def events(self) -> EventNames:
+        return EventNames(self.settings, self.words, self.about.status_labels)
 
     @cached_property
     def terms(self) -> TermNames:
         trends = [row["term"] for row in self.rows("estimates", quantity=["trend_log_hr"])]
-        return TermNames(self.settings, self.about, self.words, self.rows("coefficients"), trends)
+        coefficients = self.rows("coefficients")
+        return TermNames(self.settings, self.about, self.words, self.events, coefficients, trends)
 
     @cached_property
     def _rows(self) -> dict[str, list[Row]]:
@@ -152,9 +145,25 @@ class AnalysisContent:
         return bool(self.settings.scan) or "scan" in self.tables
 
     @property
-    def designs_differ(self) -> bool:
-        """For pooled bundles: whether sites sampled, weighted or calibrated in different ways."""
-        return not self.differing.isdisjoint(_DESIGN_KEYS)
+    def is_unsized(self) -> bool:
+        """Whether the file holds the sample alone, and the cohort's size is unknown."""
+        strata = self.rows("strata")
+        return bool(strata) and not any(row["cohort"] for row in strata)
+
+    @property
+    def is_domain(self) -> bool:
+        """Whether weights come from more people than the subset or group has."""
+        settings = self.settings
+        if settings.sampling.states_sizes or settings.sampling.nested:
+            grouped = settings.selection.by and "strata" in self.tables
+            return bool(settings.selection.subset or grouped)
+        steps = {row["step"].who for row in self.rows("flow")}
+        return settings.sampling.is_sampled and "in_domain" in steps
+
+    @property
+    def has_losses(self) -> bool:
+        """Whether anyone in the sample lacks a covariate, other than a scan's marker."""
+        return any(row["phase_three"] < row["phase_two"] for row in self.rows("missing_strata"))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from casecohort_lib.report.content import AnalysisContent, Row
+from casecohort_lib.report.gate.rows import ALWAYS, Interval, interval_of
 from casecohort_lib.report.main_effects import main_effects
 from casecohort_lib.report.numbers import (
     bracketed,
@@ -23,8 +24,8 @@ from casecohort_lib.report.numbers import (
     significant,
 )
 from casecohort_lib.report.parts import WITHHELD, Cell
+from casecohort_lib.report.phrases import joined, parted
 from casecohort_lib.report.terms import Named
-from casecohort_lib.report.wording import joined, parted
 from casecohort_lib.study.cautions import Caution, LeftOut, PoolCaution
 from casecohort_lib.study.quantity_table import QUANTITIES, Format, Quantity, Section
 from casecohort_lib.study.terms import Term
@@ -96,7 +97,7 @@ class Estimate:
     group: str
     term: Term
     named: Named
-    interval: tuple[float, float] | None  # of time
+    interval: Interval
     unit: str  # of a rate: 'per 1,000 person-years'
     scale: float  # by which the stored numbers were multiplied
     value: float
@@ -224,17 +225,12 @@ def as_estimates(analysis: AnalysisContent, rows: Sequence[Row]) -> list[Estimat
     return found
 
 
-def interval_of(row: Row) -> tuple[float, float] | None:
-    """The interval of time that a row is for, if it has one."""
-    return None if math.isnan(row.get("start", math.nan)) else (row["start"], row["end"])
-
-
 def named_row(analysis: AnalysisContent, row: Row) -> Named:
     """Tables of ratios have no column for an interval of time, so there it joins the name."""
     quantity = QUANTITIES[row["quantity"]]
     named = analysis.terms.of_estimate(quantity, row["term"])
     span = interval_of(row)
-    if span and quantity.name in ratio_quantities():
+    if span != ALWAYS and quantity.name in ratio_quantities():
         return Named(parted(named.full, analysis.words.span(*span)), scale=named.scale)
     return named
 

@@ -10,7 +10,7 @@ from casecohort_lib.errors import counted, listed
 from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.parts import Band, Cell, Cells, Grid, Part, withheld_note
-from casecohort_lib.report.wording import joined
+from casecohort_lib.report.phrases import joined
 
 T = TypeVar("T")
 Key: TypeAlias = tuple[Hashable, ...]
@@ -31,7 +31,7 @@ def evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
 def names(analyses: Iterable[AnalysisContent]) -> str:
     """The analyses' titles, of which the first alone gets a capital."""
     first, *others = analyses
-    later = (each.words.own_said(each.settings.name).strip("‘’") for each in others)
+    later = (each.words.own_unquoted(each.settings.name) for each in others)
     return joined([first.words.title, *later])
 
 

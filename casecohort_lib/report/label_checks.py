@@ -7,7 +7,8 @@ from casecohort_lib.data.label_matching import match_label
 from casecohort_lib.errors import quoted, suggestion
 from casecohort_lib.formula.syntax import NAME
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.wording import column_of, is_flag, levels_in_stratum, squeezed
+from casecohort_lib.report.factors import column_of, squeezed
+from casecohort_lib.report.wording import is_flag, levels_in_stratum
 
 _MOST_HINTS = 20  # each searches every name, and a scan may have very many
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from casecohort_lib.formula.model import Factor, Model
 from casecohort_lib.report.numbers import significant, stated
-from casecohort_lib.report.wording import Wording, is_flag, joined
+from casecohort_lib.report.phrases import joined
+from casecohort_lib.report.wording import Wording, is_flag
 
 _ZERO_AT_ONE = ("log", "log2", "log10")
 

@@ -20,6 +20,7 @@ from casecohort_lib.report.parts import (
     Prose,
     Section,
 )
+from casecohort_lib.report.phrases import capital, cut_short, parted
 from casecohort_lib.report.sections import exposure, observed
 from casecohort_lib.report.sections.description import description
 from casecohort_lib.report.sections.diagnostics import diagnostics
@@ -31,7 +32,6 @@ from casecohort_lib.report.sections.risks import risks
 from casecohort_lib.report.sections.sampling import sample
 from casecohort_lib.report.sections.scans import scan_results
 from casecohort_lib.report.sections.splines import splines
-from casecohort_lib.report.wording import capital, cut_short, parted
 from casecohort_lib.study.terms import WholeTerm
 
 _LONGEST_FORMULA = 200
@@ -153,7 +153,7 @@ def _row(analysis: AnalysisContent, at_sites: bool) -> Cells:
     name = analysis.settings.name
     return (
         Cell(words.title, "" if words.title == name else name),
-        Cell(capital(words.outcome), "" if words.matched else words.time),
+        Cell(capital(analysis.events.outcome), "" if words.matched else words.time),
         _model(analysis),
         capital(parted(*_facts(analysis, at_sites))),
     )

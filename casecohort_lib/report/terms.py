@@ -9,16 +9,11 @@ from typing import Any
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.coefficients import Coefficient, Part
 from casecohort_lib.formula.model import Factor, Model
+from casecohort_lib.report.events import EventNames
+from casecohort_lib.report.factors import column_of, expression_of
 from casecohort_lib.report.numbers import apart, stated
-from casecohort_lib.report.wording import (
-    Wording,
-    between,
-    capital,
-    column_of,
-    expression_of,
-    is_flag,
-    parted,
-)
+from casecohort_lib.report.phrases import between, capital, parted
+from casecohort_lib.report.wording import Wording, is_flag
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.quantity_table import Quantity
 from casecohort_lib.study.terms import (
@@ -67,12 +62,14 @@ class TermNames:
         settings: Settings,
         about: FlowAbout,
         words: Wording,
+        events: EventNames,
         coefficients: Sequence[Mapping[str, Any]],
         trends: Iterable[Coefficient],
     ) -> None:
         """`coefficients` are the rows of that table, and `trends` the terms that have a trend."""
         self._settings = settings
         self._words = words
+        self._events = events
         self._groupings = about.groupings
         self.sds: dict[str, float] = {}  # by factor, where ratios are shown for one
         self.scaled: set[str] = set()  # the factors to which a `per` was applied
@@ -186,7 +183,7 @@ class TermNames:
 
     def _with_cause(self, term: OfCause) -> Named:
         named = self.of_cause(term)
-        return replace(named, base=f"{self._words.cause_name(term.cause)}: {named.base}")
+        return replace(named, base=f"{self._events.cause_name(term.cause)}: {named.base}")
 
     def _trend(self, term: Coefficient) -> Named:
         heading, scale = self._number(term.parts[0].factor)

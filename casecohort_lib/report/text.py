@@ -24,6 +24,7 @@ from casecohort_lib.report.estimates import (
     without_bases,
 )
 from casecohort_lib.report.findings import findings
+from casecohort_lib.report.gate.rows import ALWAYS
 from casecohort_lib.report.grids import caution_note
 from casecohort_lib.report.label_checks import label_warnings
 from casecohort_lib.report.lines import DISCOVERY_RATE, flow_lines, scan_summary, wald_lines
@@ -172,7 +173,7 @@ def _numbers(estimate: Estimate) -> Cells:
 
 
 def _time(content: AnalysisContent, estimate: Estimate) -> str:
-    if estimate.interval is None:
+    if estimate.interval == ALWAYS:
         return ""
     start, end = estimate.interval
     return f"({start:g}, {end:g}] {content.words.time_unit}".strip()

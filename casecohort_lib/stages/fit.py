@@ -87,7 +87,7 @@ def _check_levels(cohort: Cohort) -> None:
         groups = factor.value({c: rows.variables[c][cases] for c in factor.expression.columns})
         assert isinstance(groups, Category)
         if empty := chosen(groups.levels, groups.counts() == 0):
-            terms = [model.coefficients()[at] for at in model.terms[name]]
+            terms = [model.coefficient(at) for at in model.terms[name]]
             own = [term for term in terms if term.parts[0].level in empty]
             raise EstimationError(
                 "There is no estimate for ",

@@ -16,7 +16,7 @@ from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import design_based
 from casecohort_lib.stats.raking import Auxiliaries, Calibration
 from casecohort_lib.study.calibrating import built_auxiliaries, own_auxiliaries, raked
-from casecohort_lib.study.cohort import EXPOSURE, Cohort
+from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.copies import combined
 from casecohort_lib.study.estimates import Rows
 from casecohort_lib.study.fitting import factor_sd
@@ -161,7 +161,7 @@ class _Scanner:
         design = phase_two_again(design_of(self.tables), cohort, self.weighting, estimator)
         design = with_losses(design, cohort, estimator, findings, scanning=True)
         sample = cohort.sample_with(design, self.method, self._calibrated(cohort, design, findings))
-        terms = [OfMarker(name, each) for each in model.model.coefficients({EXPOSURE: name})]
+        terms = model.terms(name)
         start = np.array([self.start.get(family, 0.0) for family in model.families])
         # A group of `by` can do without an adjuster's estimate.
         required: Required = model.wanted if cohort.about.grouped else "all"

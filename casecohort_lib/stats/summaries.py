@@ -9,6 +9,7 @@ from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import Bools, Floats
 
 _BEYOND_CHANCE = 4  # standard errors
+_FAR = 0.2  # of a range, beyond either end of it
 
 
 def weighted_sd(values: Floats, weights: Floats) -> float:
@@ -32,6 +33,13 @@ def weighted_quantiles(values: Floats, weights: Floats, shares: Sequence[float] 
     # A share that is reached exactly must not be missed by the sum's rounding error.
     wanted = np.asarray(shares) * reached[-1] * (1 - tolerances.REACHED)
     return np.asarray(values[order[np.searchsorted(reached, wanted)]])
+
+
+def is_far_outside(values: Floats | float, seen: Floats) -> Bools:
+    """Mark the values that lie well beyond those `seen`: (n,), or (n, k) for a mark a column."""
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    margin = _FAR * (high - low)
+    return np.asarray((values < low - margin) | (values > high + margin))
 
 
 def is_commoner_than_drawn(marks: Bools, others: Bools, weights: Floats) -> bool:

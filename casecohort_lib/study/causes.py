@@ -8,7 +8,7 @@ import numpy as np
 from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import EstimationError, Findings
 from casecohort_lib.formula.model import PERIOD, Model
-from casecohort_lib.stats.arrays import Bools
+from casecohort_lib.stats.arrays import Bools, Floats
 from casecohort_lib.stats.cox import CoxFit
 from casecohort_lib.stats.designs import Design
 from casecohort_lib.stats.estimands import absolute_risk
@@ -17,6 +17,7 @@ from casecohort_lib.stats.risk_sets import RiskSets
 from casecohort_lib.stats.sample import Sample
 from casecohort_lib.study.fitting import reachable
 from casecohort_lib.study.further import Weighed
+from casecohort_lib.study.lone_events import LoneEvents, lone_events
 from casecohort_lib.study.model_fit import fit_model, required_in
 from casecohort_lib.study.people import People
 
@@ -98,6 +99,28 @@ class RiskBasis:
         """What turns people's covariates into risks."""
         cuts = np.array(self.weighed.cohort.model.cuts)
         return absolute_risk.RiskModel([each.cause for each in self.fits], cuts)
+
+    @cached_property
+    def _lone_events(self) -> list[LoneEvents]:
+        """Each fit's, in the baseline strata."""
+        cohort = self.weighed.cohort
+        found = []
+        for sample in (each.sample for each in self.fits):
+            used = sample.row_weights > 0
+            events = lone_events(
+                cohort,
+                sample.design,
+                sample.risk_sets,
+                used=used,
+                everyones=cohort.rows.follow_up.stratum,
+                counted=used if sample.weighted_events else np.ones_like(used),
+            )
+            found.append(events)
+        return found
+
+    def lone_in_strata(self, intervals: Floats) -> Bools:
+        """(intervals, baseline strata): whether the hazard of some cause has a lone event there."""
+        return np.asarray(np.any([each.inside(intervals) for each in self._lone_events], axis=0))
 
     def people(self, people: People) -> absolute_risk.RiskCovariates:
         """With the covariates of these fits alone."""

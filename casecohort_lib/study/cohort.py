@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from casecohort_lib.config.settings import Method
-from casecohort_lib.data.values.variables import Category, Variable, compact, is_missing
+from casecohort_lib.data.values.variables import Category, Variable, compact, is_missing, lacks_any
 from casecohort_lib.formula.model import Model
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.designs import Design
@@ -53,9 +53,7 @@ class CohortSample:
 
     def lacking(self, columns: Iterable[str]) -> Bools:
         """Its people who lack one of these columns, on any of their rows."""
-        rows = np.zeros(len(self.row_positions), dtype=bool)
-        for name in columns:
-            rows |= is_missing(self.rows.variables[name])
+        rows = lacks_any(self.rows.variables, columns, len(self.row_positions))
         return self.rows.episodes.any(rows)
 
     def matrix(self, model: Model) -> Floats:

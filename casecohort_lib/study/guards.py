@@ -97,7 +97,7 @@ def check_causes_sampled(cohort: Cohort, findings: Findings) -> None:
     for name in cohort.causes:
         event = people.events[name]
         counts = StratumCounts.of(stratum.codes, len(stratum.levels), event, people.member)
-        if unlike_shares(*astuple(counts)) < _SUSPECT:
+        if counts.p_value < _SUSPECT:
             others = ~people.case & ~event
             findings.warn(
                 f"'sampled' holds {people.member[event].mean():.0%} of those with {name!r} and "
@@ -204,11 +204,11 @@ def check_losses(cohort: Cohort, strata: Category, findings: Findings) -> None:
     if cohort.people.has_missing_strata or len(strata.levels) == 1:
         splits.append(_Split(cases, people.measured & ~people.case, "cases", "non-cases"))
     for split in splits:
-        among = split.these | split.those
+        among = np.flatnonzero(split.these | split.those)
         counts = StratumCounts.of(
             strata.codes[among], len(strata.levels), lost[among], split.these[among]
         )
-        if unlike_shares(*astuple(counts)) < _SUSPECT:
+        if counts.p_value < _SUSPECT:
             these, those = lost[split.these], lost[split.those]
             findings.warn(
                 f"{int(these.sum()):,} of {len(these):,} {split.these_words} lack a covariate, "

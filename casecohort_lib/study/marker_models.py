@@ -16,6 +16,7 @@ from casecohort_lib.formula.terms import Formula, parse_formula, timed_terms
 from casecohort_lib.study.cohort import EXPOSURE, Cohort
 from casecohort_lib.study.intake.slips import check_codes
 from casecohort_lib.study.population import population_of
+from casecohort_lib.study.terms import OfMarker
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class MarkerModel:
     def wanted(self) -> list[int]:
         """The positions of the columns with the marker in them."""
         return self.model.involving(self._with_marker)
+
+    def terms(self, marker: str) -> list[OfMarker]:
+        """Each column, with this marker's name put in."""
+        effects = list(self.families)
+        for at in self.wanted:
+            effects[at] = self.model.coefficient(at, {EXPOSURE: marker})
+        return [OfMarker(marker, each) for each in effects]
 
     @cached_property
     def reference(self) -> str:

@@ -14,6 +14,7 @@ from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.learning import check_finite
 from casecohort_lib.formula.model import Model, block
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.summaries import is_far_outside
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.intake.reading import Reading
 from casecohort_lib.study.intake.sizes import match_strata
@@ -21,8 +22,6 @@ from casecohort_lib.study.solvers import chosen
 
 Where = Callable[[Bools], str]
 """Says, for a message, where the marked people were given."""
-
-_FAR = 0.2  # of a covariate's range, beyond either end of it
 
 
 @dataclass(frozen=True)
@@ -171,8 +170,7 @@ def _translated(
             seen = known[cohort.sample.analysed_rows & ~np.isnan(known)]
             if not len(seen):
                 continue
-            margin = _FAR * np.ptp(seen)
-            if (beyond := (given < seen.min() - margin) | (given > seen.max() + margin)).any():
+            if (beyond := is_far_outside(np.asarray(given), seen)).any():
                 far |= beyond
                 findings.warn(
                     f"{where(beyond)}: {name!r} is far outside the study's values, so what the "

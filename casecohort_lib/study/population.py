@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casecohort_lib.data.values.variables import Variable, is_missing
+from casecohort_lib.data.values.variables import Variable, lacks_any
 from casecohort_lib.formula.learning import Population
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.designs import Design
@@ -80,7 +80,7 @@ def population(
     """
 
     def weights_for(columns: Sequence[str]) -> Floats:
-        lacking = np.any([is_missing(variables[name]) for name in columns], axis=0)
+        lacking = lacks_any(variables, columns, len(weights))
         return np.asarray(weights * episodes.spread(rule.weights(episodes.any(lacking))))
 
     return Population(variables, weights_for)

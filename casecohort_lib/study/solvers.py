@@ -82,6 +82,8 @@ def raise_if_unmatched(outcome: RakingOutcome, auxiliaries: Sequence[Auxiliary])
 
 def warn_of_no_estimate(outcome: CoxOutcome, terms: Sequence[object], findings: Findings) -> None:
     """Name the terms that a tolerant fit went on without, and say why."""
+    if outcome.estimable.all():
+        return
     problems = reasons(outcome)
     for why in dict.fromkeys(filter(None, problems)):
         failed = [term for term, problem in zip(terms, problems, strict=True) if problem == why]

@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from casecohort_lib.config.settings import Weighting
-from casecohort_lib.data.values.variables import Category, is_missing
+from casecohort_lib.data.values.variables import Category, is_missing, lacks_any
 from casecohort_lib.errors import (
     EstimationError,
     Findings,
@@ -225,8 +225,9 @@ def check_partly_lost(cohort: Cohort, lost: Bools, columns: list[str], findings:
     """Warn of people who are lost for an empty cell on only some of their episodes."""
     if not cohort.about.episodes or not columns:
         return
-    whole = ~np.any([is_missing(cohort.sample.rows.variables[name]) for name in columns], axis=0)
-    if partly := int((lost & cohort.sample.rows.episodes.any(whole)).sum()):
+    rows = cohort.sample.rows
+    whole = ~lacks_any(rows.variables, columns, len(rows))
+    if partly := int((lost & rows.episodes.any(whole)).sum()):
         findings.warn(
             f"{partly:,} of the lost lack a covariate on some of their rows only. People with "
             "more rows are then lost more often, which biases risks. Carry the last value "

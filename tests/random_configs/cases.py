@@ -7,9 +7,10 @@ from typing import Literal
 from tests.random_configs import configs
 from tests.random_configs.cohorts import LEVELS
 from tests.random_configs.comparing import Row, differences, rows_of
-from tests.random_configs.relations import RELATIONS, Twin
+from tests.random_configs.relations import RELATIONS
 from tests.random_configs.running import Run, run
 from tests.random_configs.study import Dice, Keys, Study, words
+from tests.random_configs.twin import Twin
 
 REPORT_EVERY = 40
 

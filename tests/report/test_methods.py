@@ -8,7 +8,7 @@ from casecohort_lib.config.resolving import resolve
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import methods, sentences
 from casecohort_lib.report.methods.references import REFERENCES
-from casecohort_lib.report.wording import capital
+from casecohort_lib.report.phrases import capital
 from tests.report import studies
 from tests.report.studies import BASE, IMPUTE, RISK, study
 

@@ -196,7 +196,7 @@ def test_follow_up_observed_risks_and_a_cause_are_defined():
     assert "observed time at risk" in text and "leaves out the lag of 2 units of time" in text
     assert "estimated from time 2 to 8" in text
     assert "For the competing event, heart failure," in text
-    assert analysis.words.cause_name("other") == "Heart failure"
+    assert analysis.events.cause_name("other") == "Heart failure"
 
 
 def test_the_imputed_copies_are_counted():

@@ -1,6 +1,6 @@
 """A covariate once it is typed: numbers, or the levels of a category."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -71,6 +71,14 @@ Variable: TypeAlias = Floats | Category
 def is_missing(variable: Variable) -> Bools:
     """Marks the rows that have no value."""
     return variable.codes < 0 if isinstance(variable, Category) else np.isnan(variable)
+
+
+def lacks_any(variables: Mapping[str, Variable], names: Iterable[str], rows: int) -> Bools:
+    """Marks those of the `rows` rows that have no value in one of the named variables."""
+    lacking = np.zeros(rows, dtype=bool)
+    for name in names:
+        lacking |= is_missing(variables[name])
+    return lacking
 
 
 def category_of(

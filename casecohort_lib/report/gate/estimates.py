@@ -11,8 +11,16 @@ from casecohort_lib.config.settings import Settings
 from casecohort_lib.formula.coefficients import Coefficient, Part
 from casecohort_lib.limits import FEWEST
 from casecohort_lib.report.gate.ledger import Ledger, Piece, analysed_people, place_of
-from casecohort_lib.report.gate.rows import Row, blanked, rows_of, without
-from casecohort_lib.report.gate.sizes import ALWAYS, Interval, Sizes, interval_of, is_few
+from casecohort_lib.report.gate.rows import (
+    ALWAYS,
+    Interval,
+    Row,
+    blanked,
+    interval_of,
+    rows_of,
+    without,
+)
+from casecohort_lib.report.gate.sizes import Sizes, is_few
 from casecohort_lib.report.gate.summaries import column_behind
 from casecohort_lib.study.terms import Baseline, Compared, Given, InLevel, InSubgroup, OfCause, Term
 

@@ -1,6 +1,7 @@
 """Reads and blanks the rows of a table."""
 
 from collections.abc import Iterable, Sequence
+from math import inf, isnan, nan
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,16 @@ from casecohort_lib.study.tables import objects
 
 Row: TypeAlias = dict[str, Any]
 """One row of a table, by column. Terms, cautions and steps are records."""
+
+
+Interval: TypeAlias = tuple[float, float]
+ALWAYS: Interval = (-inf, inf)
+"""All of follow-up."""
+
+
+def interval_of(row: Row) -> Interval:
+    """The interval of time that a row is for: `ALWAYS`, if it states none."""
+    return ALWAYS if isnan(row.get("start", nan)) else (row["start"], row["end"])
 
 
 def rows_of(frame: pd.DataFrame | None) -> list[Row]:

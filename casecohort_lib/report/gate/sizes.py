@@ -1,25 +1,16 @@
 """How many people of the sample stand behind the rows of an analysis's tables."""
 
 from collections.abc import Mapping
-from math import inf, isnan
 
 import pandas as pd
 
 from casecohort_lib.limits import FEWEST
-from casecohort_lib.report.gate.rows import Row, rows_of
-
-Interval = tuple[float, float]
-ALWAYS: Interval = (-inf, inf)
+from casecohort_lib.report.gate.rows import ALWAYS, Interval, Row, interval_of, rows_of
 
 
 def is_few(people: float) -> bool:
     """Somebody, but too few to hide among."""
     return 0 < people < FEWEST
-
-
-def interval_of(row: Row) -> Interval:
-    """All of follow-up, for a row without an interval."""
-    return ALWAYS if isnan(row.get("start", float("nan"))) else (row["start"], row["end"])
 
 
 class Sizes:

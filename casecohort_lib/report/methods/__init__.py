@@ -13,7 +13,7 @@ from casecohort_lib.report.methods.inference import inference
 from casecohort_lib.report.methods.model import model
 from casecohort_lib.report.methods.references import REFERENCES
 from casecohort_lib.report.parts import Items, Part, Prose
-from casecohort_lib.report.wording import joined
+from casecohort_lib.report.phrases import joined
 
 
 def sentences(analysis: AnalysisContent, sites: Sequence[str] = ()) -> list[str]:
@@ -36,7 +36,7 @@ def _heading(same: Sequence[AnalysisContent], every: Sequence[AnalysisContent]) 
         return ""
     if len(same) <= 2 * len(others):
         return names(same)
-    left_out = (each.words.own_said(each.settings.name).strip("‘’") for each in others)
+    left_out = (each.words.own_unquoted(each.settings.name) for each in others)
     return f"All analyses but {joined(f'‘{name}’' for name in left_out)}"
 
 

@@ -11,8 +11,7 @@ from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import alike
 from casecohort_lib.report.methods import expressions
-from casecohort_lib.report.sections.sampling import is_domain
-from casecohort_lib.report.wording import capital, joined
+from casecohort_lib.report.phrases import capital, joined
 from casecohort_lib.study.flow import BelowLimit, Remaining
 
 _BELOW_LIMIT = {
@@ -118,7 +117,7 @@ def people(analysis: AnalysisContent) -> Iterator[str]:
     if (subset := settings.selection.subset) is not None:
         whom = expressions.condition(analysis, subset)
         yield f"The analysis was restricted to people with {whom}."
-        if is_domain(analysis):
+        if analysis.is_domain:
             yield "The subset was analysed as a domain, with weights from the whole sample."
     rows = [row for row in analysis.rows("flow") if not row["group"]]  # sites' counts are blurred
     counts = {row["step"].who: n for row in rows if (n := _count(row, "subjects", "cases"))}

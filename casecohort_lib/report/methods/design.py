@@ -9,8 +9,7 @@ from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import count, stated
-from casecohort_lib.report.sections.sampling import is_domain, is_unsized
-from casecohort_lib.report.wording import joined
+from casecohort_lib.report.phrases import joined
 
 _MOST_STRATA = 8
 
@@ -35,7 +34,7 @@ def design(analysis: AnalysisContent, at_sites: bool) -> Iterator[str]:
 def _any_lost(analysis: AnalysisContent) -> bool:
     if analysis.is_scan:
         return any(row["lost"] > 0 and not row["failure"] for row in analysis.rows("scan"))
-    return any(row["phase_three"] < row["phase_two"] for row in analysis.rows("missing_strata"))
+    return analysis.has_losses
 
 
 def _sampling(analysis: AnalysisContent) -> Iterator[str]:
@@ -76,13 +75,13 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
     if sampling.sampling_fraction is not None:
         shares = _by_stratum(analysis, sampling.sampling_fraction, stated)
         yield f"The sampling fraction was stated as {shares}, and gave the size of the cohort."
-    if is_unsized(analysis):
+    if analysis.is_unsized:
         yield (
             "The size of the cohort was not used, so any quantiles for it are those of the "
             "subcohort's members, unweighted."
         )
     yield _weights(analysis)
-    counts_its_own = not (sampling.states_sizes or is_unsized(analysis) or is_domain(analysis))
+    counts_its_own = not (sampling.states_sizes or analysis.is_unsized or analysis.is_domain)
     if settings.selection.subset and counts_its_own and settings.method.estimator != "prentice":
         yield "Sampling fractions were counted within the subset."
 
@@ -256,7 +255,7 @@ def _variance(analysis: AnalysisContent, lost: bool, at_sites: bool) -> str:
         return "Variances are from the inverse of the conditional likelihood's information."
     if settings.method.estimator != "weighted":
         robust = "Variances are robust ones (Barlow 1994)"
-        if settings.weighting.bernoulli or is_unsized(analysis):
+        if settings.weighting.bernoulli or analysis.is_unsized:
             return f"{robust}."
         corrected = f"{robust}, corrected for sampling without replacement"
         if at_sites and settings.method.estimator == "prentice":  # bundles do not say which

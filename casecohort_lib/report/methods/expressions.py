@@ -9,8 +9,10 @@ from casecohort_lib.errors import InputError
 from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.factors import SPLINES, expression_of
 from casecohort_lib.report.numbers import stated
-from casecohort_lib.report.wording import SPLINES, Wording, expression_of, is_flag, joined
+from casecohort_lib.report.phrases import joined
+from casecohort_lib.report.wording import Wording, is_flag
 from casecohort_lib.study.cohort import EXPOSURE
 
 GROUPED = ("cut", "quantiles")
@@ -189,5 +191,5 @@ def _value(words: Wording, name: str, text: str) -> str:
 
 def _as_typed(words: Wording, expression: Expression) -> str:
     """In the config's notation, with labels in place of the columns that have one."""
-    labels = {name: words.said(name).strip("‘’") for name in expression.columns}
+    labels = {name: words.label_said(name) or name for name in expression.columns}
     return f"‘{expression.name(labels).replace('`', '')}’"

@@ -10,10 +10,12 @@ from casecohort_lib.formula.expressions import stated_arguments
 from casecohort_lib.formula.model import Factor
 from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.factors import SPLINES, expression_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.expressions import argument_of, column_in, constant
 from casecohort_lib.report.numbers import apart, stated
-from casecohort_lib.report.wording import SPLINES, expression_of, is_flag, joined
+from casecohort_lib.report.phrases import joined
+from casecohort_lib.report.wording import is_flag
 
 _MOST_LEVELS = 8
 _INVERSES: dict[str | None, Callable[[float], float]] = {

@@ -7,14 +7,14 @@ from casecohort_lib.errors import counted
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import other_quantities
+from casecohort_lib.report.factors import SPLINES
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.methods.model import forms_in
 from casecohort_lib.report.methods.risks import observed, risks
 from casecohort_lib.report.numbers import level, stated
+from casecohort_lib.report.phrases import joined
 from casecohort_lib.report.sections.description import follow_up_defined
-from casecohort_lib.report.sections.sampling import is_domain, is_unsized
-from casecohort_lib.report.wording import SPLINES, joined
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 
 _MOST_NAMED = 6  # contrasts or markers; the tables have them all
@@ -63,7 +63,7 @@ def _imputations(analysis: AnalysisContent) -> Iterator[str]:
 def _whom(analysis: AnalysisContent) -> str:
     if analysis.words.matched:
         return "the cases and controls"
-    if is_unsized(analysis):
+    if analysis.is_unsized:
         return "the sample, without weights,"
     sampled = analysis.settings.sampling.is_sampled or analysis.designs_differ
     return "the weighted sample" if sampled else "the cohort"
@@ -77,7 +77,7 @@ def _table_one(analysis: AnalysisContent) -> Iterator[str]:
     weighted = [row for row in rows if not row.get("whole_cohort")]
     if words.matched:
         yield "Cases and controls were described without weights."
-    elif is_unsized(analysis):
+    elif analysis.is_unsized:
         yield "The cases were described beside the subcohort."
     elif not (analysis.settings.sampling.is_sampled and weighted):
         yield "The cases were described beside the whole cohort."
@@ -123,7 +123,7 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
     else:
         for name, sides in settings.contrasts.items():
             first, second = (expressions.values(analysis, side) for side in sides)
-            title = words.own_said(name).strip("‘’")
+            title = words.own_unquoted(name)
             yield f"The contrast ‘{title}’ compared {first} against {second}."
     if wanted := settings.further.subgroups:
         fit = "a further fit" if len(wanted.by) == 1 else "a further fit for each modifier"
@@ -149,7 +149,7 @@ def _references(analysis: AnalysisContent) -> str:
 def _competing(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
     for name, cause in settings.further.competing.items():
-        event = analysis.words.cause(name)
+        event = analysis.events.cause(name)
         terms = expressions.formula(analysis, cause.formula) if cause.formula else "the same terms"
         whom = "the whole cohort" if cause.fit == "cohort" else "the same people"
         yield (
@@ -201,7 +201,7 @@ def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
     )
     yield "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002)."
     sampling = settings.sampling
-    is_counted = sampling.is_sampled and not (sampling.states_sizes or is_domain(analysis))
+    is_counted = sampling.is_sampled and not (sampling.states_sizes or analysis.is_domain)
     if is_counted and not sites and settings.method.estimator != "prentice":
         yield "Sampling fractions were counted within each group."
     if sites:

@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from casecohort_lib.formula.model import Model
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
+from casecohort_lib.report.factors import expression_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import forms
 from casecohort_lib.report.numbers import stated
-from casecohort_lib.report.wording import Wording, capital, expression_of, joined
+from casecohort_lib.report.phrases import capital, joined
+from casecohort_lib.report.wording import Wording
 from casecohort_lib.study.cohort import EXPOSURE
 
 
 def model(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
     words = analysis.words
+    outcome = analysis.events.outcome
     if words.matched:
         yield (
             "Odds ratios were estimated by conditional logistic regression (Breslow and Day 1980), "
@@ -22,10 +25,10 @@ def model(analysis: AnalysisContent) -> Iterator[str]:
             f"{words.said(settings.sampling.sets or 'sets')}."
         )
         yield "Only sets with both a case and a control contributed."
-        yield f"The outcome was {words.outcome}."
+        yield f"The outcome was {outcome}."
     else:
         yield "Hazard ratios were estimated with the Cox proportional-hazards model (Cox 1972)."
-        yield f"The outcome was {words.outcome}, and follow-up that ended otherwise was censored."
+        yield f"The outcome was {outcome}, and follow-up that ended otherwise was censored."
     formula = settings.terms.formula
     yield f"The model included {expressions.formula(analysis, formula)}."
     for clause in forms_in(analysis, formula, analysis.about.model):

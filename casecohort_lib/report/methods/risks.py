@@ -8,7 +8,7 @@ from casecohort_lib.report.estimates import quantities_in
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.numbers import stated
-from casecohort_lib.report.wording import joined
+from casecohort_lib.report.phrases import joined
 from casecohort_lib.stats.estimands import LOG_RISK
 from casecohort_lib.study.quantity_table import QUANTITIES
 
@@ -147,4 +147,4 @@ def _compared(analysis: AnalysisContent) -> str:
 
 
 def _name(analysis: AnalysisContent, name: str) -> str:
-    return f"‘{analysis.words.own_said(name).strip('‘’')}’"
+    return f"‘{analysis.words.own_unquoted(name)}’"

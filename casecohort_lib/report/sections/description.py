@@ -7,7 +7,6 @@ from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import Column, Key, alike, side_by_side
 from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
 from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part
-from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.study.table_one import FOLLOW_UP, NO_GROUP
 
 _MOST_ROWS = 400
@@ -32,7 +31,7 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
     wanted = analysis.settings.further.describe
     by = wanted.by if wanted and wanted.by else ""
     # With no size to weight them by, the subcohort's members stand for themselves alone.
-    renamed = {"cohort": "subcohort"} if is_unsized(analysis) else {}
+    renamed = {"cohort": "subcohort"} if analysis.is_unsized else {}
     found = alike(
         analysis.rows("description"),
         lambda row: (renamed.get(row["people"], row["people"]), row["within"]),

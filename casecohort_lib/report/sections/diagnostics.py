@@ -6,18 +6,13 @@ from dataclasses import dataclass
 
 from casecohort_lib.errors import listed
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import (
-    estimates_of,
-    interval_of,
-    named_row,
-    quantities_in,
-    ratio_quantities,
-)
+from casecohort_lib.report.estimates import estimates_of, named_row, quantities_in, ratio_quantities
+from casecohort_lib.report.gate.rows import ALWAYS, interval_of
 from casecohort_lib.report.grids import Column, Key, names, side_by_side, stacked
 from casecohort_lib.report.numbers import bracketed, count, fixed, percent, significant
 from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part, Prose
+from casecohort_lib.report.phrases import parted
 from casecohort_lib.report.sections.plain import plain_tables, when
-from casecohort_lib.report.wording import parted
 from casecohort_lib.study.quantity_table import QUANTITIES
 
 _MISLEADING = 0.05  # a standard error that is off by this share
@@ -42,7 +37,7 @@ def _label(analysis: AnalysisContent, row: Row) -> str:
         return name
     what = "incidence rate" if quantity.name == "incidence_rate" else quantity.words
     interval = interval_of(row)
-    return parted(f"{what} of {name}", analysis.words.span(*interval) if interval else "")
+    return parted(f"{what} of {name}", "" if interval == ALWAYS else analysis.words.span(*interval))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from casecohort_lib.report.estimates import (
     ratio_quantities,
     without_bases,
 )
+from casecohort_lib.report.factors import function_of
 from casecohort_lib.report.figures.forest import Entry
 from casecohort_lib.report.grids import (
     ABREAST,
@@ -31,6 +32,7 @@ from casecohort_lib.report.grids import (
 from casecohort_lib.report.lines import wald_lines
 from casecohort_lib.report.numbers import apart, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part
+from casecohort_lib.report.phrases import between, capital
 from casecohort_lib.report.sections.ratios import (
     MOST_TERMS,
     abbreviations,
@@ -40,9 +42,7 @@ from casecohort_lib.report.sections.ratios import (
     term_of,
     term_rows,
 )
-from casecohort_lib.report.sections.sampling import is_unsized
 from casecohort_lib.report.terms import Named
-from casecohort_lib.report.wording import between, capital, function_of
 from casecohort_lib.study.terms import Given, InSubgroup, Modified, OfCause
 
 _WITH_A_TABLE_OF_THEIR_OWN = ("log_hr", "subgroup_log_hr", "competing_log_hr")
@@ -62,7 +62,7 @@ def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
         notes.append("A trend is the slope over the groups' medians, per unit unless stated.")
-    outcomes = {each.words.outcome for each in shown}
+    outcomes = {each.events.outcome for each in shown}
     caption = "Contrasts and trends"
     if len(outcomes) == 1:
         caption += f": {ratio_words(shown).lower()}s for {outcomes.pop()}"
@@ -136,7 +136,7 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
             ]
             entries.append(Entry(f"{name}. {heading}" if several else heading, lines))
     what = first.heading if several else first.full
-    caption = f"{what}: {words.ratio}s for {words.outcome} in subgroups"
+    caption = f"{what}: {words.ratio}s for {analysis.events.outcome} in subgroups"
     remarks = [*adjustment(analysis, first.owner.factors), *counts_notes]
     notes = [abbreviations([analysis]), *remarks, *meanings(analysis)]
     if first.basis:
@@ -191,8 +191,10 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
         return Column(analysis, [words.heading], cells, title)
 
     outcome = estimates_of(analysis, ["log_hr"])
-    first = column(capital(words.outcome), outcome)
-    others = [column(words.cause_name(cause), ratios) for cause, ratios in by_cause.items()]
+    first = column(capital(analysis.events.outcome), outcome)
+    others = [
+        column(analysis.events.cause_name(cause), ratios) for cause, ratios in by_cause.items()
+    ]
     last = []
     notes = [abbreviations([analysis]), *meanings(analysis)]
     if tests := {row["term"]: row["p_value"] for row in analysis.rows("tests", test=["outcomes"])}:
@@ -203,8 +205,8 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     return [
         abreast(
             [first, *run, *last],
-            caption=f"Cause-specific {words.ratio}s for {words.outcome} and its competing causes"
-            f"{in_caption([analysis])}.",
+            caption=f"Cause-specific {words.ratio}s for {analysis.events.outcome} and its "
+            f"competing causes{in_caption([analysis])}.",
             labels=["Characteristic"],
             source="estimates",
             notes=notes,
@@ -222,7 +224,7 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
     for unit, same in alike(analyses, lambda each: each.words.time_unit or "time").items():
         header = ["Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
         notes = ["People and cases are counts of those analysed."]
-        if not all(each.words.matched or is_unsized(each) for each in same):
+        if not all(each.words.matched or each.is_unsized for each in same):
             notes.append("Person-time is weighted to stand for the cohort.")
         parts += stacked(
             same,

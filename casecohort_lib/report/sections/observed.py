@@ -5,13 +5,7 @@ from collections.abc import Sequence
 from casecohort_lib.errors import counted
 from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import (
-    Estimate,
-    estimates_of,
-    interval_of,
-    point_cell,
-    quantities_in,
-)
+from casecohort_lib.report.estimates import Estimate, estimates_of, point_cell, quantities_in
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import (
     MOST_PANELS,
@@ -20,13 +14,14 @@ from casecohort_lib.report.figures.panels import (
     Panel,
     Series,
 )
+from casecohort_lib.report.gate.rows import interval_of
 from casecohort_lib.report.grids import alike, table_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import count, level, percent
 from casecohort_lib.report.parts import Cells, Part, Picture
+from casecohort_lib.report.phrases import capital, parted
 from casecohort_lib.report.sections.plain import plain_tables, when
 from casecohort_lib.report.sections.risks import risk_points
-from casecohort_lib.report.wording import capital, parted
 from casecohort_lib.stats.round_numbers import is_round_step
 from casecohort_lib.study.terms import Judged
 
@@ -64,7 +59,7 @@ def _rates(analysis: AnalysisContent) -> list[Part]:
     return table_of(
         analysis,
         rows,
-        caption=f"Incidence of {words.outcome}.",
+        caption=f"Incidence of {analysis.events.outcome}.",
         header=["Group", "Level", "Interval", *numbers],
         labels=3,
         source="estimates",
@@ -99,9 +94,9 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
         ]
         whose = (f", in {group}" if group else "") + in_caption([analysis])
         caption = (
-            f"Observed risk of {words.outcome} by {words.said(factor)} ({_estimator(analysis)}), "
-            f"with pointwise {level(analysis.settings.confidence)} confidence bands{whose}. "
-            "Straight lines join a grid of times."
+            f"Observed risk of {analysis.events.outcome} by {words.said(factor)} "
+            f"({_estimator(analysis)}), with pointwise {level(analysis.settings.confidence)} "
+            f"confidence bands{whose}. Straight lines join a grid of times."
         )
         if analysis.settings.sampling.is_sampled:
             caption += " Numbers at risk are weighted."
@@ -149,7 +144,7 @@ def _discrimination(analysis: AnalysisContent) -> list[Part]:
     return table_of(
         analysis,
         rows,
-        caption=f"Discrimination of the model for {analysis.words.outcome}.",
+        caption=f"Discrimination of the model for {analysis.events.outcome}.",
         remarks=baseline_strata([analysis]),
         header=["Group", "Measure", "Of", "Interval", f"Estimate ({analysis.words.interval})", "p"],
         labels=4,
@@ -176,7 +171,7 @@ def _tenths(analysis: AnalysisContent) -> list[Part]:
     ]
     kind = "absolute" if analysis.settings.further.competing else "pure"
     caption = (
-        f"Calibration: observed against predicted {kind} risk of {analysis.words.outcome}, by "
+        f"Calibration: observed against predicted {kind} risk of {analysis.events.outcome}, by "
         "tenth of predicted risk"
     )
     notes = [f"Observed risks are {_estimator(analysis)} estimates. Equal risks stay together."]

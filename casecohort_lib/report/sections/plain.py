@@ -10,14 +10,16 @@ from casecohort_lib.report.estimates import (
     quantities_in,
     ratio_quantities,
 )
+from casecohort_lib.report.gate.rows import ALWAYS, Interval
 from casecohort_lib.report.grids import table_of
 from casecohort_lib.report.parts import Cell, Cells, Part
-from casecohort_lib.report.wording import POOLS, capital
+from casecohort_lib.report.phrases import capital
+from casecohort_lib.report.wording import POOLS
 
 
-def when(analysis: AnalysisContent, interval: tuple[float, float] | None) -> Cell:
+def when(analysis: AnalysisContent, interval: Interval) -> Cell:
     """An interval of time with the time scale, unless the unit says enough."""
-    if interval is None:
+    if interval == ALWAYS:
         return Cell("")
     words = analysis.words
     outcome = analysis.settings.outcome

@@ -21,9 +21,10 @@ from casecohort_lib.report.estimates import (
 from casecohort_lib.report.figures.forest import Entry, Line
 from casecohort_lib.report.grids import Column, Key, abreast, alike, table_of
 from casecohort_lib.report.parts import Cell, Cells, Items, Part
+from casecohort_lib.report.phrases import capital, cut_short
 from casecohort_lib.report.sections.plain import plain_pools
 from casecohort_lib.report.sections.ratios import MOST_TERMS, abbreviations, forest, line_of
-from casecohort_lib.report.wording import POOLS, capital, cut_short
+from casecohort_lib.report.wording import POOLS
 from casecohort_lib.study.terms import InSubgroup, OfCause
 
 _MOST_GROUPS = 40  # with its pools, a term then fills a page
@@ -76,7 +77,8 @@ def _table(analysis: AnalysisContent, pools: Sequence[Pool]) -> Part:
         ratios = [pool.estimate for pool in own]
         rows: dict[Key, Cells] = {_key(ratio): (ratio.cell, ratio.p) for ratio in ratios}
         columns.append(Column(analysis, [words.heading, "p"], rows, title=POOLS[method]))
-    caption = f"Pooled {words.ratio}s for {words.outcome}, from a model for each {_unit(analysis)}"
+    outcome = analysis.events.outcome
+    caption = f"Pooled {words.ratio}s for {outcome}, from a model for each {_unit(analysis)}"
     return abreast(
         columns,
         caption=f"{caption}{in_caption([analysis])}.",
@@ -95,7 +97,7 @@ def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Pool]) -> list[Par
         if pool.method == "random"
     ]
     ratio = analysis.words.ratio
-    outcome = analysis.words.outcome
+    outcome = analysis.events.outcome
     note = (
         f"τ²: the variance of the true log {ratio} between groups. I²: the share of the variation "
         f"that is not due to chance, from τ². Q: Cochran's test of equal {ratio}s. The prediction "
@@ -151,9 +153,9 @@ def _forest(
             own.append(Line(math.nan, *ends, style=1, name="Prediction interval", kind="range"))
     entries = [Entry(str(key[0]), own) for key, own in lines.items()]
     most = _MOST_LINES // max(len(entry.lines) for entry in entries)
-    what = f"{capital(words.ratio)}s for {words.outcome} by {_unit(analysis)}, and pooled"
+    what = f"{capital(words.ratio)}s for {analysis.events.outcome} by {_unit(analysis)}, and pooled"
     if too_many:
-        what = f"Pooled {words.ratio}s for {words.outcome}"
+        what = f"Pooled {words.ratio}s for {analysis.events.outcome}"
     caption = f"{what} (diamonds), with confidence intervals{in_caption([analysis])}."
     if too_many:
         caption += f" With more than {_MOST_GROUPS} groups, single groups are not drawn."
@@ -193,7 +195,7 @@ def _groups(analysis: AnalysisContent, groups: Sequence[Estimate]) -> list[Part]
     return table_of(
         analysis,
         rows,
-        caption=f"Separate {words.ratio}s for {words.outcome}, by {_unit(analysis)}.",
+        caption=f"Separate {words.ratio}s for {analysis.events.outcome}, by {_unit(analysis)}.",
         header=["Characteristic and group", "Cases", counted_in.people, words.heading, "p"],
         labels=1,
         source="estimates",

@@ -32,7 +32,7 @@ from casecohort_lib.report.grids import (
 )
 from casecohort_lib.report.numbers import count
 from casecohort_lib.report.parts import Cell, Cells, Grid, Part, Picture
-from casecohort_lib.report.wording import capital, joined, parted
+from casecohort_lib.report.phrases import capital, joined, parted
 from casecohort_lib.study.quantity_table import TESTS
 from casecohort_lib.study.terms import Term, WholeTerm
 
@@ -109,19 +109,19 @@ def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
     Those with periods have other rows, and so tables of their own.
     """
     single = [each for each in analyses if not each.is_pooled and each.rows("coefficients")]
-    models = Counter(each.words.outcome for each in single)
+    models = Counter(each.events.outcome for each in single)
 
     def kind(analysis: AnalysisContent) -> Key:
         words = analysis.words
         periods = analysis.settings.terms.periods
         cuts = tuple(periods.cuts) if periods else None
-        shared_outcome = words.outcome if models[words.outcome] > 1 else None
+        shared_outcome = analysis.events.outcome if models[analysis.events.outcome] > 1 else None
         return words.ratio, cuts, shared_outcome
 
     parts: list[Part] = []
     for same in alike(single, kind).values():
         # With several outcomes, each needs room for its own column of cases.
-        several = len({each.words.outcome for each in same}) > 1
+        several = len({each.events.outcome for each in same}) > 1
         parts += [_table(run) for run in evenly(same, ABREAST - 1 if several else ABREAST)]
         parts += [part for run in evenly(same, len(STYLES)) for part in _forest(run)]
     return parts
@@ -129,7 +129,7 @@ def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 def _caption(analyses: Sequence[AnalysisContent]) -> str:
     caption = f"{ratio_words(analyses)}s"
-    outcomes = {each.words.outcome for each in analyses}
+    outcomes = {each.events.outcome for each in analyses}
     if len(outcomes) == 1:
         caption += f" for {outcomes.pop()}"
     if analyses[0].settings.terms.periods:

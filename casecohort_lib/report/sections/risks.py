@@ -19,8 +19,8 @@ from casecohort_lib.report.grids import (
 )
 from casecohort_lib.report.numbers import level, stated
 from casecohort_lib.report.parts import Cell, Cells, Part, Picture, Prose
+from casecohort_lib.report.phrases import capital, cut_short, joined
 from casecohort_lib.report.sections.plain import when
-from casecohort_lib.report.wording import capital, cut_short, joined
 from casecohort_lib.study.quantity_table import QUANTITIES
 from casecohort_lib.study.terms import Compared, Given
 
@@ -41,7 +41,7 @@ def risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
 def _profile(analysis: AnalysisContent, name: str) -> str:
     """Whose risk it is, from the config."""
     risk = analysis.settings.risk
-    if "risk" in analysis.differing:
+    if analysis.risks_differ:
         return "as the site defined it"
     if name not in risk.standardize:
         return analysis.profile_words(risk.profiles.get(name, {}))
@@ -68,7 +68,7 @@ def _together(kinds: Sequence[str], noun: str) -> str:
 
 def _of_outcome(analyses: Sequence[AnalysisContent]) -> str:
     """To follow the word 'risk'. Empty unless the analyses have one outcome."""
-    outcomes = {each.words.outcome for each in analyses}
+    outcomes = {each.events.outcome for each in analyses}
     return f" of {outcomes.pop()}" if len(outcomes) == 1 else ""
 
 

@@ -9,7 +9,7 @@ from casecohort_lib.report.grids import ABSENT, alike, notes_on, stacked
 from casecohort_lib.report.lines import flow_lines
 from casecohort_lib.report.numbers import count, percent, significant
 from casecohort_lib.report.parts import Cells, Part
-from casecohort_lib.report.wording import capital
+from casecohort_lib.report.phrases import capital
 
 _MOST_STRATA = 60
 _WEIGHTS = {
@@ -59,25 +59,9 @@ def _flow(content: StudyContent) -> list[Part]:
     )
 
 
-def is_unsized(analysis: AnalysisContent) -> bool:
-    """Whether the file holds the sample alone, and the cohort's size is unknown."""
-    strata = analysis.rows("strata")
-    return bool(strata) and not any(row["cohort"] for row in strata)
-
-
-def is_domain(analysis: AnalysisContent) -> bool:
-    """Whether weights come from more people than the subset or group has."""
-    settings = analysis.settings
-    if settings.sampling.states_sizes or settings.sampling.nested:
-        grouped = settings.selection.by and "strata" in analysis.tables
-        return bool(settings.selection.subset or grouped)
-    steps = {row["step"].who for row in analysis.rows("flow")}
-    return settings.sampling.is_sampled and "in_domain" in steps
-
-
 def _flow_note(analysis: AnalysisContent) -> Iterator[str]:
     settings = analysis.settings
-    if settings.sampling.states_sizes or is_unsized(analysis):
+    if settings.sampling.states_sizes or analysis.is_unsized:
         yield "These count the file's people, who need not be the whole cohort."
     if analysis.words.matched:
         yield "A person counts once in each of their matched sets."
@@ -147,24 +131,20 @@ def _strata_note(analysis: AnalysisContent) -> Iterator[str]:
         yield "The fraction and the weight count non-cases alone."
     if sampling.sampling_fraction:
         yield "The cohort's size follows from the stated sampling fraction."
-    if is_unsized(analysis):
+    if analysis.is_unsized:
         yield "No cohort size was given, and Prentice's estimator needs none."
     if sampling.weights_column:
         yield (
             "The weight is the mean of those given in the data, from which the cohort's size "
             "follows if it is neither stated nor borne out by the file's rows."
         )
-    if is_domain(analysis):
+    if analysis.is_domain:
         yield "Weights come from the whole sample, of which the subset or group is a domain."
-    if settings.method.estimator != "weighted" and _lost(analysis):
+    if settings.method.estimator != "weighted" and analysis.has_losses:
         yield (
             "Those who lack a covariate count only in the sample, and in a cohort size that was "
             "stated."
         )
-
-
-def _lost(analysis: AnalysisContent) -> bool:
-    return any(row["phase_three"] < row["phase_two"] for row in analysis.rows("missing_strata"))
 
 
 def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -191,7 +171,9 @@ def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
             yield "A marker with missing values has weights of its own."
 
     losing = [
-        each for each in analyses if each.settings.method.estimator == "weighted" and _lost(each)
+        each
+        for each in analyses
+        if each.settings.method.estimator == "weighted" and each.has_losses
     ]
     return stacked(
         losing,

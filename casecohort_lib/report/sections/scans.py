@@ -75,7 +75,7 @@ def _table(analysis: AnalysisContent, lines: Sequence[MarkerLine]) -> list[Part]
     return table_of(
         analysis,
         rows,
-        caption=f"Markers of {words.outcome}, from the smallest p-value.",
+        caption=f"Markers of {analysis.events.outcome}, from the smallest p-value.",
         remarks=baseline_strata([analysis]),
         header=header,
         labels=1,

@@ -12,8 +12,9 @@ from casecohort_lib.report.figures.panels import Panel, RatioCurves, Series
 from casecohort_lib.report.grids import Column, Key, alike, caution_words, side_by_side
 from casecohort_lib.report.numbers import apart, level, p_value, stated
 from casecohort_lib.report.parts import Cells, Part, Picture
+from casecohort_lib.report.phrases import capital, parted
 from casecohort_lib.report.sections.ratios import abbreviations
-from casecohort_lib.report.wording import POOLS, capital, parted
+from casecohort_lib.report.wording import POOLS
 from casecohort_lib.stats import round_numbers
 from casecohort_lib.study.cautions import Caution, summarised
 
@@ -55,7 +56,7 @@ def _spline(analysis: AnalysisContent, column: str, rows: Sequence[Row], source:
     shown[reference] = against
 
     caption = (
-        f"{capital(words.ratio)} for {words.outcome} by {words.said(column)}, against "
+        f"{capital(words.ratio)} for {analysis.events.outcome} by {words.said(column)}, against "
         f"{against} {words.given(column).unit or ''}"
     ).strip()
     products = analysis.terms.with_column(column).values()

@@ -7,6 +7,7 @@ import numpy as np
 
 from casecohort_lib.stats import tolerances
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
+from casecohort_lib.stats.chance import unlike_shares
 from casecohort_lib.stats.columns import Columns
 from casecohort_lib.stats.designs import Design
 
@@ -32,6 +33,11 @@ class StratumCounts:
             members=table[:, :, 1].sum(axis=1),
             member_cases=table[:, 1, 1],
         )
+
+    @property
+    def p_value(self) -> float:
+        """A bound on the p-value that the cases were drawn like anyone else in their stratum."""
+        return unlike_shares(self.cohort, self.cases, self.members, self.member_cases)
 
     def drawn(self, poststratified: bool) -> tuple[Floats, Floats]:
         """Each stratum's n people and m drawn; if `poststratified`, among non-cases alone."""

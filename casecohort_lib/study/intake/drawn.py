@@ -4,8 +4,6 @@ The weights assume that a person's values would be the same whether or not they 
 the sampled, a column that tells who was drawn also tells who is a case.
 """
 
-from dataclasses import astuple
-
 import numpy as np
 
 from casecohort_lib.config.settings import Intake
@@ -18,7 +16,6 @@ from casecohort_lib.data.values.variables import (
 from casecohort_lib.errors import Findings, InputError, quoted
 from casecohort_lib.formula.expressions import evaluate
 from casecohort_lib.stats.arrays import Bools, Ints
-from casecohort_lib.stats.chance import unlike_shares
 from casecohort_lib.stats.designs.stratified import StratumCounts
 from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.intake.conditions import Condition, parse_condition
@@ -170,7 +167,7 @@ def _goes_with_the_draw(codes: Ints, cases: Bools, subjects: Subjects, drawing: 
         counts = StratumCounts.of(
             strata.codes[known], len(strata.levels), codes[known] == level, member
         )
-        if unlike_shares(*astuple(counts)) * len(levels) < _P_TO_WARN:
+        if counts.p_value * len(levels) < _P_TO_WARN:
             return True
     return False
 
@@ -207,7 +204,7 @@ def _check_subset(
         left_out = holds[people] == 0
         case = cases[people]
         counts = StratumCounts.of(np.zeros(len(case), np.intp), 1, left_out, case)
-        if len(np.unique(case[left_out])) == 1 and unlike_shares(*astuple(counts)) < _P_TO_REFUSE:
+        if len(np.unique(case[left_out])) == 1 and counts.p_value < _P_TO_REFUSE:
             raise InputError(_refusal(read, intake))
 
 

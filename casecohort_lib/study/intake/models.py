@@ -8,7 +8,7 @@ import numpy as np
 
 from casecohort_lib.config.keys import Periods
 from casecohort_lib.config.settings import Intake
-from casecohort_lib.data.values.variables import Variable, is_missing
+from casecohort_lib.data.values.variables import Variable, is_missing, lacks_any
 from casecohort_lib.errors import Findings, InputError, listing, quoted
 from casecohort_lib.formula.learning import Learner, Locate, Population, check_finite
 from casecohort_lib.formula.model import Factor, Model
@@ -80,9 +80,7 @@ def learn_models(
     def having(names: Sequence[str], key: str) -> Bools:
         """The fitted rows of those people who also have a value in each of these columns."""
         among = rows.fitted
-        lacking = np.zeros(len(among), dtype=bool)
-        for name in filter(variables.__contains__, names):
-            lacking |= is_missing(variables[name])
+        lacking = lacks_any(variables, filter(variables.__contains__, names), len(among))
         left = among & ~rows.episodes.spread(rows.episodes.any(lacking))
         if among.any() and not left.any() and not findings.problems:
             findings.problem(
@@ -123,8 +121,7 @@ def learn_models(
             continue
         needed = parse_expression(wanted.groupings[name]).needed_columns
         if key == "describe.by":
-            known = [~is_missing(variables[column]) for column in needed]
-            usable = np.all([rows.measured, *known], axis=0)
+            usable = rows.measured & ~lacks_any(variables, needed, len(rows.measured))
         else:
             usable = having(needed, key)
         if rows.fitted.any() and (usable.any() or key == "describe.by"):

@@ -2,13 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from casecohort_lib.data.values.variables import Variable, is_zero_one, rekeyed
 from casecohort_lib.errors import Findings, listing
 from casecohort_lib.formula.model import Model, block
-
-_FAR = 0.2  # of a column's range, beyond either end of it
+from casecohort_lib.stats.summaries import is_far_outside
 
 
 def check_origins(
@@ -31,9 +28,7 @@ def check_origins(
         if is_zero_one(value):
             continue
         lower = [terms[factors - {name}] for factors in own if factors - {name} in terms]
-        low = block(value).min(axis=0)
-        high = block(value).max(axis=0)
-        if lower and (np.maximum(low, -high) > _FAR * (high - low)).any():
+        if lower and is_far_outside(0.0, block(value)).any():
             advice = "give it under 'contrasts', at a usual value"
             if factor.suffixes == [""]:
                 inner = name if name.isidentifier() else factor.text.strip()

@@ -1,12 +1,9 @@
 """Columns that only the sample has, though everyone else has a code there, such as 'not done'."""
 
-from dataclasses import astuple
-
 import numpy as np
 
 from casecohort_lib.data.values.variables import Category, Variable
 from casecohort_lib.stats.arrays import Bools
-from casecohort_lib.stats.chance import unlike_shares
 from casecohort_lib.stats.designs.stratified import StratumCounts
 
 
@@ -31,4 +28,4 @@ def has_placeholder(
         values[among] != code,
         drawn[among],
     )
-    return unlike_shares(*astuple(counts)) < by_chance
+    return counts.p_value < by_chance

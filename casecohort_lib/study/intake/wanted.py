@@ -7,7 +7,7 @@ from casecohort_lib.config.settings import Intake
 from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import Findings, InputError, quoted, suggestion
 from casecohort_lib.formula.syntax import parse_expression
-from casecohort_lib.formula.terms import Formula, parse_formula
+from casecohort_lib.formula.terms import Formula, is_call, parse_formula
 from casecohort_lib.study.cohort import EXPOSURE
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.intake.times import origin_column
@@ -74,8 +74,8 @@ class Wanted:
                 continue
             # A column keeps the spelling that the formula gives it.
             column = next(iter(rekeyed({name: None}, formula.columns)), None)
-            is_call = column is None and "(" in name and name.endswith(")")
-            own = parsed(name if is_call else f"`{column or name.strip('`')}`", key)
+            is_function = column is None and is_call(name)
+            own = parsed(name if is_function else f"`{column or name.strip('`')}`", key)
             if len(own.texts) > 1:
                 findings.problem(f"'{key}': {name!r} is not one column, or one function of it.")
             if own.texts:

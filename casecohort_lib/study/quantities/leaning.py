@@ -9,7 +9,6 @@ from casecohort_lib.data.values.variables import Category
 from casecohort_lib.errors import Findings, Notice, data_names, listing
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
 from casecohort_lib.stats.risk_sets import RiskSets
-from casecohort_lib.study.causes import RiskBasis
 from casecohort_lib.study.cautions import Caution, joined, where
 from casecohort_lib.study.fitted import Fitted
 from casecohort_lib.study.further import Weighed
@@ -25,31 +24,13 @@ _UNSOUND = (
 _SHORTEN = "Shorten the interval to the times at which many are followed"
 
 
-def lone_in_strata(basis: RiskBasis, intervals: Floats) -> Bools:
-    """(intervals, baseline strata): whether the hazard of some cause has a lone event there."""
-    cohort = basis.weighed.cohort
-    found = np.zeros((len(intervals), len(cohort.baseline_names)), dtype=bool)
-    for sample in (each.sample for each in basis.fits):
-        used = sample.row_weights > 0
-        events = lone_events(
-            cohort,
-            sample.design,
-            sample.risk_sets,
-            used=used,
-            everyones=cohort.rows.follow_up.stratum,
-            counted=used if sample.weighted_events else np.ones_like(used),
-        )
-        found |= events.inside(intervals)
-    return found
-
-
 def check_lone_events(
     fitted: Fitted, intervals: Floats, strata: Ints, key: str, findings: Findings
 ) -> None:
     """Warn of each interval with a lone event in one of these baseline strata."""
     cohort = fitted.cohort
     asked = np.isin(np.arange(len(cohort.baseline_names)), strata)
-    lone = np.any([lone_in_strata(basis, intervals) for basis in fitted.bases.values()], axis=0)
+    lone = np.any([basis.lone_in_strata(intervals) for basis in fitted.bases.values()], axis=0)
     for (start, end), marked in zip(intervals, lone & asked, strict=True):
         if not marked.any():
             continue

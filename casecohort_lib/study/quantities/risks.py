@@ -30,7 +30,7 @@ from casecohort_lib.study.people import (
     from_profiles,
 )
 from casecohort_lib.study.quantities import Asked
-from casecohort_lib.study.quantities.leaning import check_lone_events, lone_in_strata
+from casecohort_lib.study.quantities.leaning import check_lone_events
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.terms import Baseline, Given
 
@@ -65,7 +65,7 @@ def risk_cautions(
 ) -> list[Caution]:
     """A caution for each person's risk on this basis: by default, the one that people act on."""
     basis = basis or fitted.acted_on or fitted.pure
-    lone = lone_in_strata(basis, interval[None])[0][people.stratum]
+    lone = basis.lone_in_strata(interval[None])[0][people.stratum]
     short = short_strata(fitted.cohort, interval[None])[0][people.stratum]
     leaning = np.zeros(len(short), dtype=bool)
     if (weak := np.array(list(map(bool, fitted.cautions)))).any():
@@ -169,7 +169,7 @@ def _baselines(fitted: Fitted, intervals: Floats, at: int, findings: Findings) -
             "calendar year to make it readable."
         )
     short = where(short_strata(fitted.cohort, intervals[[at]]), "beyond_follow_up")
-    cautions = joined(short, where(lone_in_strata(fitted.pure, intervals[[at]]), "lone_event"))
+    cautions = joined(short, where(fitted.pure.lone_in_strata(intervals[[at]]), "lone_event"))
     rows = Rows.of("cumulative_hazard", list(map(Baseline, strata)), baseline, cautions)
     return rows.where(np.full(len(strata), fitted.reaches_zero)).over(intervals[at])
 
@@ -180,7 +180,7 @@ def risk_curves(fitted: Fitted, risk: Risk, intervals: Floats) -> Iterator[Curve
     for quantity, each in risks_of(fitted, people, intervals).items():
         value = np.stack([found.value for found in each], axis=-1)
         variance = np.stack([found.covariance for found in each], axis=-1)
-        lone = lone_in_strata(fitted.bases[quantity], intervals)
+        lone = fitted.bases[quantity].lone_in_strata(intervals)
         for at, name in enumerate(risk.profiles):
             if fitted.bases[quantity].covers(people)[at]:
                 found = Estimates(value[at], variance[:, at], LOG_RISK)

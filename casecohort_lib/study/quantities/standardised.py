@@ -26,7 +26,6 @@ from casecohort_lib.study.people import (
     unmatched,
 )
 from casecohort_lib.study.quantities import Asked
-from casecohort_lib.study.quantities.leaning import lone_in_strata
 from casecohort_lib.study.quantities.risks import limits_of, risk_cautions
 from casecohort_lib.study.quantity_table import QUANTITIES
 from casecohort_lib.study.terms import Compared, Given
@@ -78,7 +77,7 @@ def _mean_risk(
         where(short_strata(cohort, intervals).any(axis=1), "beyond_follow_up"),
         where(np.full(len(intervals), people.far.any()), "far_from_data"),
         where(np.full(len(intervals), any(fitted.cautions)), "leaning"),
-        where(lone_in_strata(basis, intervals).any(axis=1), "lone_event"),
+        where(basis.lone_in_strata(intervals).any(axis=1), "lone_event"),
     )
     return _Risk(
         basis.risks.standardised(basis.people(people), sample.weights, intervals), cautions

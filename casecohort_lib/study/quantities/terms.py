@@ -129,7 +129,7 @@ def _trend(fitted: Fitted, name: str, findings: Findings) -> Iterator[Rows | Tes
     blocks = {key: block(each.value(variables)) for key, each in model.factors.items()}
     blocks[name] = blocks[name] @ np.array(factor.medians)[:, None]
     covariates = scored.assemble(blocks, len(cohort.sample.rows))
-    wanted: dict[int, Term] = {at: scored.coefficients()[at] for at in scored.terms[name]}
+    wanted: dict[int, Term] = {at: scored.coefficient(at) for at in scored.terms[name]}
     rows = refitted(fitted.sample, "trend_log_hr", covariates, wanted, findings)
     if rows.terms:
         yield rows
