@@ -29,8 +29,9 @@ def predict(
     from casecohort_lib.audit.stored import StoredResults
     from casecohort_lib.data.column_names import Headers
     from casecohort_lib.data.readers import read_names
-    from casecohort_lib.data.source import Source
+    from casecohort_lib.data.source import ColumnCodes, Source
     from casecohort_lib.study import prediction as stage
+    from casecohort_lib.study.flow import FlowAbout
     from casecohort_lib.study.intake.reading import Opener
     from casecohort_lib.study.tables import Table
 
@@ -52,6 +53,9 @@ def predict(
     rules = {file.below_limit for file in files} - {None}
     headers = Headers(people, read_names(Source(people)))
     coded = [entry for file in files for entry in file.missing_by_column]
+    # A joined file's plain list holds for its own columns alone, which the run has noted.
+    about = stored.table(f"{name}/flow").about(FlowAbout)
+    coded += [ColumnCodes(column, tuple(codes)) for column, codes in about.missing_codes.items()]
     source = Source(
         people,
         missing_values=study.missing_values,

@@ -82,13 +82,14 @@ def _pooled(name: str, sites: Sequence[SiteAnalysis], bundles: Sequence[Bundle])
     findings = Findings()
     fullest_first = sorted(sites, key=lambda site: -len(site.models.outcome.layout))
     settings, differing = common_settings(name, fullest_first, findings)
-    pooler = Pooler(name, settings.confidence, settings.hartung_knapp)
     absent = {bundle.site: _NO_ANALYSIS for bundle in bundles if name not in bundle.analyses}
     if absent:
         findings.warn(
             "Left out: ", data_names(absent, 30), ", for want of an analysis of this name."
         )
     units = {group: unit for site in sites for group, unit in site.units.items()}
+    withholding = {group for group, u in units.items() if u.ratios_withheld or u.risks_withheld}
+    pooler = Pooler(name, settings.confidence, settings.hartung_knapp, withholding)
     if settings.scan:
         absent |= {group: _NO_SCAN for group, unit in units.items() if not unit.markers}
         scan = scan_table(marker_fits(units, settings, findings), name, settings.confidence)

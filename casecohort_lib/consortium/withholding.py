@@ -19,7 +19,6 @@ from casecohort_lib.formula.coefficients import Coefficient, Part
 from casecohort_lib.formula.model import Model
 from casecohort_lib.limits import FEWEST
 from casecohort_lib.stats.arrays import Bools, Ints
-from casecohort_lib.stats.risk_sets import FollowUp, just_after
 from casecohort_lib.study.cohort import Cohort
 from casecohort_lib.study.people import from_profiles, model_columns
 from casecohort_lib.study.quantities.contrasts import contrast_directions
@@ -226,7 +225,7 @@ class Withholding:
             case InLevel(factor, level):
                 groups = self._cohort.grouping(factor)
                 inside = groups.codes == groups.levels.index(level)
-                cases = _cases_between(self._cohort.sample.rows.follow_up, start, end)
+                cases = self._cohort.sample.rows.follow_up.cases_between(start, end)
                 count = self._counter.among(inside & cases)
             case WholeTerm() | Modified():
                 count = events.sum() if self.allows_test("", term) else 0
@@ -238,7 +237,7 @@ class Withholding:
         """The cohort's events in the interval, in each baseline stratum."""
         if (start, end) not in self._events:
             rows = self._cohort.rows
-            cases = _cases_between(rows.follow_up, start, end) & rows.timeline.in_domain
+            cases = rows.follow_up.cases_between(start, end) & rows.timeline.in_domain
             stratum = rows.follow_up.stratum
             codes = np.zeros(len(cases), dtype=np.intp) if stratum is None else stratum
             strata = len(self._cohort.baseline_names)
@@ -264,11 +263,3 @@ class Withholding:
             name: [] if unusual[:, at, self._thin].any() else [int(people.stratum[at])]
             for at, name in enumerate(profiles)
         }
-
-
-def _cases_between(follow_up: FollowUp, start: float, end: float) -> Bools:
-    """Mark the rows with an event in (start, end]."""
-    ends = np.array([start, end])
-    finite = np.isfinite(ends)
-    ends[finite] = just_after(ends[finite])
-    return np.asarray(follow_up.case & (follow_up.exit > ends[0]) & (follow_up.exit <= ends[1]))

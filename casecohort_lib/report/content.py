@@ -31,6 +31,7 @@ __all__ = ["AnalysisContent", "Row", "StudyContent"]
 _FACTOR_OF_LEVEL = {
     "levels": "factor",
     "subgroup_counts": "factor",
+    "group_sizes": "factor",
     "incidence_curves": "factor",
     "description": "column",
     "covariates": "covariate",
@@ -66,7 +67,6 @@ class AnalysisContent:
         about = without_outer_knots(tables["flow"].about(FlowAbout))
         frames = {name: as_one_copy(name, tables[name]) for name in AGGREGATES if name in tables}
         frames = gated(frames, settings, ledger or Ledger())
-        frames.pop("group_sizes", None)  # the gate alone reads it
         if about.private:
             about = _shown_models(about)
             frames = {

@@ -154,6 +154,12 @@ class Column:
     header: Sequence[str]
     rows: Mapping[Key, Cells]
     title: str | None = None  # if not the analysis's
+    main: int = 0  # the position in `header` under which a dash marks an absent row
+
+    def cells(self, key: Key) -> Cells:
+        """Those of one row of the table."""
+        absent = tuple(ABSENT if at == self.main else "" for at in range(len(self.header)))
+        return self.rows.get(key) or absent
 
 
 def first_keys(columns: Sequence[Mapping[Key, object]], most: int) -> tuple[list[Key], int]:
@@ -186,7 +192,7 @@ def abreast(
     for key in keys:
         row = list(cast(Cells, key[: len(labels)]))
         for column in columns:
-            row += column.rows.get(key) or [ABSENT for _ in column.header]
+            row += column.cells(key)
         rows.append(tuple(row))
     band = Band("", rows, _rest(hidden, (column.analysis for column in columns), source))
     header = [*labels, *(name for column in columns for name in column.header)]

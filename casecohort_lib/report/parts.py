@@ -84,6 +84,12 @@ class Prose:
 
 
 @dataclass(frozen=True)
+class Subheading:
+    text: str
+    kind: ClassVar = "subheading"
+
+
+@dataclass(frozen=True)
 class Items:
     heading: str
     items: Sequence[str]
@@ -91,7 +97,7 @@ class Items:
     kind: ClassVar = "items"
 
 
-Part: TypeAlias = Grid | Picture | Prose | Items
+Part: TypeAlias = Grid | Picture | Prose | Subheading | Items
 
 
 @dataclass(frozen=True)

@@ -118,12 +118,9 @@ class TermNames:
             case Given(name, period):
                 return parted(words.own(name), self.period(period))
             case Compared(first, second):
-                return f"{words.own(first)} vs {words.own(second)}"
-            case InLevel(factor, level):
-                shown = words.level(factor, level, start=False)
-                if grouping := self._groupings.get(factor):
-                    shown += _range_of_quantile(grouping, level)
-                return f"{words.name(factor)}: {shown}"
+                return f"{words.own(first)} vs {words.own_unquoted(second)}"
+            case InLevel():
+                return f"{words.name(term.factor)}: {self.in_level(term, start=False)}"
             case Baseline(stratum):
                 return words.stratum(self._settings.terms.baseline_strata, stratum)
             case Judged():
@@ -143,6 +140,12 @@ class TermNames:
                 named = self[term]
         # A name such as 'Age, per 10 years' would be false of a number that was not scaled.
         return named.full if named.scale == 1 else str(term)
+
+    def in_level(self, term: InLevel, start: bool = True) -> str:
+        """The level alone and, for a quantile, its range. `start` is as in `Wording.level`."""
+        grouping = self._groupings.get(term.factor)
+        limits = _range_of_quantile(grouping, term.level) if grouping else ""
+        return self._words.level(term.factor, term.level, start) + limits
 
     def of_test(self, term: Term) -> str:
         """What a test is about. That of equal periods has a coefficient without its period."""

@@ -28,6 +28,7 @@ from casecohort_lib.report.parts import (
     Picture,
     Prose,
     Section,
+    Subheading,
     pictures_in,
 )
 
@@ -105,6 +106,7 @@ def _styled() -> Document:
         "Caption": (9.5, 10, 5),
         "Heading 1": (16, 0, 6),
         "Heading 2": (12, 16, 4),
+        "Heading 3": (10.5, 10, 3),
     }
     for name, (size, before, after) in sizes.items():
         style = file.styles[name]
@@ -112,7 +114,7 @@ def _styled() -> Document:
             fonts.getparent().remove(fonts)
         style.font.name = "Arial"
         style.font.size = Pt(size)
-        style.font.bold = name in ("Heading 1", "Heading 2")
+        style.font.bold = name in ("Heading 1", "Heading 2", "Heading 3")
         style.font.color.rgb = RGBColor(0, 0, 0)
         spacing = style.paragraph_format
         spacing.space_before = Pt(before)
@@ -173,9 +175,10 @@ class _Writer:
         match part:
             case Prose():
                 self._paragraph("Body Text", part.text, part.lead)
+            case Subheading():
+                self._paragraph("Heading 3", part.text)
             case Items():
-                heading = self._paragraph("Body Text", "", part.heading)
-                heading.paragraph_format.keep_with_next = True
+                self._paragraph("Heading 3", part.heading)
                 for item in part.items:
                     self._paragraph("Body Text", item)
             case Picture():

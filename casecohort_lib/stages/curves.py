@@ -1,9 +1,13 @@
 """curves: risks over time, hazard ratios along a spline, and observed against predicted risk."""
 
+from itertools import chain
+
 import numpy as np
 
 from casecohort_lib.config.settings import Further, Method, Risk
 from casecohort_lib.errors import Findings
+from casecohort_lib.stats.arrays import Floats
+from casecohort_lib.stats.round_numbers import with_round_numbers
 from casecohort_lib.study.copies import curves_over_copies
 from casecohort_lib.study.estimates import Block, Curve, stacked_columns, wald_columns
 from casecohort_lib.study.fitted import Fitted
@@ -29,13 +33,16 @@ def curves(
     """Times run from the earliest start among the risk intervals to the latest end."""
     copies = Fitted.each(tables, method)
     times = np.linspace(np.min(risk.intervals or 0), np.max(risk.intervals or 0), _POINTS + 1)
-    grid = np.column_stack([np.full(_POINTS, times[0]), times[1:]])
+    grid = _from_the_first(times)
+    # Numbers at risk stand under a figure's ticks, so these curves need points at round times.
+    with_ticks = _from_the_first(with_round_numbers(times))
 
     def over_time(fitted: Fitted) -> list[Curve]:
         return list(risk_curves(fitted, risk, grid)) if risk.profiles else []
 
     def observed(fitted: Fitted) -> list[Curve]:
-        return [c for name in further.incidence for c in incidence_curves(fitted, name, risk, grid)]
+        curves = (incidence_curves(fitted, name, risk, with_ticks) for name in further.incidence)
+        return list(chain(*curves))
 
     ratios = [list(spline_curves(fitted, reference, findings)) for fitted in copies]
     tenths = risk_tenths(copies, risk, findings) if further.performance else [[]]
@@ -46,6 +53,11 @@ def curves(
         "risk_tenths": ("tenth", tenths),
     }
     return {name: _table(name, term, found, confidence) for name, (term, found) in made.items()}
+
+
+def _from_the_first(times: Floats) -> Floats:
+    """The intervals from the first time to each later one."""
+    return np.column_stack([np.full(len(times) - 1, times[0]), times[1:]])
 
 
 def _table(name: str, term: str, copies: list[list[Curve]], confidence: float) -> Table:

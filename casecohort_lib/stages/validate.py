@@ -22,6 +22,7 @@ from casecohort_lib.study.intake.replaced import (
     count_below_limit,
     count_missing_codes,
     count_spreadsheet_errors,
+    missing_codes,
     warn_of_absent_rows,
 )
 from casecohort_lib.study.intake.scan_columns import marker_tables
@@ -107,6 +108,7 @@ def inspect(data: Opener, intake: Intake, findings: Findings) -> dict[str, Table
         groupings=found.about.groupings,
         further_losses=found.lacking(wanted.further_columns(intake)),
         blanked=blanked,
+        missing_codes=missing_codes(reading, [*wanted.modelled, *intake.terms.baseline_strata]),
         below_limit=count_below_limit(by_row, subjects, beyond_sample),
         spreadsheet_errors=count_spreadsheet_errors(by_row, identifiers),
         undecided=count_undecided(subjects),

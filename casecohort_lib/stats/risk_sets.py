@@ -50,6 +50,13 @@ class FollowUp:
         np.maximum.at(last, self.stratum[known], self.exit[known])
         return first, last
 
+    def cases_between(self, start: float, end: float) -> Bools:
+        """Mark the rows with an event in (start, end]. Either end may be infinite."""
+        ends = np.array([start, end], dtype=float)
+        finite = np.isfinite(ends)
+        ends[finite] = just_after(ends[finite])
+        return np.asarray(self.case & (self.exit > ends[0]) & (self.exit <= ends[1]))
+
     def time_at_risk(self, start: float, end: float) -> Floats:
         """How long each row is at risk within (start, end]."""
         entry = 0.0 if self.entry is None else self.entry

@@ -45,14 +45,6 @@ def _on_a_ladder(low: float, high: float, most: int) -> list[float]:
     return [10.0**power for power in covering(powers[0], powers[-1], most)]
 
 
-def is_round_step(step: float) -> bool:
-    """Whether ticks this far apart read well: a whole number or a half, or such as 0.2 or 0.25."""
-    if step >= 1:
-        return math.isclose(2 * step, round(2 * step))
-    digits = step / 10.0 ** math.floor(math.log10(step) + _SLACK)
-    return any(math.isclose(digits, each) for each in (1, 2, 2.5, 3, 4, 5))
-
-
 def inside(low: float, high: float, log: bool) -> list[float]:
     """Up to a dozen round numbers between the ends."""
     return [each for each in covering(low, high, 12, log) if low <= each <= high]
@@ -66,3 +58,10 @@ def curve_grid(low: float, high: float, points: int, log: bool) -> Floats:
         if low < each < high:
             inner[np.abs(inner - each).argmin()] = each
     return values
+
+
+def with_round_numbers(points: Floats) -> Floats:
+    """These increasing points, and the round numbers `inside` them that they lack."""
+    near = _SLACK * (points[-1] - points[0])
+    wanted = inside(points[0], points[-1], log=False)
+    return np.union1d(points, [each for each in wanted if np.abs(points - each).min() > near])

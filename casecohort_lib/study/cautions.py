@@ -35,7 +35,7 @@ WORDS: dict[Doubt, str] = {
     "leaning": "it rests on a fragile estimate",
     "beyond_follow_up": "the interval reaches beyond follow-up",
     "far_from_data": "a covariate is far outside the data",
-    "lone_event": "it leans on an event with no drawn person at risk",
+    "lone_event": "it leans on an event with no drawn non-case at risk",
     "all_failed": "everyone at risk had the event, so it has no error",
     "breslow_for_efron": "an earlier release gave it by Breslow's hazard, which is too low with "
     "ties",

@@ -84,6 +84,8 @@ class FlowAbout(Record):
     # Columns that a further estimate alone reads, and that some who are analysed lack.
     further_losses: list[str] = Field(default_factory=list)
     blanked: list[Blanked] = Field(default_factory=list)
+    # By column, the codes that its own file's `missing_values` gives it, for `predict`.
+    missing_codes: dict[str, list[str]] = Field(default_factory=dict)
     below_limit: list[BelowLimit] = Field(default_factory=list)
     spreadsheet_errors: dict[str, int] = Field(default_factory=dict)  # cells, by column
     undecided: Undecided = Field(default_factory=Undecided)

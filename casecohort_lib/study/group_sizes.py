@@ -1,7 +1,7 @@
-"""How many people of the sample stand behind each estimate, for the gate of the report."""
+"""How many people of the sample stand behind each estimate, for the report and its gate."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -18,13 +18,14 @@ from casecohort_lib.study.tables import Table
 class GroupSize:
     """A row of the table `group_sizes`: the analysed people who are at risk in an interval."""
 
-    of: str  # 'analysis', 'baseline_stratum' or 'grouping'
-    factor: str  # a grouping's name
+    of: str  # 'analysis', 'baseline_stratum', 'grouping' or 'cause'
+    factor: str  # a grouping's name, or a competing cause's; empty for the outcome
     level: str
     start: float
     end: float
     subjects: int
     cases: int  # at any time
+    events: int  # inside the interval; for a cause, its own
 
 
 def group_sizes(copies: Sequence[Cohort], intervals: Sequence[Sequence[float]]) -> Table:
@@ -35,20 +36,55 @@ def group_sizes(copies: Sequence[Cohort], intervals: Sequence[Sequence[float]]) 
 
 def _sizes(cohort: Cohort, intervals: Sequence[Sequence[float]]) -> Iterator[GroupSize]:
     rows = cohort.sample.rows
-    groupings = {("analysis", ""): Category(np.zeros(len(rows), dtype=np.intp), [""])}
-    groupings |= {("grouping", name): cohort.grouping(name) for name in cohort.about.groupings}
-    if rows.timeline.baseline is not None and intervals:
-        groupings["baseline_stratum", ""] = rows.timeline.baseline
     case = rows.episodes.spread(cohort.sample.people.case)
+    groupings = _groupings(cohort, with_strata=bool(intervals))
     for start, end in [(-inf, inf), *intervals]:
         at_risk = cohort.sample.analysed_rows.copy()
         if start > -inf:
             at_risk &= rows.follow_up.time_at_risk(start, end) > 0
+        ending = cohort.sample.analysed_rows & rows.follow_up.cases_between(start, end)
         for (of, name), groups in groupings.items():
-            subjects = _people_in(groups, at_risk, rows.episodes)
-            cases = _people_in(groups, at_risk & case, rows.episodes)
+            subjects, cases, events = (
+                _people_in(groups, marked, rows.episodes).tolist()
+                for marked in (at_risk, at_risk & case, ending)
+            )
             for at, level in enumerate(groups.levels):
-                yield GroupSize(of, name, level, start, end, int(subjects[at]), int(cases[at]))
+                yield GroupSize(of, name, level, start, end, subjects[at], cases[at], events[at])
+    if cohort.causes:
+        yield from _of_causes(cohort)
+
+
+def _groupings(cohort: Cohort, with_strata: bool) -> dict[tuple[str, str], Category]:
+    """Over the sample's rows. Whoever lacks a grouping on any row is in none of its levels."""
+    sample = cohort.sample
+    found = {("analysis", ""): Category(np.zeros(len(sample.rows), dtype=np.intp), [""])}
+    for name, factor in cohort.about.groupings.items():
+        groups = cohort.grouping(name)
+        lost = sample.rows.episodes.spread(sample.lacking(factor.expression.needed_columns))
+        found["grouping", name] = replace(groups, codes=np.where(lost, -1, groups.codes))
+    if sample.rows.timeline.baseline is not None and with_strata:
+        found["baseline_stratum", ""] = sample.rows.timeline.baseline
+    return found
+
+
+def _of_causes(cohort: Cohort) -> Iterator[GroupSize]:
+    """The people in the outcome's model, and in each competing cause's."""
+    sample = cohort.sample
+    ending = {"": sample.people.case, **sample.people.events}
+    for (name, event), model in zip(ending.items(), cohort.models, strict=True):
+        fitted = sample.analysed & ~sample.lacking(model.columns)
+        if name in cohort.about.cohort_fits:
+            fitted = np.ones_like(fitted)
+        yield GroupSize(
+            of="cause",
+            factor=name,
+            level="",
+            start=-inf,
+            end=inf,
+            subjects=int(fitted.sum()),
+            cases=int((fitted & sample.people.case).sum()),
+            events=int((fitted & event).sum()),
+        )
 
 
 def _people_in(groups: Category, rows: Bools, episodes: Episodes) -> Ints:

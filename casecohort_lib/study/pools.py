@@ -3,7 +3,7 @@
 Each table that comes in has every unit's rows, with the unit's name in the column `group`.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -23,6 +23,7 @@ Reasons: TypeAlias = Mapping[str, str]
 
 _METHODS = ("fixed", "random")
 _NO_ESTIMATE = "it has no estimate"
+_NONE_SENT = "it withheld its estimate, or has none"
 
 
 class _UnitEstimate(NamedTuple):
@@ -86,6 +87,7 @@ class Pooler:
     analysis: str
     confidence: float
     hartung_knapp: bool
+    withholding: Collection[str] = ()  # the units that kept some estimates at their site
 
     def fits(
         self,
@@ -187,7 +189,11 @@ class Pooler:
             if quantity == "log_hr":
                 reasons = lacking[term]
             else:
-                reasons = dict.fromkeys(units - {each.group for each in estimates}, _NO_ESTIMATE)
+                without = units - {each.group for each in estimates}
+                reasons = {
+                    unit: _NONE_SENT if unit in self.withholding else _NO_ESTIMATE
+                    for unit in without
+                }
             pool = self._pool(estimates, reasons)
             pooled = pool.rows(analysis=self.analysis, quantity=quantity, term=term)
             if not QUANTITIES[str(quantity)].tested:

@@ -200,6 +200,15 @@ def test_a_period_with_few_events_is_withheld_with_its_contrast() -> None:
     assert {term for term in terms if "period" in term} == {"x:period[2]", "up:period[2]"}
 
 
+def test_a_pool_does_not_call_a_withheld_contrast_absent() -> None:
+    cut = np.sort(people("east").dropna().query("status == 1")["time"])[3]
+    keys = {"periods": {"cuts": cut, "terms": "x"}, "contrasts": UP}
+    early = people("north").assign(time=people("north")["time"] / 3)
+    found = pooled(bundle("east", **keys), bundle("north", early, **keys)).tables["pooled"]
+    left_out = found.loc[found["term"] == "up:period[1]", "left_out"]
+    assert set(left_out) == {"east: it withheld its estimate, or has none"}
+
+
 @pytest.mark.parametrize("key", ["also_sampled", "sampled"])
 def test_a_condition_that_names_people_is_not_exported(key: str) -> None:
     condition = "id == 'person-east-7'"

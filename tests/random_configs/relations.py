@@ -89,7 +89,15 @@ def time_rescaled(study: Study, dice: Dice) -> Twin | None:
             row = row.changed(("value", "lower_quartile", "upper_quartile"), times=factor)
         return row.changed(("start", "end", "time", "person_time"), times=factor)
 
-    return Twin(twin, expected)
+    def exempt(row: Row) -> bool:
+        """Beside its even grid, an observed curve has points at the round times of its unit."""
+        if row.table != "incidence_curves":
+            return False
+        start, end = row.numbers["start"], row.numbers["end"]
+        steps = 50 * (end - start) / (max(end for _, end in twin.get("risk.intervals")) - start)
+        return abs(steps - round(steps)) > 1e-6
+
+    return Twin(twin, expected, exempt)
 
 
 RELATIONS = {

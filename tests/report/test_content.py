@@ -104,7 +104,7 @@ def test_each_analysis_states_its_own_confidence_level():
 
 def test_lost_specimens_are_counted_and_flagged_at_the_top():
     page = Page(study(studies.lost()))
-    assert page.rows("phase-three strata")[-1] == ["cases", "228", "46", "182", "1.25"]
+    assert page.rows("Lost covariates")[-1] == ["Cases", "228", "46", "182", "1.25"]
     assert page.text.index("1 warning in lost") < page.text.index("Table 1.")
     assert studies.lost().warnings[0] in page.text
     assert [row[0] for row in page.rows("Imputation models")[1:]] == ["X1", "X3_lost"]

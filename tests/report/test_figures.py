@@ -23,7 +23,6 @@ from casecohort_lib.report.figures.panels import (
     Series,
 )
 from casecohort_lib.report.figures.volcano import Marker, Volcano
-from casecohort_lib.report.sections.observed import _at_risk_every
 from casecohort_lib.study.cautions import Caution, summarised
 from tests.report.test_safety import texts
 
@@ -129,11 +128,6 @@ def test_caution_is_a_hollow_marker_and_a_dagger(caution):
         (dot,) = (each for each in axes.lines if each.get_marker() != "None")
         assert (dot.get_markerfacecolor() == "white") == caution
         assert axes.texts[-1].get_text().endswith(" †") == caution
-
-
-@pytest.mark.parametrize(("end", "every"), [(10, 10), (18, 25), (1, 10), (13, 25), (10.02, 10)])
-def test_numbers_at_risk_stand_at_round_times_where_the_curve_has_them(end, every):
-    assert _at_risk_every([end * at / 50 for at in range(51)]) == every
 
 
 def test_a_curves_cautions_are_said_once():

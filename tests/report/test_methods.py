@@ -33,8 +33,8 @@ def described(tables=None, **keys):
         ({"entry": "age_in"}, "delayed entry at ‘age_in’", "entering at time 0"),
         ({"origin": "born"}, "days) from ‘born’ to ‘time’", "delayed entry"),
         ({"event": [1, 2]}, "‘status’ equal to ‘1’ or ‘2’", "restricted"),
-        ({"subset": "X2 > 0"}, "restricted to people with ‘X2’ above 0", "baseline hazard for"),
-        ({"baseline_strata": "centre"}, "hazard for each value of ‘centre’", "pooled"),
+        ({"subset": "X2 > 0"}, "restricted to people with ‘X2’ above 0", "baseline hazard was"),
+        ({"baseline_strata": "centre"}, "hazard was stratified by ‘centre’", "pooled"),
         ({"ties": "efron"}, "Efron 1977", "Breslow 1974"),
         ({"confidence": 0.9}, "90% Wald", "95%"),
         ({"weights": "poststratified"}, "among non-cases (Borgan et al. 2000)", "alike"),
@@ -54,7 +54,7 @@ def described(tables=None, **keys):
         ({"episodes": True, "entry": "a"}, "Andersen and Gill 1982", "delayed entry"),
         ({"periods": {"cuts": [2, 5], "terms": "X1"}}, "cut at times 2 and 5", "episodes"),
         ({"imputations": "copy"}, "Rubin's rules", "raking"),
-        ({"subgroups": {"term": "X1", "by": "W"}}, "‘X1’ in each level of ‘W’", "Contrasts"),
+        ({"subgroups": {"term": "X1", "by": "W"}}, "‘W’, a further fit estimated the", "Contrasts"),
         (
             {**NESTED, "nested": {"controls": 2, "match": "sex", "within": {"age": 1.5}}},
             "2 controls were drawn for each case from those at risk at that time, matched on "
@@ -89,7 +89,7 @@ def test_losses_are_described_only_if_there_were_any():
 
 def test_pooling_and_scans_are_described():
     tables = studies.grouped().tables
-    assert "each group of ‘centre’" in described(tables, by="centre")
+    assert "separately for each ‘centre’" in described(tables, by="centre")
     assert "Knapp" not in described(tables, by="centre")
     assert "Knapp" in described(tables, by="centre", pooling={"hartung_knapp": True})
     assert "one standard deviation" in paragraph(studies.scanned())
@@ -125,14 +125,49 @@ def is_of(analysis, lead):
     return is_named != lead.startswith("All analyses but ")
 
 
+def paragraphs(content):
+    return [part for part in methods(content) if part.kind == "prose"]
+
+
 def test_what_analyses_share_is_said_once_and_nothing_is_lost():
     content = studies.nwts()
-    shared, *others, _ = methods(content)
-    assert shared.lead == "" and "Cox 1972" in shared.text
+    (cox,) = (part for part in paragraphs(content) if "Cox 1972" in part.text)
+    assert cox.lead == ""
     for analysis in content.analyses:
-        own = [part for part in others if is_of(analysis, part.lead)]
-        told, wanted = " ".join(part.text for part in [shared, *own]), sentences(analysis)
+        own = [part for part in paragraphs(content) if not part.lead or is_of(analysis, part.lead)]
+        told, wanted = " ".join(part.text for part in own), sentences(analysis)
         assert all(told.count(each) == 1 for each in wanted) and len(told) == len(" ".join(wanted))
+
+
+def test_methods_go_by_topic():
+    topics = [part.text for part in methods(studies.nwts()) if part.kind == "subheading"]
+    assert topics == [
+        "Data and participants",
+        "Model",
+        "Covariates",
+        "Sampling and variance",
+        "Estimates and tests",
+    ]
+
+
+def test_a_column_is_described_for_all_analyses_unless_they_disagree():
+    def leads(*others):
+        tens = [studies.variant(name, labels={"X2": {"per": 10}}) for name in "ab"]
+        return [part.lead for part in paragraphs(study(*tens, *others)) if "per 10" in part.text]
+
+    assert leads(studies.variant("without", formula="X1")) == [""]
+    assert leads(studies.variant("plain")) == ["a and b"]
+    assert leads(studies.variant("five", labels={"X2": {"per": 5}})) == ["a and b"]
+
+
+def test_profiles_and_contrasts_read_as_prose():
+    analysis = studies.exposed(
+        labels={"X1": {"label": "zinc", "unit": "mg"}, "sex": {"label": "sex"}},
+        contrasts={"d": [{"X1": 2, "sex": "m"}, {"sex": "m", "X1": 0}]},
+        risk={"intervals": [[0, 8]], "profiles": {"p": {"X1": 1, "sex": "f"}}},
+    )
+    assert "compared 2 mg against 0 mg for zinc, with sex at ‘m’." in paragraph(analysis)
+    assert "The profile ‘p’ set zinc to 1 mg and sex to ‘f’." in paragraph(analysis)
 
 
 def test_the_references_are_those_cited():

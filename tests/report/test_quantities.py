@@ -160,5 +160,5 @@ def test_names_that_look_like_other_terms_are_only_names():
         periods={"cuts": [4], "terms": ["X2"]},
     )
     page = tables_of(analysis)
-    assert page.rows("Contrasts and trends")[1][0] == "d:period[2] X1 = 1 against X1 = 0"
+    assert page.rows("Contrasts and trends")[1][0] == "d:period[2] 1 against 0 for ‘X1’"
     assert [row[0].split(" X1")[0] for row in page.rows("Pure risks")[1:]] == list(profiles)

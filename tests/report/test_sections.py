@@ -56,7 +56,7 @@ def test_a_spline_is_a_curve_and_a_table_and_not_its_coefficients():
         "sex",
     ]
     assert page.rows("Contrasts")[1][:2] == [
-        "high X1 = 2 against X1 = 0",
+        "high 2 against 0 for ‘X1’",
         ratio(found(analysis, "contrast", "high")),
     ]
     (curve,) = drawings(analysis)["spline"].panels
@@ -99,7 +99,7 @@ def test_table_1_counts_the_cases_and_weighs_the_cohort():
 def test_competing_causes_and_both_risks_stand_side_by_side():
     analysis = reference("risks", "competing")
     page = tables_of(analysis)
-    assert page.rows("Cause-specific")[2] == [
+    assert page.rows("Cause-specific")[3] == [
         *("X1", ratio(found(analysis, "hazard_ratio", "X1"))),
         *(
             ratio(found(analysis, "competing_hazard_ratio", "death/X1")),

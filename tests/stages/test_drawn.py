@@ -114,4 +114,4 @@ def test_a_case_with_nobody_else_at_risk_gets_a_caution_under_any_design(keys):
     risk = {"intervals": [[20, 60], [45, 60]], "profiles": {"a": {"X1": 0}}}
     result = fit(frame, **keys, entry="age_in", time="age_out", risk=risk)
     cautions = values(result, "pure_risk", "caution")
-    assert "no drawn person at risk" in cautions[0] and not cautions[1]
+    assert "no drawn non-case at risk" in cautions[0] and not cautions[1]

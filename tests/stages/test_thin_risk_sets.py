@@ -12,7 +12,7 @@ from casecohort_lib.stats.thinness import anyone_at_risk, others_at_risk, relati
 from tests.stages.studies import warned
 
 THIN = "Thin risk sets"
-LONE = "no drawn person"
+LONE = "no drawn non-case"
 AGE = {"entry": "age_in", "time": "age_out", "status": "case", "formula": "x"}
 
 

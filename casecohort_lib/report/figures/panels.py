@@ -145,18 +145,20 @@ class Incidence(Curves):
 
     def _plot(self, axes: Axes, panel: Panel, ticks: int) -> None:
         super()._plot(axes, panel, ticks)
-        times = [time for time, _ in panel.series[0].counts]
+        times = sorted({time for each in panel.series for time, _ in each.counts})
+        start = self._points[:, 0].min()
         axes.set_xticks(times, [look.tick_label(float(f"{time:.4g}")) for time in times])
         names = [shortened(name, 14) for name in self.legend]
-        left = max(width(each.counts[0][1]) for each in panel.series) / 2 + 1
+        firsts = [number for each in panel.series for _, number in each.counts[:1]]
+        left = max(map(width, firsts), default=0) / 2 + 1
 
         def write(words: str, time: float, right: float, row: int, **how: Any) -> None:
             place = {"xycoords": axes.get_xaxis_transform(), "va": "top", **how}
             look.write(axes, words, (time, 0), right, up=-4 - 1.4 * row, **place)
 
-        write("At risk", times[0], -left, 0, ha="right", weight="bold")
+        write("At risk", start, -left, 0, ha="right", weight="bold")
         for row, (name, series) in enumerate(zip(names, panel.series, strict=True), 1):
-            write(name, times[0], -left, row, ha="right", color=STYLES[series.style].colour)
+            write(name, start, -left, row, ha="right", color=STYLES[series.style].colour)
             for time, number in series.counts:
                 write(number, time, 0, row, ha="center")
 

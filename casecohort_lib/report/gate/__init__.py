@@ -10,6 +10,7 @@ import pandas as pd
 
 from casecohort_lib.config.settings import Settings
 from casecohort_lib.report.gate.estimates import withhold_estimates, withhold_person_time
+from casecohort_lib.report.gate.events import shown_events
 from casecohort_lib.report.gate.ledger import Ledger
 from casecohort_lib.report.gate.sizes import Sizes
 from casecohort_lib.report.gate.summaries import (
@@ -37,4 +38,8 @@ def gated(
     if "covariates" in shown:
         shown["covariates"] = withhold_in_covariates(shown["covariates"], sizes, settings, ledger)
     shown |= withhold_person_time(shown, sizes, settings, ledger)
-    return shown | withhold_estimates(shown, sizes, settings)
+    shown |= withhold_estimates(shown, sizes, settings)
+    if "group_sizes" in shown:
+        events = shown_events(shown["group_sizes"], shown["estimates"], settings, ledger)
+        shown["group_sizes"] = events
+    return shown

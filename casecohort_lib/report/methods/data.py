@@ -11,6 +11,7 @@ from casecohort_lib.errors import counted
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import alike
 from casecohort_lib.report.methods import expressions
+from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.phrases import capital, joined
 from casecohort_lib.study.flow import BelowLimit, Remaining
 
@@ -22,7 +23,7 @@ _BELOW_LIMIT = {
 _MOST_COLUMNS = 12  # a scan may read thousands
 
 
-def preparation(analysis: AnalysisContent) -> Iterator[str]:
+def preparation(analysis: AnalysisContent) -> Iterator[Sentence]:
     """Joined files, codes for missing values, spreadsheet errors, and values below a limit."""
     source = analysis.settings.source
     if source is None:
@@ -52,7 +53,7 @@ def _codes(codes: Iterable[str]) -> str:
     return joined((f"‘{code}’" for code in dict.fromkeys(codes)), "or")
 
 
-def _blanked(analysis: AnalysisContent) -> Iterator[str]:
+def _blanked(analysis: AnalysisContent) -> Iterator[General]:
     """A sentence to a column, so that analyses which read the same column share it."""
     blanked = analysis.about.blanked
     by_column = alike(blanked, lambda each: each.column)
@@ -61,22 +62,24 @@ def _blanked(analysis: AnalysisContent) -> Iterator[str]:
         subjects = {f"{len(by_column):,} variables": blanked}
     for subject, own in subjects.items():
         total = sum(each.in_file for each in own)
-        yield (
+        yield General(
+            f"codes of {subject}",
             f"In the data, {counted(total, 'value')} of {subject} coded "
             f"{_codes(each.code for each in own)} {'was' if total == 1 else 'were'} treated as "
-            "missing."
+            "missing.",
         )
 
 
-def _spreadsheet_errors(analysis: AnalysisContent) -> Iterator[str]:
+def _spreadsheet_errors(analysis: AnalysisContent) -> Iterator[General]:
     errors = analysis.about.spreadsheet_errors
     found = [(analysis.words.said(name), cells) for name, cells in errors.items()]
     if len(found) > _MOST_COLUMNS:
         found = [(f"{len(errors):,} variables", sum(errors.values()))]
     for subject, cells in found:
-        yield (
+        yield General(
+            f"errors of {subject}",
             f"In the data, {counted(cells, 'cell')} of {subject} held a spreadsheet's error, such "
-            f"as #DIV/0!, and {'was' if cells == 1 else 'were'} treated as missing."
+            f"as #DIV/0!, and {'was' if cells == 1 else 'were'} treated as missing.",
         )
 
 

@@ -1,17 +1,18 @@
 """A formula's terms and a config's conditions, in words that use the labels."""
 
 import ast
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from casecohort_lib.data.label_matching import numeral
+from casecohort_lib.data.values.variables import rekeyed
 from casecohort_lib.errors import InputError
 from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.factors import SPLINES, expression_of
 from casecohort_lib.report.numbers import stated
-from casecohort_lib.report.phrases import joined
+from casecohort_lib.report.phrases import joined, parted
 from casecohort_lib.report.wording import Wording, is_flag
 from casecohort_lib.study.cohort import EXPOSURE
 
@@ -131,12 +132,33 @@ def condition(analysis: AnalysisContent, text: str) -> str:
     return f"‘{text}’" if expression is None else _condition(analysis, expression)
 
 
-def values(analysis: AnalysisContent, by_column: Mapping[str, str | None]) -> str:
-    """The values that a profile or one side of a contrast gives to its columns."""
+def values(analysis: AnalysisContent, by_column: Mapping[str, str | None]) -> list[tuple[str, str]]:
+    """The columns of a profile, or of one side of a contrast, each with its value."""
     words = analysis.words
     shown = analysis.about.private.level
     given = {name: shown(name, value) for name, value in by_column.items() if value is not None}
-    return joined(f"{words.said(name)} = {_value(words, name, given[name])}" for name in given)
+    return [(words.said(name), _value(words, name, value)) for name, value in given.items()]
+
+
+def setting(analysis: AnalysisContent, by_column: Mapping[str, str | None]) -> str:
+    """The same, to follow the word 'set': 'age to 60 years and sex to female'."""
+    return joined(f"{name} to {value}" for name, value in values(analysis, by_column))
+
+
+def contrast(analysis: AnalysisContent, sides: Sequence[Mapping[str, str]]) -> str:
+    """What a contrast compares: '10 mg/L against 1 mg/L for CRP, with age at 60 years'."""
+    first, second = sides
+    respelled = rekeyed(second, list(first))
+    aligned = {name: respelled.get(name) for name in first}
+    changed = []
+    held = []
+    pairs = zip(values(analysis, first), values(analysis, aligned), strict=False)
+    for (name, one), (_, other) in pairs:
+        if one == other:
+            held.append(f"{name} at {one}")
+        else:
+            changed.append(f"{one} against {other} for {name}")
+    return parted(joined(changed), f"with {joined(held)}" if held else "")
 
 
 def _condition(analysis: AnalysisContent, expression: Expression, nested: bool = False) -> str:

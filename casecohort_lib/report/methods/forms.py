@@ -13,6 +13,7 @@ from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.factors import SPLINES, expression_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.expressions import argument_of, column_in, constant
+from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.numbers import apart, stated
 from casecohort_lib.report.phrases import joined
 from casecohort_lib.report.wording import is_flag
@@ -31,7 +32,7 @@ _INVERSES: dict[str | None, Callable[[float], float]] = {
 
 def forms(
     analysis: AnalysisContent, names: Sequence[str], learned: Mapping[str, Factor]
-) -> Iterator[str]:
+) -> Iterator[Sentence]:
     """A clause for each of these factors that is more than one number.
 
     `learned` has what the data settled: levels, cuts and knots. It may lack any factor.
@@ -46,9 +47,9 @@ def forms(
             groups = _groups(analysis, expression, factor)
             yield f"values of {subject} were put in {groups}{_group_labels(analysis, name, factor)}"
         elif factor and factor.levels:
-            yield _levels(analysis, name, factor.levels)
+            yield General(f"levels of {name}", _levels(analysis, name, factor.levels))
         elif is_flag(analysis.words.given(name)):
-            yield _levels(analysis, name, ["0", "1"])
+            yield General(f"levels of {name}", _levels(analysis, name, ["0", "1"]))
 
 
 def groupings(analysis: AnalysisContent, names: Sequence[str], purpose: str) -> Iterator[str]:

@@ -12,6 +12,7 @@ from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.methods.model import forms_in
 from casecohort_lib.report.methods.risks import observed, risks
+from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.numbers import level, stated
 from casecohort_lib.report.phrases import joined
 from casecohort_lib.report.sections.description import follow_up_defined
@@ -20,7 +21,7 @@ from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 _MOST_NAMED = 6  # contrasts or markers; the tables have them all
 
 
-def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
+def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[Sentence]:
     settings = analysis.settings
     words = analysis.words
     yield (
@@ -30,7 +31,10 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
     if settings.selection.imputations:
         yield from _imputations(analysis)
     yield from _table_one(analysis)
-    yield from follow_up_defined(analysis)
+    if follow_up := follow_up_defined(analysis):
+        definition, *of_lag = follow_up
+        yield General("median follow-up", definition)
+        yield from of_lag
     yield from _exposure(analysis)
     yield from _competing(analysis)
     yield from _further(analysis)
@@ -69,35 +73,40 @@ def _whom(analysis: AnalysisContent) -> str:
     return "the weighted sample" if sampled else "the cohort"
 
 
-def _table_one(analysis: AnalysisContent) -> Iterator[str]:
+def _table_one(analysis: AnalysisContent) -> Iterator[Sentence]:
     words = analysis.words
     rows = analysis.rows("description")
     if not rows:
         return
     weighted = [row for row in rows if not row.get("whole_cohort")]
     if words.matched:
-        yield "Cases and controls were described without weights."
+        how = "Cases and controls were described without weights."
     elif analysis.is_unsized:
-        yield "The cases were described beside the subcohort."
+        how = "The cases were described beside the subcohort."
     elif not (analysis.settings.sampling.is_sampled and weighted):
-        yield "The cases were described beside the whole cohort."
+        how = "The cases were described beside the whole cohort."
     elif len(weighted) == len(rows):
-        yield "The characteristics of the cohort were estimated from the weighted sample."
+        how = "The characteristics of the cohort were estimated from the weighted sample."
     else:
-        yield (
+        how = (
             "Characteristics that were recorded for the whole cohort were described directly, and "
             "the others were estimated from the weighted sample."
         )
+    yield General("description", how)
     if describe := analysis.settings.further.describe:
         if describe.by:
-            yield f"Characteristics were also described by {words.said(describe.by)}."
-            yield from groupings(analysis, [describe.by], "For the description")
+            by = words.said(describe.by)
+            yield General("description by", f"Characteristics were also described by {by}.")
+            for text in groupings(analysis, [describe.by], "For the description"):
+                yield General("groups of the description", text)
         if describe.medians:
-            yield f"Medians and quartiles are given for {words.said(*describe.medians)}."
+            columns = words.said(*describe.medians)
+            yield General("medians", f"Medians and quartiles are given for {columns}.")
     if not words.matched and any(row["missing"] > 0 for row in weighted):
-        yield (
+        yield General(
+            "gaps in the description",
             "In the weighted description, people with a value of a characteristic stood for those "
-            "without."
+            "without.",
         )
 
 
@@ -122,14 +131,13 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
         yield f"There were {len(settings.contrasts):,} contrasts."
     else:
         for name, sides in settings.contrasts.items():
-            first, second = (expressions.values(analysis, side) for side in sides)
             title = words.own_unquoted(name)
-            yield f"The contrast ‘{title}’ compared {first} against {second}."
+            yield f"The contrast ‘{title}’ compared {expressions.contrast(analysis, sides)}."
     if wanted := settings.further.subgroups:
         fit = "a further fit" if len(wanted.by) == 1 else "a further fit for each modifier"
         yield (
-            f"The effect of {expressions.term(analysis, wanted.term)} in each level of "
-            f"{words.said(*wanted.by)} was estimated by {fit}, in which each level also had an "
+            f"In each level of {words.said(*wanted.by)}, {fit} estimated the effect of "
+            f"{expressions.term(analysis, wanted.term)}. In such a fit, each level also had an "
             "effect of its own."
         )
         yield from groupings(analysis, wanted.by, "For the subgroups")
@@ -143,7 +151,8 @@ def _references(analysis: AnalysisContent) -> str:
     if not given:
         return "the median"
     otherwise = "" if given.keys() >= set(bent) else ", or else the median"
-    return f"a reference of {expressions.values(analysis, given)}{otherwise}"
+    values = expressions.values(analysis, given)
+    return f"a reference of {joined(f'{at} for {name}' for name, at in values)}{otherwise}"
 
 
 def _competing(analysis: AnalysisContent) -> Iterator[str]:
@@ -163,7 +172,7 @@ def _competing(analysis: AnalysisContent) -> Iterator[str]:
                     yield f"In the model for {event}, {clause}."
 
 
-def _further(analysis: AnalysisContent) -> Iterator[str]:
+def _further(analysis: AnalysisContent) -> Iterator[Sentence]:
     """Those who were lost to a further estimate alone, and the tests."""
     if lacking := analysis.about.further_losses:
         handled = "were left out of that estimate alone"
@@ -174,13 +183,13 @@ def _further(analysis: AnalysisContent) -> Iterator[str]:
             f"estimate used, {handled}."
         )
     found = {row["test"] for row in analysis.rows("tests")}
-    yield from (kind.methods for kind in TESTS.values() if kind.name in found and kind.methods)
+    yield from (General(name, kind.methods) for name, kind in TESTS.items() if name in found)
 
 
 def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
     settings = analysis.settings
     words = analysis.words
-    where = f"in each group of {words.said(settings.selection.by or 'by')}"
+    where = f"for each {words.said(settings.selection.by or 'group')}"
     if sites:
         divided = any(row["group"] not in sites for row in analysis.rows("coefficients"))
         where = "at each site, or in each of a site's own groups" if divided else "at each site"
@@ -208,7 +217,7 @@ def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         yield "Each site's own report says how its data were prepared, and who was excluded."
     absent = [each for row in analysis.rows("pooled") for each in row["left_out"].groups]
     reasons = {
-        "had no estimate": {each.group for each in absent if not each.caution},
+        "gave no estimate": {each.group for each in absent if not each.caution},
         "had too fragile an estimate": {each.group for each in absent if each.caution},
     }
     for reason, groups in reasons.items():

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from casecohort_lib.formula.model import Model
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
-from casecohort_lib.report.factors import expression_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import forms
+from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.numbers import stated
 from casecohort_lib.report.phrases import capital, joined
 from casecohort_lib.report.wording import Wording
@@ -15,6 +15,7 @@ from casecohort_lib.study.cohort import EXPOSURE
 
 
 def model(analysis: AnalysisContent) -> Iterator[str]:
+    """The kind of model, its outcome, its time scale and its baseline."""
     settings = analysis.settings
     words = analysis.words
     outcome = analysis.events.outcome
@@ -29,19 +30,23 @@ def model(analysis: AnalysisContent) -> Iterator[str]:
     else:
         yield "Hazard ratios were estimated with the Cox proportional-hazards model (Cox 1972)."
         yield f"The outcome was {outcome}, and follow-up that ended otherwise was censored."
-    formula = settings.terms.formula
-    yield f"The model included {expressions.formula(analysis, formula)}."
-    for clause in forms_in(analysis, formula, analysis.about.model):
-        yield f"{capital(clause)}."
-    yield from _increments(analysis)
-    if strata := settings.terms.baseline_strata:
-        each = "value" if len(strata) == 1 else "combination"
-        yield f"There was a separate baseline hazard for each {each} of {words.said(*strata)}."
     if not words.matched:
         yield from _time(analysis)
+    if strata := settings.terms.baseline_strata:
+        yield f"The baseline hazard was stratified by {words.said(*strata)}."
 
 
-def forms_in(analysis: AnalysisContent, formula: str, learned: Model | None) -> Iterator[str]:
+def covariates(analysis: AnalysisContent) -> Iterator[Sentence]:
+    """The formula's terms, the form in which each enters, and its unit."""
+    formula = analysis.settings.terms.formula
+    yield f"The model included {expressions.formula(analysis, formula)}."
+    for clause in forms_in(analysis, formula, analysis.about.model):
+        text = f"{capital(str(clause))}."
+        yield General(clause.subject, text) if isinstance(clause, General) else text
+    yield from _increments(analysis)
+
+
+def forms_in(analysis: AnalysisContent, formula: str, learned: Model | None) -> Iterator[Sentence]:
     """The clauses of `forms` for a formula. In a scan, each marker has its own cuts and knots."""
     factors = {
         name: factor
@@ -51,27 +56,27 @@ def forms_in(analysis: AnalysisContent, formula: str, learned: Model | None) -> 
     return forms(analysis, list(parse_formula(formula, "formula").texts), factors)
 
 
-def _increments(analysis: AnalysisContent) -> Iterator[str]:
+def _increments(analysis: AnalysisContent) -> Iterator[General]:
     """What the ratio of a number is for, where `labels` gives it a unit or an increment."""
     words = analysis.words
     learned = analysis.about.model
     for name, factor in (learned.own_factors if learned else {}).items():
         given = words.given(name)
-        if factor.suffixes != [""] or name in analysis.terms.sds:
+        if factor.suffixes != [""]:
             continue
-        subject = expressions.factor(analysis, name)
         if isinstance(given.per, float) and name in analysis.terms.scaled:
             size = stated(given.per)
-            per = (
-                words.amount(name, size)
-                if given.unit
-                else f"{size} {'unit' if given.per == 1 else 'units'}"
-            )
-            yield f"Ratios for {subject} are given per {per}."
-        elif (expression := expression_of(name)) and len(expression.columns) == 1:
-            (column,) = expression.columns
-            if unit := words.given(column).unit:
-                yield f"Values of {expressions.column(analysis, column)} were in {unit}."
+            units = "unit" if given.per == 1 else "units"
+            per = words.amount(name, size) if given.unit else f"{size} {units}"
+            subject = expressions.factor(analysis, name)
+            yield General(f"increment of {name}", f"Ratios for {subject} are given per {per}.")
+            continue
+        yield General(f"increment of {name}", "")
+        if name not in analysis.terms.sds and len(factor.expression.columns) == 1:
+            (column,) = factor.expression.columns
+            unit = words.given(column).unit
+            text = f"Values of {expressions.column(analysis, column)} are in {unit}."
+            yield General(f"unit of {column}", text if unit else "")
 
 
 def _time(analysis: AnalysisContent) -> Iterator[str]:

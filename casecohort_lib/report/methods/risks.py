@@ -7,6 +7,7 @@ from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import quantities_in
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
+from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.numbers import stated
 from casecohort_lib.report.phrases import joined
 from casecohort_lib.stats.estimands import LOG_RISK
@@ -15,7 +16,7 @@ from casecohort_lib.study.quantity_table import QUANTITIES
 _MOST_NAMED = 6  # profiles, intervals or comparisons; the tables have them all
 
 
-def risks(analysis: AnalysisContent) -> Iterator[str]:
+def risks(analysis: AnalysisContent) -> Iterator[Sentence]:
     settings = analysis.settings
     risk = settings.risk
     found = {row["quantity"] for row in analysis.rows("estimates")}
@@ -24,7 +25,8 @@ def risks(analysis: AnalysisContent) -> Iterator[str]:
         yield from _asked(analysis)
     if "pure_risk" in found:
         kind = "an Efron-type" if settings.method.efron else "a Breslow-type"
-        yield f"Pure risks come from {kind} baseline hazard, and ignore competing events."
+        text = f"Pure risks come from {kind} baseline hazard, and ignore competing events."
+        yield General("pure risks", text)
     if "absolute_risk" in found:
         yield (
             "Absolute risks allow for the competing events, from the hazards of all causes "
@@ -32,7 +34,7 @@ def risks(analysis: AnalysisContent) -> Iterator[str]:
         )
     if any(QUANTITIES[name].scale == LOG_RISK for name in found if name in QUANTITIES):
         scale = "complementary log-log scale" if risk.log_log else "log scale, capped at 1"
-        yield f"Intervals for risks are on the {scale}."
+        yield General("limits of risks", f"Confidence intervals for risks are on the {scale}.")
     if has_risks and settings.terms.periods:
         yield "Risks use each period's own coefficients."
     if has_risks and settings.selection.episodes:
@@ -127,12 +129,12 @@ def _asked(analysis: AnalysisContent) -> Iterator[str]:
         yield f"There were {len(risk.profiles):,} profiles of covariates."
     else:
         for name, values in risk.profiles.items():
-            if given := expressions.values(analysis, values):
-                yield f"The profile {_name(analysis, name)} had {given}."
+            if given := expressions.setting(analysis, values):
+                yield f"The profile {_name(analysis, name)} set {given}."
     if risk.standardize:
         yield "A standardised risk is the weighted mean of the risks of those analysed."
     for name, fixed in list(risk.standardize.items())[:_MOST_NAMED]:
-        given = expressions.values(analysis, fixed)
+        given = expressions.setting(analysis, fixed)
         how = f"set {given} for everyone" if given else "left everyone's covariates as observed"
         yield f"The standardised risk {_name(analysis, name)} {how}."
     if (more := len(risk.standardize) - _MOST_NAMED) > 0:

@@ -30,6 +30,7 @@ from casecohort_lib.report.grids import (
     table_of,
 )
 from casecohort_lib.report.lines import wald_lines
+from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import apart, p_value
 from casecohort_lib.report.parts import Cell, Cells, Part
 from casecohort_lib.report.phrases import between, capital
@@ -81,7 +82,7 @@ def _sides(analysis: AnalysisContent, ratio: Estimate) -> str:
     if ratio.quantity.name != "log_contrast" or not isinstance(ratio.term, Given):
         return ""
     pair = analysis.settings.contrasts.get(ratio.term.name, ())
-    return " against ".join(map(analysis.profile_words, pair))
+    return capital(expressions.contrast(analysis, pair)) if pair else ""
 
 
 def subgroups(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -186,20 +187,27 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     if not by_cause:
         return []
 
-    def column(title: str, ratios: Sequence[Estimate]) -> Column:
-        cells: dict[Key, Cells] = {key: (row.ratio,) for key, row in term_rows(ratios).items()}
+    events = {row["factor"]: row for row in analysis.rows("group_sizes", of=["cause"])}
+    of_events: Key = Cell("Events", role="heading"), None, None
+
+    def column(cause: str, title: str, ratios: Sequence[Estimate]) -> Column:
+        cells: dict[Key, Cells] = {of_events: (count_in(events[cause], "events"),)}
+        cells |= {key: (row.ratio,) for key, row in term_rows(ratios).items()}
         return Column(analysis, [words.heading], cells, title)
 
     outcome = estimates_of(analysis, ["log_hr"])
-    first = column(capital(analysis.events.outcome), outcome)
+    first = column("", capital(analysis.events.outcome), outcome)
     others = [
-        column(analysis.events.cause_name(cause), ratios) for cause, ratios in by_cause.items()
+        column(cause, analysis.events.cause_name(cause), ratios)
+        for cause, ratios in by_cause.items()
     ]
     last = []
-    notes = [abbreviations([analysis]), *meanings(analysis)]
+    notes = [abbreviations([analysis]), "Events are unweighted counts of those in each model."]
+    notes += meanings(analysis)
     if tests := {row["term"]: row["p_value"] for row in analysis.rows("tests", test=["outcomes"])}:
         tested = [replace(ratio, p_value=tests.get(ratio.term, math.nan)) for ratio in outcome]
-        p_values: dict[Key, Cells] = {key: (row.p,) for key, row in term_rows(tested).items()}
+        p_values: dict[Key, Cells] = {of_events: ("",)}
+        p_values |= {key: (row.p,) for key, row in term_rows(tested).items()}
         last.append(Column(analysis, ["p for equal causes"], p_values, title=""))
         notes.append("The test compares the causes whose models have the same terms.")
     return [

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from casecohort_lib.errors import counted
 from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
-from casecohort_lib.report.estimates import Estimate, estimates_of, point_cell, quantities_in
+from casecohort_lib.report.estimates import (
+    Estimate,
+    count_in,
+    estimates_of,
+    point_cell,
+    quantities_in,
+)
 from casecohort_lib.report.figures.look import STYLES
 from casecohort_lib.report.figures.panels import (
     MOST_PANELS,
@@ -14,19 +20,19 @@ from casecohort_lib.report.figures.panels import (
     Panel,
     Series,
 )
-from casecohort_lib.report.gate.rows import interval_of
+from casecohort_lib.report.gate.rows import Interval, interval_of
 from casecohort_lib.report.grids import alike, table_of
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import count, level, percent
-from casecohort_lib.report.parts import Cells, Part, Picture
+from casecohort_lib.report.parts import Cell, Cells, Part, Picture
 from casecohort_lib.report.phrases import capital, parted
 from casecohort_lib.report.sections.plain import plain_tables, when
 from casecohort_lib.report.sections.risks import risk_points
-from casecohort_lib.stats.round_numbers import is_round_step
-from casecohort_lib.study.terms import Judged
+from casecohort_lib.stats import round_numbers
+from casecohort_lib.study.terms import InLevel, Judged
 
+_MOST_TICKS = 8
 OPTIMISM = "These are from the data that the model was fitted to, and so are optimistic."
-_AT_RISK_EVERY = (10, 25)  # of a curve's points, by preference
 
 
 def incidence(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -51,44 +57,82 @@ def _rates(analysis: AnalysisContent) -> list[Part]:
         (risk.group, risk.term, risk.interval): risk.cell
         for risk in estimates_of(analysis, ["observed_risk"])
     }
+    events = {
+        (row["group"], InLevel(row["factor"], row["level"]), interval_of(row)): row
+        for row in analysis.rows("group_sizes", of=["grouping"])
+    }
+    only = _only_interval(analysis, [rate.interval for rate in rates])
+
+    def level_of(rate: Estimate) -> InLevel:
+        assert isinstance(rate.term, InLevel)
+        return rate.term
+
     rows: list[Cells] = []
-    for rate in rates:
-        risk = risks.get((rate.group, rate.term, rate.interval), "")
-        rows.append((rate.group, rate.label, when(analysis, rate.interval), rate.cell, risk))
+    for (group, factor), same in alike(rates, lambda r: (r.group, level_of(r).factor)).items():
+        heading = f"{group}: {words.with_unit(factor)}" if group else words.with_unit(factor)
+        rows.append((Cell(heading, role="heading"), "", "", "", ""))
+        for rate in same:
+            key = group, level_of(rate), rate.interval
+            rows.append(
+                (
+                    Cell(analysis.terms.in_level(level_of(rate)), role="level"),
+                    "" if only else when(analysis, rate.interval),
+                    count_in(events[key], "events") if key in events else "",
+                    rate.cell,
+                    risks.get(key, ""),
+                )
+            )
     numbers = [f"{capital(rates[0].what)} ({words.interval})", f"Observed risk ({words.interval})"]
+    notes = [f"Risks are {_estimator(analysis)} estimates."]
+    if analysis.settings.sampling.is_sampled:
+        notes.insert(0, "Cases are unweighted counts of those analysed, and rates are weighted.")
     return table_of(
         analysis,
         rows,
-        caption=f"Incidence of {analysis.events.outcome}.",
-        header=["Group", "Level", "Interval", *numbers],
-        labels=3,
+        caption=f"Incidence of {analysis.events.outcome}{only}.",
+        header=["Characteristic", "Interval", "Cases", *numbers],
+        labels=2,
         source="estimates",
-        notes=[f"Risks are {_estimator(analysis)} estimates."],
+        notes=notes,
     )
 
 
-def _at_risk_every(times: Sequence[float]) -> int:
-    """How many points lie between ticks. Numbers at risk are known at a curve's own times alone."""
-    for every in _AT_RISK_EVERY:
-        if len(times) > every and is_round_step(times[every] - times[0]):
-            return every
-    return _AT_RISK_EVERY[0]
+def _only_interval(analysis: AnalysisContent, intervals: Sequence[Interval]) -> str:
+    """For a caption, the interval of a table that has just one, which then needs no column."""
+    if len(set(intervals)) > 1:
+        return ""
+    cell = when(analysis, intervals[0])
+    if cell.detail:  # the time scale must be named too
+        return ""
+    return f" from {cell.text}" if analysis.words.time_unit else f" from time {cell.text}"
+
+
+def _ticks(times: Sequence[float]) -> list[float]:
+    """The round ones among a curve's times, since numbers at risk are known at those alone."""
+    round_times = round_numbers.inside(times[0], times[-1], log=False)
+    step = 2 if len(round_times) > _MOST_TICKS else 1
+    first = round_times.index(0) % step if 0 in round_times else 0
+    wanted = round_times[first::step]
+    near = 1e-9 * (times[-1] - times[0])
+    return [time for time in times if any(abs(time - at) <= near for at in wanted)]
 
 
 def _curves(analysis: AnalysisContent) -> list[Part]:
     """A figure for each grouping in each group, with a curve for each level."""
     words = analysis.words
     parts: list[Part] = []
+    last = max((end for _, end in analysis.settings.risk.intervals), default=0)
     found = alike(analysis.rows("incidence_curves"), lambda row: (row["factor"], row["group"]))
     for (factor, group), rows in list(found.items())[:MOST_PANELS]:
         curves = list(alike(rows, lambda row: row["term"]).values())
         drawn = curves[: len(STYLES)]
-        every = _at_risk_every([row["end"] for row in drawn[0]])
+        times = sorted({row["end"] for row in rows})
+        ticks = _ticks([*times, last] if times[-1] < last else times) or times[:1]
         series = [
             Series(
                 style,
                 risk_points(own),
-                counts=[(row["end"], count(row["at_risk"])) for row in own[::every]],
+                counts=[(row["end"], count(row["at_risk"])) for row in own if row["end"] in ticks],
             )
             for style, own in enumerate(drawn)
         ]
@@ -106,7 +150,7 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
             caption += f" Not drawn: {counted(len(found) - MOST_PANELS, 'more figure')}."
         drawing = Incidence(
             [Panel(words.with_unit(factor), series)],
-            legend=[words.level(factor, own[0]["level"]) for own in drawn],
+            legend=[analysis.terms.in_level(own[0]["term"]) for own in drawn],
             time=words.time,
             quantity="Observed risk",
         )
@@ -158,10 +202,11 @@ def _tenths(analysis: AnalysisContent) -> list[Part]:
     drawn = analysis.rows("risk_tenths", withheld=[False])
     if not found:
         return []
+    only = _only_interval(analysis, list(map(interval_of, found)))
     rows: list[Cells] = [
         (
             row["group"],
-            when(analysis, interval_of(row)),
+            "" if only else when(analysis, interval_of(row)),
             str(row["tenth"]),
             count(row["people"]),
             percent(row["predicted"]),
@@ -171,8 +216,8 @@ def _tenths(analysis: AnalysisContent) -> list[Part]:
     ]
     kind = "absolute" if analysis.settings.further.competing else "pure"
     caption = (
-        f"Calibration: observed against predicted {kind} risk of {analysis.events.outcome}, by "
-        "tenth of predicted risk"
+        f"Calibration: observed against predicted {kind} risk of {analysis.events.outcome}{only}, "
+        "by tenth of predicted risk"
     )
     notes = [f"Observed risks are {_estimator(analysis)} estimates. Equal risks stay together."]
     if analysis.settings.sampling.is_sampled:

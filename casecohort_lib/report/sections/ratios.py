@@ -160,7 +160,7 @@ def term_rows(
             found[top] = RatioRow(ratio=same[0].cell, p=same[0].p)
             continue
         overall = p_cell(tested.get(("overall", owner)))
-        found[top] = RatioRow(ratio="spline" if first.basis else "", p=overall)
+        found[top] = RatioRow(ratio="Spline" if first.basis else "", p=overall)
         for text, which, cells in _beneath(same, cases, tested):
             found[Cell(text, role="level"), owner, heading, which] = cells
     return found
@@ -224,7 +224,7 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
             own: dict[Key, Cells] = {key: (row.ratio, row.p) for key, row in rows.items()}
             columns.append(Column(analysis, [analysis.words.heading, "p"], own))
         else:
-            columns.append(Column(analysis, ["Cases", analysis.words.heading, "p"], rows))
+            columns.append(Column(analysis, ["Cases", analysis.words.heading, "p"], rows, main=1))
     notes = [abbreviations(analyses), *notes_on(analyses, _size), *notes_on(analyses, meanings)]
     if any(each.rows("tests", test=["overall"]) for each in analyses):
         notes.append("A p-value beside a heading is for the whole term, with any interactions.")

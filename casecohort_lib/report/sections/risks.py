@@ -206,9 +206,9 @@ def _figure(analyses: Sequence[AnalysisContent]) -> Part:
                 for profile, same in alike(own, lambda row: row["profile"]).items()
             ]
             panels.append(Panel(title, series))
-    since = f"{stated(start)} {first.words.time_unit}".strip()
+    since = f"from {stated(start)} {first.words.time_unit}".strip() if start else "over time"
     caption = (
-        f"{_together(kinds, 'risk')}{_of_outcome(analyses)} from {since}, with pointwise "
+        f"{_together(kinds, 'risk')}{_of_outcome(analyses)} {since}, with pointwise "
         f"{level(first.settings.confidence)} confidence bands{in_caption(analyses)}."
         f"{baseline_strata(analyses)} Straight lines join a grid of times."
     )

@@ -7,6 +7,7 @@ import pandas as pd
 from casecohort_lib.report.content import AnalysisContent, Row, StudyContent
 from casecohort_lib.report.grids import ABSENT, alike, notes_on, stacked
 from casecohort_lib.report.lines import flow_lines
+from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.numbers import count, percent, significant
 from casecohort_lib.report.parts import Cells, Part
 from casecohort_lib.report.phrases import capital
@@ -71,18 +72,24 @@ def _flow_note(analysis: AnalysisContent) -> Iterator[str]:
         yield "The last step takes no account of missing markers."
 
 
+def _in_group(analysis: AnalysisContent, group: str, stratum: str, columns: Sequence[str]) -> str:
+    """A stratum's name after its group's, unless the strata's `columns` name the group already."""
+    if not group or analysis.settings.selection.by in columns:
+        return capital(stratum) if not columns else stratum
+    return f"{group}: {stratum}"
+
+
 def _stratum_cells(analysis: AnalysisContent, row: Row) -> Cells:
     sampling = analysis.settings.sampling
     if not sampling.strata:
-        name = capital(row["stratum"])
+        name = row["stratum"]
     elif sampling.scheme == "cells":  # the last part of its name is 'cases' or 'non-cases'
         name = analysis.words.stratum([*sampling.strata, ""], row["stratum"])
     else:
         name = analysis.words.stratum(sampling.strata, row["stratum"])
     unweighted = analysis.settings.method.estimator == "prentice"
     return (
-        row["group"],
-        name,
+        _in_group(analysis, row["group"], name, sampling.strata),
         count(row["cohort"]) if row["cohort"] else "unknown",
         count(row["cases"]),
         count(row["subcohort"]) if sampling.subcohort else "",
@@ -94,7 +101,7 @@ def _stratum_cells(analysis: AnalysisContent, row: Row) -> Cells:
 
 
 def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
-    header = ["Group", "Stratum", "Cohort", "Cases", "Subcohort", "Cases in subcohort"]
+    header = ["Stratum", "Cohort", "Cases", "Subcohort", "Cases in subcohort"]
     header += ["Sample", "Sampling fraction", "Weight"]
     sampled = [
         each for each in analyses if each.settings.sampling.is_sampled and each.rows("strata")
@@ -110,7 +117,7 @@ def _strata(analyses: Sequence[AnalysisContent]) -> list[Part]:
             lambda analysis: [_stratum_cells(analysis, row) for row in analysis.rows("strata")],
             caption="Sampling strata.",
             header=header,
-            labels=2,
+            labels=1,
             source="strata",
             notes=notes,
             most=_MOST_STRATA,
@@ -124,7 +131,8 @@ def _strata_note(analysis: AnalysisContent) -> Iterator[str]:
     if sampling.strata:
         yield f"Strata are of {analysis.words.said(*sampling.strata)}."
     if sampling.also_sampled:
-        yield f"The sample also holds those with ‘{sampling.also_sampled}’, who weigh 1."
+        others = expressions.condition(analysis, sampling.also_sampled)
+        yield f"The sample also holds those with {others}, who weigh 1."
     elif sampling.subcohort:
         yield "The sample is the subcohort and all cases."
     if settings.weighting.poststratified:
@@ -152,8 +160,9 @@ def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
         columns = analysis.settings.losses.strata or ()
         return [
             (
-                row["group"],
-                analysis.words.stratum(columns, row["stratum"]),
+                _in_group(
+                    analysis, row["group"], analysis.words.stratum(columns, row["stratum"]), columns
+                ),
                 count(row["phase_two"]),
                 count(row["phase_two"] - row["phase_three"]),
                 count(row["phase_three"]),
@@ -178,10 +187,13 @@ def _losses(analyses: Sequence[AnalysisContent]) -> list[Part]:
     return stacked(
         losing,
         cells,
-        caption="Lost covariates: the phase-three strata.",
-        header=["Group", "Stratum", "Sample", "Lost", "Complete", "Weight"],
-        labels=2,
+        caption="Lost covariates: people in the sample who lack one, and the others' weights.",
+        header=["Stratum", "Sample", "Lost", "Complete", "Weight"],
+        labels=1,
         source="missing_strata",
-        notes=["Complete: with every covariate. The weights multiply.", *notes_on(losing, note)],
+        notes=[
+            "Complete: with every covariate. This weight multiplies the one for sampling.",
+            *notes_on(losing, note),
+        ],
         most=_MOST_STRATA,
     )

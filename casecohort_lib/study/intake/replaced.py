@@ -1,6 +1,6 @@
 """Counts what reading did to the data: codes made missing, limits made numbers, rows not found."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +46,12 @@ def count_missing_codes(
             "code under the columns that it is meant for, as in missing_values: {COLUMN: [CODE]}."
         )
     return found
+
+
+def missing_codes(reading: Reading, names: Iterable[str]) -> dict[str, list[str]]:
+    """For each of these columns that has any, the codes that the config makes missing in it."""
+    codes = {name: reading.column(name).spelling.missing_codes for name in names}
+    return {name: list(own) for name, own in codes.items() if own}
 
 
 def count_spreadsheet_errors(reading: Reading, identifiers: Collection[str]) -> dict[str, int]:

@@ -16,7 +16,7 @@ from casecohort_lib.study.lone_events import lone_events
 from casecohort_lib.study.solvers import chosen
 from casecohort_lib.study.terms import Term
 
-_NOBODY_DRAWN = "has an event at which no drawn person is at risk"
+_NOBODY_DRAWN = "has an event at which no drawn non-case is at risk"
 _UNSOUND = (
     "That one person then sets the hazard for everyone, so the risks with this caution can be far "
     "off, and their intervals too narrow."

@@ -119,6 +119,7 @@ OF_THE_FIT = {
             "end": NUMBER,
             "subjects": COUNT,
             "cases": COUNT,
+            "events": COUNT,
         },
         rules=[_CASES_IN_ORDER, _INTERVAL_IN_ORDER],
     ),
