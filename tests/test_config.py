@@ -93,7 +93,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1},' * 9}]\n" for i
             "'risk' cannot be used",
         ),
         ("analyses: {a: {estimator: borgan_i, calibration: {}}}", "'calibration' cannot be used"),
-        ("estimator: borgan_i\nties: efron", "'efron' cannot be used"),
+        ("estimator: borgan_i\nties: efron", "'ties: efron' cannot be used"),
         ("estimator: prentice\nweights: poststratified", "weights of its own"),
         ("analyses: {a: {subcohort: null, cohort_size: 9}}", "'cohort_size' needs 'subcohort'"),
         ("analyses: {a: {subcohort: null, strata: w}}", "there is no 'subcohort'"),

@@ -27,6 +27,7 @@ from casecohort_lib.formula.model import Model
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.limits import FEWEST
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.graph import stages_of
 from casecohort_lib.study.intake.conditions import parse_condition
 from casecohort_lib.study.tables import Tables
@@ -55,6 +56,11 @@ def build_bundle(stored: StoredResults, site: str, findings: Findings) -> Bundle
         )
         sent |= _intervals_in(analyses[name])
         _warn_of_what_stays(analyses[name], settings, findings)
+        if tables["flow"].about(FlowAbout).labels and not settings.labels.root:
+            findings.warn(
+                "The data file's own variable labels do not travel, so the pooled report would "
+                "show the columns' names. Give them under 'labels' in the config, and run again."
+            )
     return Bundle(
         kind="casecohort bundle",
         format_version=FORMAT_VERSION,

@@ -26,8 +26,8 @@ _COMMON = _words("""
     primary prior protein race rate ratio region relapse residence risk rural score secondary serum
     severe sex single site smoker smoking social socioeconomic stage status stroke study survival
     systolic tertiary time total treated treatment triglycerides troponin tumor tumour type
-    unadjusted underweight unexposed unknown untreated urban urinary use vitamin waist weeks weight
-    women year years yes younger
+    unadjusted underweight unexposed university unknown untreated urban urinary use vitamin waist
+    weeks weight women year years yes younger
 """)
 _NAMES = _words("""
     addison african agatston alzheimer american apgar arab asian australian barrett barthel beck

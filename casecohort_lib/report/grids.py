@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -249,8 +249,26 @@ def caution_note(cautions: Iterable[str]) -> str:
     return f"† Caution: {words}." if words else ""
 
 
+def _with_time_scale_in_header(grid: Grid) -> Grid:
+    """If all of a column's intervals are on one time scale, that is named once, over them."""
+    for at in range(grid.labels):
+        cells = (Cell.of(row[at]) for band in grid.bands for row in band.rows)
+        scales = {cell.detail for cell in cells if cell.role == "interval"}
+        if len(scales) == 1 and (scale := scales.pop()):
+            bands = [
+                replace(
+                    band, rows=[(*r[:at], Cell.of(r[at]).text, *r[at + 1 :]) for r in band.rows]
+                )
+                for band in grid.bands
+            ]
+            header = [*grid.header[:at], scale, *grid.header[at + 1 :]]
+            grid = replace(grid, header=header, bands=bands)
+    return grid
+
+
 def _finished(grid: Grid) -> Grid:
     """With a note on its cautions, and without its empty columns, such as `Group` without `by`."""
+    grid = _with_time_scale_in_header(grid)
     rows = [row for band in grid.bands for row in band.rows]
     used = [at for at in range(len(grid.header)) if any(Cell.of(row[at]).text for row in rows)]
     bands = [

@@ -17,7 +17,8 @@ class Cell:
     detail: str = ""  # an interval after a number, or a line of small print under a name
     flagged: bool = False
     caution: str = ""  # why it gets a dagger, which a note explains
-    role: Literal["", "heading", "level"] = ""  # a term, and the indented rows under it
+    # A term and the indented rows under it; or an interval, whose detail is the time scale.
+    role: Literal["", "heading", "level", "interval"] = ""
 
     @classmethod
     def of(cls, cell: "Cell | str") -> "Cell":

@@ -12,10 +12,12 @@ def capital(words: str) -> str:
 
 
 def joined(words: Iterable[str], last: str = "and") -> str:
-    """'a, b and c'. If one of them has a comma of its own, semicolons part them."""
+    """'a, b and c'. If one of them has a comma of its own, semicolons or a comma part them."""
     *first, final = list(words) or [""]
     if len(first) > 1 and any(", " in word for word in (*first, final)):
         return f"{'; '.join(first)}; {last} {final}"
+    if first and ", " in first[0]:
+        return f"{first[0]}, {last} {final}"
     return f"{', '.join(first)} {last} {final}" if first else final
 
 

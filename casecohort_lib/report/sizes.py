@@ -44,6 +44,13 @@ def of_subgroups(analysis: AnalysisContent, modifier: str, group: str = "") -> S
     return _analysed(analysis, rows, "level")
 
 
+def of_cause(analysis: AnalysisContent, cause: str, group: str = "") -> Size:
+    """The events and people in one cause's model; the outcome's, under "". Sites send none."""
+    for row in analysis.rows("group_sizes", of=["cause"], factor=[cause], group=[group]):
+        return Size(count(row["events"]), count(row["subjects"]))
+    return Size()
+
+
 def site_rows(analysis: AnalysisContent) -> list[Row]:
     """The counts that each site sent. There are none unless bundles were pooled."""
     return [row for row in analysis.rows("flow") if row["step"].who == "in_analysis"]

@@ -107,19 +107,26 @@ def check_causes_sampled(cohort: Cohort, findings: Findings) -> None:
 
 
 def check_also_sampled(cohort: Cohort, findings: Findings) -> None:
-    """A file of the sample must hold them all, and not just those whom the subcohort has."""
-    also = cohort.people.certain & ~cohort.people.case
+    """Those who are measured for certain must not be just the ones whom the subcohort has."""
+    people = cohort.people
+    also = people.certain & ~people.case
+    if cohort.about.scheme != "subcohort" or people.member.all() or not people.member[also].all():
+        return
     counts = cohort.counts()
-    chance = counts.members.sum() / counts.cohort.sum()
-    if (
-        cohort.about.sample_only
-        and not cohort.people.member.all()
-        and cohort.people.member[also].all()
-        and chance ** also.sum() < _SURE
-    ):
+    chances = (counts.members / counts.cohort.clip(min=1))[people.stratum.codes[also]]
+    if chances.prod() >= _SURE:
+        return
+    start = f"All {int(also.sum()):,} non-cases who are measured for certain are in the subcohort"
+    if cohort.about.sample_only:
         findings.problem(
-            f"All {int(also.sum()):,} non-cases who are measured for certain are in the subcohort, "
-            "so the file lacks the others who meet 'also_sampled'. Add them, or remove that key."
+            f"{start}, so the file lacks the others who meet 'also_sampled'. Add them, or remove "
+            "that key."
+        )
+    else:
+        findings.warn(
+            f"{start}, so 'also_sampled' adds nobody and only takes their weights away, which "
+            "biases the results. If it reads a column that the sample alone has, take that out or "
+            "remove the key. If they were marked as members without being drawn, unmark them."
         )
 
 

@@ -80,3 +80,49 @@ def test_numbers_at_risk_stand_at_round_times(interval, ticks):
     assert times == pytest.approx(list(ticks))
     women = frame.loc[frame["sex"] == "f", "time"]
     assert list(numbers) == [f"{(women >= time - 1e-9).sum():,}" for time in times]
+
+
+PERIODS = {"cuts": [4], "terms": "X1"}
+
+
+def test_a_period_s_ratio_does_not_carry_the_counts_of_all_periods():
+    subgroups = exposed(periods=PERIODS, subgroups={"term": "X1", "by": "sex"})
+    header, _, women, early, late, *_ = tables_of(subgroups).rows("in subgroups")
+    at = header.index("Cases")
+    assert women[at] == cases(studies.further(), 0, np.inf, sex="f") and women[at + 2] == ""
+    assert early[at] == late[at] == "" and early[at + 2]
+    assert not any(
+        line.size for term in drawings(subgroups)["subgroups"].terms for line in term.lines
+    )
+    rows = tables_of(exposed(periods=PERIODS, by="centre")).rows("Separate hazard")
+    timed = [row[0] for row in rows].index("X1, time up to 4")
+    assert rows[2][1] and rows[timed + 1][1] == ""
+
+
+def test_analyses_of_different_people_have_their_own_columns_of_cases():
+    everyone = exposed("everyone")
+    women = exposed("women", formula="X1 + grade", subset="sex == 'f'")
+    assert studies.Page(studies.study(everyone, women)).rows("Hazard ratios")[1].count("Cases") == 2
+
+
+def test_a_pooled_cause_is_in_the_caption_and_has_its_own_events():
+    frame = studies.further().copy()
+    frame["other"] = (frame["status"] == 0) & (np.arange(len(frame)) % 5 == 0)
+    competing = {"death": {"status": "other", "formula": "sex", "fit": "cohort"}}
+    analysis = exposed(frame=frame, competing=competing, by="centre")
+    *_, last = tables_of(analysis).rows("for ‘status’ and its competing causes, by")
+    own = frame[frame["centre"].astype(str) == last[0]]
+    assert last[1:3] == [str(own["other"].sum()), f"{len(own):,}"]
+
+
+def test_a_figure_names_the_curves_that_are_withheld():
+    frame = studies.further().copy()
+    frame.loc[frame.index[frame["status"] == 1][:2], "sex"] = "x"
+    page = studies.Page(studies.study(incidence([[0, 8]], frame=frame, categorical=None)))
+    assert "fewer than 5 people: (small group 1)." in page.text
+
+
+def test_the_time_scale_stands_once_over_the_intervals():
+    analysis = incidence([[0, 4], [4, 8]], labels={"time": "time on study"})
+    header, _, first, *_ = tables_of(analysis).rows("Incidence of")
+    assert header[1] == "Time on study" and first[1] == "0 to 4"

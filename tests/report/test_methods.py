@@ -30,7 +30,7 @@ def described(tables=None, **keys):
         ({}, "without replacement within strata of ‘W’", "calibrat"),
         ({"subcohort": None, "strata": None}, "whole cohort", "Prentice"),
         ({"sampling": "bernoulli"}, "Bernoulli", "without replacement"),
-        ({"entry": "age_in"}, "delayed entry at ‘age_in’", "entering at time 0"),
+        ({"entry": "age_in"}, "delayed entry given by ‘age_in’", "entering at time 0"),
         ({"origin": "born"}, "days) from ‘born’ to ‘time’", "delayed entry"),
         ({"event": [1, 2]}, "‘status’ equal to ‘1’ or ‘2’", "restricted"),
         ({"subset": "X2 > 0"}, "restricted to people with ‘X2’ above 0", "baseline hazard was"),
@@ -192,3 +192,19 @@ def test_pairs_are_within_baseline_strata_only_if_there_are_any():
     plain, parted = (studies.exposed(baseline_strata=each, **keys) for each in (None, "centre"))
     assert "within baseline strata" not in " ".join(sentences(plain))
     assert "within baseline strata" in " ".join(sentences(parted))
+
+
+def test_each_kind_of_interval_has_its_scale():
+    text = paragraph(studies.reference("risks", "standardized"))
+    assert "the risk difference and the gain in C-index are on the scale of the inverse hyp" in text
+    assert "the C-index are on the logit scale" in text
+
+
+def test_those_measured_for_certain_are_not_given_the_subcohort_s_weight():
+    text = described(also_sampled="X2 > 1")
+    assert "was 1 for all who were measured for certain" in text and "sample was all" not in text
+
+
+def test_two_terms_are_parted_if_the_first_has_a_comma():
+    analysis = studies.variant(formula="X2 + X1", labels={"X2": "protein, per doubling"})
+    assert "included protein, per doubling, and ‘X1’." in paragraph(analysis)

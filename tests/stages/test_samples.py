@@ -84,6 +84,14 @@ def test_a_file_that_lacks_the_also_sampled_is_refused():
     refused("also_sampled", subcohort_and_cases(), **ALSO, cohort_size=SIZES)
 
 
+def test_also_sampled_that_adds_nobody_is_pointed_out():
+    keys = {**ALSO, "also_sampled": "cause == 2 and not is_missing(X1)"}
+    frame = cohort()
+    frame.loc[frame.eval("cause == 2 and subcohort == 0"), "X1"] = np.nan
+    assert any("adds nobody" in each for each in run(frame, **keys).warnings)
+    assert not any("adds nobody" in each for each in run(**ALSO).warnings)
+
+
 def test_losses_that_fall_on_the_also_sampled_are_pointed_out():
     frame = cohort()
     frame.loc[frame.eval("cause == 2 and subcohort == 0"), "X1"] = np.nan

@@ -32,7 +32,8 @@ def shown_events(
         return is_listed and interval_of(row) != ALWAYS
 
     unwanted = [not (has_a_rate(row) or row["of"] == "cause") for row in rows_of(group_sizes)]
-    frame = without(group_sizes, unwanted).drop(columns=["subjects", "cases"])
+    frame = without(group_sizes, unwanted).drop(columns="cases")
+    frame["subjects"] = frame["subjects"].where(frame["of"] == "cause")
     rows = rows_of(frame)
     shown_rates = {
         (row["group"], row["term"].factor, row["term"].level, interval_of(row))

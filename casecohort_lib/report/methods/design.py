@@ -62,13 +62,14 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
         )
         yield from _who_was_sampled(analysis)
     else:
+        held = "held" if sampling.also_sampled else "was"
         yield (
-            "In this case-cohort design (Prentice 1986), the sample was all cases and a subcohort, "
-            f"treated as drawn at random {how}{within or ' from the cohort'}."
+            f"In this case-cohort design (Prentice 1986), the sample {held} all cases and a "
+            f"subcohort, treated as drawn at random {how}{within or ' from the cohort'}."
         )
     if sampling.also_sampled:
         others = expressions.condition(analysis, sampling.also_sampled)
-        yield f"People with {others} were measured for certain too, and had a design weight of 1."
+        yield f"People with {others} were measured for certain too."
     if sampling.cohort_size is not None:
         sizes = _by_stratum(analysis, sampling.cohort_size, count)
         yield f"The size of the cohort was stated as {sizes}, not counted from the data."
@@ -82,8 +83,11 @@ def _sampling(analysis: AnalysisContent) -> Iterator[str]:
         )
     yield _weights(analysis)
     counts_its_own = not (sampling.states_sizes or analysis.is_unsized or analysis.is_domain)
-    if settings.selection.subset and counts_its_own and settings.method.estimator != "prentice":
-        yield "Sampling fractions were counted within the subset."
+    if counts_its_own and settings.method.estimator != "prentice":
+        if settings.selection.subset:
+            yield "Sampling fractions were counted within the subset."
+        if settings.outcome.follow_up and settings.outcome.follow_up[0]:
+            yield "Sampling fractions were counted among those still at risk after the lag."
 
 
 def _who_was_sampled(analysis: AnalysisContent) -> Iterator[str]:
@@ -170,7 +174,10 @@ def _weights(analysis: AnalysisContent) -> str:
         weight = f"{fraction}, which counts cases and non-cases alike"
     if sampling.scheme == "cells":
         return f"Each sampled person's design weight was {weight}."
-    return f"The design weight was 1 for cases, and for other subcohort members it was {weight}."
+    certain = "all who were measured for certain" if sampling.also_sampled else "cases"
+    return (
+        f"The design weight was 1 for {certain}, and for other subcohort members it was {weight}."
+    )
 
 
 def _losses(analysis: AnalysisContent, who: str) -> str:

@@ -8,6 +8,7 @@ from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import other_quantities
 from casecohort_lib.report.factors import SPLINES
+from casecohort_lib.report.grids import alike
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.methods.model import forms_in
@@ -15,10 +16,18 @@ from casecohort_lib.report.methods.risks import observed, risks
 from casecohort_lib.report.methods.sentence import General, Sentence
 from casecohort_lib.report.numbers import level, stated
 from casecohort_lib.report.phrases import joined
-from casecohort_lib.report.sections.description import follow_up_defined
+from casecohort_lib.report.sections.description import AT_ENTRY, follow_up_defined
+from casecohort_lib.stats.estimands import LOG
+from casecohort_lib.stats.estimands.scales import ATANH, LOG_COMPLEMENT, LOGIT
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 
 _MOST_NAMED = 6  # contrasts or markers; the tables have them all
+_SCALES = {
+    LOG: "the log scale",
+    LOGIT: "the logit scale",
+    ATANH: "the scale of the inverse hyperbolic tangent",
+    LOG_COMPLEMENT: "the scale of the log of 1 minus it",
+}
 
 
 def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[Sentence]:
@@ -40,6 +49,7 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[Sente
     yield from _further(analysis)
     yield from risks(analysis)
     yield from observed(analysis)
+    yield from _scales(analysis)
     if analysis.rows("proportional_hazards"):
         yield (
             "Proportional hazards were checked by a score test of each term's product with time, "
@@ -49,6 +59,16 @@ def inference(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[Sente
         yield from _pooling(analysis, sites)
     if analysis.is_scan:
         yield from _scan(analysis)
+
+
+def _scales(analysis: AnalysisContent) -> Iterator[General]:
+    """The scales of the other estimates' limits. Risks have a sentence of their own."""
+    found = {row["quantity"] for row in analysis.rows("estimates")}
+    shown = (each for each in QUANTITIES.values() if each.name in found)
+    others = [each for each in shown if each.scale in _SCALES and each.section != "baseline"]
+    for scale, same in alike(others, lambda each: _SCALES[each.scale]).items():
+        names = joined(f"the {each.words}" for each in same)
+        yield General(f"limits of {names}", f"Confidence intervals for {names} are on {scale}.")
 
 
 def _imputations(analysis: AnalysisContent) -> Iterator[str]:
@@ -93,6 +113,8 @@ def _table_one(analysis: AnalysisContent) -> Iterator[Sentence]:
             "the others were estimated from the weighted sample."
         )
     yield General("description", how)
+    if analysis.settings.selection.episodes:
+        yield General("description of episodes", AT_ENTRY)
     if describe := analysis.settings.further.describe:
         if describe.by:
             by = words.said(describe.by)
@@ -209,6 +231,11 @@ def _pooling(analysis: AnalysisContent, sites: Sequence[str]) -> Iterator[str]:
         f"by restricted maximum likelihood (Viechtbauer 2005){adjusted}."
     )
     yield "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002)."
+    quantile = "Student's t" if settings.hartung_knapp else "the normal distribution"
+    yield (
+        "A prediction interval adds the variance between groups to that of the random-effects "
+        f"pool, and uses {quantile}."
+    )
     sampling = settings.sampling
     is_counted = sampling.is_sampled and not (sampling.states_sizes or analysis.is_domain)
     if is_counted and not sites and settings.method.estimator != "prentice":

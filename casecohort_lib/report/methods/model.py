@@ -97,7 +97,7 @@ def _time(analysis: AnalysisContent) -> Iterator[str]:
             "and counted."
         )
     else:
-        entry = f"delayed entry at {words.said(outcome.entry)}" if outcome.entry else ""
+        entry = f"delayed entry given by {words.said(outcome.entry)}" if outcome.entry else ""
         yield f"The time scale was {scale}, with {entry or 'everyone entering at time 0'}."
     lag, horizon = outcome.follow_up or (None, None)
     if lag:

@@ -86,6 +86,7 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
         yield from groupings(analysis, further.incidence, "For the rates")
     if analysis.rows("estimates", quantity=["c_index"]):
         within = " within baseline strata" if analysis.settings.terms.baseline_strata else ""
+        pairs = " over weighted pairs" if analysis.settings.sampling.is_sampled else ""
         rival = ""
         against = further.performance.against if further.performance else None
         if against:
@@ -98,7 +99,7 @@ def observed(analysis: AnalysisContent) -> Iterator[str]:
                 "hold for nested models"
             )
         yield (
-            "Discrimination was measured by the C-index (Harrell et al. 1982) over weighted pairs"
+            f"Discrimination was measured by the C-index (Harrell et al. 1982){pairs}"
             f"{within}{rival}."
         )
         if analysis.rows("risk_tenths"):

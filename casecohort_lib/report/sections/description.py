@@ -9,6 +9,8 @@ from casecohort_lib.report.numbers import bracketed, count, interval, percent, s
 from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part
 from casecohort_lib.study.table_one import FOLLOW_UP, NO_GROUP
 
+AT_ENTRY = "Characteristics that change with time are described as they were at entry."
+
 _MOST_ROWS = 400
 _ACROSS = 6
 _STATISTICS = {"mean": ", mean (SD)", "median": ", median (IQR)", "share": ""}
@@ -112,6 +114,8 @@ def _notes(
         notes.append(f"People{where} with a value are weighted to stand for those without.")
     if any(r["statistic"] == "share" and (words.matched or r["whole_cohort"]) for r in lacking):
         notes.append("Shares are of those with a value.")
+    if analysis.settings.selection.episodes:
+        notes.append(AT_ENTRY)
     notes += follow_up_defined(analysis)
     statistics = {row["statistic"] for row in rows}
     if "mean" in statistics:

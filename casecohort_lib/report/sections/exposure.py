@@ -106,6 +106,10 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
     def level(ratio: Estimate) -> str:
         return words.level(subgroup(ratio).modifier, subgroup(ratio).level)
 
+    def size_in_plot(ratio: Estimate, counted: sizes.Sizes) -> str:
+        """Counts are over all periods, so they suit no single one."""
+        return "" if effect(ratio).period else str(counted[subgroup(ratio).level])
+
     first = effect(found[0])
     several = len({effect(ratio).full for ratio in found}) > 1
     tests = {row["term"]: row for row in analysis.rows("tests", test=["interaction"])}
@@ -122,17 +126,17 @@ def _subgroups(analysis: AnalysisContent) -> list[Part]:
         for same in alike(every, lambda ratio: subgroup(ratio).level).values():
             start: Cells = (Cell(level(same[0]), role="level"),)
             size = counted[subgroup(same[0]).level]
-            if not without_bases(same):
+            if len(without_bases(same)) != 1:  # the counts are of no single comparison or period
                 rows.append((*start, "", *size, "", "", ""))
+                start, size = ("",), sizes.Size()
             for ratio in without_bases(same):
                 comparison = effect(ratio).full if several else ""
                 rows.append((*start, comparison, *size, ratio.cell, ratio.p, ""))
-                start, size = ("",), sizes.Size()  # a subgroup is named and counted once
         if test and (p := p_value(test["p_value"])):
             heading += f"; p for interaction {p}"
         for name, own in alike(ratios, lambda ratio: effect(ratio).full).items():
             lines = [
-                line_of(ratio, name=level(ratio), size=str(counted[subgroup(ratio).level]))
+                line_of(ratio, name=level(ratio), size=size_in_plot(ratio, counted))
                 for ratio in own
             ]
             entries.append(Entry(f"{name}. {heading}" if several else heading, lines))
@@ -187,11 +191,10 @@ def _causes(analysis: AnalysisContent) -> list[Part]:
     if not by_cause:
         return []
 
-    events = {row["factor"]: row for row in analysis.rows("group_sizes", of=["cause"])}
     of_events: Key = Cell("Events", role="heading"), None, None
 
     def column(cause: str, title: str, ratios: Sequence[Estimate]) -> Column:
-        cells: dict[Key, Cells] = {of_events: (count_in(events[cause], "events"),)}
+        cells: dict[Key, Cells] = {of_events: (sizes.of_cause(analysis, cause).cases,)}
         cells |= {key: (row.ratio,) for key, row in term_rows(ratios).items()}
         return Column(analysis, [words.heading], cells, title)
 
@@ -232,6 +235,8 @@ def levels(analyses: Sequence[AnalysisContent]) -> list[Part]:
     for unit, same in alike(analyses, lambda each: each.words.time_unit or "time").items():
         header = ["Characteristic", "Range", "Median", "People", "Cases", f"Person-{unit}"]
         notes = ["People and cases are counts of those analysed."]
+        if any(each.settings.selection.episodes or each.settings.terms.periods for each in same):
+            notes.append("A person counts in each level that they were ever in.")
         if not all(each.words.matched or each.is_unsized for each in same):
             notes.append("Person-time is weighted to stand for the cohort.")
         parts += stacked(

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from casecohort_lib.errors import counted
+from casecohort_lib.errors import counted, listed
+from casecohort_lib.limits import FEWEST
 from casecohort_lib.report.captions import baseline_strata, in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import (
@@ -117,6 +118,20 @@ def _ticks(times: Sequence[float]) -> list[float]:
     return [time for time in times if any(abs(time - at) <= near for at in wanted)]
 
 
+def _gaps(analysis: AnalysisContent, curves: Sequence[Sequence[Row]], last: float) -> str:
+    """Sentences, each after a space, on the curves of one figure that are withheld or end early."""
+    first = curves[0][0]
+    rates = analysis.rows("estimates", quantity=["incidence_rate"], group=[first["group"]])
+    levels = dict.fromkeys(row["term"] for row in rates if row["term"].factor == first["factor"])
+    shown = {own[0]["term"] for own in curves}
+    text = ""
+    if absent := [analysis.terms.in_level(term) for term in levels if term not in shown]:
+        text += f" Withheld, to protect a group of fewer than {FEWEST} people: {listed(absent)}."
+    if any(own[-1]["end"] < last for own in curves):
+        text += f" A curve ends where fewer than {FEWEST} people remain at risk."
+    return text
+
+
 def _curves(analysis: AnalysisContent) -> list[Part]:
     """A figure for each grouping in each group, with a curve for each level."""
     words = analysis.words
@@ -144,6 +159,7 @@ def _curves(analysis: AnalysisContent) -> list[Part]:
         )
         if analysis.settings.sampling.is_sampled:
             caption += " Numbers at risk are weighted."
+        caption += _gaps(analysis, curves, last)
         if len(curves) > len(drawn):
             caption += f" Not drawn: {counted(len(curves) - len(drawn), 'more level')}."
         if len(found) > MOST_PANELS:

@@ -25,7 +25,7 @@ def when(analysis: AnalysisContent, interval: Interval) -> Cell:
     outcome = analysis.settings.outcome
     since_entry = not (outcome.entry or outcome.origin)
     plain = words.time == "Time" or (words.time_unit and since_entry)
-    return Cell(words.span(*interval), "" if plain else words.time)
+    return Cell(words.span(*interval), "" if plain else words.time, role="interval")
 
 
 def other_estimates(analyses: Sequence[AnalysisContent]) -> list[Part]:

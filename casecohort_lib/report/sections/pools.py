@@ -56,13 +56,22 @@ def _unit(analysis: AnalysisContent) -> str:
 
 
 def _size(analysis: AnalysisContent, ratio: Estimate, of_groups: sizes.Sizes) -> sizes.Size:
-    """The counts behind one group's ratio. The outcome's cases would be false of another cause."""
+    """The counts behind one group's ratio. They are over all periods, so suit no single one."""
+    if ratio.named.period:
+        return sizes.Size()
     match ratio.term:
         case InSubgroup(modifier=modifier, level=level):
             return sizes.of_subgroups(analysis, modifier, ratio.group)[level]
-        case OfCause():
-            return sizes.Size()
+        case OfCause(cause=cause):
+            return sizes.of_cause(analysis, cause, ratio.group)
     return of_groups[ratio.group]
+
+
+def _events(analysis: AnalysisContent) -> str:
+    """What the pooled ratios are for."""
+    has_causes = analysis.rows("pooled", quantity=["competing_log_hr"])
+    outcome = analysis.events.outcome
+    return f"{outcome} and its competing causes" if has_causes else outcome
 
 
 def _key(ratio: Estimate) -> Key:
@@ -77,7 +86,7 @@ def _table(analysis: AnalysisContent, pools: Sequence[Pool]) -> Part:
         ratios = [pool.estimate for pool in own]
         rows: dict[Key, Cells] = {_key(ratio): (ratio.cell, ratio.p) for ratio in ratios}
         columns.append(Column(analysis, [words.heading, "p"], rows, title=POOLS[method]))
-    outcome = analysis.events.outcome
+    outcome = _events(analysis)
     caption = f"Pooled {words.ratio}s for {outcome}, from a model for each {_unit(analysis)}"
     return abreast(
         columns,
@@ -97,7 +106,7 @@ def _heterogeneity(analysis: AnalysisContent, pools: Sequence[Pool]) -> list[Par
         if pool.method == "random"
     ]
     ratio = analysis.words.ratio
-    outcome = analysis.events.outcome
+    outcome = _events(analysis)
     note = (
         f"τ²: the variance of the true log {ratio} between groups. I²: the share of the variation "
         f"that is not due to chance, from τ². Q: Cochran's test of equal {ratio}s. The prediction "
@@ -153,9 +162,9 @@ def _forest(
             own.append(Line(math.nan, *ends, style=1, name="Prediction interval", kind="range"))
     entries = [Entry(str(key[0]), own) for key, own in lines.items()]
     most = _MOST_LINES // max(len(entry.lines) for entry in entries)
-    what = f"{capital(words.ratio)}s for {analysis.events.outcome} by {_unit(analysis)}, and pooled"
+    what = f"{capital(words.ratio)}s for {_events(analysis)} by {_unit(analysis)}, and pooled"
     if too_many:
-        what = f"Pooled {words.ratio}s for {analysis.events.outcome}"
+        what = f"Pooled {words.ratio}s for {_events(analysis)}"
     caption = f"{what} (diamonds), with confidence intervals{in_caption([analysis])}."
     if too_many:
         caption += f" With more than {_MOST_GROUPS} groups, single groups are not drawn."
@@ -195,7 +204,7 @@ def _groups(analysis: AnalysisContent, groups: Sequence[Estimate]) -> list[Part]
     return table_of(
         analysis,
         rows,
-        caption=f"Separate {words.ratio}s for {analysis.events.outcome}, by {_unit(analysis)}.",
+        caption=f"Separate {words.ratio}s for {_events(analysis)}, by {_unit(analysis)}.",
         header=["Characteristic and group", "Cases", counted_in.people, words.heading, "p"],
         labels=1,
         source="estimates",

@@ -214,7 +214,8 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
     ]
     cases = {key: row.cases for rows in found for key, row in rows.items()}
     same_cases = all(row.cases == cases[key] for rows in found for key, row in rows.items())
-    shared = len(found) > 1 and same_cases
+    same_people = len(alike(analyses, _whose_cases)) == 1
+    shared = len(found) > 1 and same_cases and same_people
     columns = []
     if shared:
         counts: dict[Key, Cells] = {key: (number,) for key, number in cases.items()}
@@ -238,6 +239,13 @@ def _table(analyses: Sequence[AnalysisContent]) -> Grid:
         together=[term_of, _columns_of],
         with_strata=True,
     )
+
+
+def _whose_cases(analysis: AnalysisContent) -> Key:
+    """What analyses must share to have the same cases."""
+    settings = analysis.settings
+    cases = [count(row["cases"]) for row in analysis.rows("flow")[-1:]]
+    return settings.source, repr(settings.outcome), settings.selection.subset, *cases
 
 
 def _size(analysis: AnalysisContent) -> Iterator[str]:

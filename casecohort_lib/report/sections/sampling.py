@@ -68,6 +68,11 @@ def _flow_note(analysis: AnalysisContent) -> Iterator[str]:
         yield "A person counts once in each of their matched sets."
     if settings.outcome.follow_up:
         yield "An event outside the window of follow-up makes no case."
+    if undecided := analysis.about.undecided.people:
+        yield (
+            f"Of those left out of the subset, {undecided:,} lack a value that it reads, and count "
+            "as lacking a covariate."
+        )
     if settings.scan:
         yield "The last step takes no account of missing markers."
 
@@ -150,8 +155,8 @@ def _strata_note(analysis: AnalysisContent) -> Iterator[str]:
         yield "Weights come from the whole sample, of which the subset or group is a domain."
     if settings.method.estimator != "weighted" and analysis.has_losses:
         yield (
-            "Those who lack a covariate count only in the sample, and in a cohort size that was "
-            "stated."
+            "This estimator leaves out those who lack a covariate. They are taken off the cases "
+            "and the subcohort here, and off the cohort unless its size was stated."
         )
 
 

@@ -20,7 +20,7 @@ from casecohort_lib.data.values.variables import (
     is_missing,
     variable_of,
 )
-from casecohort_lib.errors import Findings, counted, suggestion
+from casecohort_lib.errors import CaseCohortError, Findings, counted, suggestion
 from casecohort_lib.formula.learning import Locate
 from casecohort_lib.formula.syntax import Expression
 from casecohort_lib.stats.arrays import Bools, Floats, Ints
@@ -66,6 +66,7 @@ class Reading:
     ) -> None:
         self.sheet = sheet
         self.findings = findings
+        self._has_all = not findings.problems  # an absent column has been noted as one
         # Through the headers: two spellings may be one column, or `T` and `t` may be two.
         headers = Headers(sheet.file, sheet.names if categorical else [])
         levels = {at: each for key, each in categorical.items() for at in headers.candidates(key)}
@@ -104,7 +105,13 @@ class Reading:
 
     def has(self, *names: str | None) -> bool:
         """Whether all these columns were read. None, for a key that is not set, counts as read."""
-        return all(name is None or name in self.sheet.columns for name in names)
+        absent = [name for name in names if name is not None and name not in self.sheet.columns]
+        if absent and self._has_all:  # to go on without it would give a wrong number in silence
+            raise CaseCohortError(
+                f"The column {absent[0]!r} is used, but was never read. This is a fault in "
+                "casecohort: please report it."
+            )
+        return not absent
 
     def column(self, name: str, rows: Ints | None = None) -> Column:
         """The column as the file holds it, at `rows` (increasing positions) or whole."""
