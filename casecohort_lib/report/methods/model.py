@@ -107,8 +107,8 @@ def _time(analysis: AnalysisContent) -> Iterator[str]:
     if periods := settings.terms.periods:
         timed = joined(expressions.term(analysis, each) for each in periods.terms)
         yield (
-            f"Separate hazard ratios for {timed} were estimated in periods of the time scale cut "
-            f"at {_times(words, periods.cuts)}, with a Wald test that they are equal."
+            f"In each period of the time scale, cut at {_times(words, periods.cuts)}, there was a "
+            f"separate hazard ratio for {timed}. A Wald test compared the periods."
         )
     efron = settings.method.efron
     ties = "Efron's method (Efron 1977)" if efron else "Breslow's method (Breslow 1974)"

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from casecohort_lib.report.captions import in_caption
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.grids import Column, Key, alike, side_by_side
 from casecohort_lib.report.numbers import bracketed, count, interval, percent, significant
-from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Part
+from casecohort_lib.report.parts import WITHHELD, Cell, Cells, Grid, Part
 from casecohort_lib.study.table_one import FOLLOW_UP, NO_GROUP
 
 AT_ENTRY = "Characteristics that change with time are described as they were at entry."
@@ -24,11 +26,16 @@ def description(analyses: Sequence[AnalysisContent]) -> list[Part]:
         return repr((rows, analysis.settings.labels)) if rows else ""  # as NaN differs from itself
 
     found = alike(analyses, content)
-    return [part for same in found.values() for part in _tables(same[0], named=len(found) > 1)]
+    parts = (part for same in found.values() for part in _tables(same, named=len(found) > 1))
+    tables = [part for part in parts if isinstance(part, Grid)]
+    # One analysis may only add `describe.by` to another's.
+    alike_but_for_captions = alike(tables, lambda grid: repr(replace(grid, caption="")))
+    return [first for first, *_ in alike_but_for_captions.values()]
 
 
-def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
+def _tables(analyses: Sequence[AnalysisContent], named: bool) -> list[Part]:
     """One of everyone, and with `describe.by` one for the cases and one for the others."""
+    analysis = analyses[0]
     words = analysis.words
     wanted = analysis.settings.further.describe
     by = wanted.by if wanted and wanted.by else ""
@@ -50,7 +57,7 @@ def _tables(analysis: AnalysisContent, named: bool) -> list[Part]:
             columns.append(Column(analysis, [title], cells, title=""))
         return side_by_side(
             columns,
-            caption=f"{caption}: {words.title}." if named else f"{caption}.",
+            caption=f"{caption}{in_caption(analyses)}." if named else f"{caption}.",
             labels=["Group", "Characteristic"],
             source="description",
             notes=notes,

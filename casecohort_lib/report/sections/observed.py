@@ -128,7 +128,8 @@ def _gaps(analysis: AnalysisContent, curves: Sequence[Sequence[Row]], last: floa
     if absent := [analysis.terms.in_level(term) for term in levels if term not in shown]:
         text += f" Withheld, to protect a group of fewer than {FEWEST} people: {listed(absent)}."
     if any(own[-1]["end"] < last for own in curves):
-        text += f" A curve ends where fewer than {FEWEST} people remain at risk."
+        who = "sampled people" if analysis.settings.sampling.is_sampled else "people"
+        text += f" A curve ends where fewer than {FEWEST} {who} remain at risk."
     return text
 
 

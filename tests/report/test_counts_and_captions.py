@@ -1,4 +1,4 @@
-"""The events beside rates and causes, and the numbers at risk under a curve."""
+"""The counts beside ratios, rates and curves, and what captions must say of them."""
 
 import numpy as np
 import pytest
@@ -126,3 +126,11 @@ def test_the_time_scale_stands_once_over_the_intervals():
     analysis = incidence([[0, 4], [4, 8]], labels={"time": "time on study"})
     header, _, first, *_ = tables_of(analysis).rows("Incidence of")
     assert header[1] == "Time on study" and first[1] == "0 to 4"
+
+
+def test_table_one_is_not_repeated_for_an_analysis_that_adds_a_breakdown():
+    plain = exposed("plain", describe="X1")
+    parted = exposed("parted", describe={"columns": "X1", "by": "sex"})
+    text = studies.Page(studies.study(plain, parted)).text
+    assert text.count("Characteristics of the cases and the cohort") == 1
+    assert "Characteristics of the cases, by ‘sex’ (analysis ‘parted’)." in text
