@@ -8,6 +8,7 @@ import numpy as np
 from casecohort_lib.stats.arrays import Floats
 
 _SLACK = 1e-9  # an end that misses a round number by less than this share is taken to be on it
+_MIDWAY = 1e-6
 _LADDERS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
 _NEARLY_LINEAR = 2.5  # a log scale whose ends have a smaller ratio gets even steps
 
@@ -56,7 +57,9 @@ def curve_grid(low: float, high: float, points: int, log: bool) -> Floats:
     inner = values[1:-1]
     for each in inside(low, high, log):
         if low < each < high:
-            inner[np.abs(inner - each).argmin()] = each
+            # Midway between two points, the first is taken whatever the rounding.
+            gaps = np.abs(inner - each)
+            inner[np.argmax(gaps <= gaps.min() * (1 + _MIDWAY))] = each
     return values
 
 

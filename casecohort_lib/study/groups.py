@@ -1,9 +1,17 @@
 """Runs a step for each group of `by`, and stacks what it makes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from casecohort_lib.errors import EstimationError, Findings, InputError, Name, data_names
+from casecohort_lib.errors import (
+    EstimationError,
+    Findings,
+    InputError,
+    Name,
+    counted,
+    data_names,
+    quoted,
+)
 from casecohort_lib.study.flow import FlowAbout
 from casecohort_lib.study.tables import Table, Tables, groups_of, stack_groups
 
@@ -40,6 +48,15 @@ def for_each_group(
             outputs.setdefault(name, {})[group] = table
     findings.raise_problems()
     if not outputs:
-        reasons = (f"Group {group!r}: {why}" for group, why in failed.items())
-        raise EstimationError("\n".join(["No group of 'by' gives an estimate.", *reasons]))
+        raise _none_fitted(failed)
     return {name: stack_groups(parts, failed) for name, parts in outputs.items()}
+
+
+def _none_fitted(failed: Mapping[str, str]) -> EstimationError:
+    """With a line for each reason, since a measurement under `by` makes hundreds of groups."""
+    groups: dict[str, list[str]] = {}
+    for group, why in failed.items():
+        groups.setdefault(why, []).append(group)
+    lines = [f"No group of 'by' gives an estimate. It makes {counted(len(failed), 'group')}."]
+    lines += [f"Where 'by' is {quoted(names)}: {why}" for why, names in groups.items()]
+    return EstimationError("\n".join(lines))

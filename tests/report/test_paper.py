@@ -180,3 +180,9 @@ def test_word_numbers_its_captions_and_every_figure_has_alt_text():
     in_page = next(own["aria-label"] for tag, own in page.elements if tag == "svg")
     assert in_word == in_page and in_word.startswith("Forest plot")
     assert f"{label}: {page.rows('Hazard ratios for')[1][1]}" in in_word
+
+
+def test_a_curve_s_grid_moves_with_its_origin():
+    for low in (41.0, 44.0, 46.0, 47.0):
+        here, there = (curve_grid(at, at + 28, 50, log=False) for at in (low, low + 1900))
+        assert there - 1900 == pytest.approx(here)

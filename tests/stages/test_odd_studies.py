@@ -113,3 +113,10 @@ def test_a_wild_imputation_does_not_overflow():
     frame.loc[0, "X3_proxy"] = -9999
     calibration = {"impute": {"X1": "X1_proxy", "X3": "X3_proxy"}}
     refused("'calibration' has no solution", frame, calibration=calibration, risk=RISK)
+
+
+def test_groups_that_fail_alike_are_refused_in_one_line():
+    frame = data()[:60].assign(own=np.arange(60))
+    with pytest.raises(InputError, match=r"'by' is '0', .* and 55 more: There is no case") as error:
+        run(frame, by="own", subcohort=None, strata=None, formula="X2")
+    assert len(str(error.value).splitlines()) == 2
