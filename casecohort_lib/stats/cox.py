@@ -268,9 +268,10 @@ def _approach(model: PartialLikelihood, point: Floats) -> Floats:
     x, trial = model.covariates, point
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         expected = model.expected_events(point)
-        mean = expected @ x / np.sqrt(expected.sum())
+        expected_total = expected @ x
+        mean = expected_total / np.sqrt(expected.sum())
         inverse = np.linalg.inv((x.T * expected) @ x - np.outer(mean, mean))
-        gradient = model.event_total - expected @ x
+        gradient = model.event_total - expected_total
         for _ in range(tolerances.QUASI_STEPS):
             step = inverse @ gradient
             if not np.abs(step).max() < 1:
