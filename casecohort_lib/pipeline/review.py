@@ -64,19 +64,14 @@ def review(project: Project, settings: Settings) -> Review:
 
 def missing_code_lines(project: Project, reviews: Mapping[str, Review]) -> list[str]:
     """What each missing code blanks, said once for all the analyses that read the same data."""
-    sources: list[Source] = []
-    found: list[list[Blanked]] = []
+    found: dict[Source, list[Blanked]] = {}
     for name, each in reviews.items():
         source = project.analyses[name].source
-        if source is None or each.blanked is None:
-            continue
-        if source not in sources:
-            sources.append(source)
-            found.append([])
-        found[sources.index(source)] += each.blanked
+        if source is not None and each.blanked is not None:
+            found.setdefault(source, []).extend(each.blanked)
     lines = [
-        f"{source.path}: {line}" if len(sources) > 1 else line
-        for source, own in zip(sources, found, strict=True)
+        f"{source.path}: {line}" if len(found) > 1 else line
+        for source, own in found.items()
         for line in _blanked(source, own)
     ]
     return list(dict.fromkeys(lines))

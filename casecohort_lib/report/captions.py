@@ -22,6 +22,12 @@ def in_caption(analyses: Sequence[AnalysisContent]) -> str:
     return "" if analyses[0].alone else f" ({_named(analyses)})"
 
 
+def shared_outcome(analyses: Sequence[AnalysisContent]) -> str:
+    """The outcome in a sentence, if all the analyses have the same. Otherwise it is empty."""
+    outcomes = {each.events.outcome for each in analyses}
+    return outcomes.pop() if len(outcomes) == 1 else ""
+
+
 def baseline_strata(analyses: Sequence[AnalysisContent]) -> str:
     """Sentences to follow a caption's first, each after a space. Empty if there are no strata."""
     by_strata: dict[str, list[AnalysisContent]] = {}

@@ -15,7 +15,7 @@ from casecohort_lib.formula.model import Model
 from casecohort_lib.report.events import EventNames
 from casecohort_lib.report.gate import Ledger, gated
 from casecohort_lib.report.gate.knots import without_outer_knots
-from casecohort_lib.report.gate.rows import Row
+from casecohort_lib.report.gate.rows import Row, rows_of
 from casecohort_lib.report.terms import TermNames
 from casecohort_lib.report.wording import Wording
 from casecohort_lib.study.cautions import SOUND
@@ -124,17 +124,12 @@ class AnalysisContent:
 
     def _every_row(self, table: str) -> list[Row]:
         frame = self.tables.get(table)
-        if frame is None or frame.empty:
-            return []
-        columns = {str(name): frame[name].tolist() for name in frame}
-        if "group" in columns:
-            groups = {name: self.words.group(name) for name in set(columns["group"])}
-            columns["group"] = [groups[name] for name in columns["group"]]
-        usual = {"group": "", "caution": SOUND, "withheld": False}
-        return [
-            usual | dict(zip(columns, values, strict=True))
-            for values in zip(*columns.values(), strict=True)
-        ]
+        rows = [{"caution": SOUND, "withheld": False, **row} for row in rows_of(frame)]
+        if frame is not None and "group" in frame:
+            groups = {name: self.words.group(name) for name in set(frame["group"])}
+            for row in rows:
+                row["group"] = groups[row["group"]]
+        return rows
 
     @property
     def is_pooled(self) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import takewhile
 
 from casecohort_lib.errors import Notice, NoticeKind, listed, quoted
 
@@ -55,9 +54,10 @@ def _with_one_ending(bodies: Sequence[str], whose: Sequence[str]) -> Iterator[st
         yield whose[0] + bodies[0]
         return
     sentences = [_SENTENCE_END.split(body) for body in bodies]
-    # Each keeps at least its first sentence.
-    from_the_end = zip(*(reversed(own[1:]) for own in sentences), strict=False)
-    shared = len(list(takewhile(lambda each: len(set(each)) == 1, from_the_end)))
+    most = min(map(len, sentences)) - 1  # each keeps at least its first sentence
+    shared = 0
+    while shared < most and len({own[-1 - shared] for own in sentences}) == 1:
+        shared += 1
     for names, own in zip(whose, sentences, strict=True):
         yield names + " ".join(own[:-shared])
     yield f"[all of these] {' '.join(sentences[0][-shared:])}"

@@ -45,7 +45,7 @@ def _sizes(cohort: Cohort, intervals: Sequence[Sequence[float]]) -> Iterator[Gro
         ending = cohort.sample.analysed_rows & rows.follow_up.cases_between(start, end)
         for (of, name), groups in groupings.items():
             subjects, cases, events = (
-                _people_in(groups, marked, rows.episodes).tolist()
+                people_in(groups, marked, rows.episodes).tolist()
                 for marked in (at_risk, at_risk & case, ending)
             )
             for at, level in enumerate(groups.levels):
@@ -55,16 +55,28 @@ def _sizes(cohort: Cohort, intervals: Sequence[Sequence[float]]) -> Iterator[Gro
 
 
 def _groupings(cohort: Cohort, with_strata: bool) -> dict[tuple[str, str], Category]:
-    """Over the sample's rows. Whoever lacks a grouping on any row is in none of its levels."""
+    """Over the sample's rows, by the `of` and `factor` of their sizes."""
     sample = cohort.sample
-    found = {("analysis", ""): Category(np.zeros(len(sample.rows), dtype=np.intp), [""])}
-    for name, factor in cohort.about.groupings.items():
-        groups = cohort.grouping(name)
-        lost = sample.rows.episodes.spread(sample.lacking(factor.expression.needed_columns))
-        found["grouping", name] = replace(groups, codes=np.where(lost, -1, groups.codes))
+    found = {("analysis", ""): one_level(cohort)}
+    for name in cohort.about.groupings:
+        found["grouping", name] = known_levels(cohort, name)
     if sample.rows.timeline.baseline is not None and with_strata:
         found["baseline_stratum", ""] = sample.rows.timeline.baseline
     return found
+
+
+def one_level(cohort: Cohort) -> Category:
+    """All the sample's rows, in a level without a name."""
+    return Category(np.zeros(len(cohort.sample.rows), dtype=np.intp), [""])
+
+
+def known_levels(cohort: Cohort, grouping: str) -> Category:
+    """Over the sample's rows. Whoever lacks the grouping on any row is in none of its levels."""
+    sample = cohort.sample
+    columns = cohort.about.groupings[grouping].expression.needed_columns
+    lost = sample.rows.episodes.spread(sample.lacking(columns))
+    groups = cohort.grouping(grouping)
+    return replace(groups, codes=np.where(lost, -1, groups.codes))
 
 
 def _of_causes(cohort: Cohort) -> Iterator[GroupSize]:
@@ -87,7 +99,7 @@ def _of_causes(cohort: Cohort) -> Iterator[GroupSize]:
         )
 
 
-def _people_in(groups: Category, rows: Bools, episodes: Episodes) -> Ints:
+def people_in(groups: Category, rows: Bools, episodes: Episodes) -> Ints:
     """For each level, the people who have it on one of these rows."""
     known = rows & (groups.codes >= 0)
     codes, levels = groups.codes[known].astype(np.intp), len(groups.levels)

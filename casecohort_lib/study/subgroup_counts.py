@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from casecohort_lib.config.keys import Subgroups
-from casecohort_lib.stats.arrays import Bools
 from casecohort_lib.study.cohort import Cohort
+from casecohort_lib.study.group_sizes import known_levels, one_level, people_in
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,13 @@ def subgroup_counts(cohort: Cohort, subgroups: Subgroups | None) -> Iterator[Sub
     whose modifier changes with time counts in each level that they are ever in.
     """
     rows = cohort.sample.rows
-
-    def counted(factor: str, level: str, inside: Bools) -> SubgroupCount:
-        return SubgroupCount(
-            factor=factor,
-            level=level,
-            subjects=int(rows.episodes.any(inside).sum()),
-            cases=int(rows.follow_up.case[inside].sum()),
-        )
-
-    yield counted("", "", cohort.sample.analysed_rows)
-    for modifier in subgroups.by if subgroups else ():
-        columns = cohort.about.groupings[modifier].expression.needed_columns
-        known = cohort.without(cohort.sample.lacking(columns)).sample.analysed_rows
-        groups = cohort.grouping(modifier)
+    analysed = cohort.sample.analysed_rows
+    groupings = [("", one_level(cohort))]
+    groupings += [
+        (name, known_levels(cohort, name)) for name in (subgroups.by if subgroups else ())
+    ]
+    for factor, groups in groupings:
+        subjects = people_in(groups, analysed, rows.episodes)
+        cases = people_in(groups, analysed & rows.follow_up.case, rows.episodes)
         for at, level in enumerate(groups.levels):
-            yield counted(modifier, level, known & (groups.codes == at))
+            yield SubgroupCount(factor, level, int(subjects[at]), int(cases[at]))

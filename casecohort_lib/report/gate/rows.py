@@ -29,7 +29,8 @@ def rows_of(frame: pd.DataFrame | None) -> list[Row]:
     if frame is None:
         return []
     names = list(map(str, frame.columns))
-    values = zip(*(frame[name].tolist() for name in names), strict=True)
+    columns = [frame[name].tolist() for name in names]
+    values = zip(*columns, strict=True)
     return [{"group": "", **dict(zip(names, own, strict=True))} for own in values]
 
 

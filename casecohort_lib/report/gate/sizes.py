@@ -23,12 +23,10 @@ class Sizes:
             for row in rows
             if row["of"] == "analysis" and interval_of(row) == ALWAYS
         }
-        self._at_risk = {
-            (row["group"], row["of"], row["factor"], row["level"], interval_of(row)): row[
-                "subjects"
-            ]
-            for row in rows
-        }
+        self._at_risk: dict[tuple[str, str, str, str, Interval], int] = {}
+        for row in rows:
+            key = row["group"], row["of"], row["factor"], row["level"], interval_of(row)
+            self._at_risk[key] = row["subjects"]
         self._levels: dict[tuple[str, str], dict[str, int]] = {}
         for row in rows_of(frames.get("levels")):
             own = self._levels.setdefault((row["group"], row["factor"]), {})

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from casecohort_lib.config.settings import Settings
-from casecohort_lib.formula.syntax import parse_expression
 from casecohort_lib.formula.terms import parse_formula
 from casecohort_lib.limits import FEWEST
 from casecohort_lib.report.gate.ledger import Ledger, People, Piece, analysed_people, place_of
@@ -150,10 +149,9 @@ def column_behind(factor: str, settings: Settings) -> str:
 
 @lru_cache(maxsize=1024)
 def _column_behind(factor: str, formula: str) -> str:
-    text = parse_formula(formula, "formula").texts.get(factor)
-    if text is None:
+    expression = parse_formula(formula, "formula").factors.get(factor)
+    if expression is None:
         return factor
-    expression = parse_expression(text)
     is_plain = expression.functions in ([], ["C"]) and len(expression.columns) == 1
     return expression.columns[0] if is_plain else factor
 

@@ -1,6 +1,6 @@
 """The Methods' sentences on what reading did to the data, and on who was left out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import PurePath
@@ -28,22 +28,21 @@ def preparation(analysis: AnalysisContent) -> Iterator[Sentence]:
     source = analysis.settings.source
     if source is None:
         return
-    names = [f"‘{PurePath(each.path).name}’" for each in (source, *source.join)]
+    files = (source, *source.join)
+    names = [f"‘{PurePath(each.path).name}’" for each in files]
     if source.join:
         yield (
             f"The data in {joined(names[1:])} were linked to the main file by each person's "
             "identifier, and counted as missing for anyone without a row there."
         )
-    keys = analysis.settings.resolved["data"]
-    for name, file in zip(names, (keys, *keys.get("join", ())), strict=True):
+    for name, file in zip(names, files, strict=True):
         start = f"In {name}, " if source.join else ""
-        codes = file.get("missing_values", ())
-        if for_all := codes.get("*") if isinstance(codes, Mapping) else codes:
+        if file.missing_values:
             subject = capital(f"{start}values were treated as missing")
-            yield f"{subject} if coded {_codes(for_all)} in any column."
-        if rule := file.get("below_limit"):
+            yield f"{subject} if coded {_codes(file.missing_values)} in any column."
+        if file.below_limit:
             subject = capital(f"{start}any value reported as below a limit of detection")
-            yield f"{subject} was replaced by {_BELOW_LIMIT[rule]}."
+            yield f"{subject} was replaced by {_BELOW_LIMIT[file.below_limit]}."
     yield from _below_limit(analysis)
     yield from _blanked(analysis)
     yield from _spreadsheet_errors(analysis)

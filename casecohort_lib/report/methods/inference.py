@@ -13,7 +13,7 @@ from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
 from casecohort_lib.report.methods.model import forms_in
 from casecohort_lib.report.methods.risks import observed, risks
-from casecohort_lib.report.methods.sentence import General, Sentence
+from casecohort_lib.report.methods.sentence import MOST_NAMED, General, Sentence
 from casecohort_lib.report.numbers import level, stated
 from casecohort_lib.report.phrases import joined
 from casecohort_lib.report.sections.description import AT_ENTRY, follow_up_defined
@@ -21,7 +21,6 @@ from casecohort_lib.stats.estimands import LOG
 from casecohort_lib.stats.estimands.scales import ATANH, LOG_COMPLEMENT, LOGIT
 from casecohort_lib.study.quantity_table import QUANTITIES, TESTS
 
-_MOST_NAMED = 6  # contrasts or markers; the tables have them all
 _SCALES = {
     LOG: "the log scale",
     LOGIT: "the logit scale",
@@ -149,7 +148,7 @@ def _exposure(analysis: AnalysisContent) -> Iterator[str]:
         )
     if settings.contrasts:
         yield "Contrasts are linear combinations of the coefficients, with their covariance."
-    if len(settings.contrasts) > _MOST_NAMED:
+    if len(settings.contrasts) > MOST_NAMED:
         yield f"There were {len(settings.contrasts):,} contrasts."
     else:
         for name, sides in settings.contrasts.items():
@@ -256,7 +255,7 @@ def _scan(analysis: AnalysisContent) -> Iterator[str]:
     rows = analysis.rows("scan")
     markers = list(dict.fromkeys(row["exposure"] for row in rows))
     which = ""
-    if 0 < len(markers) <= _MOST_NAMED:
+    if 0 < len(markers) <= MOST_NAMED:
         which = f" ({analysis.words.said(*markers)})"
     elif pattern := analysis.settings.scan.pattern:
         which = f" (the columns named ‘{pattern}’)"

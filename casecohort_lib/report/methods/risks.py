@@ -7,13 +7,11 @@ from casecohort_lib.report.content import AnalysisContent
 from casecohort_lib.report.estimates import quantities_in
 from casecohort_lib.report.methods import expressions
 from casecohort_lib.report.methods.forms import groupings
-from casecohort_lib.report.methods.sentence import General, Sentence
+from casecohort_lib.report.methods.sentence import MOST_NAMED, General, Sentence
 from casecohort_lib.report.numbers import stated
 from casecohort_lib.report.phrases import joined
 from casecohort_lib.stats.estimands import LOG_RISK
 from casecohort_lib.study.quantity_table import QUANTITIES
-
-_MOST_NAMED = 6  # profiles, intervals or comparisons; the tables have them all
 
 
 def risks(analysis: AnalysisContent) -> Iterator[Sentence]:
@@ -111,7 +109,7 @@ def _intervals(analysis: AnalysisContent) -> str:
     """When risks run, to follow 'were estimated'."""
     words = analysis.words
     intervals = analysis.settings.risk.intervals
-    if len(intervals) > _MOST_NAMED:
+    if len(intervals) > MOST_NAMED:
         return f"over {len(intervals):,} intervals of time"
     spans = (
         f"from {stated(start)} to {words.duration(end)}"
@@ -126,7 +124,7 @@ def _asked(analysis: AnalysisContent) -> Iterator[str]:
     """The intervals, and the people for whom risks were estimated."""
     risk = analysis.settings.risk
     yield f"Risks were estimated {_intervals(analysis)}."
-    if len(risk.profiles) > _MOST_NAMED:
+    if len(risk.profiles) > MOST_NAMED:
         yield f"There were {len(risk.profiles):,} profiles of covariates."
     else:
         for name, values in risk.profiles.items():
@@ -134,17 +132,17 @@ def _asked(analysis: AnalysisContent) -> Iterator[str]:
                 yield f"The profile {_name(analysis, name)} set {given}."
     if risk.standardize:
         yield "A standardised risk is the weighted mean of the risks of those analysed."
-    for name, fixed in list(risk.standardize.items())[:_MOST_NAMED]:
+    for name, fixed in list(risk.standardize.items())[:MOST_NAMED]:
         given = expressions.setting(analysis, fixed)
         how = f"set {given} for everyone" if given else "left everyone's covariates as observed"
         yield f"The standardised risk {_name(analysis, name)} {how}."
-    if (more := len(risk.standardize) - _MOST_NAMED) > 0:
+    if (more := len(risk.standardize) - MOST_NAMED) > 0:
         yield f"The tables define {counted(more, 'more standardised risk')}."
 
 
 def _compared(analysis: AnalysisContent) -> str:
     pairs = analysis.settings.risk.compare
-    if len(pairs) > _MOST_NAMED:
+    if len(pairs) > MOST_NAMED:
         return f"{len(pairs):,} pairs"
     return joined(f"{_name(analysis, a)} against {_name(analysis, b)}" for a, b in pairs)
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+MOST_NAMED = 6
+"""More profiles, contrasts, markers or the like are counted. The tables have them all."""
+
 
 @dataclass(frozen=True)
 class General:

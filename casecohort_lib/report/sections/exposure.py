@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from casecohort_lib.report import sizes
-from casecohort_lib.report.captions import adjustment, baseline_strata, in_caption
+from casecohort_lib.report.captions import adjustment, baseline_strata, in_caption, shared_outcome
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import (
     Estimate,
@@ -63,10 +63,9 @@ def contrasts(analyses: Sequence[AnalysisContent]) -> list[Part]:
     notes = [abbreviations(shown)]
     if any(each.rows("estimates", quantity=["trend_log_hr"]) for each in shown):
         notes.append("A trend is the slope over the groups' medians, per unit unless stated.")
-    outcomes = {each.events.outcome for each in shown}
     caption = "Contrasts and trends"
-    if len(outcomes) == 1:
-        caption += f": {ratio_words(shown).lower()}s for {outcomes.pop()}"
+    if outcome := shared_outcome(shown):
+        caption += f": {ratio_words(shown).lower()}s for {outcome}"
     return side_by_side(
         columns,
         caption=f"{caption}.",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from casecohort_lib.errors import counted
 from casecohort_lib.formula.coefficients import Coefficient
-from casecohort_lib.report.captions import baseline_strata, columns_in, in_caption
+from casecohort_lib.report.captions import baseline_strata, columns_in, in_caption, shared_outcome
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import (
     Estimate,
@@ -115,8 +115,8 @@ def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
         words = analysis.words
         periods = analysis.settings.terms.periods
         cuts = tuple(periods.cuts) if periods else None
-        shared_outcome = analysis.events.outcome if models[analysis.events.outcome] > 1 else None
-        return words.ratio, cuts, shared_outcome
+        outcome = analysis.events.outcome if models[analysis.events.outcome] > 1 else None
+        return words.ratio, cuts, outcome
 
     parts: list[Part] = []
     for same in alike(single, kind).values():
@@ -129,9 +129,8 @@ def model_ratios(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
 def _caption(analyses: Sequence[AnalysisContent]) -> str:
     caption = f"{ratio_words(analyses)}s"
-    outcomes = {each.events.outcome for each in analyses}
-    if len(outcomes) == 1:
-        caption += f" for {outcomes.pop()}"
+    if outcome := shared_outcome(analyses):
+        caption += f" for {outcome}"
     if analyses[0].settings.terms.periods:
         caption += " in each period"
     return caption

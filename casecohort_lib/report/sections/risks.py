@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from casecohort_lib.errors import counted, listed
-from casecohort_lib.report.captions import baseline_strata, in_caption
+from casecohort_lib.report.captions import baseline_strata, in_caption, shared_outcome
 from casecohort_lib.report.content import AnalysisContent, Row
 from casecohort_lib.report.estimates import estimates_of, quantities_in
 from casecohort_lib.report.figures.look import STYLES
@@ -68,8 +68,8 @@ def _together(kinds: Sequence[str], noun: str) -> str:
 
 def _of_outcome(analyses: Sequence[AnalysisContent]) -> str:
     """To follow the word 'risk'. Empty unless the analyses have one outcome."""
-    outcomes = {each.events.outcome for each in analyses}
-    return f" of {outcomes.pop()}" if len(outcomes) == 1 else ""
+    outcome = shared_outcome(analyses)
+    return f" of {outcome}" if outcome else ""
 
 
 def _risks(analyses: Sequence[AnalysisContent]) -> list[Part]:
@@ -117,10 +117,11 @@ def _comparisons(analyses: Sequence[AnalysisContent]) -> list[Part]:
 
     note = "A difference is in percentage points."
     parts: list[Part] = []
-    comparing = [each for each in analyses if _comparison_column(each).rows]
-    for kind, same in alike(comparing, compared).items():
+    filled = [column for column in map(_comparison_column, analyses) if column.rows]
+    for kind, columns in alike(filled, lambda column: compared(column.analysis)).items():
+        same = [column.analysis for column in columns]
         parts += side_by_side(
-            [_comparison_column(each) for each in same],
+            columns,
             caption=f"Comparisons of {QUANTITIES[kind].words}s{_of_outcome(same)}.",
             labels=["Group", "Comparison", "Interval", "Measure"],
             source="estimates",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from casecohort_lib.stats.estimands import COMPONENTS
 from casecohort_lib.study.quantity_table import quantity_of
 from casecohort_lib.study.schemas.rules import (
     COUNT,
@@ -41,7 +42,7 @@ _CASES_IN_ORDER = in_order("cases", "subjects")
 
 
 def _with_components(name: str) -> dict[str, Values]:
-    parts = (f"{name}_{part}" for part in ("phase1", "phase2", "phase3", "robust"))
+    parts = (f"{name}_{part}" for part in COMPONENTS)
     return dict.fromkeys([name, *parts], _VARIANCE)
 
 
